@@ -30,6 +30,7 @@ WIDE_OPTIONS: dict[str, Any] = {
 # The older emitters compile in half the time. Their code is slower on wide lanes, but not on narrow ones.
 NARROW_OPTIONS = WIDE_OPTIONS | {"xla_cpu_use_fusion_emitters": False}
 MOST_CACHED = 200  # files
+NEVER_COMPILED = ("cli", "explorer", "plots")
 
 _loaded: dict[Any, Any] = {}
 _locks: dict[Any, threading.Lock] = {}
@@ -101,17 +102,22 @@ def _is_known(option: str, value: Any, sharding: Any) -> bool:
 
 
 @cache
+def source_digest(package: Path = Path(__file__).parents[1]) -> str:
+    """Of every source file but those known to reach no kernel, so that a new or moved file is covered."""
+    digest = hashlib.sha256()
+    for path in sorted(package.rglob("*.py")):
+        if path.relative_to(package).parts[0] not in NEVER_COMPILED:
+            digest.update(hashlib.sha256(path.read_bytes()).digest())
+    return digest.hexdigest()
+
+
+@cache
 def _environment() -> tuple[Any, ...]:
     """All else that an executable depends on. Cluster nodes may share a home folder but not a processor."""
-    package = Path(__file__).parent.parent
-    sources = hashlib.sha256()
-    for path in sorted(package.rglob("*.py")):
-        if path.parent.name in ("models", "dynamics", "inputs") or path.name in ("regimes.py", "grid.py"):
-            sources.update(path.read_bytes())
     features = np._core._multiarray_umath.__cpu_features__  # type: ignore[attr-defined]
     versions = [version(name) for name in ("jax", "jaxlib", "diffrax")]
     machine = platform.machine(), platform.python_version(), sorted(features.items())
-    return sources.hexdigest(), versions, machine, os.environ.get("XLA_FLAGS")
+    return source_digest(), versions, machine, os.environ.get("XLA_FLAGS")
 
 
 def _read(path: Path, device: Any) -> Any:

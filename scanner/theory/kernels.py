@@ -1,10 +1,8 @@
 """A JAX function of one point, compiled once and applied to any number of rows."""
 
-import hashlib
 import math
 from collections.abc import Callable
 from functools import cache, partial
-from pathlib import Path
 from typing import Any
 
 import jax
@@ -24,7 +22,7 @@ def apply(function: Callable[..., Any], subject: Any, identity: str | None, *col
     # One table crosses to the device much faster than many columns.
     shapes = tuple(leaf.shape[1:] for leaf in leaves)
     table = np.column_stack([leaf.reshape(count, math.prod(leaf.shape[1:])) for leaf in leaves])
-    name = (function.__name__, identity or subject, shapes, str(structure), _digest())
+    name = (function.__name__, identity or subject, shapes, str(structure))
 
     def unpacked(row: Any) -> Any:
         parts = jnp.split(row, np.cumsum([math.prod(shape) for shape in shapes])[:-1])
@@ -64,11 +62,3 @@ def _in_blocks(function: Callable[[Any], Any], table: Any, count: Any) -> Any:
 @cache
 def _cpu() -> Any:
     return jax.devices("cpu")[0]
-
-
-@cache
-def _digest() -> str:
-    """The cache's own key covers the engine's sources, but not these."""
-    names = ("kernels", "closed", "forms", "numeric", "normal_form", "shooting")
-    sources = sorted(path for path in Path(__file__).parent.glob("*.py") if path.stem in names)
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()

@@ -7,16 +7,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from scanner.dynamics.attractors import Point, examine_points
+from scanner.analysis.point import Point, examine_points
 from scanner.errors import InputError
 from scanner.experiment import Experiment
-from scanner.inputs.experiment import build_experiment, point_values, read_experiment, resolve_model
+from scanner.inputs.experiment.reader import build_experiment, point_values, read_experiment, resolve_model
+from scanner.inputs.experiment.settings import basin_settings, solver_settings
 from scanner.inputs.place import Place
-from scanner.inputs.settings import basin_settings, solver_settings
 from scanner.inputs.starts import read_start, read_times
 from scanner.maps.reading import load
 from scanner.models.contract import Model
-from scanner.models.network import NetworkModel
 
 if TYPE_CHECKING:
     import xarray
@@ -139,7 +138,7 @@ def simulate(
     import numpy as np
     import xarray
 
-    from scanner.dynamics.trajectory import trajectory, with_transmission
+    from scanner.analysis.trajectory import trajectory, with_transmission
 
     resolved = resolve_model(model, network)
     state, moments = read_start(resolved, start), read_times(times)
@@ -148,13 +147,12 @@ def simulate(
         raise InputError(f"these values lie outside the domain of {resolved.name}; see scanner models")
     given = with_transmission(resolved, given)
     series, u = trajectory(resolved, given, state, moments)
-    dimensions = ("time", "degree")[: series[0].ndim]
+    dimensions = ("time", *resolved.classes)
     variables = {name: (dimensions, entry) for name, entry in zip(resolved.compartments, series, strict=True)}
-    dataset = xarray.Dataset(variables, {"time": moments}, {"model": resolved.name, **given})
-    if isinstance(resolved, NetworkModel):
-        degrees = resolved.degrees
-        dataset = dataset.assign_coords(degree=degrees.degree)
-        dataset["theta"] = "time", dataset["I"].values @ resolved.edge_share
-        dataset["prevalence"] = "time", dataset["I"].values @ degrees.probability
+    dataset = xarray.Dataset(
+        variables, {"time": moments, **resolved.classes}, {"model": resolved.name, **given}
+    )
+    for name, average in resolved.averages(series).items():
+        dataset[name] = "time", average
     dataset["log10_infected"] = "time", u / np.log(10)
     return dataset

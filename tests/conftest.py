@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from scanner.dynamics.classifier import Classifier
-from scanner.dynamics.compiling import NARROW_OPTIONS
+from scanner.backends.cache import NARROW_OPTIONS
+from scanner.backends.classifier import Classifier
 from scanner.models import BUILT_IN
 from tests.commands import run_scanner
 

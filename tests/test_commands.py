@@ -77,8 +77,8 @@ def test_help_and_info_do_not_import_jax(words):
 
 
 # Each package may import only those before it.
-ORDER = ["errors", "files", "regimes", "models", "experiment", "inputs", "dynamics", "maps", "sweep"]
-ORDER += ["theory", "api", "checks", "plots", "cli"]
+ORDER = ["arrays", "errors", "files", "regimes", "numerics", "models", "experiment", "inputs", "engine"]
+ORDER += ["backends", "maps", "sweep", "theory", "analysis", "api", "checks", "plots", "explorer", "cli"]
 
 
 def test_imports_point_one_way():

@@ -8,18 +8,18 @@ import pytest
 
 import scanner
 from scanner import Regime
+from scanner.backends.classifier import Classifier
 from scanner.checks.reference import read_reference
-from scanner.dynamics.basins import simplex_points
-from scanner.dynamics.classifier import Classifier
-from scanner.dynamics.compiling import numerics
-from scanner.dynamics.elementary import exponential, logarithm
-from scanner.dynamics.flow import Flow, Jacobian, State
-from scanner.dynamics.fusion import computed_once
-from scanner.dynamics.solvers import TERM, Rodas4, Unrolled
+from scanner.engine.field import Jacobian, State, VectorField
+from scanner.engine.integrate.solvers import TERM, Rodas4, Unrolled
+from scanner.engine.runs.basin_starts import simplex_points
 from scanner.experiment import Basins
 from scanner.models import built_in
-from scanner.models.matrices import inverse, is_hurwitz
-from scanner.models.reduction import system_of
+from scanner.models.system import system_of
+from scanner.numerics.barriers import computed_once
+from scanner.numerics.elementary import exponential, logarithm
+from scanner.numerics.matrices import inverse, is_hurwitz
+from scanner.numerics.settings import jax_settings
 from scanner.regimes import Reason
 from tests import oracles
 
@@ -221,12 +221,14 @@ def test_jumps_lose_no_cycle_that_plain_laps_find(model):
 
 
 def solve_saturated(solver, tolerance):
-    with numerics():
+    with jax_settings():
         model = built_in("saturated")
-        flow = Flow(system_of(model), jax.tree.map(jnp.asarray, model.defaults), jnp.asarray(200.0))
+        field = VectorField(system_of(model), jax.tree.map(jnp.asarray, model.defaults), jnp.asarray(200.0))
         controller = diffrax.PIDController(tolerance, tolerance)
         start = State((jnp.asarray(190.0),), jnp.asarray(-3.0))
-        solution = diffrax.diffeqsolve(TERM, solver, 0, 30, 0.01, start, flow, stepsize_controller=controller)
+        solution = diffrax.diffeqsolve(
+            TERM, solver, 0, 30, 0.01, start, field, stepsize_controller=controller
+        )
         return np.ravel(jax.tree.leaves(solution.ys)), int(solution.stats["num_steps"])
 
 
@@ -253,7 +255,7 @@ def test_the_stability_tests_agree_with_dense_eigenvalues():
     whole[:, range(6), range(6)], whole[:, :6, 6], whole[:, 6, :6], whole[:, 6, 6] = -m, -r, 1, corner
     expected = np.linalg.eigvals(whole).real.max(axis=1) < 0
     assert 0.2 < expected.mean() < 0.8
-    with numerics():
+    with jax_settings():
         arrow = jax.vmap(lambda m, r, c: Jacobian((-m,), (-r,), (jnp.ones(6),), c).is_stable(1.0))
         np.testing.assert_array_equal(jax.jit(arrow)(m, r, corner), expected)
         np.testing.assert_array_equal(jax.jit(jax.vmap(lambda a: is_hurwitz(a, 1.0)))(whole), expected)
@@ -310,7 +312,7 @@ def test_basin_runs_do_not_jump_over_a_cycle_beside_a_separatrix():
 
 def test_exp_and_ln_agree_with_numpy():
     u = np.random.default_rng(4).uniform(-700, 700, 10_000) * np.geomspace(1e-6, 1, 10_000)
-    with numerics():
+    with jax_settings():
         np.testing.assert_allclose(jax.jit(exponential)(u), np.exp(u), rtol=1e-15)
         np.testing.assert_allclose(jax.jit(logarithm)(np.exp(u / 20)), u / 20, atol=1e-11)
         assert jax.grad(jax.grad(exponential))(jnp.asarray(2.0)) == pytest.approx(np.exp(2))

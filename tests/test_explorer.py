@@ -6,9 +6,9 @@ import pytest
 
 from scanner.errors import InputError
 from scanner.experiment import Basins, Experiment
+from scanner.explorer import write_page
+from scanner.explorer.thinning import kept_indices
 from scanner.models import built_in
-from scanner.plots.explorer import write_page
-from scanner.plots.explorer.thinning import kept_indices
 from tests.test_export import write_map
 
 
@@ -23,7 +23,7 @@ def test_digits_are_given_up_before_points(tmp_path, monkeypatch):
     path, out = write_map(tmp_path / "map.h5", {"b": range(1, 200), "R0": range(200)}), tmp_path / "page.html"
     assert "digits: 5 for" in write_page(path, out)[0]
     limit = out.stat().st_size - 40_000
-    monkeypatch.setattr("scanner.plots.explorer.PAGE_BYTES", limit)
+    monkeypatch.setattr("scanner.explorer.PAGE_BYTES", limit)
     (note,) = write_page(path, out)
     assert "digits: 5 for" not in note
     assert out.stat().st_size <= limit

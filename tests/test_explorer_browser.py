@@ -13,10 +13,10 @@ from playwright.sync_api import expect, sync_playwright
 import scanner
 from scanner.cli.options import model_and_values
 from scanner.experiment import Basins, Solver
-from scanner.inputs.experiment import resolve_model
+from scanner.explorer import write_page
+from scanner.inputs.experiment.reader import resolve_model
 from scanner.models import built_in
-from scanner.models.network import NetworkModel
-from scanner.plots.explorer import write_page
+from scanner.models.network.model import NetworkModel
 from scanner.plots.palette import REGIME_COLOURS
 from scanner.regimes import EXPLANATIONS, Reason, Regime
 from tests.test_export import AXES, python_model, write_map
@@ -177,7 +177,7 @@ def test_an_unfinished_map_says_so(tmp_path, explore):
 @pytest.mark.parametrize("is_table", [False, True])
 def test_a_thinned_map_says_so_and_shows_true_cells(tmp_path, explore, monkeypatch, is_table):
     for limit in ("MOST_CELLS", "MOST_ROWS"):
-        monkeypatch.setattr(f"scanner.plots.explorer.content.{limit}", 20)
+        monkeypatch.setattr(f"scanner.explorer.content.{limit}", 20)
     varied = dict(zip(("b", "R0"), np.random.default_rng(2).uniform(1, 2, (2, 50)), strict=True))
     path = write_map(tmp_path / "map.h5", varied, is_table=is_table)
     page, dataset = explore(path), scanner.load(path)

@@ -8,13 +8,13 @@ import jax.numpy as jnp
 import pytest
 
 import scanner
+from scanner.backends.classifier import Classifier
+from scanner.backends.xla.kernel import classify
 from scanner.checks.timing import score_scan
-from scanner.dynamics.classifier import Classifier
-from scanner.dynamics.compiling import numerics
-from scanner.dynamics.kernel import classify
 from scanner.experiment import Solver
-from scanner.inputs.experiment import resolve_model
+from scanner.inputs.experiment.reader import resolve_model
 from scanner.models import BUILT_IN
+from scanner.numerics.settings import jax_settings
 from scanner.sweep import devices
 from tests.commands import MODELS
 
@@ -42,7 +42,7 @@ def test_kernels_lower_for_cuda_as_plain_arithmetic(model, passes):
     for stage in (classifier.passes[number] for number in passes):
         plan = classifier.plan(stage)
         arguments = classifier.arguments(stage, classifier.padded({}, plan.capacity), 1)
-        with numerics():
+        with jax_settings():
             assert not library_calls(partial(classify, classifier.system, plan), *arguments)
 
 

@@ -8,9 +8,9 @@ import pytest
 
 from scanner.errors import InputError
 from scanner.experiment import Basins, Solver
-from scanner.inputs.experiment import build_experiment, point_values, read_experiment, resolve_model
+from scanner.inputs.experiment.reader import build_experiment, point_values, read_experiment, resolve_model
+from scanner.inputs.experiment.template import template
 from scanner.inputs.names import resolve_name
-from scanner.inputs.template import template
 from scanner.models import BUILT_IN
 from scanner.models.contract import Model
 
@@ -184,5 +184,6 @@ def test_a_template_is_a_small_scan_on_two_axes(read, model):
 
 
 def test_reading_imports_no_heavy_library():
-    code = "import sys, scanner.inputs.template; print({'jax', 'pandas', 'xarray', 'scipy'} & {*sys.modules})"
+    code = "import sys, scanner.inputs.experiment.template\n"
+    code += "print({'jax', 'pandas', 'xarray', 'scipy'} & {*sys.modules})"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from scanner.errors import InputError
-from scanner.inputs.experiment import point_values
-from scanner.inputs.model_file import parse_model, read_model
+from scanner.inputs.experiment.reader import point_values
+from scanner.inputs.model.reader import parse_model, read_model
 from scanner.models import built_in
 from scanner.models.contract import Parameter, Values
 

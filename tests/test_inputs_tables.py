@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from scanner.errors import InputError
-from scanner.inputs.experiment import build_experiment, resolve_model
+from scanner.inputs.experiment.reader import build_experiment, resolve_model
 
 
 @pytest.fixture

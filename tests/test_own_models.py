@@ -5,7 +5,7 @@ import pytest
 
 import scanner
 from scanner import InputError, Model, Regime
-from scanner.inputs.model_file import parse_model
+from scanner.inputs.model.reader import parse_model
 from scanner.regimes import Reason
 from tests import oracles
 

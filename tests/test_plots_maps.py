@@ -12,7 +12,7 @@ from matplotlib.colors import to_hex
 
 import scanner
 from scanner import InputError, Regime
-from scanner.inputs.experiment import build_experiment
+from scanner.inputs.experiment.reader import build_experiment
 from scanner.maps.layers import layers_of
 from scanner.maps.provenance import describe
 from scanner.plots.labels import typeset

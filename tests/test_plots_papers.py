@@ -4,7 +4,7 @@ import re
 import runpy
 from pathlib import Path
 
-from scanner.inputs.experiment import read_experiment
+from scanner.inputs.experiment.reader import read_experiment
 
 ROOT = Path(__file__).parent.parent
 

@@ -10,8 +10,8 @@ import pytest
 import xarray
 
 import scanner
-from scanner.dynamics import compiling
-from scanner.dynamics.classifier import Classifier
+from scanner.backends import cache as compiling
+from scanner.backends.classifier import Classifier
 from scanner.maps.provenance import experiment_of
 from scanner.maps.tiling import Tiling
 from scanner.sweep import scan as sweeping
@@ -57,8 +57,8 @@ def test_a_gpu_style_worker_gives_the_same_map(expected, monkeypatch):
             raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory while allocating")
         return launch(self, stage, plan, given, count)
 
-    monkeypatch.setattr("scanner.dynamics.classifier._free_memory", lambda device: 3 * 2808 * 1024)
-    monkeypatch.setattr(Worker, "appetite", 3)
+    monkeypatch.setattr("scanner.backends.classifier._free_memory", lambda device: 3 * 2808 * 1024)
+    monkeypatch.setattr(Worker, "chunks_at_once", 3)
     monkeypatch.setattr(Classifier, "launch", failing)
     monkeypatch.setattr(sweeping, "chunk_points", lambda experiment: 100)
     found = scanner.scan("saturated", axes=AXES, workers=1)
@@ -72,7 +72,7 @@ def test_a_gpu_style_worker_gives_the_same_map(expected, monkeypatch):
 def test_several_devices_share_a_scan(tmp_path):
     script = """
 import jax, numpy, scanner, xarray
-from scanner.dynamics.classifier import Classifier
+from scanner.backends.classifier import Classifier
 used, launch = set(), Classifier.launch
 def spy(self, *arguments):
     result = launch(self, *arguments)
@@ -139,7 +139,7 @@ def test_maps_of_format_1_open_whole(name):
 def test_a_damaged_or_unwritable_cache_only_costs_time(tmp_path):
     script = """
 import jax, numpy
-from scanner.dynamics.compiling import executable
+from scanner.backends.cache import executable
 def build():
     print("compiled")
     return lambda x: 2 * x

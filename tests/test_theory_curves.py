@@ -12,7 +12,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq, fsolve, minimize_scalar
 
 import scanner
-from scanner.inputs.experiment import build_experiment
+from scanner.inputs.experiment.reader import build_experiment
 from scanner.maps.slices import choose_slice, is_logarithmic
 from scanner.models import built_in
 from scanner.models.contract import Values
@@ -295,7 +295,17 @@ def test_the_callers_jax_settings_stay():
 
 
 def test_the_scan_never_imports_theory():
-    engine = ["api.py", "experiment.py", "regimes.py", "models", "dynamics", "sweep", "maps", "inputs"]
+    engine = [
+        "api.py",
+        "experiment.py",
+        "regimes.py",
+        "models",
+        "engine",
+        "backends",
+        "sweep",
+        "maps",
+        "inputs",
+    ]
     for part in (ROOT / "scanner" / name for name in engine):
         for path in part.rglob("*.py") if part.is_dir() else [part]:
             imports = [
@@ -304,7 +314,7 @@ def test_the_scan_never_imports_theory():
             assert not [node for node in imports if "theory" in ast.unparse(node)], path
     script = (
         "import sys, scanner.cli; assert 'jax' not in sys.modules;"
-        "import scanner.api, scanner.sweep.scan, scanner.dynamics.kernel;"
+        "import scanner.api, scanner.sweep.scan, scanner.backends.xla.kernel;"
         "assert 'scanner.theory' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script], check=True)

@@ -16,7 +16,7 @@ from experiments.benchmark.processes import cost_of, cost_of_scan, rate_on
 from scanner.checks.baseline import plain_scanner
 from scanner.checks.timing import score_rival, score_scan, time_rival, time_scan
 from scanner.experiment import Experiment, Solver
-from scanner.inputs.experiment import read_experiment, resolve_model
+from scanner.inputs.experiment.reader import read_experiment, resolve_model
 from scanner.sweep.devices import describe_workers, worker_devices
 
 EXPERIMENTS = Path(__file__).parents[1]

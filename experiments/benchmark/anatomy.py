@@ -10,15 +10,16 @@ from typing import Any
 import jax
 import numpy as np
 
-from scanner.dynamics.classifier import Classifier
-from scanner.dynamics.compiling import WIDE_OPTIONS, executable, numerics
-from scanner.dynamics.kernel import survey_batch
-from scanner.dynamics.lanes import Lanes
-from scanner.dynamics.runs import Effort
+from scanner.backends.cache import WIDE_OPTIONS, executable
+from scanner.backends.classifier import Classifier
+from scanner.backends.xla.kernel import survey_batch
+from scanner.backends.xla.lanes import Lanes
+from scanner.engine.runs.run import RunLimits
 from scanner.experiment import Experiment
 from scanner.maps.chunks import compress, to_bytes
 from scanner.maps.layers import layers_of
 from scanner.maps.tiling import Tiling
+from scanner.numerics.settings import jax_settings
 
 TURNS = 40
 ROUNDS = 20
@@ -42,7 +43,7 @@ def anatomy(experiment: Experiment) -> dict[str, float]:
     plan = classifier.plan(stage)
     count = plan.capacity
     sample = np.random.default_rng(0).choice(experiment.size, count, replace=False)
-    given, _, shared, fractions, effort = arguments = classifier.arguments(
+    given, _, shared, fractions, limits = arguments = classifier.arguments(
         stage, classifier.padded(experiment.values_at(sample), count), count
     )
 
@@ -52,12 +53,12 @@ def anatomy(experiment: Experiment) -> dict[str, float]:
             *inputs,
         )
 
-    def stepping(survey: Any, shared: Any, effort: Any, repeats: Any) -> Any:
-        lanes = Lanes(system, plan, survey, shared, Effort(*effort))
+    def stepping(survey: Any, shared: Any, limits: Any, repeats: Any) -> Any:
+        lanes = Lanes(system, plan, survey, shared, RunLimits(*limits))
         return jax.lax.fori_loop(0, repeats, lambda _, block: lanes.burst(block), lanes.fill()).runs
 
-    def reviewing(survey: Any, shared: Any, effort: Any, repeats: Any) -> Any:
-        lanes = Lanes(system, plan, survey, shared, Effort(*effort))
+    def reviewing(survey: Any, shared: Any, limits: Any, repeats: Any) -> Any:
+        lanes = Lanes(system, plan, survey, shared, RunLimits(*limits))
         block, ending = jax.lax.fori_loop(
             0, repeats, lambda _, carry: lanes.review(lanes.burst(carry[0])), lanes.review(lanes.fill())
         )
@@ -67,7 +68,7 @@ def anatomy(experiment: Experiment) -> dict[str, float]:
         copies = {name: values.copy() for name, values in layers.items()}
         return classifier.settle(copies, lambda at: experiment.values_at(sample[at]), classifier.passes[1:])
 
-    with numerics(), tempfile.TemporaryDirectory() as folder:
+    with jax_settings(), tempfile.TemporaryDirectory() as folder:
         layers = classifier.collect(classifier.launch(stage, plan, given, count), count)
         bursts = classifier.work["lane_steps"] / (plan.lanes * plan.burst)
         packed = partial(compress, Tiling((count,), (count,)), 0, layers_of(experiment), layers, {})
@@ -81,7 +82,7 @@ def anatomy(experiment: Experiment) -> dict[str, float]:
         survey, loops = works["equilibria"](), {"steps": stepping, "arrival tests": reviewing}
         for name, loop in loops.items():
             for turns in (0, TURNS):
-                works[f"{name} {turns}"] = compiled(name, loop, survey, shared, effort, np.int32(turns))
+                works[f"{name} {turns}"] = compiled(name, loop, survey, shared, limits, np.int32(turns))
         times = seconds(works)
     parts = {"equilibria": times["equilibria"]}
     parts |= {name: (times[f"{name} {TURNS}"] - times[f"{name} 0"]) / TURNS * bursts for name in loops}

@@ -11,10 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scanner.checks.reference import Columns
-from scanner.dynamics.compiling import numerics
 from scanner.models.contract import Model, Values
-from scanner.models.reduction import system_of
-from scanner.models.system import level_floor
+from scanner.models.system import level_floor, system_of
+from scanner.numerics.settings import jax_settings
 from scanner.regimes import Regime
 
 TOLERANCE = 1e-6
@@ -38,7 +37,7 @@ def regime_from_tails(u: NDArray[np.float64]) -> NDArray[np.uint8]:
 
 def plain_scanner(model: Model, duration: float, batch: int, devices: list[Any]) -> Callable[[Columns], Any]:
     """Gives regimes for columns that hold R0. Like the scan, it has a thread for each of `devices`."""
-    with numerics():
+    with jax_settings():
         system = system_of(model)
 
     def tails(given: dict[str, Any]) -> Any:
@@ -83,7 +82,7 @@ def plain_scanner(model: Model, duration: float, batch: int, devices: list[Any])
             given = {
                 name: np.resize(column[number * batch :][:batch], batch) for name, column in table.items()
             }
-            with numerics(), np.errstate(invalid="ignore"):
+            with jax_settings(), np.errstate(invalid="ignore"):
                 return regime_from_tails(
                     np.asarray(kernel(jax.device_put(given, devices[number % len(devices)])))
                 )

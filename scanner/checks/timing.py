@@ -11,7 +11,7 @@ import numpy as np
 
 from scanner.checks.reference import Columns, Score, read_reference, score
 from scanner.experiment import Experiment
-from scanner.inputs.experiment import build_experiment
+from scanner.inputs.experiment.reader import build_experiment
 from scanner.maps.reading import attributes_of, load
 from scanner.sweep.scan import sweep
 

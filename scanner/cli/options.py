@@ -47,7 +47,7 @@ def assignments(words: list[str] | None) -> dict[str, str]:
 
 def model_and_values(source: str, words: list[str] | None) -> tuple[Any, dict[str, float]]:
     """The model that `ModelName` stands for, and a value for each parameter, with R0 if that is given."""
-    from scanner.inputs.experiment import point_values
+    from scanner.inputs.experiment.reader import point_values
     from scanner.inputs.names import find_name
 
     model, inherited = _model_and_fixed(source)
@@ -59,8 +59,8 @@ def model_and_values(source: str, words: list[str] | None) -> tuple[Any, dict[st
 
 
 def _model_and_fixed(source: str) -> tuple[Any, dict[str, Any]]:
-    from scanner.inputs.experiment import read_experiment, resolve_model
-    from scanner.inputs.text import read_text
+    from scanner.inputs.encoding import read_text
+    from scanner.inputs.experiment.reader import read_experiment, resolve_model
     from scanner.inputs.toml import parse_toml
     from scanner.maps.provenance import fixed_values, model_of
     from scanner.maps.reading import attributes_of

@@ -18,7 +18,7 @@ def new(
     model: Annotated[str, typer.Argument(metavar="MODEL", help="A built-in name or a model file.")],
 ) -> None:
     """Print a commented experiment file to start from."""
-    from scanner.inputs.template import template
+    from scanner.inputs.experiment.template import template
 
     print(template(model), end="")
 
@@ -38,7 +38,7 @@ def run(
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)
     began = time.monotonic()
-    from scanner.inputs.experiment import read_experiment
+    from scanner.inputs.experiment.reader import read_experiment
 
     checked, out = read_experiment(experiment), out or Path(f"{experiment.stem}.h5")
     if cluster is not None and workers is not None:

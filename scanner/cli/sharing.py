@@ -16,7 +16,7 @@ def explore(
     ] = None,
 ) -> None:
     """Write a page for browsing a map. It is one file, and works offline."""
-    from scanner.plots.explorer import write_page
+    from scanner.explorer import write_page
 
     out = (out or Path(f"{path.stem}.html")).expanduser()
     notes = write_page(path, out)

@@ -9,13 +9,12 @@ from numpy.typing import NDArray
 from scanner.errors import InputError
 from scanner.inputs.names import resolve_name
 from scanner.models.contract import Model
-from scanner.models.network import NetworkModel
 
 
 def read_start(model: Model, start: Any) -> list[NDArray[np.float64]]:
     """A value for each compartment; for a network, a vector over the degree classes."""
     names = model.compartments
-    shape = model.degrees.degree.shape if isinstance(model, NetworkModel) else ()
+    shape = tuple(map(len, model.classes.values()))
     if isinstance(start, Mapping):
         given = {resolve_name(str(name), names, "start"): value for name, value in start.items()}
     else:

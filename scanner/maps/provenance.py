@@ -11,9 +11,9 @@ from scanner.errors import InputError
 from scanner.experiment import Basins, Experiment, Solver
 from scanner.maps.layers import FORMAT_VERSION
 from scanner.models import BUILT_IN, built_in
-from scanner.models.contract import FileModel, Model
-from scanner.models.degrees import Degrees
-from scanner.models.network import NetworkModel
+from scanner.models.contract import Model
+from scanner.models.network.degrees import Degrees
+from scanner.models.network.model import NetworkModel
 
 
 def describe(experiment: Experiment) -> dict[str, Any]:
@@ -22,7 +22,7 @@ def describe(experiment: Experiment) -> dict[str, Any]:
     attributes: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "model": model.name,
-        "model_kind": kind_of(model),
+        "model_kind": model.kind,
         "transmission": model.transmission,
         "axes": json.dumps(list(experiment.varied)),
         "parameters": json.dumps(experiment.fixed),
@@ -30,27 +30,7 @@ def describe(experiment: Experiment) -> dict[str, Any]:
     }
     if experiment.basins:
         attributes["basins"] = json.dumps(asdict(experiment.basins))
-    if isinstance(model, FileModel):
-        attributes["model_text"] = model.text
-    if isinstance(model, NetworkModel):
-        degrees = model.degrees
-        known = {
-            "network_nodes": degrees.nodes,
-            "network_edges": degrees.edges,
-            "network_groups": model.groups,
-        }
-        attributes |= {"degrees": degrees.degree, "degree_probabilities": degrees.probability}
-        attributes |= {name: value for name, value in known.items() if value is not None}
-    return attributes
-
-
-def kind_of(model: Model) -> str:
-    if isinstance(model, FileModel):
-        return "file"
-    is_built_in = isinstance(model, NetworkModel) or (
-        model.name in BUILT_IN and model is built_in(model.name)
-    )
-    return "built-in" if is_built_in else "python"
+    return attributes | model.provenance()
 
 
 def varied_names(attributes: Mapping[str, Any]) -> list[str]:
@@ -71,7 +51,7 @@ def degrees_of(attributes: Mapping[str, Any]) -> Degrees:
 def model_of(attributes: Mapping[str, Any]) -> Model:
     name, kind = attributes["model"], attributes["model_kind"]
     if kind == "file":
-        from scanner.inputs.model_file import parse_model
+        from scanner.inputs.model.reader import parse_model
 
         return parse_model(attributes["model_text"], f"the map's model {name}")
     if kind == "python":

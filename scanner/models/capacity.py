@@ -1,21 +1,18 @@
 """Saturating incidence, and treatment that is proportional up to a capacity and constant beyond it."""
 
-from collections.abc import Sequence
-from typing import Any
-
 import jax.numpy as jnp
 
-from scanner.models.contract import Model, Parameter, Values
+from scanner.models.contract import Amounts, BuiltInModel, Parameter, Values
 
 
-def field(y: Sequence[Any], p: Values) -> Sequence[Any]:
+def field(y: Amounts, p: Values) -> Amounts:
     S, I, R = y
     incidence = p.beta * S * I / (1 + p.alpha * I)
     recovery = p.m * I + p.r * jnp.minimum(I, p.I0)
     return p.A - p.d * S - incidence, incidence - (p.d + p.epsilon) * I - recovery, recovery - p.d * R
 
 
-MODEL = Model(
+MODEL = BuiltInModel(
     name="capacity",
     compartments=("S", "I", "R"),
     infected=("I",),

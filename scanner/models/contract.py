@@ -1,29 +1,43 @@
 """What every model provides, whether built in, read from a file or written in Python."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeAlias
 
+import numpy as np
+
+from scanner.arrays import Floats
 from scanner.errors import InputError, suggestion
 
+if TYPE_CHECKING:
+    from scanner.models.network.degrees import Degrees
+    from scanner.models.system import System
+
 Domain = Literal["positive", "non-negative", "real"]
+Kind = Literal["python", "file", "built-in"]
+Groups = int | Literal["all"] | None
+# A model's formulas serve numbers, NumPy's arrays and JAX's alike, which have no type in common.
+Amount: TypeAlias = Any
+Amounts = Sequence[Amount]
 
 
 class Values:
     """Parameter values, read as `p.beta` or, where the name is a Python keyword, as `p["lambda"]`."""
 
-    def __init__(self, values: Mapping[str, Any]) -> None:
+    def __init__(self, values: Mapping[str, Amount]) -> None:
         self.__dict__.update(values)
 
-    def __getitem__(self, name: str) -> Any:
+    def __getitem__(self, name: str) -> Amount:
         return self.__dict__[name]
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> Amount:
         raise AttributeError(f"there is no parameter {name!r}; {suggestion(name, self.__dict__)}")
 
 
 # The compartments in the model's order and the parameters of one point give the time derivatives.
-Field = Callable[[Sequence[Any], Values], Sequence[Any]]
+Field = Callable[[Amounts, Values], Amounts]
 
 
 @dataclass(frozen=True)
@@ -32,7 +46,7 @@ class Parameter:
     meaning: str = ""
     domain: Domain = "real"
 
-    def admits(self, value: Any) -> Any:
+    def admits(self, value: Amount) -> Amount:
         """Whether `value`, a number or an array, is finite and in the domain."""
         finite = abs(value) < float("inf")
         if self.domain == "real":
@@ -59,6 +73,8 @@ class Model:
         equations: The model as `scanner models` prints it.
         source: Where the model was published.
         aliases: Names that the source uses, each with the name used here, for error messages.
+
+    The arguments, `defaults` and `admits` are public. The other members are the scanner's own.
     """
 
     name: str
@@ -69,10 +85,11 @@ class Model:
     transmission: str
     new_infections: Field | None
     population: float | str
-    rules: Mapping[str, Callable[[Values], Any]]
+    rules: Mapping[str, Callable[[Values], Amount]]
     equations: tuple[str, ...]
     source: str
     aliases: Mapping[str, str]
+    kind: ClassVar[Kind] = "python"
 
     def __init__(
         self,
@@ -85,7 +102,7 @@ class Model:
         transmission: str = "beta",
         new_infections: Field | None = None,
         population: float | str | None = None,
-        rules: Mapping[str, Callable[[Values], Any]] | None = None,
+        rules: Mapping[str, Callable[[Values], Amount]] | None = None,
         equations: Sequence[str] = (),
         source: str = "",
         aliases: Mapping[str, str] | None = None,
@@ -133,21 +150,92 @@ class Model:
     def defaults(self) -> dict[str, float]:
         return {name: parameter.default for name, parameter in self.parameters.items()}
 
-    def admits(self, values: Mapping[str, Any]) -> Any:
+    def admits(self, values: Mapping[str, Amount]) -> Amount:
         """Whether a point, or each of an array of points, lies in the domain."""
-        inside: Any = True
+        inside: Amount = True
         for name, parameter in self.parameters.items():
             inside = inside & parameter.admits(values[name])
         for holds in self.rules.values():
             inside = inside & holds(Values(values))
         return inside
 
+    # What follows is how the scanner sees a model. These defaults are for a well-mixed population, and a
+    # model with classes, such as the network, replaces them.
+
+    @property
+    def identity(self) -> str | None:
+        """Equal, in any process, for models that compile to the same code; None where that cannot be told."""
+        return None
+
+    @property
+    def classes(self) -> dict[str, Floats]:
+        """The name and the labels of the axis along which each compartment is an array, if it is one."""
+        return {}
+
+    @property
+    def level_name(self) -> str:
+        return "+".join(self.infected)
+
+    def level(self, y: Amounts) -> Amount:
+        """The infected level of a state. It is linear in the infected compartments."""
+        return sum(y[self.compartments.index(name)] for name in self.infected)
+
+    def averages(self, y: Amounts) -> dict[str, Amount]:
+        """What a trajectory reports over all classes, which lie along the last axis."""
+        return {}
+
+    def prevalence(self, values: Mapping[str, float], levels: Floats, steps: Floats) -> Floats:
+        """The infected of each class after each step, where the level takes these values over and over."""
+        return np.asarray(levels)[:, None]
+
+    def system(self) -> System:
+        """The model in the engine's coordinates. `system_of` remembers it."""
+        from scanner.models.reduction import reduce
+
+        return reduce(self)
+
+    def resolved(self) -> Model:
+        """With every choice made that was left to the scanner, so that a map can record it."""
+        return self
+
+    def provenance(self) -> dict[str, object]:
+        """The attributes from which a map rebuilds the model, beside its name and kind."""
+        return {}
+
+    def remarks(self) -> list[str]:
+        """What a scan says of the model as it begins."""
+        return []
+
+    @property
+    def takes_network(self) -> bool:
+        return False
+
+    def on_network(self, degrees: Degrees | None, groups: Groups) -> Model:
+        """The model on another degree distribution, if it `takes_network`. None keeps what it has."""
+        raise InputError(f"model {self.name} takes no network")
+
+
+class BuiltInModel(Model):
+    kind = "built-in"
+
+    @property
+    def identity(self) -> str:
+        return self.name
+
 
 class FileModel(Model):
     """A model read from a model file. Maps store `text`, so that they can rebuild the model."""
 
+    kind = "file"
     text: str
 
     def __init__(self, text: str, *arguments: Any, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
         self.__dict__["text"] = text
+
+    @property
+    def identity(self) -> str:
+        return self.text
+
+    def provenance(self) -> dict[str, object]:
+        return {"model_text": self.text}

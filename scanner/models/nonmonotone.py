@@ -1,20 +1,17 @@
 """Incidence that can rise and fall with the infected level, and recovery limited by hospital beds."""
 
-from collections.abc import Sequence
-from typing import Any
-
 from scanner.models.beds import BEDS_EQUATION, BEDS_RULES, beds
-from scanner.models.contract import Model, Parameter, Values
+from scanner.models.contract import Amounts, BuiltInModel, Parameter, Values
 
 
-def field(y: Sequence[Any], p: Values) -> Sequence[Any]:
+def field(y: Amounts, p: Values) -> Amounts:
     S, I, R = y
     incidence = p.beta * S * I / (1 + p.c * I + p.a * I * I)
     recovery = beds(I, p) * I
     return p.A - p.d * S - incidence, incidence - (p.d + p.alpha) * I - recovery, recovery - p.d * R
 
 
-MODEL = Model(
+MODEL = BuiltInModel(
     name="nonmonotone",
     compartments=("S", "I", "R"),
     infected=("I",),

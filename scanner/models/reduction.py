@@ -1,32 +1,20 @@
 """From a model's vector field to the engine's coordinates and to R0."""
 
 from collections.abc import Sequence
-from functools import lru_cache
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 
-from scanner.models import BUILT_IN, built_in
-from scanner.models.contract import Field, FileModel, Model, Values
-from scanner.models.matrices import inverse, log_spectral_radius, product
-from scanner.models.network import NetworkModel
-from scanner.models.network_system import network_system
+from scanner.models.contract import Field, Model, Values
 from scanner.models.structure import population_of, probe
-from scanner.models.system import System, Vector, level_floor
+from scanner.models.system import System, level_floor
+from scanner.numerics.matrices import inverse, log_spectral_radius, product
+from scanner.numerics.trees import total
+from scanner.numerics.types import Scalar, Vector
 
 
-@lru_cache(maxsize=32)
-def system_of(model: Model) -> System:
-    if isinstance(model, NetworkModel):
-        return network_system(model)
+def reduce(model: Model) -> System:
     return _Reduction(model).system()
-
-
-def _identity(model: Model) -> str | None:
-    if isinstance(model, FileModel):
-        return model.text
-    return model.name if model.name in BUILT_IN and model is built_in(model.name) else None
 
 
 class _Reduction:
@@ -55,10 +43,10 @@ class _Reduction:
             is_affine=self.structure.is_affine and not shares,
             is_arrow=dimension == 1,
             transmission=self.model.transmission,
-            identity=_identity(self.model),
+            identity=self.model.identity,
         )
 
-    def compartments(self, x: Vector, level: Any, p: Values) -> dict[str, Any]:
+    def compartments(self, x: Vector, level: Scalar, p: Values) -> dict[str, Scalar]:
         counts, shares = x[: len(self.counts)], x[len(self.counts) :]
         state = dict(zip(self.counts, counts, strict=True))
         if self.remainder:
@@ -66,12 +54,12 @@ class _Reduction:
         infected = [share * level for share in (*shares, 1 - sum(shares))] if shares else [level]
         return state | dict(zip(self.model.infected, infected, strict=True))
 
-    def evaluate(self, field: Field, state: dict[str, Any], p: Values) -> dict[str, Any]:
+    def evaluate(self, field: Field, state: dict[str, Scalar], p: Values) -> dict[str, Scalar]:
         zero = jnp.zeros_like(state[self.model.infected[0]])
         rates = field(tuple(state.get(name, zero) for name in self.model.compartments), p)
         return {name: rate + zero for name, rate in zip(self.model.compartments, rates, strict=True)}
 
-    def rates(self, x: Vector, level: Any, p: Values) -> tuple[Vector, Any]:
+    def rates(self, x: Vector, level: Scalar, p: Values) -> tuple[Vector, Scalar]:
         state = self.compartments(x, level, p)
         rate = self.evaluate(self.model.field, state, p)
         relative = [rate[name] / level for name in self.model.infected]
@@ -93,16 +81,18 @@ class _Reduction:
         guess = [count] * len(self.counts) + [1 / infected] * (infected - 1)
         return tuple(jnp.asarray(value, float) for value in guess)
 
-    def population(self, free: Vector, p: Values) -> Any:
-        return population_of(self.model, p) if self.structure.is_conserved else sum(free[: len(self.counts)])
+    def population(self, free: Vector, p: Values) -> Scalar:
+        return (
+            population_of(self.model, p) if self.structure.is_conserved else total(free[: len(self.counts)])
+        )
 
-    def place(self, fractions: Sequence[Any], population: Any) -> tuple[Vector, Any]:
+    def place(self, fractions: Sequence[Scalar], population: Scalar) -> tuple[Vector, Scalar]:
         part = dict(zip((*self.structure.uninfected, *self.model.infected), fractions, strict=False))
         infected = sum(part[name] for name in self.model.infected)
         shares = [part[name] / infected for name in self.model.infected[:-1]]
         return (*(part[name] * population for name in self.counts), *shares), infected * population
 
-    def r0(self, free: Vector, p: Values) -> Any:
+    def r0(self, free: Vector, p: Values) -> Scalar:
         """The spectral radius of the next-generation matrix (van den Driessche and Watmough 2002)."""
         model, floor = self.model, level_floor("float64")
         # The limit of few infected comes before that of few beds, so R0 keeps its formula at b = 0.
@@ -110,10 +100,10 @@ class _Reduction:
         without = Values(vars(p) | {model.transmission: 0 * p[model.transmission]})
         state = self.compartments(free, jnp.asarray(0.0), p)
 
-        def column(source: str) -> tuple[Any, Any]:
+        def column(source: str) -> tuple[Scalar, Scalar]:
             seeded = state | {source: jnp.asarray(floor)}
 
-            def response(field: Field, values: Values) -> Any:
+            def response(field: Field, values: Values) -> Scalar:
                 rate = self.evaluate(field, seeded, values)
                 return jnp.stack([rate[name] for name in model.infected]) / floor
 

@@ -1,20 +1,17 @@
 """Saturating incidence, and recovery limited by hospital beds."""
 
-from collections.abc import Sequence
-from typing import Any
-
 from scanner.models.beds import BEDS_EQUATION, BEDS_RULES, beds
-from scanner.models.contract import Model, Parameter, Values
+from scanner.models.contract import Amounts, BuiltInModel, Parameter, Values
 
 
-def field(y: Sequence[Any], p: Values) -> Sequence[Any]:
+def field(y: Amounts, p: Values) -> Amounts:
     S, I, R = y
     incidence = p.beta * S * I / (1 + p.alpha * I)
     recovery = beds(I, p) * I
     return p.A - p.d * S - incidence, incidence - (p.d + p.epsilon) * I - recovery, recovery - p.d * R
 
 
-MODEL = Model(
+MODEL = BuiltInModel(
     name="saturated",
     compartments=("S", "I", "R"),
     infected=("I",),

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from numpy.typing import NDArray
 
+from scanner.arrays import Floats, Mask
 from scanner.errors import InputError
-from scanner.models.contract import Model, Values
+from scanner.models.contract import Amount, Model, Values
 
 TRIALS = 256
-Table = NDArray[np.float64]  # one row for each compartment, one column for each trial
+Table = Floats  # one row for each compartment, one column for each trial
 
 
 class Structure(NamedTuple):
@@ -28,7 +28,7 @@ class Structure(NamedTuple):
     is_affine: bool
 
 
-def population_of(model: Model, p: Values) -> float:
+def population_of(model: Model, p: Values) -> Amount:
     return p[model.population] if isinstance(model.population, str) else model.population
 
 
@@ -90,7 +90,7 @@ def _vanishes(residual: Table, terms: Table) -> bool:
 
 
 def _require_free_state(
-    model: Model, derivative: Callable[[Table], Table], states: Table, infected: NDArray[np.bool_]
+    model: Model, derivative: Callable[[Table], Table], states: Table, infected: Mask
 ) -> None:
     inflow = derivative(np.where(infected[:, None], 0.0, states))
     for name, rates, is_infected in zip(model.compartments, inflow, infected, strict=True):
@@ -101,9 +101,7 @@ def _require_free_state(
             )
 
 
-def _feeding_back(
-    derivative: Callable[[Table], Table], states: Table, infected: NDArray[np.bool_]
-) -> NDArray[np.bool_]:
+def _feeding_back(derivative: Callable[[Table], Table], states: Table, infected: Mask) -> Mask:
     """The infected compartments, and all on which they depend directly or through others."""
     base = derivative(states)
     depends = np.zeros((len(states), len(states)), bool)
@@ -119,7 +117,7 @@ def _feeding_back(
     return active
 
 
-def _require_isolation(model: Model, rates: Table, uninfected: NDArray[np.bool_], is_conserved: bool) -> None:
+def _require_isolation(model: Model, rates: Table, uninfected: Mask, is_conserved: bool) -> None:
     """Without infection, the uninfected compartments must have as many independent rates as freedoms."""
     rates = rates[uninfected][:, np.isfinite(rates[uninfected]).all(axis=0)]
     rates = rates / np.maximum(np.abs(rates).max(axis=1, keepdims=True, initial=0), 1e-300)

@@ -4,14 +4,15 @@ The state is the infected level and a tuple `x` of everything else: the uninfect
 feed back on the infection, then the shares of the infected compartments but the last.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from functools import lru_cache
 
-from scanner.models.contract import Values
+from jax.typing import DTypeLike
 
-# Entries are scalars, which XLA vectorises across points, or one long vector.
-Vector = tuple[Any, ...]
+from scanner.models.contract import Amount, Amounts, Model, Values
+from scanner.numerics.settings import jax_settings
+from scanner.numerics.types import Flag, Scalar, Vector
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,13 +35,13 @@ class System:
         identity: Equal for systems that compile to the same code; None where that cannot be told.
     """
 
-    rates: Callable[[Vector, Any, Values], tuple[Vector, Any]]
-    admits: Callable[[Mapping[str, Any]], Any]
+    rates: Callable[[Vector, Amount, Values], tuple[Vector, Scalar]]
+    admits: Callable[[Mapping[str, Amount]], Flag]
     guess: Callable[[Values], Vector]
-    population: Callable[[Vector, Values], Any]
-    r0: Callable[[Vector, Values], Any]
-    compartments: Callable[[Vector, Any, Values], Mapping[str, Any]]
-    place: Callable[[Sequence[Any], Any], tuple[Vector, Any]]
+    population: Callable[[Vector, Values], Scalar]
+    r0: Callable[[Vector, Values], Scalar]
+    compartments: Callable[[Vector, Amount, Values], Mapping[str, Scalar]]
+    place: Callable[[Amounts, Amount], tuple[Vector, Scalar]]
     corners: int
     dimension: int
     shares: int
@@ -48,9 +49,16 @@ class System:
     is_arrow: bool
     transmission: str
     identity: str | None
-    constants: Mapping[str, Any] = field(default_factory=dict)
+    constants: Mapping[str, Vector] = field(default_factory=dict)
 
 
-def level_floor(dtype: Any) -> float:
+@lru_cache(maxsize=32)
+def system_of(model: Model) -> System:
+    """Raises InputError for a model that the method does not cover."""
+    with jax_settings():
+        return model.system()
+
+
+def level_floor(dtype: DTypeLike) -> float:
     """A level so low that per-capita rates have reached their limit, yet whose square is a number."""
     return 1e-100 if dtype == "float64" else 1e-25

@@ -1,19 +1,16 @@
 """Mass-action incidence, and treatment that saturates."""
 
-from collections.abc import Sequence
-from typing import Any
-
-from scanner.models.contract import Model, Parameter, Values
+from scanner.models.contract import Amounts, BuiltInModel, Parameter, Values
 
 
-def field(y: Sequence[Any], p: Values) -> Sequence[Any]:
+def field(y: Amounts, p: Values) -> Amounts:
     S, I, R = y
     incidence = p.beta * S * I
     treatment = p.c * I / (p.b + I)
     return p.A - p.d * S - incidence, incidence - (p.d + p.nu) * I - treatment, treatment - p.d * R
 
 
-MODEL = Model(
+MODEL = BuiltInModel(
     name="verhulst",
     compartments=("S", "I", "R"),
     infected=("I",),

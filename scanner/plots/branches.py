@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from scanner.errors import InputError
-from scanner.inputs.experiment import point_values, resolve_model
+from scanner.inputs.experiment.reader import point_values, resolve_model
 from scanner.inputs.names import find_name, resolve_name
 from scanner.inputs.numbers import vector
 from scanner.inputs.place import Place

@@ -10,7 +10,7 @@ import xarray
 
 from scanner.errors import InputError, notice
 from scanner.experiment import Experiment
-from scanner.inputs.experiment import resolve_model
+from scanner.inputs.experiment.reader import resolve_model
 from scanner.inputs.names import resolve_name
 from scanner.inputs.numbers import number
 from scanner.inputs.place import Place

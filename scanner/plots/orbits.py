@@ -15,11 +15,10 @@ from jax.flatten_util import ravel_pytree
 from scipy.interpolate import CubicHermiteSpline
 from scipy.signal import find_peaks
 
-from scanner.dynamics.compiling import numerics
-from scanner.dynamics.flow import level_of
+from scanner.engine.field import level_of
 from scanner.models.contract import Model, Values
-from scanner.models.network import NetworkModel
-from scanner.models.reduction import system_of
+from scanner.models.system import system_of
+from scanner.numerics.settings import jax_settings
 from scanner.plots.scales import Floats
 from scanner.plots.skeleton import Skeleton
 
@@ -65,11 +64,11 @@ class Field:
 
     def __init__(self, model: Model, skeleton: Skeleton) -> None:
         self.model, self.skeleton = model, skeleton
-        with numerics():
+        with jax_settings():
             self.kernels = _kernels(model)
         self.system = self.kernels.system
         self.values = skeleton.values | dict(self.system.constants)
-        self.is_network = isinstance(model, NetworkModel)
+        self.is_network = bool(model.classes)
         # SIS has one uninfected compartment too, but its conserved population confines it to a line.
         self.is_planar = self.system.dimension == 1 and self.system.corners == 3 and not self.is_network
 
@@ -90,7 +89,7 @@ class Field:
         return "theta" if self.is_network else "+".join(self.model.infected)
 
     def state_of(self, entries: Sequence[float]) -> Floats:
-        with numerics():
+        with jax_settings():
             x, level = self.system.place(entries, 1.0)
             return np.append(np.hstack(x), np.log(level))
 
@@ -104,11 +103,11 @@ class Field:
 
     def motion(self, states: Floats) -> tuple[Floats, Floats]:
         """The place and the speed at each of some states."""
-        with numerics():
+        with jax_settings():
             return jax.device_get(self.kernels.motion(self.values, _finite(states)))
 
     def jacobian(self, state: Floats) -> Floats:
-        with numerics():
+        with jax_settings():
             return np.asarray(self.kernels.jacobian(self.values, _finite(state)))
 
     def orbit(self, state: Floats, duration: float, box: Any = UNBOUNDED, tolerance: float = 1e-9) -> Orbit:
@@ -117,7 +116,7 @@ class Field:
         For a negative `duration` it runs backwards, but its times ascend from 0 all the same.
         """
         settings = np.array([duration, tolerance, self.skeleton.population])
-        with numerics():
+        with jax_settings():
             found = self.kernels.orbit(self.values, state, settings, np.array(box, float))
         times, places, speeds = map(np.asarray, found)
         count = np.searchsorted(times, np.inf)

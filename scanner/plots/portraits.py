@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from scanner.errors import InputError
-from scanner.inputs.experiment import point_values, resolve_model
+from scanner.inputs.experiment.reader import point_values, resolve_model
+from scanner.inputs.experiment.settings import basin_settings
 from scanner.inputs.numbers import number, vector
 from scanner.inputs.place import Place
-from scanner.inputs.settings import basin_settings
 from scanner.models.contract import Model
 from scanner.plots.by_degree import draw_by_degree
 from scanner.plots.canvas import PAGE_WIDTH, canvas, given_axes, legend_below, legend_beside

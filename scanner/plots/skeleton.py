@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scanner.dynamics import runs
-from scanner.dynamics.classifier import Classifier, Columns
+from scanner.backends.classifier import Classifier, Columns
+from scanner.engine.runs import run as runs
 from scanner.experiment import Basins
 from scanner.models.contract import Model
 from scanner.plots.scales import Floats

@@ -11,7 +11,7 @@ from typing import Any
 from scanner.errors import InputError, ScanError, notice
 from scanner.experiment import Experiment
 from scanner.maps.chunks import Chunk
-from scanner.maps.provenance import describe, kind_of, model_of
+from scanner.maps.provenance import describe, model_of
 from scanner.maps.tiling import Tiling
 from scanner.sweep.devices import worker_devices
 from scanner.sweep.worker import Task, Worker
@@ -47,25 +47,27 @@ class Cluster:
         from distributed import KilledWorker, wait
 
         # Rebuilt from its description, a model finds its kernels in the worker's cache.
-        is_python = kind_of(experiment.model) == "python"
+        is_python = experiment.model.kind == "python"
         job = _Job(
             uuid.uuid4().hex, experiment.model if is_python else describe(experiment), tiling, self.device
         )
-        pending, appetite, in_flight = iter(chunks), 1, set[Any]()
+        pending, chunks_at_once, in_flight = iter(chunks), 1, set[Any]()
         if not self.client.nthreads():
             notice("The cluster has no workers yet; waiting for the first.")
         try:
             while True:
                 room = TASKS_A_THREAD * max(sum(self.client.nthreads().values()), 1) - len(in_flight)
                 for _ in range(room):
-                    if tasks := [_task(experiment, tiling, chunk) for chunk in islice(pending, appetite)]:
+                    if tasks := [
+                        _task(experiment, tiling, chunk) for chunk in islice(pending, chunks_at_once)
+                    ]:
                         in_flight.add(self.client.submit(_Call(job, tasks), pure=False))
                 if not in_flight:
                     return
                 with self.client.as_current():
                     done = wait(in_flight, return_when="FIRST_COMPLETED").done
                 for future in done:
-                    computed, appetite = future.result()
+                    computed, chunks_at_once = future.result()
                     in_flight.remove(future)
                     yield from computed
         except (InputError, ScanError):
@@ -129,4 +131,4 @@ class _Call:
 
     def __call__(self) -> tuple[list[Chunk], int]:
         worker = self.job.worker(self.tasks[0].window)
-        return list(worker.compute([self.tasks])), worker.appetite
+        return list(worker.compute([self.tasks])), worker.chunks_at_once

@@ -7,8 +7,9 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from scanner.dynamics.compiling import executable, numerics
+from scanner.backends.cache import executable
 from scanner.experiment import Experiment
+from scanner.numerics.settings import jax_settings
 
 MOST_CHUNK_POINTS = 2**14
 
@@ -19,7 +20,7 @@ def device_columns(
     """A column for each name in `defaults`: the chosen points of each grid in turn, then repeats."""
     columns = None
     position = 0
-    with numerics():
+    with jax_settings():
         for grid, points in parts:
             arguments = (
                 columns,

@@ -6,13 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from scanner.dynamics.classifier import Classifier
+from scanner.backends.classifier import Classifier
 from scanner.errors import ScanError
 from scanner.experiment import Experiment
 from scanner.maps.checkpoints import Checkpoints
 from scanner.maps.tiling import Tiling
-from scanner.models.network import NetworkModel
-from scanner.models.network_system import with_node_count
 from scanner.sweep.cluster import Cluster
 from scanner.sweep.grid import MOST_CHUNK_POINTS
 from scanner.sweep.output import can_resume, check_output, claimed, is_published
@@ -33,8 +31,7 @@ def sweep(
     overwrite: bool = False,
     is_verbose: bool = False,
 ) -> None:
-    if isinstance(experiment.model, NetworkModel):
-        experiment = replace(experiment, model=with_node_count(experiment.model))
+    experiment = replace(experiment, model=experiment.model.resolved())
     check_output(path, experiment, overwrite)
     tiling = Tiling.of(experiment.shape, chunk_points(experiment))
     crew = Threads(device, workers) if cluster is None else Cluster(cluster, device)
@@ -95,6 +92,4 @@ def _announcement(experiment: Experiment) -> list[str]:
         lines.append(
             "Defaults: " + ", ".join(f"{name}={experiment.fixed[name]:g}" for name in experiment.defaulted)
         )
-    if isinstance(model, NetworkModel):
-        lines.append(f"Network: {model.degrees}; groups integrated: {model.groups}.")
-    return lines
+    return lines + model.remarks()

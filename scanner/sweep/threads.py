@@ -31,7 +31,7 @@ class Threads:
         def groups(worker: Worker) -> Iterator[list[Task]]:
             while not stop.is_set():
                 with taking:
-                    taken = list(islice(pending, min(worker.appetite, fair_share)))
+                    taken = list(islice(pending, min(worker.chunks_at_once, fair_share)))
                 if not taken:
                     return
                 yield [Task(chunk, experiment.window(tiling.slices(chunk))) for chunk in taken]

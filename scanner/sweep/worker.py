@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from scanner.dynamics.classifier import Classifier, Columns
+from scanner.backends.classifier import Classifier, Columns
 from scanner.errors import ScanError, notice
 from scanner.experiment import Experiment
 from scanner.maps.chunks import Chunk, compress
@@ -35,7 +35,7 @@ class Worker:
         self.layers = layers_of(experiment)
 
     @property
-    def appetite(self) -> int:
+    def chunks_at_once(self) -> int:
         """How many chunks to take at once. Only a GPU needs several to be kept busy."""
         capacity = self.classifier.plan(self.classifier.passes[0]).capacity
         return 1 if self.classifier.memory is None else max(capacity // self.tiling.size(0), 1)

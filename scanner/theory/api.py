@@ -13,9 +13,9 @@ import numpy as np
 
 from scanner.errors import InputError
 from scanner.experiment import Experiment
-from scanner.inputs.experiment import read_experiment
+from scanner.inputs.experiment.reader import read_experiment
 from scanner.inputs.numbers import shown
-from scanner.maps.provenance import experiment_of, kind_of
+from scanner.maps.provenance import experiment_of
 from scanner.maps.reading import load
 from scanner.maps.slices import choose_slice
 from scanner.models.contract import Model
@@ -87,7 +87,7 @@ def compare(
 
 
 def theory_of(model: Model) -> Theory:
-    if kind_of(model) == "built-in":
+    if model.kind == "built-in":
         return ClosedForms(model)
     from scanner.theory.numeric import Eigenvalues
 

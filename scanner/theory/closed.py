@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from scanner.models.compression import REST_TOLERANCE, all_classes, choose_node_count, gauss_rule
 from scanner.models.contract import Model
-from scanner.models.network import NetworkModel
+from scanner.models.network.compression import REST_TOLERANCE, all_classes, choose_node_count, gauss_rule
+from scanner.models.network.model import NetworkModel
 from scanner.theory.contract import Array, Columns, Equilibria, Linearisation, Motion, rows
 from scanner.theory.forms import Form, form_of
 from scanner.theory.roots import LOWEST, polynomial_roots, roots_between

@@ -13,9 +13,7 @@ import numpy as np
 from scanner.errors import InputError
 from scanner.experiment import Experiment
 from scanner.maps.layers import LAYERS, derived_name
-from scanner.maps.provenance import kind_of
 from scanner.maps.tiling import Tiling
-from scanner.models.network import NetworkModel
 from scanner.regimes import Regime
 from scanner.theory.boundaries import Boundary, measure_boundaries
 from scanner.theory.contract import Array, Columns, Theory, rows
@@ -207,8 +205,8 @@ def _cause(fault: Fault, layers: Columns, found: Judgement, derived: str) -> tup
 
 
 def _command(experiment: Experiment, path: str, values: dict[str, float]) -> str | None:
-    model, kind = experiment.model, kind_of(experiment.model)
+    model, kind = experiment.model, experiment.model.kind
     if kind == "python":
         return None
-    subject = model.name if kind == "built-in" and not isinstance(model, NetworkModel) else path
+    subject = model.name if kind == "built-in" and not model.takes_network else path
     return shlex.join(["scanner", "point", subject, *(f"{name}={value!r}" for name, value in values.items())])

@@ -9,7 +9,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from scanner.dynamics.compiling import executable, numerics
+from scanner.backends.cache import executable
+from scanner.numerics.settings import jax_settings
 
 CAPACITY = 512  # rows in a call
 BLOCK = 16  # rows computed together: a short call skips the other blocks
@@ -29,7 +30,7 @@ def apply(function: Callable[..., Any], subject: Any, identity: str | None, *col
         return function(subject, *jax.tree.unflatten(structure, map(jnp.reshape, parts, shapes)))
 
     pieces = []
-    with numerics():
+    with jax_settings():
         for start in range(0, max(count, 1), CAPACITY):
             size = min(count - start, CAPACITY)
             padded = np.empty((CAPACITY, table.shape[1]))

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from scanner.dynamics.classifier import Classifier
+from scanner.backends.classifier import Classifier
 from scanner.experiment import Solver
 from scanner.theory.contract import Array, Theory
 from scanner.theory.frontier import Frontier

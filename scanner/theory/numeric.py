@@ -10,12 +10,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from scanner.dynamics.compiling import numerics
-from scanner.dynamics.flow import Flow, State
-from scanner.dynamics.free_state import FLOOR, prepare
+from scanner.engine.equilibria.disease_free import FLOOR, find_disease_free
+from scanner.engine.field import State, VectorField
 from scanner.models.contract import Model, Values
-from scanner.models.reduction import system_of
-from scanner.models.system import System
+from scanner.models.system import System, system_of
+from scanner.numerics.settings import jax_settings
 from scanner.theory.contract import Array, Columns, Equilibria, Linearisation, Motion
 from scanner.theory.kernels import apply
 from scanner.theory.roots import bracketed_root
@@ -60,7 +59,7 @@ class Eigenvalues:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        with numerics():
+        with jax_settings():
             self.system = system_of(model)
 
     def _free(self, values: Columns) -> Free:
@@ -189,7 +188,7 @@ class _Velocity:
     system: System
 
     def __call__(self, state: Any, values: dict[str, Any]) -> Any:
-        change = Flow(self.system, values, 1.0).velocity(State(tuple(state[:-1]), state[-1]))
+        change = VectorField(self.system, values, 1.0).velocity(State(tuple(state[:-1]), state[-1]))
         return jnp.stack([*change.x, change.u])
 
 
@@ -200,37 +199,37 @@ def _eigenvalues(rest: Rest) -> Array:
 
 
 def _free_state(system: System, values: dict[str, Any], r0: Any) -> Free:
-    flow, free = prepare(system, values, r0)
+    field, free = find_disease_free(system, values, r0)
     return Free(
-        flow.values, jnp.stack(free.x), flow.population, free.r0, free.growth, free.rate, free.reason == 0
+        field.values, jnp.stack(free.x), field.population, free.r0, free.growth, free.rate, free.reason == 0
     )
 
 
 def _rest_state(system: System, values: Any, population: Any, guess: Any, level: Any, rungs: Any) -> Rest:
-    flow = Flow(system, values, population)
+    field = VectorField(system, values, population)
 
     def climb(carry: tuple[Any, Any, Any]) -> tuple[Any, Any, Any]:
         x, _, left = carry
-        return *flow.rest(x, level / RUNG**left), left - 1
+        return *field.rest(x, level / RUNG**left), left - 1
 
     x, found, _ = jax.lax.while_loop(
         lambda carry: carry[2] >= 0, climb, (tuple(guess), jnp.asarray(False), rungs)
     )
     matrix = jax.jacfwd(_Velocity(system))(jnp.stack([*x, jnp.log(level)]), values)
     least = jnp.stack(list(system.compartments(x, level, Values(values)).values())).min()
-    growth = jnp.where(found, flow.rates(x, level)[1], jnp.nan)
+    growth = jnp.where(found, field.rates(x, level)[1], jnp.nan)
     return Rest(
-        jnp.stack(x), growth, flow.jacobian(x, level).slope, matrix, found & (least > -1e-9 * population)
+        jnp.stack(x), growth, field.jacobian(x, level).slope, matrix, found & (least > -1e-9 * population)
     )
 
 
 def _samples(system: System, values: Any, population: Any, free: Any, levels: Any) -> tuple[Any, Any, Any]:
-    flow = Flow(system, values, population)
+    field = VectorField(system, values, population)
 
     def sample(guess: Any, level: Any) -> tuple[Any, Any]:
-        x, found = flow.rest(guess, level)
+        x, found = field.rest(guess, level)
         growth, slope = jnp.where(
-            found, jnp.stack([flow.rates(x, level)[1], flow.jacobian(x, level).slope]), jnp.nan
+            found, jnp.stack([field.rates(x, level)[1], field.jacobian(x, level).slope]), jnp.nan
         )
         return x, (jnp.stack(x), growth, slope)
 
@@ -241,14 +240,14 @@ def _turn(
     system: System, values: Any, population: Any, guess: Any, low: Any, high: Any, slope: Any
 ) -> tuple[Any, Any]:
     """The level at which G loses the sign of `slope`, and G there. By bisection, since it may be a kink."""
-    flow = Flow(system, values, population)
+    field = VectorField(system, values, population)
 
     def halve(step: int, carry: tuple[Any, Any, Any]) -> tuple[Any, Any, Any]:
         low, high, _ = carry
         middle = jnp.sqrt(low * high)
-        x = flow.rest(tuple(guess), middle)[0]
-        is_below = flow.jacobian(x, middle).slope * slope > 0
-        return jnp.where(is_below, middle, low), jnp.where(is_below, high, middle), flow.rates(x, middle)[1]
+        x = field.rest(tuple(guess), middle)[0]
+        is_below = field.jacobian(x, middle).slope * slope > 0
+        return jnp.where(is_below, middle, low), jnp.where(is_below, high, middle), field.rates(x, middle)[1]
 
     low, _, growth = jax.lax.fori_loop(0, 36, halve, (low, high, slope))
     return low, growth

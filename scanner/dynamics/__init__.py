@@ -1,1 +1,0 @@
-"""What happens at one parameter point: equilibria, runs, arrival and the verdict."""

@@ -1,0 +1,1 @@
+"""The return map of a run: whether its laps have closed a stable cycle."""

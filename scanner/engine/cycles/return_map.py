@@ -1,0 +1,157 @@
+"""The return map on the section through an equilibrium: has the run closed a stable cycle?
+
+A crossing is measured by ρ = ln(u'/frequency), the logarithm of its distance from the equilibrium. A lap
+changes ρ by its drift φ(ρ). A cycle is a root of φ, and is stable where the slope of φ is negative.
+"""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+
+from scanner.engine.equilibria.trapping import Endemic
+from scanner.engine.field import VectorField
+from scanner.numerics.elementary import logarithm
+from scanner.numerics.trees import choose, difference, moved
+from scanner.numerics.types import Vector
+
+PROBE = 0.01  # the least move in ρ while the slope is unknown, so that the next lap measures it
+LEAST_SLOPE = 1000  # lap errors: a flatter root is not located to 0.1%, and may be no root at all
+MOST_JUMPS = 100  # a run that needs more is not following a one-dimensional map
+
+
+class Laps(NamedTuple):
+    """What a run remembers of the section. NaN stands for not known yet.
+
+    Attributes:
+        x, rho: Where the current lap began.
+        drift: The change of ρ in the lap before, unless a jump followed.
+        shift: The largest relative change of x in a lap since the last jump.
+        sampled_rho, sampled_drift: The latest sample of φ that was free of transients.
+        slope: Of φ, from the latest two samples that differ by more than their error.
+    """
+
+    x: Vector
+    rho: Any
+    drift: Any
+    shift: Any
+    sampled_rho: Any
+    sampled_drift: Any
+    slope: Any
+    jumps: Any
+
+
+class LapLimits(NamedTuple):
+    error: Any  # of a lap's drift
+    widest_jump: Any  # the lap's own drift included
+    longest_extra: Any  # the drift not included
+    is_near_saddle: Any
+
+
+class _Lap(NamedTuple):
+    """`span` and `change` are the differences of ρ and of φ from the latest sample."""
+
+    drift: Any
+    shift: Any
+    is_clean: Any
+    span: Any
+    change: Any
+    slope: Any
+
+
+class Crossing(NamedTuple):
+    """`laps.x` is where to go on from: the crossing itself, or a point further along the spiral."""
+
+    laps: Laps
+    jump: Any
+    is_closed: Any
+    is_marginal: Any  # the drift and its slope are both lost in the error of the integration
+
+
+def no_laps(x: Vector, rho: Any) -> Laps:
+    unknown = jnp.full_like(rho, jnp.nan)
+    return Laps(x, rho, unknown, unknown, unknown, unknown, unknown, jnp.zeros_like(rho))
+
+
+def lap_error(field: VectorField, centre: Endemic, x: Vector, tolerance: Any) -> Any:
+    """How far the drift of a lap through x may be off, from truncation and from rounding."""
+    rounding = jnp.finfo(tolerance.dtype).eps * (field.norm(x) + centre.aspect * (1 + jnp.abs(centre.u)))
+    return 10 * tolerance + 20 * rounding / field.norm(difference(x, centre.x))
+
+
+def cross(
+    field: VectorField, centre: Endemic, laps: Laps, x: Vector, growth: Any, limits: LapLimits
+) -> Crossing:
+    """Take note of a crossing at x. The result's `rho` is left for the start of the next lap to set."""
+    offset, error = difference(x, centre.x), limits.error
+    lap = _measure(field, laps, x, offset, logarithm(growth / centre.frequency) - laps.rho, error)
+    is_closed = _is_root(laps, lap, error)
+    if field.system.dimension > 1:
+        is_closed |= _is_pulled_shut(laps, lap, error, growth / centre.frequency)
+    is_flat = lap.is_clean & (lap.shift < error) & (lap.slope >= -LEAST_SLOPE * error)
+    is_noisy = _is_noisy(laps, lap, error)
+    is_closed &= ~is_noisy
+
+    jump = jnp.where(lap.is_clean & (laps.jumps < MOST_JUMPS), _jump(lap, limits), 0)
+    sample = choose(lap.is_clean, (laps.rho, lap.drift), (laps.sampled_rho, laps.sampled_drift))
+    widest_shift = jnp.where(laps.shift > lap.shift, laps.shift, lap.shift)
+    drift, shift = choose(jump == 0, (lap.drift, widest_shift), (jnp.nan, jnp.nan))
+    onward = moved(x, jnp.exp(jump) - 1, offset)
+    after = Laps(onward, laps.rho, drift, shift, *sample, lap.slope, laps.jumps + (jump != 0))
+    return Crossing(after, jump, is_closed, (is_flat | is_noisy) & ~is_closed)
+
+
+def _measure(field: VectorField, laps: Laps, x: Vector, offset: Vector, drift: Any, error: Any) -> _Lap:
+    shift, is_clean = jnp.abs(drift), ~jnp.isnan(drift)
+    if field.system.dimension > 1:
+        across = field.norm(difference(x, laps.x)) / field.norm(offset)
+        shift = jnp.where(across > shift, across, shift)  # stays NaN before the first whole lap
+        # Transients across the spiral fade within laps, and then the drift repeats itself.
+        is_clean = (jnp.abs(drift - laps.drift) < 0.4 * jnp.abs(drift)) | (shift < error)
+    span, change = laps.rho - laps.sampled_rho, drift - laps.sampled_drift
+    is_measured = is_clean & ((jnp.abs(change) > 4 * error) | (jnp.abs(span) > PROBE / 2))
+    return _Lap(drift, shift, is_clean, span, change, jnp.where(is_measured, change / span, laps.slope))
+
+
+def _is_root(laps: Laps, lap: _Lap, error: Any) -> Any:
+    # A long chord that does not bracket the root says little about the slope at its end.
+    is_local = (jnp.abs(lap.span) < 0.2) | (lap.drift * laps.sampled_drift < 0) | (lap.slope < -0.5)
+    is_stable = is_local & (lap.slope < -LEAST_SLOPE * error)
+    return is_stable & (lap.shift < error * jnp.clip(-10 * lap.slope, 1, 10))
+
+
+def _is_pulled_shut(laps: Laps, lap: _Lap, error: Any, radius: Any) -> Any:
+    """Beyond the plane a cycle that attracts strongly, or from alternating sides, gives no slope.
+
+    Plain laps close it. A fading transient looks the same on a narrow orbit or after a jump, unless the
+    run has come back to the closed orbit from which it was probed.
+    """
+    is_shut = (lap.shift < 2 * error) & (laps.shift > 30 * error)
+    has_come_back = (jnp.abs(laps.sampled_drift) < error) & (jnp.abs(lap.span) < PROBE / 10)
+    return is_shut & (((laps.jumps == 0) & (radius > 1e4 * error)) | has_come_back)
+
+
+def _is_noisy(laps: Laps, lap: _Lap, error: Any) -> Any:
+    """A slope that lurches between close samples shows that laps are less exact than `error` says."""
+    has_lurched = jnp.abs(lap.slope - laps.slope) > 0.6 * jnp.abs(laps.slope)
+    return has_lurched & (jnp.abs(lap.span) < PROBE / 2) & (jnp.abs(lap.change) < 300 * error)
+
+
+def _jump(lap: _Lap, limits: LapLimits) -> Any:
+    """How much further to move ρ than the lap did: a secant step, never against the drift.
+
+    Near a Hopf point φ is a polynomial in exp(2ρ). Outwards the secant is taken in that variable and
+    inwards in ρ, because then neither steps over a pair of cycles.
+    """
+    drift, slope, span = lap.drift, lap.slope, lap.span
+    distance = jnp.abs(drift / slope)
+    stretch = jnp.where(jnp.abs(span) > 1e-3, (1 - jnp.exp(-2 * span)) / span, 2)
+    distance = jnp.where(drift > 0, 0.5 * logarithm(1 + jnp.minimum(distance * stretch, 1e9)), distance)
+    distance = jnp.where(slope < 0, distance, jnp.where(jnp.isnan(slope), PROBE, jnp.inf))
+    # A short chord is no guide to what lies far away.
+    widest = jnp.minimum(jnp.where(jnp.abs(span) < PROBE / 2, 2 * PROBE, jnp.inf), limits.widest_jump)
+    length = jnp.clip(jnp.minimum(distance, widest) - jnp.abs(drift), 0, limits.longest_extra)
+    # A separatrix may lie just outside a cycle. So a closed orbit is probed inwards, and near a saddle a
+    # run jumps outwards only by half, and only once it knows that plain laps are slow.
+    is_inward = (drift < 0) | (jnp.isnan(slope) & (drift < limits.error))
+    is_slow = ~jnp.isnan(span) & ~(slope < -0.4)
+    return length * jnp.where(is_inward, -1, jnp.where(limits.is_near_saddle, 0.5 * is_slow, 1))

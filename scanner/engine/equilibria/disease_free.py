@@ -1,0 +1,126 @@
+"""The disease-free state, and the transmission rate that gives a wanted R0."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from scanner.engine.field import VectorField
+from scanner.models.contract import Values
+from scanner.models.system import System, level_floor
+from scanner.numerics.matrices import inverse, is_hurwitz
+from scanner.numerics.trees import choose, moved
+from scanner.numerics.types import Vector
+from scanner.regimes import Reason
+
+FLOOR = level_floor("float64")
+SMALL_R0 = 1e-4
+
+
+class DiseaseFree(NamedTuple):
+    """
+    Attributes:
+        growth: The per-capita growth rate of an invasion.
+        rate: The size of the gains and losses whose difference that is: the model's fast time scale.
+        reason: Why there is nothing to classify here, if so.
+    """
+
+    x: Vector
+    r0: Any
+    growth: Any
+    rate: Any
+    reason: Any
+
+
+def find_disease_free(system: System, values: dict[str, Any], r0: Any) -> tuple[VectorField, DiseaseFree]:
+    """The field at a point and its free state. Unless `r0` is NaN, it replaces the transmission rate."""
+    is_inside = system.admits(values) & ~(r0 < 0)
+    field = VectorField(system, values, jnp.ones(()))
+    x, found = _relax(field, system.guess(Values(values)))
+    transmission, reached = _transmission(field, x, r0)
+    values = values | {system.transmission: transmission}
+    field = VectorField(system, values, system.population(x, Values(values)) * jnp.ones(()))
+    if system.shares:  # the shares of an invasion depend on the transmission rate
+        x, found = _relax(field, x)
+
+    def growth_with(rate: Any) -> Any:
+        return replace(field, values=values | {system.transmission: rate}).rates(x, jnp.asarray(FLOOR))[1]
+
+    growth, gain = jax.jvp(growth_with, (transmission,), (transmission,))
+    found &= field.population > 0
+    reason = jnp.select(
+        [~is_inside, ~found, ~reached], [Reason.outside_domain, Reason.no_free_state, Reason.unreachable_R0]
+    )
+    r0 = jnp.where(jnp.isnan(r0), system.r0(x, Values(values)), r0)
+    r0 = jnp.where((transmission == 0) & (jnp.abs(r0) < 1e-12), 0, r0)  # what rounding leaves
+    return field, DiseaseFree(x, r0, growth, jnp.abs(gain) + jnp.abs(growth), reason)
+
+
+def _relax(field: VectorField, x: Vector) -> tuple[Vector, Any]:
+    """Where x goes without infection, and whether it arrives at an attracting state."""
+    floor = jnp.asarray(FLOOR)
+    if not field.system.is_affine:
+        x = _continue_in_time(field, x)
+    x = field.rest(field.rest(x, floor)[0], floor)[0]
+    jacobian = field.jacobian(x, floor)
+    size = field.norm(x)
+    settled = field.norm(jacobian.resolve(0.0, field.rates(x, floor)[0])) <= 1e-9 * (size + 1e-9)
+    if field.system.is_arrow:
+        return x, settled & jnp.all(jnp.concatenate([jnp.ravel(rate) < 0 for rate in jacobian.block]))
+    return x, settled & is_hurwitz(jacobian.block, jnp.abs(jnp.diag(jacobian.block)).mean())
+
+
+def _continue_in_time(field: VectorField, x: Vector) -> Vector:
+    """Implicit Euler steps that grow into Newton steps, and so end on an attracting state, not just any."""
+    floor = jnp.asarray(FLOOR)
+
+    def block_at(x: Vector) -> Any:
+        block = field.jacobian(x, floor).block
+        return jnp.diag(jnp.stack(block)) if field.system.is_arrow else block
+
+    def step(carry: tuple[Vector, Any, Any]) -> tuple[Vector, Any, Any]:
+        x, shift, count = carry
+        resolvent, sign = inverse(shift * jnp.eye(len(x)) - block_at(x))
+        after = moved(x, 1.0, tuple((resolvent * jnp.stack(field.rates(x, floor)[0])).sum(axis=1)))
+        shares = after[len(x) - field.system.shares :]
+        follows = (sign > 0) & (jnp.stack([*after, 1.0 - sum(shares)]).min() >= -1e-12)
+        return choose(follows, after, x), shift * jnp.where(follows, 0.25, 3.0), count + 1
+
+    fastest = jnp.abs(jnp.diag(block_at(x))).max() + FLOOR
+    return jax.lax.while_loop(
+        lambda carry: (carry[1] > 1e-14 * fastest) & (carry[2] < 300), step, (x, 2 * fastest, 0)
+    )[0]
+
+
+def _transmission(field: VectorField, free: Vector, wanted: Any) -> tuple[Any, Any]:
+    """By secant steps on log R0 against the log rate. The first is exact where R0 is proportional to it."""
+    name = field.system.transmission
+
+    def r0_at(rate: Any) -> Any:
+        return field.system.r0(free, Values(field.values | {name: rate}))
+
+    # R0 may be a difference of terms near 1, so a tiny one is reached by a power law from a small one.
+    target = jnp.where(wanted < SMALL_R0, SMALL_R0, wanted)
+
+    def is_off(r0: Any) -> Any:
+        return jnp.abs(r0 - target) > 8e-15 * jnp.maximum(target, 1)
+
+    def step(carry: tuple[Any, Any, Any, Any]) -> tuple[Any, Any, Any, Any]:
+        rate, r0, power, count = carry
+        r0 = jnp.maximum(r0, 1e-8)
+        better = rate * jnp.clip((target / r0) ** power, 1e-30, 1e30)
+        reached = r0_at(better)
+        span = jnp.log(better / rate)
+        measured = span / jnp.log(reached / r0)
+        is_sound = (
+            (jnp.abs(span) > 1e-3) & (jnp.minimum(r0, reached) > 1e-8) & (measured > 0) & (measured < 1e6)
+        )
+        return better, reached, jnp.where(is_sound, measured, power), count + 1
+
+    one = jnp.ones(())
+    start = (one, r0_at(one), one, 0)
+    rate, r0, power, _ = jax.lax.while_loop(lambda carry: is_off(carry[1]) & (carry[3] < 60), step, start)
+    rate = jnp.where(wanted < target, rate * (wanted / target) ** power, rate)
+    is_given = jnp.isnan(wanted)
+    return jnp.where(is_given, field.values[name], rate), is_given | (jnp.abs(r0 - target) < 1e-9 * target)

@@ -1,0 +1,117 @@
+"""What runs need to know of each equilibrium: its stability, its scales, and where to start beside it."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from scanner.engine.equilibria.bracketing import Bracket, refine_root
+from scanner.engine.equilibria.disease_free import FLOOR, DiseaseFree
+from scanner.engine.field import Jacobian, State, VectorField
+from scanner.engine.kinks import first_kink, switches
+from scanner.numerics.barriers import computed_once
+from scanner.numerics.trees import choose, dot, moved
+from scanner.numerics.types import Vector
+
+WIDEST_REACH = 0.8  # in u
+LEAST_REACH = 1e-11  # below this, rounding decides the stability
+SAFE_GROWTH = 0.1  # of the rate at which x relaxes
+SADDLE_OFFSET = 0.03  # of the reach
+
+
+class Endemic(NamedTuple):
+    """
+    Attributes:
+        frequency: Of the oscillation about it, were there no damping. With it, (u, u'/frequency) are
+            coordinates in which a planar spiral is round.
+        aspect: How far x swings, in `VectorField.norm`, for a unit swing of u.
+        reach: Within this distance in u, the Jacobian at rest has the equilibrium's own stability. In the
+            plane no cycle fits in there, by Bendixson's criterion.
+    """
+
+    x: Vector
+    u: Any
+    frequency: Any
+    aspect: Any
+    reach: Any
+    is_stable: Any
+
+
+class FreeTrap(NamedTuple):
+    """Below the level exp(u), nothing near the free state grows faster than `SAFE_GROWTH`.
+
+    That is too slow to outrun the relaxation of x, so the level then follows G, which is negative.
+    """
+
+    x: Vector
+    u: Any  # minus infinity if the free state is unstable
+    relaxation: Any
+
+
+@computed_once
+def examine(
+    field: VectorField, free: DiseaseFree, bracket: Bracket, is_saddle: Any
+) -> tuple[Endemic, tuple[State, State]]:
+    """The equilibrium in a bracket, and two starts: on both sides of a saddle, or beside a repeller."""
+    x, level = refine_root(field, free, bracket, is_saddle)
+    jacobian = field.jacobian(x, level)
+    relaxation = field.relaxation(jacobian)
+    frequency = jnp.sqrt(relaxation * jnp.abs(jacobian.slope))
+    aspect = field.norm(jacobian.push) / jnp.sqrt(relaxation**2 + frequency**2)
+    is_stable = ~is_saddle & jacobian.is_stable(frequency)
+
+    def has_kind(factor: Any) -> Any:
+        there = field.jacobian(field.rest(x, level * factor)[0], level * factor)
+        return ((there.slope > 0) == is_saddle) & (there.is_stable(frequency) == is_stable)
+
+    def switches_at(factor: Any) -> tuple[Any, ...]:
+        return switches(field, field.rest(x, level * factor)[0], level * factor)
+
+    def keeps_kind(factor: Any) -> Any:
+        """A kink changes the Jacobian by a jump, so both its sides are tried too."""
+        if not (own := switches_at(1.0)):
+            return has_kind(factor)
+        kink = 1 + (factor - 1) * jnp.minimum(first_kink(own, switches_at(factor)), 1)
+        return has_kind(factor) & has_kind(kink * (1 + 1e-9)) & has_kind(kink * (1 - 1e-9))
+
+    @computed_once
+    def shrink(carry: tuple[Any, Any]) -> tuple[Any, Any]:
+        reach, passes = carry
+        factor = jnp.exp(reach)
+        return reach / 2, jnp.where(keeps_kind(factor) & keeps_kind(1 / factor), passes + 1, 0)
+
+    # Three passes in a row, for one alone may have stepped over a band of the other kind.
+    reach, _ = jax.lax.while_loop(
+        lambda carry: (carry[1] < 3) & (carry[0] > LEAST_REACH / 16),
+        shrink,
+        (jnp.asarray(WIDEST_REACH), jnp.where(bracket.high > bracket.low, 0, 3)),
+    )
+    equilibrium = Endemic(x, jnp.log(level), frequency, aspect, 8 * reach, is_stable)
+    return equilibrium, _starts(field, equilibrium, jacobian, is_saddle)
+
+
+def _starts(field: VectorField, at: Endemic, jacobian: Jacobian, is_saddle: Any) -> tuple[State, State]:
+    # The curve of rest states leaves a saddle between its separatrices, on the side of any loop's interior.
+    offset = SADDLE_OFFSET * at.reach
+    above, below = (State(moved(at.x, side, jacobian.tangent), at.u + side) for side in (offset, -offset))
+    # A repeller's start lies on its section, so that the first lap counts.
+    counts = len(at.x) - field.system.shares
+    steepest = (*(a * field.population**2 for a in jacobian.pull[:counts]), *jacobian.pull[counts:])
+    beside = State(moved(at.x, at.reach / 2 * at.frequency / dot(jacobian.pull, steepest), steepest), at.u)
+    return jax.tree.map(lambda a, b: jnp.where(is_saddle, a, b), above, beside), below
+
+
+def find_free_trap(field: VectorField, free: DiseaseFree, lowest_level: Any, is_needed: Any) -> FreeTrap:
+    """The trapping neighbourhood of a stable free state, well below the lowest equilibrium."""
+    jacobian = field.jacobian(free.x, 1e-9 * field.population)
+    # Without transmission the level does not push x at all, and any direction will do.
+    push = choose(field.norm(jacobian.push) > 0, jacobian.push, tuple(map(jnp.ones_like, free.x)))
+    relaxation = field.relaxation(jacobian._replace(push=push))
+    level = jax.lax.while_loop(
+        lambda level: (
+            is_needed & (field.rates(free.x, level)[1] > SAFE_GROWTH * relaxation) & (level > FLOOR)
+        ),
+        lambda level: level / 3,
+        jnp.minimum(lowest_level / 2, 1e-3 * field.population),
+    )
+    return FreeTrap(free.x, jnp.where(is_needed, jnp.log(level), -jnp.inf), relaxation)

@@ -1,0 +1,1 @@
+"""Adaptive steps of a diffrax solver, which equilibria on the section and on kinks."""

@@ -1,0 +1,124 @@
+"""diffrax solvers that are fast under `vmap`: no inner loops, no run-time checks, no library calls."""
+
+from typing import Any, ClassVar
+
+import diffrax
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+
+from scanner.engine.field import State, VectorField, level_of
+from scanner.numerics.trees import moved, scaled
+
+# Solvers get the point's `VectorField` as `args`.
+TERM = diffrax.ODETerm(lambda t, state, field: field.velocity(state))
+
+
+def _combination(weights: Any, vectors: list[Any]) -> Any:
+    terms = [(float(weight), vector) for weight, vector in zip(weights, vectors, strict=True) if weight]
+    combined = scaled(*terms[0])
+    for weight, vector in terms[1:]:
+        combined = moved(combined, weight, vector)
+    return combined
+
+
+class Unrolled(diffrax.AbstractAdaptiveSolver):
+    """One of diffrax's explicit Runge-Kutta methods, with the stages of its tableau written out.
+
+    The solver's state is the derivative at the end of the last step.
+    """
+
+    method: type[diffrax.AbstractERK] = eqx.field(static=True, default=diffrax.Tsit5)
+
+    term_structure: ClassVar = diffrax.ODETerm
+    interpolation_cls: ClassVar = diffrax.ThirdOrderHermitePolynomialInterpolation
+
+    def order(self, terms: Any) -> int | None:
+        return self.method().order(terms)
+
+    def init(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any) -> Any:
+        return terms.vf(t0, y0, args)
+
+    def func(self, terms: Any, t0: Any, y0: Any, args: Any) -> Any:
+        return terms.vf(t0, y0, args)
+
+    def step(
+        self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: Any, made_jump: Any
+    ) -> Any:
+        tableau: Any = self.method.tableau
+        h = terms.contr(t0, t1)
+        if made_jump is not False:
+            solver_state = jax.lax.cond(made_jump, lambda: terms.vf(t0, y0, args), lambda: solver_state)
+        slopes = [solver_state]
+        for weights, time in zip(tableau.a_lower, tableau.c, strict=True):
+            y1 = moved(y0, h, _combination(weights, slopes))
+            slopes.append(terms.vf(t0 + float(time) * (t1 - t0), y1, args))
+        error, last = scaled(h, _combination(tableau.b_error, slopes)), slopes[-1]
+        if not tableau.ssal:
+            y1 = moved(y0, h, _combination(tableau.b_sol, slopes))
+            last = terms.vf(t1, y1, args)
+        dense = {"y0": y0, "y1": y1, "k0": scaled(h, slopes[0]), "k1": scaled(h, last)}
+        return y1, error, dense, last, diffrax.RESULTS.successful
+
+
+class Rodas4(diffrax.AbstractAdaptiveSolver):
+    """The stiffly accurate Rosenbrock method of Hairer and Wanner (1996), for an autonomous `VectorField`.
+
+    Its linear systems follow the Jacobian's structure, so a step is O(n) on a network.
+    """
+
+    term_structure: ClassVar = diffrax.ODETerm
+    interpolation_cls: ClassVar = diffrax.LocalLinearInterpolation
+
+    gamma: ClassVar[float] = 0.25
+    stage_weights: ClassVar[tuple[tuple[float, ...], ...]] = (
+        (1.544,),
+        (0.9466785280815826, 0.2557011698983284),
+        (3.314825187068521, 2.896124015972201, 0.9986419139977817),
+        (1.221224509226641, 6.019134481288629, 12.53708332932087, -0.687886036105895),
+        (1.221224509226641, 6.019134481288629, 12.53708332932087, -0.687886036105895, 1.0),
+    )
+    coupling_weights: ClassVar[tuple[tuple[float, ...], ...]] = (
+        (-5.6688,),
+        (-2.430093356833875, -0.2063599157091915),
+        (-0.1073529058151375, -9.594562251023355, -20.47028614809616),
+        (7.496443313967647, -10.24680431464352, -33.99990352819905, 11.7089089320616),
+        (8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136, -6.058818238834054),
+    )
+
+    def order(self, terms: Any) -> int:
+        return 4
+
+    def init(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any) -> None:
+        return None
+
+    def func(self, terms: Any, t0: Any, y0: Any, args: Any) -> Any:
+        return terms.vf(t0, y0, args)
+
+    def step(
+        self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: Any, made_jump: Any
+    ) -> Any:
+        field: VectorField = args
+        per_time = 1 / jnp.asarray(t1 - t0)
+        jacobian = field.jacobian(y0.x, level_of(y0.u))
+        shift = per_time / self.gamma
+        stages: list[State] = [jacobian.solve(shift, terms.vf(t0, y0, field))]
+        for weights, coupling in zip(self.stage_weights, self.coupling_weights, strict=True):
+            y1 = moved(y0, 1.0, _combination(weights, stages))
+            forcing = moved(terms.vf(t0, y1, field), per_time, _combination(coupling, stages))
+            stages.append(jacobian.solve(shift, forcing))
+        y1 = moved(y1, 1.0, stages[-1])
+        return y1, stages[-1], {"y0": y0, "y1": y1}, None, diffrax.RESULTS.successful
+
+
+def solver_named(name: str) -> Any:
+    """`Rodas4`, or the solver of this name in diffrax."""
+    if name == Rodas4.__name__:
+        return Rodas4()
+    method = getattr(diffrax, name)
+    if issubclass(method, diffrax.AbstractERK):
+        return Unrolled(method)
+    if issubclass(method, diffrax.AbstractImplicitSolver):
+        # Its stock root finder takes tolerances from a step-size controller, and runs have their own.
+        return method(root_finder=diffrax.VeryChord(rtol=1e-9, atol=1e-12))
+    return method()

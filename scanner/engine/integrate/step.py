@@ -1,0 +1,153 @@
+"""One adaptive step of one run. This is the hot loop."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+
+from scanner.engine.field import State, VectorField, level_of
+from scanner.engine.integrate.solvers import TERM
+from scanner.engine.kinks import first_kink, switches
+from scanner.numerics.trees import choose, difference, moved
+
+LANDING = 2e-3  # of a step: this near the section, a straight line is as exact as the solver
+KINK_OVERSHOOT = 1e-3  # of a step: so near its end, the error estimate does see a kink
+
+
+class Kinks(NamedTuple):
+    switches: tuple[Any, ...]
+    ahead: Any  # the time to a kink that the last attempt crossed, or infinity
+
+
+class Stepper(NamedTuple):
+    """
+    Attributes:
+        growth: u' at the state.
+        h: The step that the error estimate allows.
+        clock, high, low: The time and the extremes of u since the lap began.
+        last_peak: u at its latest maximum.
+        clearance: The least squared distance at which the run has approached a saddle.
+        kinks: None for a smooth field.
+        is_armed: The run has been below the section since it last crossed it.
+        is_waiting: The run stands on the section, or has ended, and takes no steps.
+    """
+
+    state: State
+    solver_state: Any
+    growth: Any
+    h: Any
+    clock: Any
+    high: Any
+    low: Any
+    last_peak: Any
+    clearance: Any
+    kinks: Kinks | None
+    is_armed: Any
+    is_waiting: Any
+
+
+class StepControl(NamedTuple):
+    """The section u = `section`, the errors allowed in a step, and the nearest saddle.
+
+    Errors are measured against the distance from the section's equilibrium, so that a narrow cycle is
+    followed as exactly as a wide one, and a deep trough costs no extra steps.
+    """
+
+    section: Any
+    u_error: Any
+    u_error_per_depth: Any
+    per_square_x_error: Any
+    saddle_u: Any
+    saddle_time: Any  # makes u' comparable to u there
+
+
+def step(solver: Any, field: VectorField, control: StepControl, stepper: Stepper) -> Stepper:
+    h, is_aimed = _aim(control, stepper)
+    after, error, _, solver_state, _ = solver.step(
+        TERM, jnp.zeros_like(h), h, stepper.state, field, stepper.solver_state, False
+    )
+    growth = field.velocity(after).u
+    turn, extreme = _turning_point(stepper, h, after.u, growth)
+
+    excess = _excess(field, control, stepper.state, after, error)
+    next_h = _next_step(jnp.abs(h), excess, solver.error_order(TERM), jnp.where(is_aimed, stepper.h, 4 * h))
+    accepted = (excess <= 1) & ~stepper.is_waiting
+    rejected = stepper._replace(h=jnp.where(stepper.is_waiting, stepper.h, next_h))
+    kinks = None
+    if stepper.kinks is not None:
+        kinks = Kinks(switches(field, after.x, level_of(after.u)), jnp.inf)
+        share = _kink_share(field, stepper, after, kinks, turn, extreme)
+        is_at_start = (
+            share * (jnp.abs(extreme - stepper.state.u) + jnp.abs(after.u - extreme)) < 10 * control.u_error
+        )
+        is_blurred = (share < 1 - KINK_OVERSHOOT) & ~is_at_start & (h > 0) & (excess < 1e6)
+        retry = stepper._replace(kinks=stepper.kinks._replace(ahead=(1 + KINK_OVERSHOOT / 3) * share * h))
+        next_h = jnp.where(h == stepper.kinks.ahead, stepper.h, next_h)
+        rejected, accepted = choose(is_blurred & ~stepper.is_waiting, retry, rejected), accepted & ~is_blurred
+
+    height = after.u - control.section
+    is_armed = (height < 0) | (stepper.is_armed & (growth > 0))
+    advanced = Stepper(
+        state=after,
+        solver_state=solver_state,
+        growth=growth,
+        h=next_h,
+        clock=stepper.clock + h,
+        high=jnp.maximum(stepper.high, extreme),
+        low=jnp.minimum(stepper.low, extreme),
+        last_peak=jnp.where((stepper.growth > 0) & (growth <= 0), extreme, stepper.last_peak),
+        clearance=_clearance(control, stepper, after.u, growth),
+        kinks=kinks,
+        is_armed=is_armed,
+        is_waiting=is_armed & (jnp.abs(height) < LANDING * growth * next_h),
+    )
+    return choose(accepted, advanced, rejected)
+
+
+def _aim(control: StepControl, stepper: Stepper) -> tuple[Any, Any]:
+    """The step to take: where the section is in reach, a Newton step towards it, forwards or back."""
+    to_section = (control.section - stepper.state.u) / stepper.growth
+    is_aimed = stepper.is_armed & (stepper.growth > 0) & (to_section < stepper.h)
+    h = jnp.where(is_aimed, jnp.maximum(to_section, -stepper.h / 2), stepper.h)
+    if stepper.kinks is None:
+        return h, is_aimed
+    return jnp.minimum(h, stepper.kinks.ahead), is_aimed | (stepper.kinks.ahead < h)
+
+
+def _excess(field: VectorField, control: StepControl, before: State, after: State, error: State) -> Any:
+    """The square of the step's error, in units of what is allowed."""
+    depth = jnp.minimum(jnp.abs(before.u - control.section), jnp.abs(after.u - control.section))
+    u_excess = (error.u / (control.u_error + control.u_error_per_depth * depth)) ** 2
+    return u_excess + field.square_norm(error.x) * control.per_square_x_error
+
+
+def _next_step(h: Any, excess: Any, order: int, longest: Any) -> Any:
+    # Single precision is ample for a step size, and its logarithm is vectorised. NaN only rejects a step.
+    factor = 0.9 * jnp.exp(jnp.log(excess.astype(jnp.float32) + 1e-30) * (-0.5 / order))
+    return jnp.minimum(h * jnp.where(factor > 0.1, factor, 0.1).astype(h.dtype), longest)
+
+
+def _turning_point(stepper: Stepper, h: Any, u: Any, growth: Any) -> tuple[Any, Any]:
+    """Where in the step u turns, and its value there, by the cubic through the ends; else its end."""
+    t = jnp.where(stepper.growth * growth < 0, stepper.growth / (stepper.growth - growth), 1)
+    rise = u - stepper.state.u
+    bend = (1 - t) * (h * stepper.growth - rise) - t * (h * growth - rise)
+    return t, stepper.state.u + t * (rise + (1 - t) * bend)
+
+
+def _kink_share(
+    field: VectorField, stepper: Stepper, after: State, kinks: Kinks, turn: Any, extreme: Any
+) -> Any:
+    """The turning point is tried too, because a narrow cycle may cross a kink and return within one step."""
+    assert stepper.kinks is not None
+    before = stepper.state
+    turning = State(moved(before.x, turn, difference(after.x, before.x)), extreme)
+    grazed = turn * first_kink(stepper.kinks.switches, switches(field, turning.x, level_of(turning.u)))
+    return jnp.minimum(grazed, first_kink(stepper.kinks.switches, kinks.switches))
+
+
+def _clearance(control: StepControl, stepper: Stepper, u: Any, growth: Any) -> Any:
+    old, new = (
+        (level - control.saddle_u) ** 2 + (rate * control.saddle_time) ** 2
+        for level, rate in ((stepper.state.u, stepper.growth), (u, growth))
+    )
+    return jnp.where(new < old, jnp.minimum(stepper.clearance, new), stepper.clearance)

@@ -1,0 +1,35 @@
+"""Where a vector field has kinks, found from the min, max, abs and comparisons in its code.
+
+A step across a kink loses its order, and its error estimate does not show that.
+"""
+
+from typing import Any
+
+import jax.numpy as jnp
+
+from scanner.engine.field import VectorField
+from scanner.numerics.jaxprs import operations_of
+from scanner.numerics.types import Vector
+
+SWITCHING = {"min", "max", "abs", "sign", "lt", "le", "gt", "ge"}
+
+
+def switches(field: VectorField, x: Vector, level: Any) -> tuple[Any, ...]:
+    """Values that change sign at the kinks. A smooth field has none."""
+    operations, _ = operations_of(field.rates, x, level)
+    values: list[Any] = []
+    for operation in operations:
+        operation.replay()
+        if operation.primitive.name in SWITCHING:
+            first, *others = (slot.value for slot in operation.inputs)
+            value = jnp.asarray(first - sum(others), level.dtype)
+            values.extend(value.ravel() if value.ndim else [value])
+    return tuple(values)
+
+
+def first_kink(before: tuple[Any, ...], after: tuple[Any, ...]) -> Any:
+    """The share of the way from one state to another at which a kink comes, or infinity."""
+    share: Any = jnp.inf
+    for start, end in zip(before, after, strict=True):
+        share = jnp.where(start * end < 0, jnp.minimum(share, start / (start - end)), share)
+    return share

@@ -1,0 +1,1 @@
+"""The second stage: from a start to the attractor on which its orbit ends."""

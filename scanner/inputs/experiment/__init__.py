@@ -1,0 +1,1 @@
+"""Experiment files, and the same things given in Python."""

@@ -1,0 +1,113 @@
+"""A table of parameter points: one parameter a column, one point a row."""
+
+import os
+import re
+from collections.abc import Sequence
+from difflib import SequenceMatcher
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scanner.errors import notice
+from scanner.inputs.encoding import locate
+from scanner.inputs.names import find_name, plain, unknown_name
+from scanner.inputs.numbers import shown, vector
+from scanner.inputs.place import Place
+from scanner.inputs.tables.cells import numeric_columns
+from scanner.inputs.tables.reader import is_unnamed, read_table
+from scanner.models.contract import Model
+
+_UNIT = re.compile(r"\s+[(\[].*[)\]]$")
+_LOOKALIKES = str.maketrans("ol", "01")
+
+
+def point_columns(
+    given: Any, model: Model, place: Place, base: Path | None
+) -> dict[str, NDArray[np.float64]]:
+    """The columns that name parameters, from a path, a mapping of columns or a DataFrame."""
+    if isinstance(given, str | os.PathLike):
+        return _read_points(locate(given, base), model)
+    if not hasattr(given, "items"):
+        raise place.error(f"expected a path or columns by name, got {shown(given)}")
+    titles, cells = [str(title) for title, _ in given.items()], [column for _, column in given.items()]
+    chosen = _choose(titles, model, place)
+    columns = {name: vector(cells[index], place / titles[index]) for name, index in chosen.items()}
+    if len({len(values) for values in columns.values()}) > 1:
+        lengths = ", ".join(f"{name} has {len(values)}" for name, values in columns.items())
+        raise place.error(f"the columns differ in length: {lengths}")
+    if not any(len(values) for values in columns.values()):
+        raise place.error("the table has no rows")
+    return columns
+
+
+def _read_points(path: Path, model: Model) -> dict[str, NDArray[np.float64]]:
+    known = [*model.parameters, "R0"]
+    table = read_table(path, lambda title: _loosely(title, known) is not None, one_column=True)
+    place = Place(table.origin)
+    if table.header is None:
+        raise place.error(f"no header names the columns; choose from {', '.join(known)}")
+    chosen = _choose(table.header, model, place)
+    return dict(zip(chosen, numeric_columns(table, list(chosen.values())), strict=True))
+
+
+def _loosely(title: str, known: Sequence[str]) -> str | None:
+    """The one name that `title` spells once its unit and its case are set aside."""
+    bare = _UNIT.sub("", title)
+    alike = [name for name in known if plain(name).lower() == plain(bare).lower()]
+    return find_name(bare, known) or (alike[0] if len(alike) == 1 else None)
+
+
+def _choose(titles: Sequence[str], model: Model, place: Place) -> dict[str, int]:
+    """The column of each parameter. A column that was meant for one must never be passed over."""
+    known = [*model.parameters, "R0"]
+    exact = [find_name(title, known) for title in titles]
+    # A lone `B` may well be another quantity than `b`, unless the whole header has changed its case.
+    recased = any(
+        len(title) > 1 and not find_name(_UNIT.sub("", title), known) and _loosely(title, known)
+        for title in titles
+    )
+    chosen: dict[str, int] = {}
+    for index, (title, name) in enumerate(zip(titles, exact, strict=True)):
+        if (
+            name is None
+            and title not in (*model.compartments, *model.aliases)
+            and (len(title) > 1 or recased)
+        ):
+            name = _loosely(title, known)
+            if name is None or name in exact:
+                continue
+            notice(f"{place}: the column {title!r} is read as {name}")
+        if name in chosen:
+            raise place.error(f"the columns {titles[chosen[name]]!r} and {title!r} both give {name}")
+        if name is not None:
+            chosen[name] = index
+    others = [title for index, title in enumerate(titles) if index not in chosen.values()]
+    others = [title for title in others if not is_unnamed(title)]
+    for title in others:
+        if title not in model.compartments:
+            _refuse_near_miss(title, [name for name in known if name not in chosen], model, place)
+    if not chosen:
+        raise place.error(f"no column names a parameter; choose from {', '.join(known)}")
+    if others:
+        notice(f"{place}: left aside, as they name no parameter: {', '.join(others)}")
+    return chosen
+
+
+def _refuse_near_miss(title: str, unused: Sequence[str], model: Model, place: Place) -> None:
+    if find_name(title, model.aliases):
+        raise place.error(f"the column {unknown_name(title, unused, model.aliases)}")
+    if re.fullmatch(r"[?\ufffd]+\d*|R\?", title):
+        raise place.error(f"the column {title!r} lost a letter when it was saved; spell it out, as in mu1")
+    word = plain(_UNIT.sub("", title)).lower().translate(_LOOKALIKES)
+    likeness = {}
+    for name in unused:
+        target = plain(name).lower().translate(_LOOKALIKES)
+        # The first letter is seldom mistyped, which keeps `id` apart from `d` and `delta` from `beta`.
+        ratio = SequenceMatcher(None, word, target).ratio()
+        if ratio >= (0.65 if word[:1] == target[:1] else 0.8):
+            likeness[name] = ratio
+    if likeness:
+        nearest = max(likeness, key=lambda name: likeness[name])
+        raise place.error(f"the column {title!r} names no parameter; did you mean {nearest!r}?")

@@ -1,0 +1,176 @@
+"""From an experiment file, or the same things given in Python, to a checked `Experiment`."""
+
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from scanner.errors import suggestion
+from scanner.experiment import Experiment
+from scanner.inputs.encoding import PathLike, is_present, locate, read_text
+from scanner.inputs.experiment.axes import axis_values
+from scanner.inputs.experiment.domain import check_domain
+from scanner.inputs.experiment.points import point_columns
+from scanner.inputs.experiment.settings import basin_settings, solver_settings
+from scanner.inputs.model.reader import read_model
+from scanner.inputs.names import find_name, resolve_name
+from scanner.inputs.network.reader import on_network
+from scanner.inputs.numbers import number, shown
+from scanner.inputs.place import Place
+from scanner.inputs.schema import Section, refuse_misplaced, table
+from scanner.inputs.toml import parse_toml
+from scanner.models import BUILT_IN, built_in
+from scanner.models.contract import Model
+
+T = TypeVar("T")
+
+# A varied parameter becomes a dataset at the root of the map, beside these.
+MAP_NAMES = (
+    *("point", "regime", "reason", "level", "period", "peak", "log10_trough"),
+    *("stable_free", "stable_endemic", "stable_cycles", "basin_free", "basin_endemic", "basin_cycle"),
+)
+
+
+class Request(Section):
+    """The top level of an experiment file. Each entry is checked by the reader of its kind."""
+
+    model: Any
+    parameters: Any = None
+    axes: Any = None
+    points: Any = None
+    network: Any = None
+    solver: Any = None
+    basins: Any = None
+
+
+def read_experiment(path: PathLike) -> Experiment:
+    file = locate(path)
+    data, place = parse_toml(read_text(file), str(file))
+    if "flows" in data and "model" not in data:
+        raise place.error(f"this is a model file; `scanner new {file}` prints an experiment file for it")
+    for key, value in data.items():
+        if "model" not in data and isinstance(value, dict) and "model" in value:
+            refuse_misplaced("model", place / key)
+    return _build(Request.check(data, place), place, file.parent)
+
+
+def build_experiment(
+    model: PathLike | Model,
+    *,
+    parameters: Mapping[str, Any] | None = None,
+    axes: Mapping[str, Any] | None = None,
+    points: Any = None,
+    network: Any = None,
+    solver: Any = None,
+    basins: Any = None,
+) -> Experiment:
+    """The arguments mirror the keys of an experiment file, and take arrays, DataFrames and graphs too."""
+    request = Request(
+        model=model,
+        parameters=parameters,
+        axes=axes,
+        points=points,
+        network=network,
+        solver=solver,
+        basins=basins,
+    )
+    return _build(request, Place(), None)
+
+
+def resolve_model(model: PathLike | Model, network: Any = None, base: Path | None = None) -> Model:
+    """The model that a built-in name or a path means. Paths are relative to the folder `base`."""
+    return _model(model, network, Place(), base)
+
+
+def point_values(model: Model, given: Mapping[str, object]) -> dict[str, float]:
+    """Every parameter of one point, with R0 in place of the transmission rate if it is given."""
+    values = _by_name(given, model, Place(), number)
+    _refuse_r0_with_transmission(model, dict.fromkeys(values, Place()))
+    return _with_defaults(model, values, {})
+
+
+def _build(request: Request, place: Place, base: Path | None) -> Experiment:
+    model = _model(request.model, request.network, place, base)
+    given = _by_name(request.parameters, model, place / "parameters", number)
+    is_table = request.points is not None
+    if is_table and table(request.axes, place / "axes"):
+        raise (place / "points").error("a table of points replaces the axes; give only one of the two")
+    if is_table:
+        varied = point_columns(request.points, model, place / "points", base)
+    else:
+        varied = _by_name(request.axes, model, place / "axes", axis_values)
+    if not varied:
+        raise place.error("nothing is varied; give axes or points, or use `scanner point` for a single point")
+    places = {name: place / "points" if is_table else place / "axes" / name for name in varied}
+    for name, at in places.items():
+        if name in given:
+            raise at.error(f"{name} is both varied and fixed in parameters; keep one of the two")
+        if name in MAP_NAMES:
+            raise at.error(f"{name} cannot be varied, as the map uses that name; rename it in the model")
+    _refuse_r0_with_transmission(model, {name: place / "parameters" / name for name in given} | places)
+    fixed = _with_defaults(model, given, varied)
+    experiment = Experiment(
+        model=model,
+        fixed=fixed,
+        varied=varied,
+        is_table=is_table,
+        solver=solver_settings(request.solver, place / "solver"),
+        basins=basin_settings(request.basins, place / "basins"),
+        defaulted=tuple(name for name in fixed if name not in given),
+        origin=place.origin,
+    )
+    check_domain(experiment, place / "parameters")
+    return experiment
+
+
+def _model(given: Any, network: Any, place: Place, base: Path | None) -> Model:
+    model = given if isinstance(given, Model) else _named_model(given, place / "model", base)
+    if network is None:
+        return model
+    if not model.takes_network:
+        raise (place / "network").error(
+            f"only the model 'network' takes a network, and this is {model.name!r}"
+        )
+    return on_network(model, network, place / "network", base)
+
+
+def _named_model(given: Any, place: Place, base: Path | None) -> Model:
+    if not isinstance(given, str | os.PathLike):
+        raise place.error(f"expected the name of a model or the path of a model file, got {shown(given)}")
+    if isinstance(given, str) and (name := find_name(given, BUILT_IN)):
+        return built_in(name)
+    path = locate(given, base)
+    if is_present(path) and not path.is_dir():
+        return read_model(path)
+    if (path.suffix.strip(".") and Path(given).name) or len(Path(given).parts) > 1:
+        raise place.error(f"there is no model file {path}")
+    advice = suggestion(str(given), BUILT_IN)
+    raise place.error(f"{str(given)!r} is neither a built-in model nor a file; {advice}")
+
+
+def _by_name(given: Any, model: Model, place: Place, read: Callable[[Any, Place], T]) -> dict[str, T]:
+    """A table whose keys are parameters, under the model's own spellings."""
+    known = [*model.parameters, "R0"]
+    values: dict[str, T] = {}
+    for word, value in table(given, place).items():
+        if word not in known:
+            refuse_misplaced(word, place)
+        at = place / word
+        name = resolve_name(word, known, str(at) if place.keys else f"model {model.name}", model.aliases)
+        if name in values:
+            raise at.error(f"{name} is given twice, in two spellings")
+        values[name] = read(value, at)
+    return values
+
+
+def _refuse_r0_with_transmission(model: Model, places: Mapping[str, Place]) -> None:
+    if "R0" in places and model.transmission in places:
+        name = model.transmission
+        raise places["R0"].error(
+            f"R0 and {name} are both given; R0 stands in for {name}, so keep one of them"
+        )
+
+
+def _with_defaults(model: Model, given: dict[str, float], varied: Mapping[str, Any]) -> dict[str, float]:
+    solved = model.transmission if "R0" in given or "R0" in varied else None
+    return {name: value for name, value in (model.defaults | given).items() if name not in (*varied, solved)}

@@ -1,0 +1,90 @@
+"""The commented experiment file that `scanner new` prints."""
+
+import json
+import re
+
+from scanner.inputs.encoding import locate
+from scanner.inputs.experiment.reader import MAP_NAMES, resolve_model
+from scanner.models.contract import Model
+
+_R0 = "{ start = 0.6, stop = 1.6, num = 51 }"
+# Each slice passes through the figures of the model's paper, where several regimes meet.
+_AXES = {
+    "saturated": {"b": '{ start = 0.01, stop = 1, num = 48, scale = "log" }', "R0": _R0},
+    "nonmonotone": {
+        "b": "{ start = 0.02, stop = 0.3, num = 57 }",
+        "R0": "{ start = 0.8, stop = 1.1, num = 61 }",
+    },
+    "verhulst": {
+        "b": '{ start = 0.01, stop = 1000, num = 51, scale = "log" }',
+        "c": '{ start = 1, stop = 10000, num = 49, scale = "log" }',
+    },
+    "capacity": {"I0": "{ start = 2, stop = 100, num = 50 }", "R0": "{ start = 0.4, stop = 2, num = 65 }"},
+    "network": {"b": '{ start = 0.001, stop = 0.1, num = 48, scale = "log" }', "R0": _R0},
+}
+# The network's periodic region lies away from its defaults.
+_NETWORK_VALUES = {"mu": 0.01, "mu0": 0.005, "mu1": 0.6}
+
+_NETWORK = """
+[network]
+# Give one of power_law, degrees and edges.
+power_law = { exponent = 2.5, max_degree = 100 }
+# degrees = "degrees.csv"  # degree, then probability or count
+# edges = "contacts.txt"   # one pair of nodes a line
+# groups = "all"           # integrate every degree class, without compression
+"""
+_OPTIONS = """
+# Remove the # from these lines to measure the share of starts that reach each attractor.
+# [basins]
+# starts = 64
+# seed = 0
+"""
+
+
+def template(model: str) -> str:
+    """An experiment that runs as it is, for a built-in model or the path of a model file."""
+    found = resolve_model(model)
+    is_file = found.kind == "file"
+    axes = _guessed_axes(found) if is_file else _AXES[found.name]
+    is_network = found.takes_network
+    values = found.defaults | (_NETWORK_VALUES if is_network else {})
+    solved = found.transmission if "R0" in axes else None
+    fixed = {name: f"{_key(name)} = {value:.15g}" for name, value in values.items()}
+    fixed = {name: entry for name, entry in fixed.items() if name not in (*axes, solved)}
+    width = max(map(len, fixed.values()), default=0)
+    # The full path holds wherever the output is saved.
+    reference = locate(model).resolve().as_posix() if is_file else found.name
+    lines = [
+        "# Save this as experiment.toml, then run:  scanner run experiment.toml",
+        f"model = {json.dumps(reference, ensure_ascii=False)}",
+        "",
+        "[parameters]",
+        "# Fixed values. What is left out takes the model's default.",
+        *(f"{entry:{width}}{_remark(found, name)}".rstrip() for name, entry in fixed.items()),
+        "",
+        "[axes]",
+        "# Any parameters that are not fixed above, each as a range or as a list such as [0, 0.5, 2].",
+        f"# R0 may stand in for {found.transmission}, which is then solved at each point.",
+        *(f"{_key(name)} = {axis}{_remark(found, name)}" for name, axis in axes.items()),
+    ]
+    return "\n".join(lines) + "\n" + (_NETWORK if is_network else "") + _OPTIONS
+
+
+def _guessed_axes(model: Model) -> dict[str, str]:
+    """R0, and the last parameter in the file, which is where a paper tends to put its new one."""
+    taken = (model.transmission, model.population, *MAP_NAMES)
+    free = {name: value for name, value in model.defaults.items() if name not in taken}
+    if not free:
+        return {"R0": _R0}
+    name = next((name for name in reversed(free) if free[name] != 0), next(reversed(free)))
+    scale = free[name] or 0.5
+    return {name: f"{{ start = {scale / 20:.4g}, stop = {2 * scale:.4g}, num = 40 }}", "R0": _R0}
+
+
+def _key(name: str) -> str:
+    return name if name.isascii() else f'"{name}"'
+
+
+def _remark(model: Model, name: str) -> str:
+    meaning = model.parameters[name].meaning if name in model.parameters else ""
+    return "  # " + re.sub(r"[\x00-\x20\x7f]+", " ", meaning) if meaning else ""

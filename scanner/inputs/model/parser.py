@@ -1,0 +1,145 @@
+"""The parser of rates. It knows arithmetic and a few functions, and hands nothing to Python."""
+
+import re
+from collections.abc import Mapping
+from functools import reduce
+
+from scanner.errors import suggestion
+from scanner.inputs.model.formulas import FormulaError, Formulas
+from scanner.inputs.names import plain
+
+MAX_LENGTH = 10_000
+MAX_NESTING = 100
+
+NAME = re.compile(r"[^\W\d]\w*")
+_NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+_TOKEN = re.compile(rf"{_NUMBER.pattern}|{NAME.pattern}|\*\*|\S")
+_TYPOGRAPHY = str.maketrans("−–×·⋅∗÷", "--****/")
+_SUPERSCRIPTS = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
+_FUNCTIONS = {"exp": "exp", "log": "log", "ln": "log", "sqrt": "sqrt", "min": "minimum", "max": "maximum"}
+
+
+def tokenize(text: str) -> list[str]:
+    if len(text) > MAX_LENGTH:
+        raise FormulaError(f"the formula is longer than {MAX_LENGTH:,} characters; split it into definitions")
+    text = re.sub("⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda raised: f"^{raised[0].translate(_SUPERSCRIPTS)} ", text)
+    return _TOKEN.findall(text.translate(_TYPOGRAPHY))
+
+
+def names_in(tokens: list[str]) -> list[str]:
+    """The names that stand for values. What precedes a bracket is a call, which the parser checks."""
+    following = [*tokens[1:], ""]
+    return [
+        token for token, after in zip(tokens, following, strict=False) if NAME.match(token) and after != "("
+    ]
+
+
+def is_single_term(tokens: list[str]) -> bool:
+    """Whether a minus sign can stand before the formula without brackets."""
+    depth = 0
+    for token in tokens:
+        depth += (token == "(") - (token == ")")
+        if depth == 0 and token in ("+", "-"):
+            return False
+    return True
+
+
+def parse(tokens: list[str], scope: Mapping[str, int], formulas: Formulas) -> int:
+    """Adds the formula to `formulas`. `scope` holds every name in it, by plain spelling."""
+    if not tokens:
+        raise FormulaError("the formula is empty")
+    parser = _Parser(tokens, scope, formulas)
+    result = parser.sum()
+    parser.expect("")
+    return result
+
+
+class _Parser:
+    """Recursive descent, with one method for each level of precedence."""
+
+    def __init__(self, tokens: list[str], scope: Mapping[str, int], formulas: Formulas) -> None:
+        self.tokens = [*tokens, ""]
+        self.scope = scope
+        self.formulas = formulas
+        self.position = 0
+        self.depth = 0
+
+    def take(self, *wanted: str) -> str | None:
+        token = self.tokens[self.position]
+        if token not in wanted:
+            return None
+        self.position += 1
+        return token
+
+    def expect(self, closing: str) -> None:
+        if self.take(closing) is not None:
+            return
+        token = self.tokens[self.position]
+        if not token:
+            raise FormulaError("a bracket is opened and never closed")
+        if token == "(" or NAME.match(token) or _NUMBER.match(token):
+            before = self.tokens[self.position - 1]
+            raise FormulaError(
+                f"an operator is missing between {before!r} and {token!r}; write products with *"
+            )
+        hint = {",": "; write decimals with a point", ")": ", as no bracket is open"}.get(token, "")
+        raise FormulaError(f"{token!r} cannot stand here{hint}")
+
+    def sum(self) -> int:
+        terms = [self.product()]
+        while sign := self.take("+", "-"):
+            term = self.product()
+            terms.append(term if sign == "+" else self.formulas.apply("negative", term))
+        return self.formulas.apply("sum", *terms)
+
+    def product(self) -> int:
+        result = self.power()
+        while sign := self.take("*", "/"):
+            result = self.formulas.apply("multiply" if sign == "*" else "divide", result, self.power())
+        return result
+
+    def power(self) -> int:
+        """As in mathematics, -x^2 is -(x^2) and a^b^c is a^(b^c). All nesting passes through here."""
+        if self.depth > MAX_NESTING:
+            raise FormulaError(f"the formula is nested more than {MAX_NESTING} levels deep")
+        self.depth += 1
+        if sign := self.take("+", "-"):
+            result = self.power() if sign == "+" else self.formulas.apply("negative", self.power())
+        else:
+            result = self.atom()
+            if self.take("^", "**"):
+                result = self.formulas.apply("power", result, self.power())
+        self.depth -= 1
+        return result
+
+    def atom(self) -> int:
+        token = self.tokens[self.position]
+        self.position += 1
+        if token == "(":
+            result = self.sum()
+            self.expect(")")
+            return result
+        if _NUMBER.match(token):
+            return self.formulas.number(float(token))
+        if NAME.match(token):
+            return self.call(token) if self.take("(") else self.scope[plain(token)]
+        raise FormulaError(
+            f"expected a number, a name or a bracket, got {repr(token) if token else 'the end'}"
+        )
+
+    def call(self, name: str) -> int:
+        if name not in _FUNCTIONS:
+            if plain(name) in self.scope:
+                raise FormulaError(f"{name!r} is not a function; write a product as {name}*(...)")
+            raise FormulaError(f"there is no function {name!r}; {suggestion(name, _FUNCTIONS)}")
+        arguments = [self.sum()]
+        while self.take(","):
+            arguments.append(self.sum())
+        self.expect(")")
+        if name in ("min", "max"):
+            if len(arguments) == 1:
+                raise FormulaError(f"{name} takes two or more arguments, got 1")
+            return reduce(lambda one, other: self.formulas.apply(_FUNCTIONS[name], one, other), arguments)
+        if len(arguments) > 1:
+            raise FormulaError(f"{name} takes one argument, got {len(arguments)}")
+        return self.formulas.apply(_FUNCTIONS[name], arguments[0])

@@ -1,0 +1,1 @@
+"""Degree distributions, from a power law, a table or a list of edges."""

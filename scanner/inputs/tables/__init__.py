@@ -1,0 +1,1 @@
+"""Text tables, whichever program wrote them."""

@@ -1,0 +1,66 @@
+"""A few Gauss nodes that stand in for all the degree classes of a network.
+
+The infection sees the degrees only through the sum of k² p(k) S_k, and S_k is smooth in ln k.
+"""
+
+import numpy as np
+
+from scanner.arrays import Floats
+from scanner.models.network.degrees import Degrees
+
+Rule = tuple[Floats, Floats]  # degrees, and weights that sum to ⟨k²⟩/⟨k⟩
+
+# Few sizes, because each one is a kernel to compile.
+NODE_COUNTS = (6, 8, 10, 12, 16, 24, 32, 48, 64)
+REST_TOLERANCE = 1e-6
+SWING_TOLERANCE = 1e-4
+
+
+def all_classes(degrees: Degrees) -> Rule:
+    linked = degrees.degree > 0
+    k = degrees.degree[linked]
+    return k, k * k * degrees.probability[linked] / degrees.moment(1)
+
+
+def gauss_rule(degrees: Degrees, count: int) -> Rule:
+    """By Lanczos iteration on diag(ln k), with full reorthogonalisation (Golub and Welsch 1969)."""
+    k, weight = all_classes(degrees)
+    if count >= len(k):
+        return k, weight
+    position = np.log(k)
+    basis = np.sqrt(weight / weight.sum())[None]
+    while len(basis) < count:
+        vector = position * basis[-1]
+        for _ in range(2):
+            vector = vector - basis.T @ (basis @ vector)
+        basis = np.vstack([basis, vector / np.linalg.norm(vector)])
+    nodes, vectors = np.linalg.eigh((basis * position) @ basis.T)
+    return np.exp(nodes), weight.sum() * vectors[0] ** 2
+
+
+def compression_errors(degrees: Degrees, count: int) -> tuple[float, float]:
+    """The largest relative errors of the rule, over every force of infection z, at rest and in an outbreak.
+
+    At rest S_k is proportional to 1/(1 + z k), and the error is that of the z that gives the same sum,
+    which is the error of an equilibrium level. A sudden outbreak leaves S_k proportional to exp(-z k).
+    """
+    exact, rule = all_classes(degrees), gauss_rule(degrees, count)
+    rest_error = swing_error = 0.0
+    for z in np.geomspace(1e-3 / exact[0].max(), 1e3 / exact[0].min(), 120):
+        rest, rest_by_rule = (w @ (1 / (1 + z * k)) for k, w in (exact, rule))
+        sensitivity = exact[1] @ (z * exact[0] / (1 + z * exact[0]) ** 2)
+        swing, swing_by_rule = (w @ np.exp(-z * k) / w.sum() for k, w in (exact, rule))
+        rest_error = max(rest_error, abs(rest_by_rule - rest) / sensitivity)
+        swing_error = max(swing_error, abs(swing_by_rule - swing))
+    return rest_error, swing_error
+
+
+def choose_node_count(degrees: Degrees) -> int:
+    classes = len(all_classes(degrees)[0])
+    for count in NODE_COUNTS:
+        if count >= classes:
+            break
+        rest_error, swing_error = compression_errors(degrees, count)
+        if rest_error < REST_TOLERANCE and swing_error < SWING_TOLERANCE:
+            return count
+    return classes

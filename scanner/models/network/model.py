@@ -1,0 +1,136 @@
+"""SIR with vaccination on an uncorrelated network, with one class of nodes for each degree."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from scanner.arrays import Floats
+from scanner.models.beds import BEDS_EQUATION, BEDS_RULES, beds
+from scanner.models.contract import Amount, Amounts, BuiltInModel, Groups, Parameter, Values
+from scanner.models.network.compression import Rule, all_classes, choose_node_count, gauss_rule
+from scanner.models.network.degrees import Degrees
+from scanner.models.network.prevalence import prevalence_by_degree
+
+if TYPE_CHECKING:
+    from scanner.models.system import System
+
+PARAMETERS = {
+    "mu": Parameter(0.02, "birth and death rate", "positive"),
+    "beta": Parameter(0.03, "transmission rate along an edge", "non-negative"),
+    "alpha": Parameter(10.0, "saturation of the incidence", "non-negative"),
+    "b": Parameter(0.03, "hospital beds", "non-negative"),
+    "mu0": Parameter(0.03, "recovery rate when beds are full", "non-negative"),
+    "mu1": Parameter(0.09, "recovery rate when beds are free", "non-negative"),
+    "eta": Parameter(0.008, "vaccination rate", "non-negative"),
+}
+
+
+class NetworkModel(BuiltInModel):
+    """The model on one degree distribution. Each compartment is a vector over the degree classes.
+
+    `groups` says how many classes a scan integrates: "all", a count of Gauss nodes that stand in for
+    them, or None until an error estimate has chosen the count.
+    """
+
+    degrees: Degrees
+    groups: Groups
+    edge_share: Floats  # of each class: the weights that make θ of the I_k
+
+    def __init__(self, degrees: Degrees, groups: Groups = None) -> None:
+        k = degrees.degree
+        edge_share = k * degrees.probability / degrees.moment(1)
+
+        def field(y: Amounts, p: Values) -> Amounts:
+            S, I, R = y
+            theta = I @ edge_share
+            incidence = p.beta * k * S * theta / (1 + p.alpha * theta)
+            recovery = beds(theta, p) * I
+            return (
+                p.mu - incidence - (p.mu + p.eta) * S,
+                incidence - p.mu * I - recovery,
+                recovery + p.eta * S - p.mu * R,
+            )
+
+        super().__init__(
+            name="network",
+            compartments=("S", "I", "R"),
+            infected=("I",),
+            parameters=PARAMETERS,
+            field=field,
+            rules=BEDS_RULES,
+            equations=(
+                "S_k' = mu - beta*k*S_k*theta/(1 + alpha*theta) - (mu + eta)*S_k",
+                "I_k' = beta*k*S_k*theta/(1 + alpha*theta) - (mu + beds(theta))*I_k",
+                "R_k' = beds(theta)*I_k + eta*S_k - mu*R_k",
+                "theta = sum(k*p(k)*I_k)/<k>",
+                BEDS_EQUATION,
+            ),
+            source="Wang, Zhang and Liu 2024",
+            aliases={"gamma0": "mu0", "gamma1": "mu1", "Lambda": "mu"},
+        )
+        self.__dict__.update(degrees=degrees, groups=groups, edge_share=edge_share)
+
+    @property
+    def rule(self) -> Rule:
+        """The degrees that a scan integrates, with their weights."""
+        groups = self.resolved().groups
+        return gauss_rule(self.degrees, groups) if isinstance(groups, int) else all_classes(self.degrees)
+
+    @property
+    def identity(self) -> str:
+        return f"network of {len(self.rule[0])}"  # the degrees themselves are arguments of a kernel
+
+    @property
+    def classes(self) -> dict[str, Floats]:
+        return {"degree": self.degrees.degree}
+
+    @property
+    def level_name(self) -> str:
+        return "theta"
+
+    def level(self, y: Amounts) -> Amount:
+        return y[1] @ self.edge_share
+
+    def averages(self, y: Amounts) -> dict[str, Amount]:
+        return {"theta": self.level(y), "prevalence": y[1] @ self.degrees.probability}
+
+    def prevalence(self, values: Mapping[str, float], levels: Floats, steps: Floats) -> Floats:
+        return prevalence_by_degree(self.degrees.degree, Values(values), levels, steps)
+
+    def system(self) -> System:
+        from scanner.models.network.system import network_system
+
+        return network_system(self)
+
+    def resolved(self) -> NetworkModel:
+        if self.groups == "all":
+            return self
+        count = self.groups or choose_node_count(self.degrees)
+        return NetworkModel(self.degrees, min(count, len(all_classes(self.degrees)[0])))
+
+    def provenance(self) -> dict[str, object]:
+        degrees = self.degrees
+        known = {
+            "degrees": degrees.degree,
+            "degree_probabilities": degrees.probability,
+            "network_nodes": degrees.nodes,
+            "network_edges": degrees.edges,
+            "network_groups": self.groups,
+        }
+        return {name: value for name, value in known.items() if value is not None}
+
+    def remarks(self) -> list[str]:
+        return [f"Network: {self.degrees}; groups integrated: {self.groups}."]
+
+    @property
+    def takes_network(self) -> bool:
+        return True
+
+    def on_network(self, degrees: Degrees | None, groups: Groups) -> NetworkModel:
+        # A count of nodes suits only the degrees that it was chosen for.
+        kept = self.groups if degrees is None or self.groups == "all" else None
+        return NetworkModel(degrees or self.degrees, groups or kept)
+
+
+MODEL = NetworkModel(Degrees.power_law())

@@ -1,0 +1,20 @@
+"""JAX's settings are the user's, so ours hold only within a block."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import jax
+
+
+@contextmanager
+def jax_settings() -> Iterator[None]:
+    """Double precision, and JAX's defaults for all else that the engine relies on, in this thread only."""
+    with (
+        jax.enable_x64(),
+        jax.debug_nans(False),
+        jax.debug_infs(False),
+        jax.disable_jit(False),
+        jax.numpy_rank_promotion("allow"),
+        jax.numpy_dtype_promotion("standard"),
+    ):
+        yield

@@ -19,11 +19,14 @@ def spare_the_optimiser():
     """
     as_for_users = Classifier.compiler_options
 
-    def options(self, plan):
+    def options(self, stage):
+        scheme = stage.scheme
         is_built_in = self.system.identity in (*BUILT_IN, "network of 8")
-        is_usual = plan.dtype == "float64" and plan.method in ("Tsit5", "Rodas4") and not len(self.fractions)
+        is_usual = (
+            scheme.dtype == "float64" and scheme.method in ("Tsit5", "Rodas4") and not scheme.basin_starts
+        )
         if is_built_in and is_usual and self.memory is None:
-            return as_for_users(self, plan)
+            return as_for_users(self, stage)
         return NARROW_OPTIONS | ({"xla_backend_optimization_level": 0} if self.system.dimension < 50 else {})
 
     with pytest.MonkeyPatch.context() as patch:

@@ -10,9 +10,9 @@ import scanner
 from scanner import Regime
 from scanner.backends.classifier import Classifier
 from scanner.checks.reference import read_reference
+from scanner.engine.basin_starts import simplex_points
 from scanner.engine.field import Jacobian, State, VectorField
 from scanner.engine.integrate.solvers import TERM, Rodas4, Unrolled
-from scanner.engine.runs.basin_starts import simplex_points
 from scanner.experiment import Basins
 from scanner.models import built_in
 from scanner.models.system import system_of
@@ -213,7 +213,9 @@ def test_jumps_lose_no_cycle_that_plain_laps_find(model):
         name: column[rows] * np.exp(random.normal(0, 0.01, len(rows))) for name, column in points.items()
     }
     fast, plain = Classifier(built_in(model)), Classifier(built_in(model))
-    plain.passes = [plain.passes[0]._replace(tolerance=1e-8, widest_jump=0, max_steps=20_000)]
+    first = plain.passes[0]
+    limits = first.limits._replace(tolerance=1e-8, widest_jump=0, max_steps=20_000)
+    plain.passes = [first._replace(limits=limits)]
     found, expected = fast.classify(nearby), plain.classify(nearby)
     is_known = expected["reason"] == 0
     assert is_known.mean() > 0.5

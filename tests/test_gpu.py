@@ -9,7 +9,7 @@ import pytest
 
 import scanner
 from scanner.backends.classifier import Classifier
-from scanner.backends.xla.kernel import classify
+from scanner.backends.xla.kernel import classify_batch
 from scanner.checks.timing import score_scan
 from scanner.experiment import Solver
 from scanner.inputs.experiment.reader import resolve_model
@@ -41,9 +41,11 @@ def test_kernels_lower_for_cuda_as_plain_arithmetic(model, passes):
     classifier.memory = 2**26
     for stage in (classifier.passes[number] for number in passes):
         plan = classifier.plan(stage)
-        arguments = classifier.arguments(stage, classifier.padded({}, plan.capacity), 1)
+        arguments = classifier.shared(stage), classifier.padded({}, plan.capacity), 1
         with jax_settings():
-            assert not library_calls(partial(classify, classifier.system, plan), *arguments)
+            assert not library_calls(
+                partial(classify_batch, classifier.system, stage.scheme, plan), *arguments
+            )
 
 
 def test_batches_suit_the_free_memory():

@@ -76,7 +76,7 @@ from scanner.backends.classifier import Classifier
 used, launch = set(), Classifier.launch
 def spy(self, *arguments):
     result = launch(self, *arguments)
-    used.update(device.id for device in result["run_steps"].devices())
+    used.update(device.id for device in result[0].steps.devices())
     return result
 Classifier.launch = spy
 axes = {"b": numpy.geomspace(1, 2, 200), "R0": numpy.linspace(1.2, 1.6, 100)}

@@ -11,7 +11,7 @@ import diffrax
 import numba
 import numpy as np
 
-from scanner.checks.reference import Columns
+from scanner.arrays import Columns
 from scanner.models.saturated import MODEL
 
 # Fast arithmetic, but NaN and infinity keep their meaning.

@@ -9,8 +9,8 @@ from typing import Any
 import heyoka
 import numpy as np
 
+from scanner.arrays import Columns
 from scanner.checks.baseline import STARTS, TAIL, TOLERANCE, regime_from_tails
-from scanner.checks.reference import Columns
 from scanner.models.saturated import MODEL
 
 NAMES = ("A", "beta", "d", "alpha", "epsilon", "mu0", "mu1", "b")

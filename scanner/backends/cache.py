@@ -10,40 +10,45 @@ import pickle
 import platform
 import tempfile
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 import jax
 import numpy as np
 import platformdirs
 from jax.experimental import serialize_executable
+from jax.stages import Compiled
+from jaxtyping import PyTree
 
-WIDE_OPTIONS: dict[str, Any] = {
-    "xla_disable_hlo_passes": "cse_barrier_expander",  # keeps the barriers of `fusion`
+Result = TypeVar("Result")
+Options = dict[str, str | bool]
+
+WIDE_OPTIONS: Options = {
+    "xla_disable_hlo_passes": "cse_barrier_expander",  # keeps the barriers of `numerics.barriers`
     "xla_cpu_enable_fast_min_max": True,  # the engine never relies on min or max to pass a NaN on
-    "xla_cpu_prefer_vector_width": 512,
+    "xla_cpu_prefer_vector_width": 512,  # type: ignore[dict-item]
 }
 # The older emitters compile in half the time. Their code is slower on wide lanes, but not on narrow ones.
 NARROW_OPTIONS = WIDE_OPTIONS | {"xla_cpu_use_fusion_emitters": False}
 MOST_CACHED = 200  # files
 NEVER_COMPILED = ("cli", "explorer", "plots")
 
-_loaded: dict[Any, Any] = {}
-_locks: dict[Any, threading.Lock] = {}
+_loaded: dict[Hashable, Compiled] = {}
+_locks: dict[Hashable, threading.Lock] = {}
 
 
 def executable(
-    name: Any,
+    name: Hashable,
     is_lasting: bool,
-    build: Callable[[], Any],
-    arguments: Any,
-    device: Any,
-    options: Mapping[str, Any] = NARROW_OPTIONS,
-) -> Any:
+    build: Callable[[], Callable[..., Result]],
+    arguments: tuple[PyTree, ...],
+    device: jax.Device,
+    options: Options = NARROW_OPTIONS,
+) -> Callable[..., Result]:
     """The function that `build` returns, compiled for arguments of these shapes.
 
     `name` tells functions apart. If it `is_lasting`, its repr does so in other processes too.
@@ -67,7 +72,9 @@ def cache_folder() -> Path:
     return Path(os.environ.get("SCANNER_CACHE") or platformdirs.user_cache_dir("regime-scanner"))
 
 
-def _compile(function: Any, arguments: Any, device: Any, options: Mapping[str, Any]) -> Any:
+def _compile(
+    function: Callable[..., object], arguments: tuple[PyTree, ...], device: jax.Device, options: Options
+) -> Compiled:
     sharding = jax.sharding.SingleDeviceSharding(device)
     lowered = jax.jit(function, in_shardings=sharding, out_shardings=sharding).lower(*arguments)
     if device.platform != "cpu":
@@ -78,7 +85,7 @@ def _compile(function: Any, arguments: Any, device: Any, options: Mapping[str, A
 
 
 @cache
-def _is_known(option: str, value: Any, sharding: Any) -> bool:
+def _is_known(option: str, value: str | bool, sharding: jax.sharding.Sharding) -> bool:
     """Options come and go between releases of XLA, and each only buys speed."""
     try:
         jax.jit(lambda x: x, in_shardings=sharding).lower(0.0).compile({option: value})
@@ -98,7 +105,7 @@ def source_digest(package: Path = Path(__file__).parents[1]) -> str:
 
 
 @cache
-def _environment() -> tuple[Any, ...]:
+def _environment() -> tuple[object, ...]:
     """All else that an executable depends on. Cluster nodes may share a home folder but not a processor."""
     features = np._core._multiarray_umath.__cpu_features__  # type: ignore[attr-defined]
     versions = [version(name) for name in ("jax", "jaxlib", "diffrax")]
@@ -106,7 +113,7 @@ def _environment() -> tuple[Any, ...]:
     return source_digest(), versions, machine, os.environ.get("XLA_FLAGS")
 
 
-def _read(path: Path, device: Any) -> Any:
+def _read(path: Path, device: jax.Device) -> Compiled | None:
     with suppress(Exception):  # whatever is wrong with a cache only costs time
         content = path.read_bytes()
         if hashlib.sha256(content[32:]).digest() == content[:32]:
@@ -120,7 +127,7 @@ def _read(path: Path, device: Any) -> Any:
     return None
 
 
-def _write(path: Path, compiled: Any) -> None:
+def _write(path: Path, compiled: Compiled) -> None:
     with suppress(Exception):
         content = pickle.dumps(serialize_executable.serialize(compiled))
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
 
 import diffrax
 import jax
@@ -10,11 +9,15 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
-from scanner.checks.reference import Columns
+from scanner.arrays import Columns, Floats
 from scanner.models.contract import Model, Values
 from scanner.models.system import level_floor, system_of
 from scanner.numerics.settings import jax_settings
+from scanner.numerics.types import Scalar, Vector
 from scanner.regimes import Regime
+
+Regimes = NDArray[np.uint8]
+Rival = Callable[[Columns], Regimes]
 
 TOLERANCE = 1e-6
 STARTS = (
@@ -25,7 +28,7 @@ STARTS = (
 TAIL = np.linspace(0.8, 1, 32)  # of the duration
 
 
-def regime_from_tails(u: NDArray[np.float64]) -> NDArray[np.uint8]:
+def regime_from_tails(u: Floats) -> Regimes:
     """`u` is ln(I/population), by point, start and time."""
     high, spread = u.max(axis=-1), np.ptp(u, axis=-1)
     kind = np.select(
@@ -35,12 +38,11 @@ def regime_from_tails(u: NDArray[np.float64]) -> NDArray[np.uint8]:
     return np.where(is_mixed, Regime.bistable, kind[:, 0]).astype(np.uint8)
 
 
-def plain_scanner(model: Model, duration: float, batch: int, devices: list[Any]) -> Callable[[Columns], Any]:
+def plain_scanner(model: Model, duration: float, batch: int, devices: list[jax.Device]) -> Rival:
     """Gives regimes for columns that hold R0. Like the scan, it has a thread for each of `devices`."""
-    with jax_settings():
-        system = system_of(model)
+    system = system_of(model)
 
-    def tails(given: dict[str, Any]) -> Any:
+    def tails(given: dict[str, Scalar]) -> jax.Array:
         values = given | dict(system.constants) | {model.transmission: 1.0}
         guess = system.guess(Values(values))
         rest, slope = jax.jvp(
@@ -52,11 +54,11 @@ def plain_scanner(model: Model, duration: float, batch: int, devices: list[Any])
         p = Values(values | {model.transmission: given["R0"] / system.r0(free, Values(values))})
         population = system.population(free, p)
 
-        def field(t: Any, y: Any, _: Any) -> Any:
+        def field(t: object, y: tuple[Vector, Scalar], _: object) -> tuple[Vector, Scalar]:
             return system.rates(y[0], jnp.maximum(jnp.exp(y[1]), level_floor("float64")), p)
 
-        def one(start: Any) -> Any:
-            solution: Any = diffrax.diffeqsolve(
+        def one(start: jax.Array) -> jax.Array:
+            solution: diffrax.Solution = diffrax.diffeqsolve(
                 diffrax.ODETerm(field),
                 diffrax.Tsit5(),
                 0.0,
@@ -68,17 +70,17 @@ def plain_scanner(model: Model, duration: float, batch: int, devices: list[Any])
                 max_steps=20_000,
                 throw=False,
             )
-            return solution.ys - jnp.log(population)
+            return jnp.asarray(solution.ys) - jnp.log(population)
 
         return jax.vmap(one)(jnp.array(STARTS))
 
     kernel = jax.jit(jax.vmap(tails))
 
-    def regimes(columns: Columns) -> Any:
+    def regimes(columns: Columns) -> Regimes:
         count = len(columns["R0"])
         table = {name: np.broadcast_to(value, count) for name, value in (model.defaults | columns).items()}
 
-        def part(number: int) -> Any:
+        def part(number: int) -> Regimes:
             given = {
                 name: np.resize(column[number * batch :][:batch], batch) for name, column in table.items()
             }

@@ -1,17 +1,18 @@
 """The reference tables: points with their right answers, computed by another method."""
 
 import csv
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from scanner.arrays import Columns
 from scanner.maps.layers import LAYERS
 from scanner.regimes import Regime
 
-Columns = dict[str, NDArray[Any]]
+if TYPE_CHECKING:
+    import xarray
+
 EXACT = ("regime", "stable_free", "stable_endemic", "stable_cycles")
 TOLERANCES = {"level": (1e-5, 0), "period": (0.01, 0), "peak": (0.02, 0), "log10_trough": (0.02, 0.05)}
 MOST_UNDECIDED = 0.005
@@ -47,7 +48,7 @@ def read_reference(model: str) -> tuple[Columns, Columns]:
     return table, answers
 
 
-def score(layers: Mapping[Any, Any], answers: Columns) -> Score:
+def score(layers: "Columns | xarray.Dataset", answers: Columns) -> Score:
     """Only the layers that are given are judged."""
     agrees = np.ones(len(answers["regime"]), bool)
     for name in answers.keys() & set(layers):

@@ -3,17 +3,20 @@
 import json
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from scanner.checks.reference import Columns, Score, read_reference, score
+from scanner.checks.baseline import Rival
+from scanner.checks.reference import Score, read_reference, score
 from scanner.experiment import Experiment
 from scanner.inputs.experiment.reader import build_experiment
 from scanner.maps.reading import attributes_of, load
 from scanner.sweep.scan import sweep
+
+Table = Mapping[str, object]
 
 
 class Timing(NamedTuple):
@@ -21,7 +24,7 @@ class Timing(NamedTuple):
     work: dict[str, float]  # for each point
 
 
-def beds_box(side: int = 32, **settings: Any) -> Experiment:
+def beds_box(side: int = 32, solver: Table | None = None) -> Experiment:
     """The box of experiments/beds.toml, which an installed package does not have."""
     axes = {
         "b": np.geomspace(0.01, 1, side),
@@ -29,16 +32,18 @@ def beds_box(side: int = 32, **settings: Any) -> Experiment:
         "alpha": np.linspace(0, 2, side),
         "R0": np.linspace(0.6, 1.6, side),
     }
-    return build_experiment("saturated", axes=axes, **settings)
+    return build_experiment("saturated", axes=axes, solver=solver)
 
 
-def time_scan(experiment: Experiment, repeats: int = 2, **where: Any) -> Timing:
+def time_scan(
+    experiment: Experiment, repeats: int = 2, device: str = "auto", workers: int | None = None
+) -> Timing:
     """The best of some whole scans, from the experiment to the finished file. The first pays the start-up."""
     seconds = []
     with tempfile.TemporaryDirectory() as folder:
         for _ in range(repeats):
             began = time.perf_counter()
-            sweep(experiment, Path(folder, "map.h5"), overwrite=True, **where)
+            sweep(experiment, Path(folder, "map.h5"), overwrite=True, device=device, workers=workers)
             seconds.append(time.perf_counter() - began)
         work = json.loads(attributes_of(Path(folder, "map.h5"))["work"])
     return Timing(
@@ -46,21 +51,26 @@ def time_scan(experiment: Experiment, repeats: int = 2, **where: Any) -> Timing:
     )
 
 
-def score_scan(model: str, solver: Any = None, network: Any = None, **where: Any) -> Score:
+def score_scan(
+    model: str,
+    solver: Table | None = None,
+    network: Table | None = None,
+    device: str = "auto",
+    workers: int | None = None,
+) -> Score:
     points, answers = read_reference(model)
     with tempfile.TemporaryDirectory() as folder:
         sweep(
             build_experiment(model, points=points, solver=solver, network=network),
             Path(folder, "map.h5"),
-            **where,
+            device=device,
+            workers=workers,
         )
         with load(Path(folder, "map.h5")) as layers:
             return score(layers, answers)
 
 
-def time_rival(
-    regimes: Callable[[Columns], Any], experiment: Experiment, count: int, repeats: int = 1
-) -> float:
+def time_rival(regimes: Rival, experiment: Experiment, count: int, repeats: int = 1) -> float:
     """Points a second on a random sample of the grid. Score the rival first: that pays its start-up."""
     columns = experiment.values_at(np.random.default_rng(0).choice(experiment.size, count, replace=False))
     seconds = []
@@ -71,7 +81,7 @@ def time_rival(
     return count / min(seconds)
 
 
-def score_rival(regimes: Callable[[Columns], Any], model: str) -> Score:
+def score_rival(regimes: Rival, model: str) -> Score:
     """By the regime alone, which is lenient: the scan must also get counts, levels and cycles right."""
     points, answers = read_reference(model)
     return score({"regime": regimes(points)}, answers)

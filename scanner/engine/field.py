@@ -2,17 +2,17 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 
-from scanner.models.contract import Values
+from scanner.models.contract import Amount, Values
 from scanner.models.system import System, level_floor
 from scanner.numerics.elementary import exponential
 from scanner.numerics.matrices import inverse, is_hurwitz
 from scanner.numerics.trees import dot, moved, scaled, total
-from scanner.numerics.types import Vector
+from scanner.numerics.types import Flag, Matrix, Scalar, Vector
 
 NEWTON_STEPS = 5
 
@@ -21,7 +21,7 @@ class State(NamedTuple):
     """`u` is the logarithm of the infected level, so troughs of any depth are neither negative nor stiff."""
 
     x: Vector
-    u: Any
+    u: Scalar
 
 
 class Jacobian(NamedTuple):
@@ -33,19 +33,19 @@ class Jacobian(NamedTuple):
         corner: ∂u'/∂u.
     """
 
-    block: Any
+    block: Vector | Matrix
     push: Vector
     pull: Vector
-    corner: Any
+    corner: Scalar
 
-    def resolve(self, shift: Any, vector: Vector) -> Vector:
+    def resolve(self, shift: float | Scalar, vector: Vector) -> Vector:
         """(shift - block)⁻¹ vector."""
         if isinstance(self.block, tuple):
             return tuple(v / (shift - d) for v, d in zip(vector, self.block, strict=True))
         resolvent, _ = inverse(shift * jnp.eye(len(vector)) - self.block)
         return tuple((resolvent * jnp.stack(vector)).sum(axis=1))
 
-    def solve(self, shift: Any, vector: State) -> State:
+    def solve(self, shift: float | Scalar, vector: State) -> State:
         """(shift - whole Jacobian)⁻¹ vector, by the Schur complement of the block."""
         direct, response = self.resolve(shift, vector.x), self.resolve(shift, self.push)
         u = (vector.u + dot(self.pull, direct)) / (shift - self.corner - dot(self.pull, response))
@@ -57,26 +57,25 @@ class Jacobian(NamedTuple):
         return self.resolve(0.0, self.push)
 
     @property
-    def slope(self) -> Any:
+    def slope(self) -> Scalar:
         """How the growth rate at rest changes with u. Where it is positive, an equilibrium is a saddle."""
         return self.corner + dot(self.pull, self.tangent)
 
-    def is_stable(self, rate: Any) -> Any:
+    def is_stable(self, rate: float | Scalar) -> Flag:
         """`rate` is a typical size of the slow eigenvalues."""
         if isinstance(self.block, tuple):
-            return (self.slope < 0) & self._damps_oscillation()
+            return (self.slope < 0) & self._damps_oscillation(scaled(-1, self.block))
         top = jnp.concatenate([self.block, jnp.stack(self.push)[:, None]], axis=1)
         whole = jnp.concatenate([top, jnp.stack([*self.pull, self.corner])[None]])
         return (self.slope < 0) & is_hurwitz(whole, rate)
 
-    def _damps_oscillation(self) -> Any:
+    def _damps_oscillation(self, m: Vector) -> Flag:
         """The O(n) test for an arrow matrix, whose characteristic function is λ - c + Σ r/(λ + m)."""
-        m = scaled(-1, self.block)
         if len(m) == 1 and m[0].ndim == 0:
             return self.corner < m[0]
         r = tuple(-a * b for a, b in zip(self.pull, self.push, strict=True))
 
-        def towards_resonance(_: int, square: Any) -> Any:
+        def towards_resonance(_: int, square: Scalar) -> Scalar:
             # Newton's method on 1/Σ r/(m² + ω²) = 1, which is concave in ω² and so never overshoots.
             inverses = tuple(1 / (rate * rate + square) for rate in m)
             value, slope = dot(r, inverses), dot(r, tuple(v * v for v in inverses))
@@ -92,17 +91,17 @@ class VectorField:
     """A system with the values of its parameters and constants, and the population that sets its scale."""
 
     system: System
-    values: dict[str, Any]
-    population: Any
+    values: dict[str, Amount]
+    population: Amount
 
-    def tree_flatten(self) -> tuple[tuple[Any, Any], System]:
+    def tree_flatten(self) -> tuple[tuple[dict[str, Amount], Amount], System]:
         return (self.values, self.population), self.system
 
     @classmethod
-    def tree_unflatten(cls, system: System, leaves: tuple[Any, Any]) -> "VectorField":
+    def tree_unflatten(cls, system: System, leaves: tuple[dict[str, Amount], Amount]) -> "VectorField":
         return cls(system, *leaves)
 
-    def rates(self, x: Vector, level: Any) -> tuple[Vector, Any]:
+    def rates(self, x: Vector, level: Scalar) -> tuple[Vector, Scalar]:
         return self.system.rates(x, level, Values(self.values))
 
     def velocity(self, state: State) -> State:
@@ -113,13 +112,13 @@ class VectorField:
         counts = len(x) - self.system.shares
         return (*scaled(1 / self.population, x[:counts]), *x[counts:])
 
-    def square_norm(self, x: Vector) -> Any:
+    def square_norm(self, x: Vector) -> Scalar:
         return total(tuple(v * v for v in self.in_units(x))) / self.system.dimension
 
-    def norm(self, x: Vector) -> Any:
+    def norm(self, x: Vector) -> Scalar:
         return jnp.abs(self.in_units(x)[0]) if self.system.dimension == 1 else jnp.sqrt(self.square_norm(x))
 
-    def jacobian(self, x: Vector, level: Any) -> Jacobian:
+    def jacobian(self, x: Vector, level: Scalar) -> Jacobian:
         push, corner = jax.jvp(lambda at: self.rates(x, at), (level,), (level,))[1]
         if self.system.is_arrow:
             ones = tuple(map(jnp.ones_like, x))
@@ -128,22 +127,22 @@ class VectorField:
         rows, pull = jax.jacfwd(lambda at: self.rates(tuple(at), level))(jnp.stack(x))
         return Jacobian(jnp.stack(rows), push, tuple(pull), corner)
 
-    def rest(self, guess: Vector, level: Any) -> tuple[Vector, Any]:
+    def rest(self, guess: Vector, level: Scalar) -> tuple[Vector, Flag]:
         """Where x stands still while the level is held, and whether Newton's method found it."""
 
-        def newton(_: int, carry: tuple[Vector, Any]) -> tuple[Vector, Any]:
+        def newton(_: int, carry: tuple[Vector, Flag]) -> tuple[Vector, Flag]:
             x = carry[0]
             correction = self.jacobian(x, level).resolve(0.0, self.rates(x, level)[0])
             return moved(x, 1.0, correction), self.norm(correction) < 1e-9
 
         if self.system.is_affine:
-            return newton(0, (guess, True))[0], jnp.asarray(True)
+            return newton(0, (guess, jnp.asarray(True)))[0], jnp.asarray(True)
         return jax.lax.fori_loop(0, NEWTON_STEPS, newton, (guess, jnp.asarray(False)))
 
-    def relaxation(self, jacobian: Jacobian) -> Any:
+    def relaxation(self, jacobian: Jacobian) -> Scalar:
         """The rate at which x follows a change of the level."""
         return self.norm(jacobian.push) / self.norm(jacobian.tangent)
 
 
-def level_of(u: Any) -> Any:
+def level_of(u: Scalar) -> Scalar:
     return exponential(jnp.clip(u, math.log(level_floor(u.dtype)), 700))

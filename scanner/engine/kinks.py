@@ -3,21 +3,19 @@
 A step across a kink loses its order, and its error estimate does not show that.
 """
 
-from typing import Any
-
 import jax.numpy as jnp
 
 from scanner.engine.field import VectorField
 from scanner.numerics.jaxprs import operations_of
-from scanner.numerics.types import Vector
+from scanner.numerics.types import Scalar, Vector
 
 SWITCHING = {"min", "max", "abs", "sign", "lt", "le", "gt", "ge"}
 
 
-def switches(field: VectorField, x: Vector, level: Any) -> tuple[Any, ...]:
+def switches(field: VectorField, x: Vector, level: Scalar) -> tuple[Scalar, ...]:
     """Values that change sign at the kinks. A smooth field has none."""
     operations, _ = operations_of(field.rates, x, level)
-    values: list[Any] = []
+    values: list[Scalar] = []
     for operation in operations:
         operation.replay()
         if operation.primitive.name in SWITCHING:
@@ -27,9 +25,9 @@ def switches(field: VectorField, x: Vector, level: Any) -> tuple[Any, ...]:
     return tuple(values)
 
 
-def first_kink(before: tuple[Any, ...], after: tuple[Any, ...]) -> Any:
+def first_kink(before: tuple[Scalar, ...], after: tuple[Scalar, ...]) -> Scalar:
     """The share of the way from one state to another at which a kink comes, or infinity."""
-    share: Any = jnp.inf
+    share = jnp.full_like(before[0], jnp.inf)
     for start, end in zip(before, after, strict=True):
         share = jnp.where(start * end < 0, jnp.minimum(share, start / (start - end)), share)
     return share

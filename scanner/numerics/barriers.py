@@ -3,18 +3,19 @@
 XLA's CPU back end gives each result its own loop, and copies into that loop every cheap operation that
 leads to it. A step with a dozen results then does most of its work a dozen times. `computed_once` puts
 an optimisation barrier on each value that several loops need. It changes no result. The barriers hold
-only under the options in `compiling`; anywhere else, as on a GPU, XLA fuses as it sees fit.
+only under the options in `backends.cache`; anywhere else, as on a GPU, XLA fuses as it sees fit.
 """
 
 from collections.abc import Callable
 from functools import wraps
-from typing import Any, TypeVar, cast
+from typing import TypeVar, cast
 
 import jax
+from jaxtyping import PyTree
 
 from scanner.numerics.jaxprs import Operation, Slot, operations_of
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Function = TypeVar("Function", bound=Callable[..., object])
 
 FREE_OF_COST = {"broadcast_in_dim", "neg", "not", "abs", "stop_gradient"}
 MOST_STREAMS = 10  # arrays that a loop reads: with more, LLVM no longer vectorises it
@@ -24,7 +25,7 @@ def computed_once(function: Function) -> Function:
     """`function` takes and returns pytrees of arrays."""
 
     @wraps(function)
-    def wrapped(*arguments: Any) -> Any:
+    def wrapped(*arguments: PyTree) -> PyTree:
         operations, results = operations_of(function, *arguments)
         for operation, is_stored in _narrowed(_schedule(operations, jax.tree.leaves(results))):
             operation.replay()

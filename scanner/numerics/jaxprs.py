@@ -1,10 +1,11 @@
-"""A JAX function as a flat list of operations, which `fusion` and `kinks` read and replay."""
+"""A JAX function as a flat list of operations, which `barriers` and `kinks` read and replay."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
 import jax
-from jax.extend.core import Literal
+from jax.extend.core import ClosedJaxpr, Literal, Primitive, Var
+from jaxtyping import PyTree
 
 INLINED = {"jit": "jaxpr", "custom_jvp_call": "call_jaxpr", "custom_vjp_call": "call_jaxpr"}
 
@@ -18,8 +19,8 @@ class Slot:
 
 
 class Operation(NamedTuple):
-    primitive: Any
-    options: dict[str, Any]
+    primitive: Primitive
+    options: dict[str, object]
     inputs: tuple[Slot, ...]
     outputs: tuple[Slot, ...]
 
@@ -31,21 +32,24 @@ class Operation(NamedTuple):
             slot.value = value
 
 
-def operations_of(function: Callable[..., Any], *arguments: Any) -> tuple[list[Operation], Any]:
+def operations_of(function: Callable[..., PyTree], *arguments: PyTree) -> tuple[list[Operation], PyTree]:
     """The operations in order, with calls inlined and repeats merged, and the result as a pytree of slots."""
     traced, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
-    operations: dict[Any, Operation] = {}
+    operations: dict[Hashable, Operation] = {}
     results = _flatten(traced, list(map(Slot, jax.tree.leaves(arguments))), operations, {})
     return list(operations.values()), jax.tree.unflatten(jax.tree.structure(shapes), results)
 
 
 def _flatten(
-    traced: Any, arguments: list[Slot], operations: dict[Any, Operation], literals: dict[Any, Slot]
+    traced: ClosedJaxpr,
+    arguments: list[Slot],
+    operations: dict[Hashable, Operation],
+    literals: dict[Hashable, Slot],
 ) -> list[Slot]:
     jaxpr = traced.jaxpr
     slots = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*map(Slot, traced.consts), *arguments], strict=True))
 
-    def slot_of(atom: Any) -> Slot:
+    def slot_of(atom: Literal | Var) -> Slot:
         if isinstance(atom, Literal):
             return literals.setdefault((repr(float(atom.val)), atom.aval), Slot(atom.val))
         return slots[atom]

@@ -6,15 +6,21 @@ import uuid
 from collections.abc import Generator, Sequence
 from dataclasses import replace
 from itertools import count, islice
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from scanner.errors import InputError, ScanError, notice
 from scanner.experiment import Experiment
 from scanner.maps.chunks import Chunk
 from scanner.maps.provenance import describe, model_of
 from scanner.maps.tiling import Tiling
+from scanner.models.contract import Model
 from scanner.sweep.devices import worker_devices
 from scanner.sweep.worker import Task, Worker
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
+
+Scheduler: TypeAlias = "str | Client"
 
 CONNECT_SECONDS = 5
 TASKS_A_THREAD = 2  # in flight: one computing and one on its way
@@ -24,7 +30,7 @@ _threads_seen = count()
 
 
 class Cluster:
-    def __init__(self, scheduler: Any, device: str) -> None:
+    def __init__(self, scheduler: Scheduler, device: str) -> None:
         """`scheduler` is an address, or a `Client`, which stays open."""
         try:
             import distributed
@@ -33,8 +39,8 @@ class Cluster:
                 'cluster: Dask is missing; pip install ".[cluster]" in the project\'s folder'
             ) from error
         self.device = device
-        self.owns_client = not isinstance(scheduler, distributed.Client)
-        self.client = _connect(scheduler) if self.owns_client else scheduler
+        self.client = scheduler if isinstance(scheduler, distributed.Client) else _connect(scheduler)
+        self.owns_client = self.client is not scheduler
 
     def __str__(self) -> str:
         return f"the cluster at {self.client.scheduler.address} with {len(self.client.nthreads())} workers"
@@ -51,7 +57,8 @@ class Cluster:
         job = _Job(
             uuid.uuid4().hex, experiment.model if is_python else describe(experiment), tiling, self.device
         )
-        pending, chunks_at_once, in_flight = iter(chunks), 1, set[Any]()
+        pending, chunks_at_once = iter(chunks), 1
+        in_flight: set[Future] = set()
         if not self.client.nthreads():
             notice("The cluster has no workers yet; waiting for the first.")
         try:
@@ -81,7 +88,7 @@ class Cluster:
                 future.release()
 
 
-def _connect(address: Any) -> Any:
+def _connect(address: object) -> "Client":
     from distributed import Client
 
     if not isinstance(address, str) or not address.strip():
@@ -105,7 +112,7 @@ def _task(experiment: Experiment, tiling: Tiling, chunk: int) -> Task:
 
 
 class _Job:
-    def __init__(self, run: str, model: Any, tiling: Tiling, device: str) -> None:
+    def __init__(self, run: str, model: Model | dict[str, Any], tiling: Tiling, device: str) -> None:
         self.run, self.model, self.tiling, self.device = run, model, tiling, device
 
     def worker(self, window: Experiment) -> Worker:

@@ -4,7 +4,6 @@ import os
 import shutil
 from collections import Counter
 from pathlib import Path
-from typing import Any
 
 import jax
 
@@ -13,7 +12,7 @@ from scanner.errors import InputError, notice
 INSTALL_ADVICE = 'install JAX for CUDA with pip install ".[cuda12]" or ".[cuda13]" in the project\'s folder'
 
 
-def worker_devices(device: str, workers: int | None) -> list[Any]:
+def worker_devices(device: str, workers: int | None) -> list[jax.Device]:
     """The device of each worker: one worker for each GPU, or else for each core."""
     if device not in ("auto", "cpu", "gpu"):
         raise InputError(f"device: choose from auto, cpu, gpu; got {device!r}")
@@ -31,16 +30,16 @@ def worker_devices(device: str, workers: int | None) -> list[Any]:
     return [devices[worker % len(devices)] for worker in range(count)]
 
 
-def name_of(device: Any) -> str:
+def name_of(device: jax.Device) -> str:
     return "cpu" if device.platform == "cpu" else f"{device.platform}:{device.id} ({device.device_kind})"
 
 
-def describe_workers(devices: list[Any]) -> str:
+def describe_workers(devices: list[jax.Device]) -> str:
     counts = Counter(map(name_of, devices))
     return ", ".join(f"{name} with {count} worker{'s' * (count > 1)}" for name, count in counts.items())
 
 
-def _gpus() -> list[Any]:
+def _gpus() -> list[jax.Device]:
     try:
         return list(jax.local_devices(backend="gpu"))
     except RuntimeError:

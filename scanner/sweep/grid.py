@@ -1,12 +1,14 @@
 """The parameter columns of a batch, built on the device from the few values along its axes."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
 
+import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import NDArray
 
+from scanner.arrays import Floats
 from scanner.backends.cache import executable
 from scanner.experiment import Experiment
 from scanner.numerics.settings import jax_settings
@@ -15,8 +17,11 @@ MOST_CHUNK_POINTS = 2**14
 
 
 def device_columns(
-    parts: Sequence[tuple[Experiment, range]], defaults: Mapping[str, float], capacity: int, device: Any
-) -> dict[str, Any]:
+    parts: Sequence[tuple[Experiment, range]],
+    defaults: Mapping[str, float],
+    capacity: int,
+    device: jax.Device,
+) -> dict[str, jax.Array]:
     """A column for each name in `defaults`: the chosen points of each grid in turn, then repeats."""
     columns = None
     position = 0
@@ -34,7 +39,7 @@ def device_columns(
     return columns
 
 
-def _layout(grid: Experiment, defaults: Mapping[str, float]) -> tuple[Any, Any]:
+def _layout(grid: Experiment, defaults: Mapping[str, float]) -> tuple[Floats, NDArray[np.int32]]:
     """All values in one table of fixed length, and for each name its offset, stride and count."""
     table, rows, offset = np.zeros(MOST_CHUNK_POINTS + len(defaults)), [], 0
     for name, default in defaults.items():
@@ -46,8 +51,10 @@ def _layout(grid: Experiment, defaults: Mapping[str, float]) -> tuple[Any, Any]:
     return table, np.array(rows, np.int32)
 
 
-def _writer(names: tuple[str, ...], capacity: int) -> Any:
-    def write(columns: dict[str, Any] | None, table: Any, rows: Any, span: Any) -> dict[str, Any]:
+def _writer(names: tuple[str, ...], capacity: int) -> Callable[..., dict[str, jax.Array]]:
+    def write(
+        columns: dict[str, jax.Array] | None, table: jax.Array, rows: jax.Array, span: jax.Array
+    ) -> dict[str, jax.Array]:
         position, first, count = span
         place = jnp.arange(capacity, dtype=jnp.int32) - position
         point = first + place % count

@@ -1,17 +1,18 @@
 """A whole scan: claim the output, compute the chunks that are missing, and publish the map."""
 
+from __future__ import annotations
+
 import sys
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from scanner.backends.classifier import Classifier
 from scanner.errors import ScanError
 from scanner.experiment import Experiment
 from scanner.maps.checkpoints import Checkpoints
 from scanner.maps.tiling import Tiling
-from scanner.sweep.cluster import Cluster
+from scanner.sweep.cluster import Cluster, Scheduler
 from scanner.sweep.grid import MOST_CHUNK_POINTS
 from scanner.sweep.output import can_resume, check_output, claimed, is_published
 from scanner.sweep.progress import progress
@@ -27,27 +28,27 @@ def sweep(
     *,
     device: str = "auto",
     workers: int | None = None,
-    cluster: Any = None,
+    cluster: Scheduler | None = None,
     overwrite: bool = False,
     is_verbose: bool = False,
 ) -> None:
     experiment = replace(experiment, model=experiment.model.resolved())
     check_output(path, experiment, overwrite)
     tiling = Tiling.of(experiment.shape, chunk_points(experiment))
-    crew = Threads(device, workers) if cluster is None else Cluster(cluster, device)
-    with closing(crew), claimed(path) as checkpoints:
+    pool = Threads(device, workers) if cluster is None else Cluster(cluster, device)
+    with closing(pool), claimed(path) as checkpoints:
         check_output(path, experiment, overwrite)  # another run may have finished before the lock was ours
         if is_published(checkpoints) and overwrite:
             checkpoints.header.unlink()
         is_resumed = can_resume(checkpoints, experiment, overwrite)
         if is_verbose:
-            print(*_announcement(experiment), f"Running on {crew}.", sep="\n", file=sys.stderr, flush=True)
+            print(*_announcement(experiment), f"Running on {pool}.", sep="\n", file=sys.stderr, flush=True)
         try:
             if not is_resumed:
                 checkpoints.begin(experiment, tiling)
             # A chunk may be damaged on the disk after it was saved, which assembly finds out.
             for _ in range(3):
-                _compute_missing(experiment, checkpoints, crew, is_verbose)
+                _compute_missing(experiment, checkpoints, pool, is_verbose)
                 if checkpoints.publish():
                     return checkpoints.remove()
             raise ScanError(f"{checkpoints.folder}: chunks come back damaged from this disk")
@@ -66,7 +67,7 @@ def chunk_points(experiment: Experiment) -> int:
 
 
 def _compute_missing(
-    experiment: Experiment, checkpoints: Checkpoints, crew: Threads | Cluster, is_verbose: bool
+    experiment: Experiment, checkpoints: Checkpoints, pool: Threads | Cluster, is_verbose: bool
 ) -> None:
     tiling = checkpoints.tiling()
     saved = {chunk.facts["index"] for chunk in checkpoints.chunks()}
@@ -76,7 +77,7 @@ def _compute_missing(
     missing = [chunk for chunk in range(len(tiling)) if chunk not in saved]
     with (
         progress(experiment.size, done, is_verbose) as advance,
-        closing(crew.compute(experiment, tiling, missing)) as chunks,
+        closing(pool.compute(experiment, tiling, missing)) as chunks,
     ):
         for chunk in chunks:
             checkpoints.save(chunk)

@@ -4,7 +4,6 @@ import queue
 import threading
 from collections.abc import Generator, Iterator, Sequence
 from itertools import islice
-from typing import Any
 
 from scanner.experiment import Experiment
 from scanner.maps.chunks import Chunk
@@ -25,7 +24,7 @@ class Threads:
 
     def compute(self, experiment: Experiment, tiling: Tiling, chunks: Sequence[int]) -> Generator[Chunk]:
         pending, taking, stop = iter(chunks), threading.Lock(), threading.Event()
-        results: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        results: queue.SimpleQueue[Chunk | BaseException] = queue.SimpleQueue()
         fair_share = -(-len(chunks) // len(self.devices))
 
         def groups(worker: Worker) -> Iterator[list[Task]]:

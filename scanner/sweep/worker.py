@@ -1,12 +1,13 @@
 """One worker: computes chunks on one device, and compresses them."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
 
-from scanner.backends.classifier import Classifier, Columns
+from scanner.arrays import Columns, Integers
+from scanner.backends.classifier import Classifier, Given, Launched
 from scanner.errors import ScanError, notice
 from scanner.experiment import Experiment
 from scanner.maps.chunks import Chunk, compress
@@ -21,15 +22,13 @@ class Task(NamedTuple):
     window: Experiment
 
 
-class _Launched(NamedTuple):
+class _InFlight(NamedTuple):
     tasks: Sequence[Task]
-    batches: (
-        list[tuple[Any, int]] | None
-    )  # results on the device, each with its count; None if memory ran out
+    batches: list[tuple[Launched, int]] | None  # each with its count; None if memory ran out
 
 
 class Worker:
-    def __init__(self, experiment: Experiment, tiling: Tiling, device: Any) -> None:
+    def __init__(self, experiment: Experiment, tiling: Tiling, device: jax.Device) -> None:
         self.classifier = Classifier(experiment.model, experiment.solver, experiment.basins, device)
         self.tiling = tiling
         self.layers = layers_of(experiment)
@@ -43,7 +42,7 @@ class Worker:
     def compute(self, groups: Iterable[Sequence[Task]]) -> Iterator[Chunk]:
         """A GPU starts on the next group before the results of the last one cross to the host."""
         ahead = 0 if self.classifier.memory is None else 1
-        waiting: list[_Launched] = []
+        waiting: list[_InFlight] = []
         for tasks in groups:
             waiting.append(self._launch(tasks))
             if len(waiting) > ahead:
@@ -51,13 +50,14 @@ class Worker:
         for launched in waiting:
             yield from self._finish(launched)
 
-    def _launch(self, tasks: Sequence[Task]) -> _Launched:
+    def _launch(self, tasks: Sequence[Task]) -> _InFlight:
         classifier, stage = self.classifier, self.classifier.passes[0]
         plan, batches = classifier.plan(stage), []
         total = sum(task.window.size for task in tasks)
         try:
             for start in range(0, total, plan.capacity):
                 points = range(start, min(start + plan.capacity, total))
+                given: Given
                 if tasks[0].window.is_table:
                     given = classifier.padded(_values_at(tasks, np.array(points)), plan.capacity)
                 else:
@@ -67,10 +67,10 @@ class Worker:
                 batches.append((classifier.launch(stage, plan, given, len(points)), len(points)))
         except (jax.errors.JaxRuntimeError, MemoryError) as error:
             self._shrink_after(error)
-            return _Launched(tasks, None)
-        return _Launched(tasks, batches)
+            return _InFlight(tasks, None)
+        return _InFlight(tasks, batches)
 
-    def _finish(self, launched: _Launched) -> list[Chunk]:
+    def _finish(self, launched: _InFlight) -> list[Chunk]:
         tasks = launched.tasks
         while (layers := self._layers(launched)) is None:
             launched = self._launch(tasks)
@@ -83,7 +83,7 @@ class Worker:
             self.classifier.work.clear()
         return chunks
 
-    def _layers(self, launched: _Launched) -> Columns | None:
+    def _layers(self, launched: _InFlight) -> Columns | None:
         if launched.batches is None:
             return None
         classifier = self.classifier
@@ -119,7 +119,7 @@ def _parts(tasks: Sequence[Task], points: range) -> list[tuple[Experiment, range
     return parts
 
 
-def _values_at(tasks: Sequence[Task], ascending: Any) -> Columns:
+def _values_at(tasks: Sequence[Task], ascending: Integers) -> Columns:
     pieces, offset = [], 0
     for task in tasks:
         own = ascending[(ascending >= offset) & (ascending < offset + task.window.size)]

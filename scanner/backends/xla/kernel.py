@@ -1,81 +1,45 @@
-"""One pass over a batch of points, as a single function for XLA: survey, runs, verdict."""
+"""One pass over a batch of points, as a single function for XLA: `point.classify`, stage by stage."""
 
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
+from jaxtyping import Array, Float
 
 from scanner.backends.xla.lanes import Lanes
-from scanner.engine.equilibria.survey import Survey, only_if, survey_block
-from scanner.engine.passes import Plan
-from scanner.engine.runs.run import Ending, RunLimits
-from scanner.engine.verdict import distinct_cycles, judge
+from scanner.backends.xla.plan import Plan
+from scanner.engine.passes import Scheme, Shared, Verdict
+from scanner.engine.survey import Survey, survey_point
+from scanner.engine.verdict import judge
 from scanner.models.system import System
+from scanner.numerics.types import Count, Scalar
+
+Batch = dict[str, Float[Array, " capacity"]]
+
+
+def classify_batch(
+    system: System, scheme: Scheme, plan: Plan, shared: Shared, given: Batch, count: Count
+) -> tuple[Verdict, Scalar]:
+    """The verdicts at the first `count` points of `given`, and the steps that all lanes took."""
+    survey = survey_batch(system, scheme, plan, shared, given, count)
+    endings, bursts = Lanes(system, scheme, plan, shared, survey).integrate()
+    verdicts = jax.vmap(partial(judge, system, scheme))(survey, endings)
+    return verdicts, bursts.astype(float) * scheme.burst * plan.lanes
 
 
 def survey_batch(
-    system: System, plan: Plan, given: dict[str, Any], count: Any, shared: dict[str, Any], fractions: Any
+    system: System, scheme: Scheme, plan: Plan, shared: Shared, given: Batch, count: Count
 ) -> Survey:
-    """Survey the first `count` points, a block at a time so that the work stays in the cache."""
+    """A block at a time, so that the work stays in the cache. Blocks past `count` cost nothing."""
     blocks = plan.capacity // plan.block
+    survey_block = jax.jit(jax.vmap(partial(survey_point, system, scheme, shared)))  # traced once
 
-    def one(numbered: tuple[Any, dict[str, Any]]) -> Survey:
+    def one(numbered: tuple[Count, Batch]) -> Survey:
         index, block = numbered
-        work = partial(survey_block, system, plan.slots, shared, fractions, block)
-        return only_if(index * plan.block < count, work)
+        zeros = jax.tree.map(jnp.zeros_like, survey_block.eval_shape(block))
+        return jax.lax.cond(index * plan.block < count, survey_block, lambda _: zeros, block)
 
     given = {name: column.reshape(blocks, plan.block) for name, column in given.items()}
     survey = jax.lax.map(one, (jnp.arange(blocks), given))
     survey = jax.tree.map(lambda leaf: leaf.reshape(plan.capacity, *leaf.shape[2:]), survey)
     return survey._replace(is_started=survey.is_started & (jnp.arange(plan.capacity) < count)[:, None])
-
-
-def classify(
-    system: System,
-    plan: Plan,
-    given: dict[str, Any],
-    count: Any,
-    shared: dict[str, Any],
-    fractions: Any,
-    limits: tuple[Any, ...],
-) -> dict[str, Any]:
-    """The layers of the first `count` points of `given`, with the work that they took."""
-    survey = survey_batch(system, plan, given, count, shared, fractions)
-    endings, bursts = Lanes(system, plan, survey, shared, RunLimits(*limits)).integrate()
-    layers = jax.vmap(partial(judge, basin_starts=len(fractions)))(survey, endings)
-    layers[system.transmission] = survey.values[system.transmission]
-    result = {
-        "layers": layers,
-        "run_steps": endings.steps.sum(),
-        "lane_steps": bursts.astype(float) * plan.burst * plan.lanes,
-    }
-    if plan.is_thorough:
-        result["details"] = _details(survey, endings)
-    return result
-
-
-def _details(survey: Survey, endings: Ending) -> dict[str, Any]:
-    """Each equilibrium and each run, with x as one vector."""
-
-    def joined(x: tuple[Any, ...], leading: int) -> Any:
-        return jnp.concatenate([leaf.reshape(*leaf.shape[:leading], -1) for leaf in x], axis=-1)
-
-    return {
-        "population": survey.population,
-        "free_x": joined(survey.free_trap.x, 1),
-        "free_is_stable": survey.free_is_stable,
-        "found": survey.found,
-        "equilibrium_x": joined(survey.equilibria.x, 2),
-        "equilibrium_u": survey.equilibria.u,
-        "is_stable": survey.equilibria.is_stable,
-        "start_x": joined(survey.starts.x, 2),
-        "start_u": survey.starts.u,
-        "is_cycle": jax.vmap(distinct_cycles)(endings),
-        "ending": endings.code,
-        "lap_time": endings.period,
-        "high": endings.high,
-        "low": endings.low,
-        "section": endings.section,
-        "cycle_x": endings.x,
-    }

@@ -1,13 +1,13 @@
 """Cycles that cross their section several times before they close, as after a period doubling."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 
 from scanner.engine.field import VectorField
 from scanner.engine.integrate.step import Stepper
 from scanner.numerics.trees import choose, difference
-from scanner.numerics.types import Vector
+from scanner.numerics.types import Flag, Scalar, Vector
 
 LONGEST = 64  # crossings
 
@@ -16,22 +16,22 @@ class Anchor(NamedTuple):
     """An earlier crossing that later ones are held against (Brent 1980), and what happened since."""
 
     x: Vector
-    crossings: Any
-    nearest: Any
-    clock: Any
-    high: Any
-    low: Any
-    closed_after: Any  # crossings; 0 unless the anchor was itself a return to the one before
+    crossings: Scalar
+    nearest: Scalar
+    clock: Scalar
+    high: Scalar
+    low: Scalar
+    closed_after: Scalar  # crossings; 0 unless the anchor was itself a return to the one before
 
 
-def drop_anchor(x: Vector, like: Any) -> Anchor:
+def drop_anchor(x: Vector, like: Scalar) -> Anchor:
     zero = jnp.zeros_like(like)
     return Anchor(x, zero, zero + jnp.inf, zero, zero - jnp.inf, zero + jnp.inf, zero)
 
 
 def revisit(
-    field: VectorField, anchor: Anchor, x: Vector, size: Any, stepper: Stepper, error: Any
-) -> tuple[Anchor, Any]:
+    field: VectorField, anchor: Anchor, x: Vector, size: Scalar, stepper: Stepper, error: Scalar
+) -> tuple[Anchor, Flag]:
     """The anchor after a crossing at x, and whether it now holds a closed cycle.
 
     The crossings between must stay far from the anchor, or a simple cycle that is approached from

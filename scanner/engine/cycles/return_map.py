@@ -4,7 +4,7 @@ A crossing is measured by ρ = ln(u'/frequency), the logarithm of its distance f
 changes ρ by its drift φ(ρ). A cycle is a root of φ, and is stable where the slope of φ is negative.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 
@@ -12,7 +12,7 @@ from scanner.engine.equilibria.trapping import Endemic
 from scanner.engine.field import VectorField
 from scanner.numerics.elementary import logarithm
 from scanner.numerics.trees import choose, difference, moved
-from scanner.numerics.types import Vector
+from scanner.numerics.types import Flag, Scalar, Vector
 
 PROBE = 0.01  # the least move in ρ while the slope is unknown, so that the next lap measures it
 LEAST_SLOPE = 1000  # lap errors: a flatter root is not located to 0.1%, and may be no root at all
@@ -31,55 +31,55 @@ class Laps(NamedTuple):
     """
 
     x: Vector
-    rho: Any
-    drift: Any
-    shift: Any
-    sampled_rho: Any
-    sampled_drift: Any
-    slope: Any
-    jumps: Any
+    rho: Scalar
+    drift: Scalar
+    shift: Scalar
+    sampled_rho: Scalar
+    sampled_drift: Scalar
+    slope: Scalar
+    jumps: Scalar
 
 
 class LapLimits(NamedTuple):
-    error: Any  # of a lap's drift
-    widest_jump: Any  # the lap's own drift included
-    longest_extra: Any  # the drift not included
-    is_near_saddle: Any
+    error: Scalar  # of a lap's drift
+    widest_jump: float | Scalar  # the lap's own drift included
+    longest_extra: float | Scalar  # the drift not included
+    is_near_saddle: Flag
 
 
 class _Lap(NamedTuple):
     """`span` and `change` are the differences of ρ and of φ from the latest sample."""
 
-    drift: Any
-    shift: Any
-    is_clean: Any
-    span: Any
-    change: Any
-    slope: Any
+    drift: Scalar
+    shift: Scalar
+    is_clean: Flag
+    span: Scalar
+    change: Scalar
+    slope: Scalar
 
 
 class Crossing(NamedTuple):
     """`laps.x` is where to go on from: the crossing itself, or a point further along the spiral."""
 
     laps: Laps
-    jump: Any
-    is_closed: Any
-    is_marginal: Any  # the drift and its slope are both lost in the error of the integration
+    jump: Scalar
+    is_closed: Flag
+    is_marginal: Flag  # the drift and its slope are both lost in the error of the integration
 
 
-def no_laps(x: Vector, rho: Any) -> Laps:
+def no_laps(x: Vector, rho: Scalar) -> Laps:
     unknown = jnp.full_like(rho, jnp.nan)
     return Laps(x, rho, unknown, unknown, unknown, unknown, unknown, jnp.zeros_like(rho))
 
 
-def lap_error(field: VectorField, centre: Endemic, x: Vector, tolerance: Any) -> Any:
+def lap_error(field: VectorField, centre: Endemic, x: Vector, tolerance: float | Scalar) -> Scalar:
     """How far the drift of a lap through x may be off, from truncation and from rounding."""
-    rounding = jnp.finfo(tolerance.dtype).eps * (field.norm(x) + centre.aspect * (1 + jnp.abs(centre.u)))
+    rounding = jnp.finfo(centre.u.dtype).eps * (field.norm(x) + centre.aspect * (1 + jnp.abs(centre.u)))
     return 10 * tolerance + 20 * rounding / field.norm(difference(x, centre.x))
 
 
 def cross(
-    field: VectorField, centre: Endemic, laps: Laps, x: Vector, growth: Any, limits: LapLimits
+    field: VectorField, centre: Endemic, laps: Laps, x: Vector, growth: Scalar, limits: LapLimits
 ) -> Crossing:
     """Take note of a crossing at x. The result's `rho` is left for the start of the next lap to set."""
     offset, error = difference(x, centre.x), limits.error
@@ -93,14 +93,15 @@ def cross(
 
     jump = jnp.where(lap.is_clean & (laps.jumps < MOST_JUMPS), _jump(lap, limits), 0)
     sample = choose(lap.is_clean, (laps.rho, lap.drift), (laps.sampled_rho, laps.sampled_drift))
+    unknown = jnp.full_like(jump, jnp.nan)
     widest_shift = jnp.where(laps.shift > lap.shift, laps.shift, lap.shift)
-    drift, shift = choose(jump == 0, (lap.drift, widest_shift), (jnp.nan, jnp.nan))
+    drift, shift = choose(jump == 0, (lap.drift, widest_shift), (unknown, unknown))
     onward = moved(x, jnp.exp(jump) - 1, offset)
     after = Laps(onward, laps.rho, drift, shift, *sample, lap.slope, laps.jumps + (jump != 0))
     return Crossing(after, jump, is_closed, (is_flat | is_noisy) & ~is_closed)
 
 
-def _measure(field: VectorField, laps: Laps, x: Vector, offset: Vector, drift: Any, error: Any) -> _Lap:
+def _measure(field: VectorField, laps: Laps, x: Vector, offset: Vector, drift: Scalar, error: Scalar) -> _Lap:
     shift, is_clean = jnp.abs(drift), ~jnp.isnan(drift)
     if field.system.dimension > 1:
         across = field.norm(difference(x, laps.x)) / field.norm(offset)
@@ -112,14 +113,14 @@ def _measure(field: VectorField, laps: Laps, x: Vector, offset: Vector, drift: A
     return _Lap(drift, shift, is_clean, span, change, jnp.where(is_measured, change / span, laps.slope))
 
 
-def _is_root(laps: Laps, lap: _Lap, error: Any) -> Any:
+def _is_root(laps: Laps, lap: _Lap, error: Scalar) -> Flag:
     # A long chord that does not bracket the root says little about the slope at its end.
     is_local = (jnp.abs(lap.span) < 0.2) | (lap.drift * laps.sampled_drift < 0) | (lap.slope < -0.5)
     is_stable = is_local & (lap.slope < -LEAST_SLOPE * error)
     return is_stable & (lap.shift < error * jnp.clip(-10 * lap.slope, 1, 10))
 
 
-def _is_pulled_shut(laps: Laps, lap: _Lap, error: Any, radius: Any) -> Any:
+def _is_pulled_shut(laps: Laps, lap: _Lap, error: Scalar, radius: Scalar) -> Flag:
     """Beyond the plane a cycle that attracts strongly, or from alternating sides, gives no slope.
 
     Plain laps close it. A fading transient looks the same on a narrow orbit or after a jump, unless the
@@ -130,13 +131,13 @@ def _is_pulled_shut(laps: Laps, lap: _Lap, error: Any, radius: Any) -> Any:
     return is_shut & (((laps.jumps == 0) & (radius > 1e4 * error)) | has_come_back)
 
 
-def _is_noisy(laps: Laps, lap: _Lap, error: Any) -> Any:
+def _is_noisy(laps: Laps, lap: _Lap, error: Scalar) -> Flag:
     """A slope that lurches between close samples shows that laps are less exact than `error` says."""
     has_lurched = jnp.abs(lap.slope - laps.slope) > 0.6 * jnp.abs(laps.slope)
     return has_lurched & (jnp.abs(lap.span) < PROBE / 2) & (jnp.abs(lap.change) < 300 * error)
 
 
-def _jump(lap: _Lap, limits: LapLimits) -> Any:
+def _jump(lap: _Lap, limits: LapLimits) -> Scalar:
     """How much further to move ρ than the lap did: a secant step, never against the drift.
 
     Near a Hopf point φ is a polynomial in exp(2ρ). Outwards the secant is taken in that variable and

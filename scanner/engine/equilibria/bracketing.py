@@ -4,7 +4,7 @@ While the infected level is held, the other coordinates have one rest state. The
 G(level), vanishes exactly at the equilibria.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +14,7 @@ from scanner.engine.field import VectorField
 from scanner.models.contract import Values
 from scanner.numerics.barriers import computed_once
 from scanner.numerics.trees import choose, difference
-from scanner.numerics.types import Vector
+from scanner.numerics.types import Count, Flag, Scalar, Vector
 from scanner.regimes import Reason
 
 # Below this share of the model's rates G has no sign, so R0 = 1 is told by where G first leaves zero.
@@ -25,15 +25,15 @@ MOST_SAMPLES = 600
 
 
 class Sample(NamedTuple):
-    level: Any
+    level: Scalar
     x: Vector
-    growth: Any
-    slope: Any  # against the logarithm of the level
+    growth: Scalar
+    slope: Scalar  # against the logarithm of the level
 
 
 class Bracket(NamedTuple):
-    low: Any
-    high: Any
+    low: Scalar
+    high: Scalar
     x: Vector  # a guess for the rest state; empty where any guess will do
 
 
@@ -41,24 +41,24 @@ class Roots(NamedTuple):
     """Brackets in ascending order. Saddles and other equilibria alternate."""
 
     brackets: tuple[Bracket, ...]
-    found: Any
-    free_is_stable: Any
-    reason: Any
+    found: Count
+    free_is_stable: Flag
+    reason: Count
 
 
 class _March(NamedTuple):
     last: Sample
-    ratio: Any
-    sign: Any  # of G where it last had one
-    signed_level: Any
+    ratio: Scalar
+    sign: Scalar  # of G where it last had one
+    signed_level: Scalar
     brackets: tuple[Bracket, ...]
-    found: Any
-    samples: Any
-    is_complete: Any
-    is_done: Any
+    found: Count
+    samples: Count
+    is_complete: Flag
+    is_done: Flag
 
 
-def sample(field: VectorField, guess: Vector, level: Any) -> tuple[Sample, Any]:
+def sample(field: VectorField, guess: Vector, level: Scalar) -> tuple[Sample, Flag]:
     x, converged = field.rest(guess, level)
     return Sample(level, x, field.rates(x, level)[1], field.jacobian(x, level).slope), converged
 
@@ -70,7 +70,7 @@ def bracket_roots(field: VectorField, free: DiseaseFree, slots: int) -> Roots:
     # With several infected compartments one may count pathogens, and so exceed the population by far.
     ceiling = field.population * (1e6 if field.system.shares else 10.0)
 
-    def sign_of(growth: Any) -> Any:
+    def sign_of(growth: Scalar) -> Scalar:
         return jnp.where(jnp.abs(growth) > noise, jnp.sign(growth), 0.0)
 
     def kept(found: Sample) -> Sample:
@@ -113,8 +113,9 @@ def bracket_roots(field: VectorField, free: DiseaseFree, slots: int) -> Roots:
     floor = jnp.asarray(FLOOR)
     first = kept(Sample(floor, free.x, free.growth, jnp.zeros(())))
     empty = (Bracket(floor, floor, first.x),) * slots
+    none, no = jnp.zeros((), jnp.int32), jnp.zeros((), bool)
     start = _March(
-        first, jnp.asarray(100.0), sign_of(free.growth), floor, empty, 0, 0, False, free.reason != 0
+        first, jnp.asarray(100.0), sign_of(free.growth), floor, empty, none, none, no, free.reason != 0
     )
     march = jax.lax.while_loop(lambda march: ~march.is_done, step, start)
 
@@ -123,10 +124,13 @@ def bracket_roots(field: VectorField, free: DiseaseFree, slots: int) -> Roots:
         [free.reason != 0, is_lost, march.sign > 0, march.found > slots],
         [free.reason, Reason.no_rest_state, Reason.unbounded, Reason.too_many_equilibria],
     )
-    return Roots(march.brackets, jnp.where(reason == 0, march.found, 0), march.found % 2 == 0, reason)
+    # G just above zero decides this, however the march ended. A G without any sign lets nothing invade.
+    first_sign = jnp.where(march.found % 2 == 0, march.sign, -march.sign)
+    free_is_stable = (first_sign < 0) | ((first_sign == 0) & march.is_complete)
+    return Roots(march.brackets, jnp.where(reason == 0, march.found, 0), free_is_stable, reason)
 
 
-def _is_resolved(left: Sample, right: Sample, noise: Any) -> Any:
+def _is_resolved(left: Sample, right: Sample, noise: Scalar) -> Flag:
     """Whether G is surely monotone between two samples, or surely clear of zero.
 
     The tangents at both ends are held against the chord. A fold or a kink between them bends one.
@@ -139,12 +143,12 @@ def _is_resolved(left: Sample, right: Sample, noise: Any) -> Any:
     return is_clear | (bend <= 0.5 * jnp.abs(chord) + noise * ratio)
 
 
-def _is_infeasible(field: VectorField, found: Sample) -> Any:
+def _is_infeasible(field: VectorField, found: Sample) -> Flag:
     state = field.system.compartments(found.x, found.level, Values(field.values))
     return jnp.stack(list(state.values())).min() < -1e-9 * field.population
 
 
-def _is_exhausted(field: VectorField, free: DiseaseFree, last: Sample) -> Any:
+def _is_exhausted(field: VectorField, free: DiseaseFree, last: Sample) -> Flag:
     """Whether a march may end early: past the population, or where a compartment runs empty."""
     counts = len(last.x) - field.system.shares
     is_empty = [now < 1e-3 * once for now, once in zip(last.x[:counts], free.x, strict=False)]
@@ -152,12 +156,12 @@ def _is_exhausted(field: VectorField, free: DiseaseFree, last: Sample) -> Any:
 
 
 def refine_root(
-    field: VectorField, free: DiseaseFree, bracket: Bracket, is_rising: Any
-) -> tuple[Vector, Any]:
+    field: VectorField, free: DiseaseFree, bracket: Bracket, is_rising: Flag
+) -> tuple[Vector, Scalar]:
     """The rest state and level of the root, by Newton's method with bisection as its guard."""
 
     @computed_once
-    def step(carry: tuple[Bracket, Any, Any]) -> tuple[Bracket, Any, Any]:
+    def step(carry: tuple[Bracket, Scalar, Count]) -> tuple[Bracket, Scalar, Count]:
         (low, high, guess), level, left = carry
         here, _ = sample(field, guess or free.x, level)
         is_below = (here.growth < 0) == is_rising

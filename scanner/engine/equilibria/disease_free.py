@@ -1,17 +1,17 @@
 """The disease-free state, and the transmission rate that gives a wanted R0."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 
 from scanner.engine.field import VectorField
-from scanner.models.contract import Values
+from scanner.models.contract import Amount, Values
 from scanner.models.system import System, level_floor
 from scanner.numerics.matrices import inverse, is_hurwitz
 from scanner.numerics.trees import choose, moved
-from scanner.numerics.types import Vector
+from scanner.numerics.types import Count, Flag, Matrix, Scalar, Vector
 from scanner.regimes import Reason
 
 FLOOR = level_floor("float64")
@@ -27,14 +27,16 @@ class DiseaseFree(NamedTuple):
     """
 
     x: Vector
-    r0: Any
-    growth: Any
-    rate: Any
-    reason: Any
+    r0: Scalar
+    growth: Scalar
+    rate: Scalar
+    reason: Count
 
 
-def find_disease_free(system: System, values: dict[str, Any], r0: Any) -> tuple[VectorField, DiseaseFree]:
-    """The field at a point and its free state. Unless `r0` is NaN, it replaces the transmission rate."""
+def find_disease_free(
+    system: System, values: dict[str, Amount], r0: Scalar
+) -> tuple[VectorField, DiseaseFree]:
+    """The field at a point and its free state. Unless `r0` is NaN, it sets the transmission rate."""
     is_inside = system.admits(values) & ~(r0 < 0)
     field = VectorField(system, values, jnp.ones(()))
     x, found = _relax(field, system.guess(Values(values)))
@@ -44,7 +46,7 @@ def find_disease_free(system: System, values: dict[str, Any], r0: Any) -> tuple[
     if system.shares:  # the shares of an invasion depend on the transmission rate
         x, found = _relax(field, x)
 
-    def growth_with(rate: Any) -> Any:
+    def growth_with(rate: Scalar) -> Scalar:
         return replace(field, values=values | {system.transmission: rate}).rates(x, jnp.asarray(FLOOR))[1]
 
     growth, gain = jax.jvp(growth_with, (transmission,), (transmission,))
@@ -57,7 +59,7 @@ def find_disease_free(system: System, values: dict[str, Any], r0: Any) -> tuple[
     return field, DiseaseFree(x, r0, growth, jnp.abs(gain) + jnp.abs(growth), reason)
 
 
-def _relax(field: VectorField, x: Vector) -> tuple[Vector, Any]:
+def _relax(field: VectorField, x: Vector) -> tuple[Vector, Flag]:
     """Where x goes without infection, and whether it arrives at an attracting state."""
     floor = jnp.asarray(FLOOR)
     if not field.system.is_affine:
@@ -66,7 +68,7 @@ def _relax(field: VectorField, x: Vector) -> tuple[Vector, Any]:
     jacobian = field.jacobian(x, floor)
     size = field.norm(x)
     settled = field.norm(jacobian.resolve(0.0, field.rates(x, floor)[0])) <= 1e-9 * (size + 1e-9)
-    if field.system.is_arrow:
+    if isinstance(jacobian.block, tuple):
         return x, settled & jnp.all(jnp.concatenate([jnp.ravel(rate) < 0 for rate in jacobian.block]))
     return x, settled & is_hurwitz(jacobian.block, jnp.abs(jnp.diag(jacobian.block)).mean())
 
@@ -75,11 +77,11 @@ def _continue_in_time(field: VectorField, x: Vector) -> Vector:
     """Implicit Euler steps that grow into Newton steps, and so end on an attracting state, not just any."""
     floor = jnp.asarray(FLOOR)
 
-    def block_at(x: Vector) -> Any:
+    def block_at(x: Vector) -> Matrix:
         block = field.jacobian(x, floor).block
-        return jnp.diag(jnp.stack(block)) if field.system.is_arrow else block
+        return jnp.diag(jnp.stack(block)) if isinstance(block, tuple) else block
 
-    def step(carry: tuple[Vector, Any, Any]) -> tuple[Vector, Any, Any]:
+    def step(carry: tuple[Vector, Scalar, Count]) -> tuple[Vector, Scalar, Count]:
         x, shift, count = carry
         resolvent, sign = inverse(shift * jnp.eye(len(x)) - block_at(x))
         after = moved(x, 1.0, tuple((resolvent * jnp.stack(field.rates(x, floor)[0])).sum(axis=1)))
@@ -89,24 +91,24 @@ def _continue_in_time(field: VectorField, x: Vector) -> Vector:
 
     fastest = jnp.abs(jnp.diag(block_at(x))).max() + FLOOR
     return jax.lax.while_loop(
-        lambda carry: (carry[1] > 1e-14 * fastest) & (carry[2] < 300), step, (x, 2 * fastest, 0)
+        lambda carry: (carry[1] > 1e-14 * fastest) & (carry[2] < 300), step, (x, 2 * fastest, jnp.asarray(0))
     )[0]
 
 
-def _transmission(field: VectorField, free: Vector, wanted: Any) -> tuple[Any, Any]:
+def _transmission(field: VectorField, free: Vector, wanted: Scalar) -> tuple[Scalar, Flag]:
     """By secant steps on log R0 against the log rate. The first is exact where R0 is proportional to it."""
     name = field.system.transmission
 
-    def r0_at(rate: Any) -> Any:
+    def r0_at(rate: Scalar) -> Scalar:
         return field.system.r0(free, Values(field.values | {name: rate}))
 
     # R0 may be a difference of terms near 1, so a tiny one is reached by a power law from a small one.
     target = jnp.where(wanted < SMALL_R0, SMALL_R0, wanted)
 
-    def is_off(r0: Any) -> Any:
+    def is_off(r0: Scalar) -> Flag:
         return jnp.abs(r0 - target) > 8e-15 * jnp.maximum(target, 1)
 
-    def step(carry: tuple[Any, Any, Any, Any]) -> tuple[Any, Any, Any, Any]:
+    def step(carry: tuple[Scalar, Scalar, Scalar, Count]) -> tuple[Scalar, Scalar, Scalar, Count]:
         rate, r0, power, count = carry
         r0 = jnp.maximum(r0, 1e-8)
         better = rate * jnp.clip((target / r0) ** power, 1e-30, 1e30)
@@ -119,7 +121,7 @@ def _transmission(field: VectorField, free: Vector, wanted: Any) -> tuple[Any, A
         return better, reached, jnp.where(is_sound, measured, power), count + 1
 
     one = jnp.ones(())
-    start = (one, r0_at(one), one, 0)
+    start = (one, r0_at(one), one, jnp.asarray(0))
     rate, r0, power, _ = jax.lax.while_loop(lambda carry: is_off(carry[1]) & (carry[3] < 60), step, start)
     rate = jnp.where(wanted < target, rate * (wanted / target) ** power, rate)
     is_given = jnp.isnan(wanted)

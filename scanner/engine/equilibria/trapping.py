@@ -1,6 +1,6 @@
 """What runs need to know of each equilibrium: its stability, its scales, and where to start beside it."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,8 +10,8 @@ from scanner.engine.equilibria.disease_free import FLOOR, DiseaseFree
 from scanner.engine.field import Jacobian, State, VectorField
 from scanner.engine.kinks import first_kink, switches
 from scanner.numerics.barriers import computed_once
-from scanner.numerics.trees import choose, dot, moved
-from scanner.numerics.types import Vector
+from scanner.numerics.trees import choose, difference, dot, moved
+from scanner.numerics.types import Count, Flag, Scalar, Vector
 
 WIDEST_REACH = 0.8  # in u
 LEAST_REACH = 1e-11  # below this, rounding decides the stability
@@ -30,11 +30,22 @@ class Endemic(NamedTuple):
     """
 
     x: Vector
-    u: Any
-    frequency: Any
-    aspect: Any
-    reach: Any
-    is_stable: Any
+    u: Scalar
+    frequency: Scalar
+    aspect: Scalar
+    reach: Scalar
+    is_stable: Flag
+    is_saddle: Flag
+
+    def square_radius(self, u: Scalar, growth: Scalar) -> Scalar:
+        """The energy of an oscillation about it."""
+        return (u - self.u) ** 2 + (growth / self.frequency) ** 2
+
+    def traps(self, field: VectorField, state: State, growth: Scalar) -> Flag:
+        """Whether it is stable, and the state lies inside half its reach."""
+        rounding = 100 * jnp.finfo(growth.dtype).eps * field.norm(self.x)
+        is_near = field.norm(difference(state.x, self.x)) < self.reach * self.aspect + rounding
+        return self.is_stable & is_near & (self.square_radius(state.u, growth) < (self.reach / 2) ** 2)
 
 
 class FreeTrap(NamedTuple):
@@ -44,13 +55,17 @@ class FreeTrap(NamedTuple):
     """
 
     x: Vector
-    u: Any  # minus infinity if the free state is unstable
-    relaxation: Any
+    u: Scalar  # minus infinity if the free state is unstable
+    relaxation: Scalar
+
+    def holds(self, field: VectorField, state: State, growth: Scalar) -> Flag:
+        is_near = field.norm(difference(state.x, self.x)) < 0.25
+        return is_near & (state.u < self.u) & (growth < SAFE_GROWTH * self.relaxation)
 
 
 @computed_once
-def examine(
-    field: VectorField, free: DiseaseFree, bracket: Bracket, is_saddle: Any
+def characterise(
+    field: VectorField, free: DiseaseFree, bracket: Bracket, is_saddle: Flag
 ) -> tuple[Endemic, tuple[State, State]]:
     """The equilibrium in a bracket, and two starts: on both sides of a saddle, or beside a repeller."""
     x, level = refine_root(field, free, bracket, is_saddle)
@@ -60,14 +75,14 @@ def examine(
     aspect = field.norm(jacobian.push) / jnp.sqrt(relaxation**2 + frequency**2)
     is_stable = ~is_saddle & jacobian.is_stable(frequency)
 
-    def has_kind(factor: Any) -> Any:
+    def has_kind(factor: Scalar) -> Flag:
         there = field.jacobian(field.rest(x, level * factor)[0], level * factor)
         return ((there.slope > 0) == is_saddle) & (there.is_stable(frequency) == is_stable)
 
-    def switches_at(factor: Any) -> tuple[Any, ...]:
+    def switches_at(factor: float | Scalar) -> tuple[Scalar, ...]:
         return switches(field, field.rest(x, level * factor)[0], level * factor)
 
-    def keeps_kind(factor: Any) -> Any:
+    def keeps_kind(factor: Scalar) -> Flag:
         """A kink changes the Jacobian by a jump, so both its sides are tried too."""
         if not (own := switches_at(1.0)):
             return has_kind(factor)
@@ -75,7 +90,7 @@ def examine(
         return has_kind(factor) & has_kind(kink * (1 + 1e-9)) & has_kind(kink * (1 - 1e-9))
 
     @computed_once
-    def shrink(carry: tuple[Any, Any]) -> tuple[Any, Any]:
+    def shrink(carry: tuple[Scalar, Count]) -> tuple[Scalar, Count]:
         reach, passes = carry
         factor = jnp.exp(reach)
         return reach / 2, jnp.where(keeps_kind(factor) & keeps_kind(1 / factor), passes + 1, 0)
@@ -86,11 +101,11 @@ def examine(
         shrink,
         (jnp.asarray(WIDEST_REACH), jnp.where(bracket.high > bracket.low, 0, 3)),
     )
-    equilibrium = Endemic(x, jnp.log(level), frequency, aspect, 8 * reach, is_stable)
-    return equilibrium, _starts(field, equilibrium, jacobian, is_saddle)
+    equilibrium = Endemic(x, jnp.log(level), frequency, aspect, 8 * reach, is_stable, is_saddle)
+    return equilibrium, _starts(field, equilibrium, jacobian)
 
 
-def _starts(field: VectorField, at: Endemic, jacobian: Jacobian, is_saddle: Any) -> tuple[State, State]:
+def _starts(field: VectorField, at: Endemic, jacobian: Jacobian) -> tuple[State, State]:
     # The curve of rest states leaves a saddle between its separatrices, on the side of any loop's interior.
     offset = SADDLE_OFFSET * at.reach
     above, below = (State(moved(at.x, side, jacobian.tangent), at.u + side) for side in (offset, -offset))
@@ -98,10 +113,10 @@ def _starts(field: VectorField, at: Endemic, jacobian: Jacobian, is_saddle: Any)
     counts = len(at.x) - field.system.shares
     steepest = (*(a * field.population**2 for a in jacobian.pull[:counts]), *jacobian.pull[counts:])
     beside = State(moved(at.x, at.reach / 2 * at.frequency / dot(jacobian.pull, steepest), steepest), at.u)
-    return jax.tree.map(lambda a, b: jnp.where(is_saddle, a, b), above, beside), below
+    return choose(at.is_saddle, above, beside), below
 
 
-def find_free_trap(field: VectorField, free: DiseaseFree, lowest_level: Any, is_needed: Any) -> FreeTrap:
+def find_free_trap(field: VectorField, free: DiseaseFree, lowest_level: Scalar, is_needed: Flag) -> FreeTrap:
     """The trapping neighbourhood of a stable free state, well below the lowest equilibrium."""
     jacobian = field.jacobian(free.x, 1e-9 * field.population)
     # Without transmission the level does not push x at all, and any direction will do.

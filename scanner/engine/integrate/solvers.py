@@ -1,20 +1,27 @@
 """diffrax solvers that are fast under `vmap`: no inner loops, no run-time checks, no library calls."""
 
-from typing import Any, ClassVar
+from collections.abc import Iterable
+from typing import ClassVar
 
 import diffrax
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, PyTree
 
 from scanner.engine.field import State, VectorField, level_of
 from scanner.numerics.trees import moved, scaled
 
 # Solvers get the point's `VectorField` as `args`.
 TERM = diffrax.ODETerm(lambda t, state, field: field.velocity(state))
+Term = diffrax.AbstractTerm
+Time = float | Array | np.ndarray
+# The next state, its error, data for interpolation, the solver's own state, and whether it succeeded.
+Step = tuple[State, State, dict[str, PyTree], PyTree, PyTree]
 
 
-def _combination(weights: Any, vectors: list[Any]) -> Any:
+def _combination(weights: Iterable[float], vectors: list[State]) -> State:
     terms = [(float(weight), vector) for weight, vector in zip(weights, vectors, strict=True) if weight]
     combined = scaled(*terms[0])
     for weight, vector in terms[1:]:
@@ -33,19 +40,27 @@ class Unrolled(diffrax.AbstractAdaptiveSolver):
     term_structure: ClassVar = diffrax.ODETerm
     interpolation_cls: ClassVar = diffrax.ThirdOrderHermitePolynomialInterpolation
 
-    def order(self, terms: Any) -> int | None:
+    def order(self, terms: Term) -> int | None:
         return self.method().order(terms)
 
-    def init(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any) -> Any:
+    def init(self, terms: Term, t0: Time, t1: Time, y0: State, args: VectorField) -> State:
         return terms.vf(t0, y0, args)
 
-    def func(self, terms: Any, t0: Any, y0: Any, args: Any) -> Any:
+    def func(self, terms: Term, t0: Time, y0: State, args: VectorField) -> State:
         return terms.vf(t0, y0, args)
 
     def step(
-        self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: Any, made_jump: Any
-    ) -> Any:
-        tableau: Any = self.method.tableau
+        self,
+        terms: Term,
+        t0: Time,
+        t1: Time,
+        y0: State,
+        args: VectorField,
+        solver_state: PyTree,
+        made_jump: PyTree,
+    ) -> Step:
+        tableau = self.method.tableau
+        assert isinstance(tableau, diffrax.ButcherTableau)
         h = terms.contr(t0, t1)
         if made_jump is not False:
             solver_state = jax.lax.cond(made_jump, lambda: terms.vf(t0, y0, args), lambda: solver_state)
@@ -86,32 +101,38 @@ class Rodas4(diffrax.AbstractAdaptiveSolver):
         (8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136, -6.058818238834054),
     )
 
-    def order(self, terms: Any) -> int:
+    def order(self, terms: Term) -> int:
         return 4
 
-    def init(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any) -> None:
+    def init(self, terms: Term, t0: Time, t1: Time, y0: State, args: VectorField) -> None:
         return None
 
-    def func(self, terms: Any, t0: Any, y0: Any, args: Any) -> Any:
+    def func(self, terms: Term, t0: Time, y0: State, args: VectorField) -> State:
         return terms.vf(t0, y0, args)
 
     def step(
-        self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: Any, made_jump: Any
-    ) -> Any:
-        field: VectorField = args
+        self,
+        terms: Term,
+        t0: Time,
+        t1: Time,
+        y0: State,
+        args: VectorField,
+        solver_state: PyTree,
+        made_jump: PyTree,
+    ) -> Step:
         per_time = 1 / jnp.asarray(t1 - t0)
-        jacobian = field.jacobian(y0.x, level_of(y0.u))
+        jacobian = args.jacobian(y0.x, level_of(y0.u))
         shift = per_time / self.gamma
-        stages: list[State] = [jacobian.solve(shift, terms.vf(t0, y0, field))]
+        stages: list[State] = [jacobian.solve(shift, terms.vf(t0, y0, args))]
         for weights, coupling in zip(self.stage_weights, self.coupling_weights, strict=True):
             y1 = moved(y0, 1.0, _combination(weights, stages))
-            forcing = moved(terms.vf(t0, y1, field), per_time, _combination(coupling, stages))
+            forcing = moved(terms.vf(t0, y1, args), per_time, _combination(coupling, stages))
             stages.append(jacobian.solve(shift, forcing))
         y1 = moved(y1, 1.0, stages[-1])
         return y1, stages[-1], {"y0": y0, "y1": y1}, None, diffrax.RESULTS.successful
 
 
-def solver_named(name: str) -> Any:
+def solver_named(name: str) -> diffrax.AbstractSolver:
     """`Rodas4`, or the solver of this name in diffrax."""
     if name == Rodas4.__name__:
         return Rodas4()
@@ -122,3 +143,9 @@ def solver_named(name: str) -> Any:
         # Its stock root finder takes tolerances from a step-size controller, and runs have their own.
         return method(root_finder=diffrax.VeryChord(rtol=1e-9, atol=1e-12))
     return method()
+
+
+def error_order(solver: diffrax.AbstractSolver) -> float:
+    order = solver.error_order(TERM)
+    assert order is not None  # only solvers with an error estimate are admitted
+    return float(order)

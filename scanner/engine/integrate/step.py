@@ -1,25 +1,29 @@
 """One adaptive step of one run. This is the hot loop."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+import diffrax
 import jax.numpy as jnp
+from jaxtyping import PyTree
 
 from scanner.engine.field import State, VectorField, level_of
-from scanner.engine.integrate.solvers import TERM
+from scanner.engine.integrate.solvers import TERM, error_order
 from scanner.engine.kinks import first_kink, switches
 from scanner.numerics.trees import choose, difference, moved
+from scanner.numerics.types import Flag, Scalar
 
 LANDING = 2e-3  # of a step: this near the section, a straight line is as exact as the solver
 KINK_OVERSHOOT = 1e-3  # of a step: so near its end, the error estimate does see a kink
 
 
 class Kinks(NamedTuple):
-    switches: tuple[Any, ...]
-    ahead: Any  # the time to a kink that the last attempt crossed, or infinity
+    switches: tuple[Scalar, ...]
+    ahead: Scalar  # the time to a kink that the last attempt crossed, or infinity
 
 
 class Stepper(NamedTuple):
-    """
+    """What changes from step to step.
+
     Attributes:
         growth: u' at the state.
         h: The step that the error estimate allows.
@@ -32,17 +36,17 @@ class Stepper(NamedTuple):
     """
 
     state: State
-    solver_state: Any
-    growth: Any
-    h: Any
-    clock: Any
-    high: Any
-    low: Any
-    last_peak: Any
-    clearance: Any
+    solver_state: PyTree
+    growth: Scalar
+    h: Scalar
+    clock: Scalar
+    high: Scalar
+    low: Scalar
+    last_peak: Scalar
+    clearance: Scalar
     kinks: Kinks | None
-    is_armed: Any
-    is_waiting: Any
+    is_armed: Flag
+    is_waiting: Flag
 
 
 class StepControl(NamedTuple):
@@ -52,29 +56,32 @@ class StepControl(NamedTuple):
     followed as exactly as a wide one, and a deep trough costs no extra steps.
     """
 
-    section: Any
-    u_error: Any
-    u_error_per_depth: Any
-    per_square_x_error: Any
-    saddle_u: Any
-    saddle_time: Any  # makes u' comparable to u there
+    section: Scalar
+    u_error: Scalar
+    u_error_per_depth: Scalar
+    per_square_x_error: Scalar
+    saddle_u: Scalar
+    saddle_time: Scalar  # makes u' comparable to u there
 
 
-def step(solver: Any, field: VectorField, control: StepControl, stepper: Stepper) -> Stepper:
+def step(
+    solver: diffrax.AbstractSolver, field: VectorField, control: StepControl, stepper: Stepper
+) -> Stepper:
     h, is_aimed = _aim(control, stepper)
     after, error, _, solver_state, _ = solver.step(
         TERM, jnp.zeros_like(h), h, stepper.state, field, stepper.solver_state, False
     )
+    assert error is not None  # only solvers with an error estimate are admitted
     growth = field.velocity(after).u
     turn, extreme = _turning_point(stepper, h, after.u, growth)
 
     excess = _excess(field, control, stepper.state, after, error)
-    next_h = _next_step(jnp.abs(h), excess, solver.error_order(TERM), jnp.where(is_aimed, stepper.h, 4 * h))
+    next_h = _next_step(jnp.abs(h), excess, error_order(solver), jnp.where(is_aimed, stepper.h, 4 * h))
     accepted = (excess <= 1) & ~stepper.is_waiting
     rejected = stepper._replace(h=jnp.where(stepper.is_waiting, stepper.h, next_h))
     kinks = None
     if stepper.kinks is not None:
-        kinks = Kinks(switches(field, after.x, level_of(after.u)), jnp.inf)
+        kinks = Kinks(switches(field, after.x, level_of(after.u)), jnp.full_like(h, jnp.inf))
         share = _kink_share(field, stepper, after, kinks, turn, extreme)
         is_at_start = (
             share * (jnp.abs(extreme - stepper.state.u) + jnp.abs(after.u - extreme)) < 10 * control.u_error
@@ -103,7 +110,7 @@ def step(solver: Any, field: VectorField, control: StepControl, stepper: Stepper
     return choose(accepted, advanced, rejected)
 
 
-def _aim(control: StepControl, stepper: Stepper) -> tuple[Any, Any]:
+def _aim(control: StepControl, stepper: Stepper) -> tuple[Scalar, Flag]:
     """The step to take: where the section is in reach, a Newton step towards it, forwards or back."""
     to_section = (control.section - stepper.state.u) / stepper.growth
     is_aimed = stepper.is_armed & (stepper.growth > 0) & (to_section < stepper.h)
@@ -113,20 +120,20 @@ def _aim(control: StepControl, stepper: Stepper) -> tuple[Any, Any]:
     return jnp.minimum(h, stepper.kinks.ahead), is_aimed | (stepper.kinks.ahead < h)
 
 
-def _excess(field: VectorField, control: StepControl, before: State, after: State, error: State) -> Any:
+def _excess(field: VectorField, control: StepControl, before: State, after: State, error: State) -> Scalar:
     """The square of the step's error, in units of what is allowed."""
     depth = jnp.minimum(jnp.abs(before.u - control.section), jnp.abs(after.u - control.section))
     u_excess = (error.u / (control.u_error + control.u_error_per_depth * depth)) ** 2
     return u_excess + field.square_norm(error.x) * control.per_square_x_error
 
 
-def _next_step(h: Any, excess: Any, order: int, longest: Any) -> Any:
+def _next_step(h: Scalar, excess: Scalar, order: float, longest: Scalar) -> Scalar:
     # Single precision is ample for a step size, and its logarithm is vectorised. NaN only rejects a step.
     factor = 0.9 * jnp.exp(jnp.log(excess.astype(jnp.float32) + 1e-30) * (-0.5 / order))
     return jnp.minimum(h * jnp.where(factor > 0.1, factor, 0.1).astype(h.dtype), longest)
 
 
-def _turning_point(stepper: Stepper, h: Any, u: Any, growth: Any) -> tuple[Any, Any]:
+def _turning_point(stepper: Stepper, h: Scalar, u: Scalar, growth: Scalar) -> tuple[Scalar, Scalar]:
     """Where in the step u turns, and its value there, by the cubic through the ends; else its end."""
     t = jnp.where(stepper.growth * growth < 0, stepper.growth / (stepper.growth - growth), 1)
     rise = u - stepper.state.u
@@ -135,8 +142,8 @@ def _turning_point(stepper: Stepper, h: Any, u: Any, growth: Any) -> tuple[Any, 
 
 
 def _kink_share(
-    field: VectorField, stepper: Stepper, after: State, kinks: Kinks, turn: Any, extreme: Any
-) -> Any:
+    field: VectorField, stepper: Stepper, after: State, kinks: Kinks, turn: Scalar, extreme: Scalar
+) -> Scalar:
     """The turning point is tried too, because a narrow cycle may cross a kink and return within one step."""
     assert stepper.kinks is not None
     before = stepper.state
@@ -145,7 +152,7 @@ def _kink_share(
     return jnp.minimum(grazed, first_kink(stepper.kinks.switches, kinks.switches))
 
 
-def _clearance(control: StepControl, stepper: Stepper, u: Any, growth: Any) -> Any:
+def _clearance(control: StepControl, stepper: Stepper, u: Scalar, growth: Scalar) -> Scalar:
     old, new = (
         (level - control.saddle_u) ** 2 + (rate * control.saddle_time) ** 2
         for level, rate in ((stepper.state.u, stepper.growth), (u, growth))

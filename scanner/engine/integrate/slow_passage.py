@@ -5,7 +5,7 @@ about 1/(kI): a cycle with a deep trough has a finite period that no solver coul
 linear on that stretch, so the time is known in closed form, and the run is moved to the stretch's end.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -16,6 +16,7 @@ from scanner.engine.equilibria.trapping import FreeTrap
 from scanner.engine.field import State, VectorField
 from scanner.engine.integrate.step import Stepper
 from scanner.numerics.trees import choose, difference
+from scanner.numerics.types import Flag, Scalar
 
 # Growth rates, as shares of the rate at which x relaxes. Passing at these costs a period about 0.1%.
 SLOW_GROWTH = 2e-3
@@ -25,51 +26,47 @@ EXIT_GROWTH = 1e-2
 class Passage(NamedTuple):
     """G = growth + gain·exp(u - exit), up to u = exit. That is minus infinity where there is no passage."""
 
-    exit: Any
-    growth: Any
-    gain: Any
+    exit: Scalar
+    growth: Scalar
+    gain: Scalar
 
 
 def find_passage(
-    field: VectorField, free: DiseaseFree, free_trap: FreeTrap, lowest_level: Any, is_unstable: Any
+    field: VectorField, free: DiseaseFree, trap: FreeTrap, lowest_level: Scalar, is_unstable: Flag
 ) -> Passage:
     noise = ROUNDING * free.rate
     growth = jnp.where(free.growth > noise, free.growth, 0)
 
-    def descend(carry: tuple[Any, Any, Any]) -> tuple[Any, Any, Any]:
+    def descend(carry: tuple[Scalar, Scalar, Flag]) -> tuple[Scalar, Scalar, Flag]:
         level = carry[0] / 3
         here, _ = sample(field, free.x, level)
         rise = here.growth - growth
         is_linear = jnp.abs(rise - here.slope) < 0.01 * jnp.abs(here.slope)
-        is_slow = (
-            jnp.maximum(here.growth, field.rates(free.x, level)[1] / 3) < EXIT_GROWTH * free_trap.relaxation
-        )
+        is_slow = jnp.maximum(here.growth, field.rates(free.x, level)[1] / 3) < EXIT_GROWTH * trap.relaxation
         is_lost = ~(jnp.abs(here.slope) + jnp.abs(rise) > 100 * noise) | (level < 1e-30 * field.population)
         # Tangent and chord err by the same quadratic term, twice and once.
         return level, jnp.where(is_lost, 0, 2 * rise - here.slope), ~((is_linear & is_slow) | is_lost)
 
-    start = (lowest_level, jnp.zeros(()), is_unstable & (growth < SLOW_GROWTH * free_trap.relaxation))
+    start = (lowest_level, jnp.zeros(()), is_unstable & (growth < SLOW_GROWTH * trap.relaxation))
     level, gain, _ = jax.lax.while_loop(lambda carry: carry[2], descend, start)
     return Passage(jnp.where(gain > 0, jnp.log(level), -jnp.inf), growth, gain)
 
 
-def pass_through(field: VectorField, free_trap: FreeTrap, passage: Passage, stepper: Stepper) -> Stepper:
+def pass_through(field: VectorField, trap: FreeTrap, passage: Passage, stepper: Stepper) -> Stepper:
     state = stepper.state
     at_rest = passage.growth + passage.gain * jnp.exp(jnp.minimum(state.u - passage.exit, 0))
     # What u will still lose while x finishes relaxing. That is exact only where x has a single rate.
-    debt = (stepper.growth - at_rest) / free_trap.relaxation
+    debt = (stepper.growth - at_rest) / trap.relaxation
     is_relaxed = jnp.abs(debt) < (0.1 if field.system.is_arrow else 1e-4)
-    is_near = field.norm(difference(state.x, free_trap.x)) < 0.01
-    is_due = (
-        is_relaxed & is_near & (state.u < passage.exit - 1) & (at_rest < SLOW_GROWTH * free_trap.relaxation)
-    )
+    is_near = field.norm(difference(state.x, trap.x)) < 0.01
+    is_due = is_relaxed & is_near & (state.u < passage.exit - 1) & (at_rest < SLOW_GROWTH * trap.relaxation)
 
     depth = passage.exit - state.u - debt
     share = passage.growth / (passage.growth + passage.gain)
     logistic = jnp.logaddexp(0, depth + jnp.log(-share * jnp.expm1(-depth))) / passage.growth
     duration = jnp.where(passage.growth > 0, logistic, jnp.expm1(depth) / passage.gain)
     passed = stepper._replace(
-        state=State(free_trap.x, passage.exit),
+        state=State(trap.x, passage.exit),
         growth=passage.growth + passage.gain,
         clock=stepper.clock + duration,
         low=jnp.minimum(stepper.low, state.u + debt),

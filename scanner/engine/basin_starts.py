@@ -3,12 +3,12 @@
 import warnings
 
 import numpy as np
-from numpy.typing import NDArray
 
+from scanner.arrays import Floats
 from scanner.experiment import Basins
 
 
-def simplex_points(corners: int, basins: Basins | None) -> NDArray[np.float64]:
+def simplex_points(corners: int, basins: Basins | None) -> Floats:
     """Scrambled Sobol points, uniform on a simplex: one row of fractions that sum to 1 for each start."""
     if basins is None:
         return np.zeros((0, corners))

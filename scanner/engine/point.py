@@ -1,0 +1,39 @@
+"""The definition of a verdict: equilibria, then runs, then the regime, for one point.
+
+A back end only schedules these parts over many points, and must give the answers that `classify` gives.
+"""
+
+import jax
+
+from scanner.engine.field import State
+from scanner.engine.passes import Scheme, Shared, Verdict
+from scanner.engine.runs.run import Ending, Run
+from scanner.engine.runs.runner import Runner
+from scanner.engine.survey import survey_point
+from scanner.engine.verdict import judge
+from scanner.models.system import System
+from scanner.numerics.types import Flag, Scalar
+
+
+def classify(system: System, scheme: Scheme, shared: Shared, given: dict[str, Scalar]) -> Verdict:
+    """One pass at one point. `given` holds its parameters, and an "R0" that is NaN unless prescribed."""
+    survey = survey_point(system, scheme, shared, given)
+    runner = Runner(system, scheme, shared, survey.site)
+    endings = jax.lax.map(lambda start: follow(runner, *start), (survey.starts, survey.is_started))
+    return judge(system, scheme, survey, endings)
+
+
+def follow(runner: Runner, start: State, is_started: Flag) -> Ending:
+    """Where the orbit from `start` ends: bursts of steps, each followed by a test of arrival."""
+
+    def has_not_ended(carry: tuple[Run, Ending]) -> Flag:
+        return is_started & (carry[1].code == 0)
+
+    def turn(carry: tuple[Run, Ending]) -> tuple[Run, Ending]:
+        run = runner.burst(carry[0])
+        run = runner.skip_slow_passage(run)
+        run, ending = runner.check_arrival(run)
+        return runner.resume(run), ending
+
+    first = runner.resume(runner.begin(start))
+    return jax.lax.while_loop(has_not_ended, turn, (first, runner.no_ending(start)))[1]

@@ -1,0 +1,59 @@
+"""The moves of a run at one point, in the precision of its pass. `point.follow` gives their order."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+
+from scanner.engine.field import State, VectorField
+from scanner.engine.integrate.slow_passage import pass_through
+from scanner.engine.integrate.solvers import solver_named
+from scanner.engine.integrate.step import step
+from scanner.engine.passes import Scheme, Shared
+from scanner.engine.runs.arrival import check_arrival
+from scanner.engine.runs.run import Ending, Run, begin, resume
+from scanner.engine.survey import Site
+from scanner.models.system import System
+from scanner.numerics.barriers import computed_once
+from scanner.numerics.trees import in_precision
+
+
+class Runner:
+    def __init__(self, system: System, scheme: Scheme, shared: Shared, site: Site) -> None:
+        shared, site = in_precision(scheme.dtype, (shared, site))
+        self.field = VectorField(system, site.values | shared.constants, site.population)
+        self.scheme, self.solver, self.limits = scheme, solver_named(scheme.method), shared.limits
+        self.equilibria, self.passage = site.equilibria, site.passage
+
+    def begin(self, start: State) -> Run:
+        scheme = self.scheme
+        return begin(
+            self.field,
+            in_precision(scheme.dtype, start),
+            self.equilibria.rate,
+            seeks_multi_lap=scheme.is_thorough and self.field.system.dimension > 1,
+            # Every basin start must end where its orbit does. Other runs need only find each attractor once.
+            undoes_jumps=scheme.is_thorough or scheme.basin_starts > 0,
+        )
+
+    def resume(self, run: Run) -> Run:
+        return resume(self.solver, self.field, self.equilibria, self.limits, run)
+
+    def burst(self, run: Run) -> Run:
+        one = computed_once(partial(step, self.solver, self.field, run.control))
+        stepper = jax.lax.fori_loop(0, self.scheme.burst, lambda _, stepper: one(stepper), run.stepper)
+        return run._replace(stepper=stepper, steps=run.steps + self.scheme.burst)
+
+    def skip_slow_passage(self, run: Run) -> Run:
+        """This changes nothing above the passage's exit."""
+        stepper = pass_through(self.field, self.equilibria.free_trap, self.passage, run.stepper)
+        return run._replace(stepper=stepper)
+
+    def check_arrival(self, run: Run) -> tuple[Run, Ending]:
+        run, ending = check_arrival(self.field, self.equilibria, self.limits, run)
+        return run, ending if self.scheme.is_thorough else ending._replace(x=())
+
+    def no_ending(self, start: State) -> Ending:
+        zero = jnp.zeros((), self.scheme.dtype)
+        x = tuple(jnp.zeros_like(entry, zero.dtype) for entry in start.x if self.scheme.is_thorough)
+        return Ending(jnp.zeros((), jnp.int32), zero, zero, zero, zero, zero, x)

@@ -17,6 +17,8 @@ from scanner.maps.checkpoints import Checkpoints
 from scanner.maps.chunks import compress
 from scanner.maps.export import export_table
 from scanner.maps.layers import layers_of
+from scanner.maps.provenance import outline_of
+from scanner.maps.slices import choose_slice
 from scanner.maps.tiling import Tiling
 from scanner.models import built_in
 from scanner.regimes import Reason, Regime
@@ -183,6 +185,19 @@ def test_a_full_disk_is_not_blamed_on_the_map(tmp_path, monkeypatch):
     monkeypatch.setattr(export, "_rows", fail)
     with pytest.raises(ScanError, match="No space left"):
         exported(write_map(tmp_path / "map.h5"))
+
+
+def test_a_file_and_a_dataset_have_the_same_outline(tmp_path):
+    path = write_map(tmp_path / "map.h5", {"A": [1, 2], "R0": [1, 2, 3]}, "capacity")
+    with h5py.File(path) as file, scanner.load(path) as dataset:
+        for outline in (outline_of(file), outline_of(dataset)):
+            assert (outline.dimensions, outline.transmission) == ({"A": 2, "R0": 3}, "beta")
+            assert sorted(outline.parameters) == sorted(built_in("capacity").parameters)
+            with pytest.raises(InputError, match="'a' is called 'A' here"):
+                choose_slice(outline, "a", None, {})
+        cut = outline_of(dataset.sel(A=2))
+        assert (cut.dimensions, cut.fixed["A"]) == ({"R0": 3}, 2)
+        assert list(outline_of(dataset.transpose()).varied) == ["R0", "A"]
 
 
 def test_the_commands_do_without_jax(tmp_path):

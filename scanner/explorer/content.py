@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +11,11 @@ import numpy as np
 from matplotlib import colormaps
 
 from scanner.errors import InputError
-from scanner.experiment import Experiment
 from scanner.explorer.command import command_of
 from scanner.explorer.packing import pack_exactly, pack_within, size_of
 from scanner.explorer.thinning import Indices, kept_indices, read_kept
-from scanner.maps.export import outline_of
 from scanner.maps.layers import BASIN_LAYERS, LAYERS
-from scanner.maps.provenance import degrees_of
+from scanner.maps.provenance import Outline, degrees_of, outline_of
 from scanner.maps.slices import choose_slice, is_logarithmic
 from scanner.plots.palette import REGIME_COLOURS
 from scanner.regimes import EXPLANATIONS, Reason, Regime
@@ -39,22 +38,22 @@ MEANINGS = {
 
 def content_of(file: h5py.File, path: Path, room: int) -> dict[str, Any]:
     """Layers are rounded first. Only if that is not enough are points left out."""
-    experiment = outline_of(file)
-    description = _description(file, experiment, path)
+    outline = outline_of(file)
+    description = _description(file, outline, path)
     room -= len(json.dumps(description).replace("<", "\\u003c")) + LABEL_BYTES
-    most_points = MOST_ROWS if experiment.is_table else MOST_CELLS
+    most_points = MOST_ROWS if outline.is_table else MOST_CELLS
     while most_points:
-        kept = kept_indices(experiment, most_points)
-        arrays, size = _arrays(file, experiment, kept, room)
+        kept = kept_indices(outline, most_points)
+        arrays, size = _arrays(file, outline, kept, room)
         if size <= room:
-            warnings = _unfinished(file) + _thinned(experiment, kept)
+            warnings = _unfinished(file) + _thinned(outline, kept)
             return description | arrays | {"warnings": warnings, "rounding": _rounding(arrays["layers"])}
         most_points = int(0.9 * _count(kept) * max(room, 0) / size)
     raise InputError(f"{path}: the map's names alone are too long for a page")
 
 
-def _description(file: h5py.File, experiment: Experiment, path: Path) -> dict[str, Any]:
-    attributes, fixed = file.attrs, dict(experiment.fixed)
+def _description(file: h5py.File, outline: Outline, path: Path) -> dict[str, Any]:
+    attributes, fixed = file.attrs, dict(outline.fixed)
     if "derived_value" in attributes:
         fixed[attributes["derived"]] = float(attributes["derived_value"])
     facts = {"network": str(degrees_of(attributes))} if "degrees" in attributes else {}
@@ -62,12 +61,12 @@ def _description(file: h5py.File, experiment: Experiment, path: Path) -> dict[st
         if key in attributes:
             facts[key] = ", ".join(f"{name} {value}" for name, value in json.loads(attributes[key]).items())
     facts |= {key: str(attributes[key]) for key in ("device", "created") if attributes.get(key)}
-    x, y = _first_axes(experiment)
+    x, y = _first_axes(outline)
     return {
-        "model": experiment.model.name,
+        "model": outline.model_name,
         "file": path.name,
-        "points": experiment.size,
-        "isTable": experiment.is_table,
+        "points": outline.size,
+        "isTable": outline.is_table,
         "x": x,
         "y": y,
         "fixed": list(fixed.items()),
@@ -79,27 +78,27 @@ def _description(file: h5py.File, experiment: Experiment, path: Path) -> dict[st
     }
 
 
-def _first_axes(experiment: Experiment) -> tuple[str, str | None]:
+def _first_axes(outline: Outline) -> tuple[str, str | None]:
     """As in a figure. The columns of a table are chosen as if they were axes."""
-    ranges = {name: np.unique([values.min(), values.max()]) for name, values in experiment.varied.items()}
-    chosen = choose_slice(Experiment(experiment.model, experiment.fixed, ranges), None, None, {})
+    ranges = {name: np.unique([values.min(), values.max()]) for name, values in outline.varied.items()}
+    chosen = choose_slice(replace(outline, varied=ranges, is_table=False), None, None, {})
     return chosen.x, chosen.y
 
 
-def _arrays(file: h5py.File, experiment: Experiment, kept: Indices, room: int) -> tuple[dict[str, Any], int]:
+def _arrays(file: h5py.File, outline: Outline, kept: Indices, room: int) -> tuple[dict[str, Any], int]:
     """The packed axes and layers, and their size, which is over `room` if rounding cannot make them fit."""
-    picks = kept * len(experiment.varied) if experiment.is_table else kept
+    picks = kept * len(outline.varied) if outline.is_table else kept
     axes: list[dict[str, Any]] = [
         {"name": name, "isLog": is_logarithmic(values), "values": pack_exactly(values[pick].astype(float))}
-        for (name, values), pick in zip(experiment.varied.items(), picks, strict=True)
+        for (name, values), pick in zip(outline.varied.items(), picks, strict=True)
     ]
     names = [name for name in (*LAYERS, file.attrs["derived"], *BASIN_LAYERS) if name in file]
     layers = {name: read_kept(file[name], kept) for name in names}
     codes = {name: pack_exactly(values) for name, values in layers.items() if values.dtype == np.uint8}
-    rows = pack_exactly(kept[0].astype(float)) if experiment.is_table else ""
+    rows = pack_exactly(kept[0].astype(float)) if outline.is_table else ""
     size = len(rows) + sum(len(axis["values"]) for axis in axes) + sum(map(len, codes.values()))
     # A third digit is given up to keep every point, but not to keep a few more of them.
-    fewest_digits = 2 if _count(kept) == experiment.size else 3
+    fewest_digits = 2 if _count(kept) == outline.size else 3
     rounded = pack_within({n: layers[n] for n in names if n not in codes}, room - size, fewest_digits)
     described = [
         {"name": name, "meaning": str(file[name].attrs.get("long_name", name))}
@@ -120,17 +119,17 @@ def _unfinished(file: h5py.File) -> list[str]:
     return [f"The run is unfinished: {pending:,} of {layer.size:,} points are pending."] if pending else []
 
 
-def _thinned(experiment: Experiment, kept: Indices) -> list[str]:
-    if _count(kept) == experiment.size:
+def _thinned(outline: Outline, kept: Indices) -> list[str]:
+    if _count(kept) == outline.size:
         return []
     shares = [
         f"{len(indices):,} of {length:,} values of {name}"
-        for (name, length), indices in zip(experiment.dimensions.items(), kept, strict=True)
+        for (name, length), indices in zip(outline.dimensions.items(), kept, strict=True)
         if len(indices) < length
     ]
-    how = "a random sample" if experiment.is_table else ", ".join(shares)
+    how = "a random sample" if outline.is_table else ", ".join(shares)
     return [
-        f"The map is thinned to fit a page: it shows {_count(kept):,} of {experiment.size:,} points ({how}). "
+        f"The map is thinned to fit a page: it shows {_count(kept):,} of {outline.size:,} points ({how}). "
         "A narrow region may be missed."
     ]
 

@@ -7,24 +7,24 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from scanner.experiment import Experiment
+from scanner.maps.provenance import Outline
 
 Indices = list[NDArray[np.intp]]
 
 
-def kept_indices(experiment: Experiment, most_points: int) -> Indices:
+def kept_indices(outline: Outline, most_points: int) -> Indices:
     """For each dimension the indices to keep: rows in their order, and an axis by rising value."""
-    if experiment.is_table:
+    if outline.is_table:
         # Not every n-th row: of a Sobol sequence or a flattened grid, those cover only part of the space.
-        count = min(experiment.size, most_points)
-        return [np.sort(np.random.default_rng(0).choice(experiment.size, count, replace=False))]
-    counts = list(experiment.shape)
+        count = min(outline.size, most_points)
+        return [np.sort(np.random.default_rng(0).choice(outline.size, count, replace=False))]
+    counts = list(outline.shape)
     while math.prod(counts) > most_points:
         longest = counts.index(max(counts))
         counts[longest] -= max(1, counts[longest] // 100)
     return [
         np.argsort(values, kind="stable")[np.linspace(0, len(values) - 1, count).round().astype(np.intp)]
-        for values, count in zip(experiment.varied.values(), counts, strict=True)
+        for values, count in zip(outline.varied.values(), counts, strict=True)
     ]
 
 

@@ -13,14 +13,12 @@ import h5py
 import numpy as np
 
 from scanner.errors import InputError, notice
-from scanner.experiment import Experiment
 from scanner.files import appearing, inert
 from scanner.inputs.names import find_name
 from scanner.maps.layers import BASIN_LAYERS, LAYERS
-from scanner.maps.provenance import fixed_values, varied_names
+from scanner.maps.provenance import outline_of, varied_names
 from scanner.maps.reading import readable_path
 from scanner.maps.slices import choose_slice
-from scanner.models.contract import Model
 from scanner.regimes import Reason, Regime
 
 DELIMITERS = {".csv": ",", ".tsv": "\t"}
@@ -78,19 +76,6 @@ def blaming(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: the map is damaged ({error})") from error
 
 
-def outline_of(file: h5py.File) -> Experiment:
-    """The map's experiment, with a model that has only the names.
-
-    The real model may import JAX, and one that was written in Python cannot be rebuilt at all.
-    """
-    attributes = file.attrs
-    fixed, transmission = fixed_values(attributes), attributes["transmission"]
-    varied = {name: file[name][:] for name in varied_names(attributes)}
-    parameters = {name: 0.0 for name in (*fixed, *varied, transmission) if name != "R0"}
-    model = Model(attributes["model"], "SI", "I", parameters, lambda y, p: y, transmission=transmission)
-    return Experiment(model, fixed, varied, is_table="point" in file)
-
-
 def _dimensions(file: h5py.File) -> list[str]:
     return ["point"] if "point" in file else varied_names(file.attrs)
 
@@ -98,10 +83,10 @@ def _dimensions(file: h5py.File) -> list[str]:
 def _chosen_box(file: h5py.File, held: Mapping[str, object]) -> Box:
     box = {name: slice(0, len(file[name])) for name in _dimensions(file)}
     if held:
-        experiment = outline_of(file)
-        snapped = choose_slice(experiment, None, None, held).held
+        outline = outline_of(file)
+        snapped = choose_slice(outline, None, None, held).held
         for name in filter(None, (find_name(word, snapped) for word in held)):
-            index = int(np.argmax(experiment.varied[name] == snapped[name]))
+            index = int(np.argmax(outline.varied[name] == snapped[name]))
             box[name] = slice(index, index + 1)
     return tuple(box.values())
 

@@ -1,25 +1,60 @@
 """An experiment as the attributes of a map, and back. They hold data only: no code is stored or run."""
 
+from __future__ import annotations
+
 import json
 from collections.abc import Mapping
-from dataclasses import asdict
-from typing import Any
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
 
+import h5py
 import numpy as np
 
+from scanner.arrays import Floats
 from scanner.errors import InputError
-from scanner.experiment import Basins, Experiment, Solver
+from scanner.experiment import Basins, Experiment, Sampling, Solver
 from scanner.maps.layers import FORMAT_VERSION
 from scanner.models import BUILT_IN, built_in
-from scanner.models.contract import Model
+from scanner.models.contract import Kind, Model
 from scanner.models.network.degrees import Degrees
-from scanner.models.network.model import NetworkModel
+
+if TYPE_CHECKING:
+    import xarray
+
+Attributes = Mapping[str, Any]  # as HDF5 returns them: text, numbers and arrays
 
 
-def describe(experiment: Experiment) -> dict[str, Any]:
+@dataclass(frozen=True, eq=False)
+class Outline(Sampling):
+    """What a map says of its points and names, which is enough to choose a slice.
+
+    It holds no model, for that may import JAX, and one that was written in Python cannot be rebuilt at all.
+    """
+
+    model_name: str
+    model_kind: Kind
+    transmission: str
+    fixed: dict[str, float]
+    varied: dict[str, Floats]
+    is_table: bool
+
+    @property
+    def parameters(self) -> list[str]:
+        return [
+            name for name in dict.fromkeys([*self.fixed, *self.varied, self.transmission]) if name != "R0"
+        ]
+
+    @property
+    def aliases(self) -> Mapping[str, str]:
+        """This imports a built-in model, and perhaps JAX with it, so ask only in order to word an error."""
+        is_known = self.model_kind == "built-in" and self.model_name in BUILT_IN
+        return built_in(self.model_name).aliases if is_known else {}
+
+
+def describe(experiment: Experiment) -> dict[str, object]:
     """All that decides the map's content, but for the values along the axes."""
     model = experiment.model
-    attributes: dict[str, Any] = {
+    attributes: dict[str, object] = {
         "format_version": FORMAT_VERSION,
         "model": model.name,
         "model_kind": model.kind,
@@ -33,22 +68,22 @@ def describe(experiment: Experiment) -> dict[str, Any]:
     return attributes | model.provenance()
 
 
-def varied_names(attributes: Mapping[str, Any]) -> list[str]:
+def varied_names(attributes: Attributes) -> list[str]:
     """The axes in order, or the columns of a table of points."""
     return list(json.loads(attributes["axes"]))
 
 
-def fixed_values(attributes: Mapping[str, Any]) -> dict[str, float]:
+def fixed_values(attributes: Attributes) -> dict[str, float]:
     return dict(json.loads(attributes["parameters"]))
 
 
-def degrees_of(attributes: Mapping[str, Any]) -> Degrees:
+def degrees_of(attributes: Attributes) -> Degrees:
     arrays = [np.atleast_1d(attributes[name]).astype(float) for name in ("degrees", "degree_probabilities")]
     nodes, edges = (attributes.get(name) for name in ("network_nodes", "network_edges"))
     return Degrees(arrays[0], arrays[1], nodes and int(nodes), edges and int(edges))
 
 
-def model_of(attributes: Mapping[str, Any]) -> Model:
+def model_of(attributes: Attributes) -> Model:
     name, kind = attributes["model"], attributes["model_kind"]
     if kind == "file":
         from scanner.inputs.model.reader import parse_model
@@ -58,31 +93,49 @@ def model_of(attributes: Mapping[str, Any]) -> Model:
         raise InputError(
             f"the map's model {name} was written in Python, and maps store no code; pass it as model="
         )
-    if "degrees" in attributes:
-        groups = attributes["network_groups"]
-        return NetworkModel(degrees_of(attributes), "all" if groups == "all" else int(groups))
     if name not in BUILT_IN:
         raise InputError(f"the map's model {name!r} is not built into this release")
+    if "degrees" in attributes:
+        groups = attributes["network_groups"]
+        return built_in(name).on_network(degrees_of(attributes), "all" if groups == "all" else int(groups))
     return built_in(name)
 
 
-def experiment_of(dataset: Any, model: Model | None = None) -> Experiment:
-    """The experiment behind a loaded map. An axis that was selected away counts as a fixed value."""
-    attributes = dataset.attrs
+def outline_of(source: xarray.Dataset | h5py.File) -> Outline:
+    """Of an open map. An axis that was selected away from a Dataset counts as a fixed value."""
+    attributes = source.attrs
     if "format_version" not in attributes:
         raise InputError("this dataset is not a regime map: it has no attribute format_version")
+    is_file = isinstance(source, h5py.File)
     fixed, varied = fixed_values(attributes), {}
-    is_table = "point" in dataset.dims
     for name in varied_names(attributes):
-        if name not in dataset.variables:
+        if not is_file and name not in source.variables:
             raise InputError(f"the map has lost the values of {name}; select without drop=True")
-        values = np.asarray(dataset[name].values, float)
+        values = np.asarray(source[name], float)
         if values.ndim:
             varied[name] = values
         else:
             fixed[name] = float(values)
-    if not is_table:
-        varied = {name: varied[name] for name in dataset["regime"].dims}
-    solver = Solver(**json.loads(attributes["solver"]))
-    basins = Basins(**json.loads(attributes["basins"])) if "basins" in attributes else None
-    return Experiment(model or model_of(attributes), fixed, varied, is_table, solver, basins)
+    is_table = "point" in (source if is_file else source.dims)
+    if not is_file and not is_table:  # a Dataset may have been transposed
+        varied = {str(name): varied[str(name)] for name in source["regime"].dims}
+    return Outline(
+        attributes["model"], attributes["model_kind"], attributes["transmission"], fixed, varied, is_table
+    )
+
+
+def solver_of(attributes: Attributes) -> Solver:
+    return Solver(**json.loads(attributes["solver"]))
+
+
+def basins_of(attributes: Attributes) -> Basins | None:
+    return Basins(**json.loads(attributes["basins"])) if "basins" in attributes else None
+
+
+def experiment_of(dataset: xarray.Dataset, model: Model | None = None) -> Experiment:
+    """The experiment behind a loaded map: its outline, with the model and the settings."""
+    outline, attributes = outline_of(dataset), dataset.attrs
+    settings = solver_of(attributes), basins_of(attributes)
+    return Experiment(
+        model or model_of(attributes), outline.fixed, outline.varied, outline.is_table, *settings
+    )

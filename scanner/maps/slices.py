@@ -1,15 +1,18 @@
 """Which plane of a map is meant: the same choice for plots, curves and comparisons."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from scanner.arrays import Floats
 from scanner.errors import InputError, notice
 from scanner.experiment import Experiment
 from scanner.inputs.names import find_name, resolve_name
 from scanner.inputs.numbers import number
 from scanner.inputs.place import Place
+from scanner.maps.provenance import Outline
 
 SAME_VALUE = 1e-6  # relative: a value copied from printed output needs no notice
 
@@ -22,18 +25,20 @@ class Slice(NamedTuple):
     held: dict[str, float]
 
 
-def choose_slice(experiment: Experiment, x: str | None, y: str | None, held: Mapping[str, object]) -> Slice:
+def choose_slice(
+    scan: Experiment | Outline, x: str | None, y: str | None, held: Mapping[str, object]
+) -> Slice:
     """By default x is R0 or the transmission rate, else the last axis, and y is the first other axis.
 
     Axes that are not named in `held` are held at their middle value.
     """
-    if experiment.is_table:
+    if scan.is_table:
         raise InputError("a map of a table of points has no axes, and so no slices")
-    axes = experiment.varied
-    x, y = (None if word is None else _axis(experiment, word, key) for key, word in (("x", x), ("y", y)))
+    axes = scan.varied
+    x, y = (None if word is None else _axis(scan, word, key) for key, word in (("x", x), ("y", y)))
     if x is not None and x == y:
         raise InputError(f"x and y are both {x}; choose two different axes")
-    chosen = _held_values(experiment, held)
+    chosen = _held_values(scan, held)
     for key, name in (("x", x), ("y", y)):
         if name in chosen:
             raise InputError(f"{name} is the {key} axis, and cannot also be held at a value")
@@ -43,7 +48,7 @@ def choose_slice(experiment: Experiment, x: str | None, y: str | None, held: Map
     if x is None:
         if not free and y is None:
             raise InputError("every axis is held at a value; leave one or two of them free")
-        preferred = [name for name in spanning if name in ("R0", experiment.model.transmission)]
+        preferred = [name for name in spanning if name in ("R0", scan.transmission)]
         x, y = ((preferred or spanning or free)[-1], y) if free else (str(y), None)
     if y is None:
         y = next((name for name in spanning if name != x), None)
@@ -51,7 +56,7 @@ def choose_slice(experiment: Experiment, x: str | None, y: str | None, held: Map
     return Slice(x, y, middle | chosen)
 
 
-def is_logarithmic(values: Any) -> bool:
+def is_logarithmic(values: ArrayLike) -> bool:
     """Whether the values, in any order, are spread much more evenly in their logarithm."""
     ordered = np.unique(np.asarray(values, float))
     if len(ordered) < 3 or ordered[0] <= 0:
@@ -60,29 +65,29 @@ def is_logarithmic(values: Any) -> bool:
     return bool(logarithmic < linear / 2)
 
 
-def _axis(experiment: Experiment, word: str, place: str) -> str:
-    axes, model = experiment.varied, experiment.model
-    name = find_name(word, [*model.parameters, "R0"]) if isinstance(word, str) else None
+def _axis(scan: Experiment | Outline, word: str, place: str) -> str:
+    axes = scan.varied
+    name = find_name(word, [*scan.parameters, "R0"]) if isinstance(word, str) else None
     if name is not None and name not in axes:
-        state = f"is fixed at {experiment.fixed[name]:g}" if name in experiment.fixed else "is derived"
+        state = f"is fixed at {scan.fixed[name]:g}" if name in scan.fixed else "is derived"
         raise InputError(f"{place}: {name} {state} in this map, whose axes are {', '.join(axes)}")
-    return resolve_name(word, axes, place, model.aliases)
+    return name or resolve_name(word, axes, place, scan.aliases)
 
 
-def _held_values(experiment: Experiment, held: Mapping[str, object]) -> dict[str, float]:
+def _held_values(scan: Experiment | Outline, held: Mapping[str, object]) -> dict[str, float]:
     chosen: dict[str, float] = {}
     for word, given in held.items():
-        wanted, fixed = number(given, Place(str(word))), find_name(str(word), experiment.fixed)
-        if fixed and np.isclose(wanted, experiment.fixed[fixed], rtol=SAME_VALUE, atol=0):
+        wanted, fixed = number(given, Place(str(word))), find_name(str(word), scan.fixed)
+        if fixed and np.isclose(wanted, scan.fixed[fixed], rtol=SAME_VALUE, atol=0):
             continue
-        name = _axis(experiment, word, "at")
+        name = _axis(scan, word, "at")
         if name in chosen:
             raise InputError(f"at: {name} is given twice, in two spellings")
-        chosen[name] = _nearest(name, experiment.varied[name], wanted)
+        chosen[name] = _nearest(name, scan.varied[name], wanted)
     return chosen
 
 
-def _nearest(name: str, values: Any, wanted: float) -> float:
+def _nearest(name: str, values: Floats, wanted: float) -> float:
     distance = np.log(values / wanted) if wanted > 0 and is_logarithmic(values) else values - wanted
     nearest = float(values[np.argmin(np.abs(distance))])
     if not np.isclose(wanted, nearest, rtol=SAME_VALUE, atol=0):

@@ -112,7 +112,7 @@ def _difference(header: h5py.File, experiment: Experiment) -> str:
         if key in words:
             return f"{words[key]} has changed"
         if key in ("parameters", "solver", "basins"):
-            before, after = (json.loads(text or "{}") for text in (old, new))
+            before, after = (json.loads(str(text or "{}")) for text in (old, new))
             changes = [name for name in before | after if before.get(name) != after.get(name)]
             if not changes:
                 continue

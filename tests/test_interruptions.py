@@ -126,6 +126,15 @@ def test_a_changed_experiment_is_refused(old, new, difference, unfinished, tmp_p
     assert len(saved(tmp_path)) == 3
 
 
+def test_what_a_killed_writer_left_is_written_over(unfinished, tmp_path):
+    run = Checkpoints(tmp_path / "map.h5")
+    chunk, before = next(run.chunks()), set(run.folder.iterdir())
+    (run.folder / f"writing-{saved(tmp_path)[0].name}").write_bytes(b"torn")
+    run.save(chunk)
+    assert set(run.folder.iterdir()) == before
+    assert next(run.chunks()) == chunk
+
+
 def test_a_changed_input_file_is_refused(tmp_path, monkeypatch):
     fail_after(monkeypatch, 0)
     for text, error, message in (

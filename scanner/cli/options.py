@@ -63,11 +63,11 @@ def _model_and_fixed(source: str) -> tuple[Any, dict[str, Any]]:
     from scanner.inputs.experiment.reader import read_experiment, resolve_model
     from scanner.inputs.toml import parse_toml
     from scanner.maps.provenance import fixed_values, model_of
-    from scanner.maps.reading import attributes_of
+    from scanner.maps.reading import attributes_of, is_map
     from scanner.models import BUILT_IN
 
     path = Path(source)
-    if source not in BUILT_IN and path.suffix in (".h5", ".hdf5", ".nc", ".parts"):
+    if source not in BUILT_IN and is_map(path):
         attributes = attributes_of(path)
         return model_of(attributes), fixed_values(attributes)
     if source not in BUILT_IN and path.is_file() and "model" in parse_toml(read_text(path), source)[0]:

@@ -10,8 +10,7 @@ import typer
 
 from scanner.cli.options import At, Json, MapPath, X, Y, assignments
 from scanner.cli.printing import in_a_line, print_table
-from scanner.errors import InputError
-from scanner.files import appearing
+from scanner.files import appearing, check_output_path
 
 if TYPE_CHECKING:
     from scanner.theory.comparison import Comparison
@@ -45,12 +44,12 @@ def curves(
 
     if out is not None:
         out = out.expanduser()
-        _check_output(out, overwrite)
+        check_output_path(out, "a file of curves", (".json", ".csv"), overwrite=overwrite)
     found = scanner.curves(source, x, y, numerical=numerical, at=assignments(at))
     if out is not None:
         text = found.to_csv() if out.suffix.lower() == ".csv" else json.dumps(found.to_dict()) + "\n"
         with appearing(out) as file:
-            file.write(text)
+            file.write(text.encode())
     if as_json:
         print(json.dumps(found.to_dict()))
     else:
@@ -69,15 +68,6 @@ def compare(path: MapPath, x: X = None, y: Y = None, at: At = None, as_json: Jso
         _print_contradictions(found)
         _print_boundaries(found)
     raise typer.Exit(1 if found.contradicted else 0)
-
-
-def _check_output(out: Path, overwrite: bool) -> None:
-    if out.is_dir():
-        raise InputError(f"{out}: this is a folder; name a file")
-    if out.suffix.lower() not in (".json", ".csv"):
-        raise InputError(f"{out}: curves are written as .json or .csv")
-    if out.exists() and not overwrite:
-        raise InputError(f"{out}: this file exists; choose another name, or replace it with --overwrite")
 
 
 def _slice_in_words(x: str, y: str | None, held: dict[str, float]) -> str:

@@ -8,10 +8,9 @@ from pathlib import Path
 from string import Template
 from typing import Any
 
-from scanner.errors import InputError
 from scanner.explorer.content import content_of
-from scanner.files import appearing
-from scanner.maps.export import blaming, opened_map
+from scanner.files import appearing, check_output_path
+from scanner.maps.reading import blaming, opened_map
 
 PAGE_BYTES = 2_950_000
 SCRIPTS = ("unpack.js", "scales.js", "colours.js", "view.js", "picture.js", "panels.js", "main.js")
@@ -20,21 +19,12 @@ SIGNATURE = b'<meta name="generator" content="regime-scanner explorer">'
 
 def write_page(path: Path, out: Path) -> list[str]:
     """Write the page for the map at `path`, and return what it tells its reader about rounding and gaps."""
-    if out.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"{out}: a page's name must end in .html")
+    check_output_path(out, "an explorer page", (".html", ".htm"), signature=SIGNATURE)
     with opened_map(path) as file, appearing(out) as target:
-        if out.exists() and not _is_replaceable(out):
-            raise InputError(f"{out}: this file exists and is not an explorer page; choose another name")
         with blaming(path):
             content = content_of(file, path, PAGE_BYTES - len(_page({}).encode()))
-        target.write(_page(content))
+        target.write(_page(content).encode())
     return [*content["warnings"], content["rounding"]]
-
-
-def _is_replaceable(path: Path) -> bool:
-    with path.open("rb") as file:
-        start = file.read(1024)
-    return not start or SIGNATURE in start
 
 
 def _page(content: dict[str, Any]) -> str:

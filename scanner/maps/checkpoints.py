@@ -5,10 +5,9 @@ under a temporary name and appears whole, by a rename.
 """
 
 import hashlib
-import os
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from functools import cached_property
 from pathlib import Path
 from typing import BinaryIO
@@ -16,6 +15,7 @@ from typing import BinaryIO
 import h5py
 
 from scanner.experiment import Experiment
+from scanner.files import written_by_rename
 from scanner.maps.chunks import Chunk, from_bytes, to_bytes
 from scanner.maps.tiling import Tiling
 from scanner.maps.writing import fill, tiling_of, write_header
@@ -31,7 +31,7 @@ class Checkpoints:
         """Start afresh."""
         for stale in self.folder.glob("chunk-*"):
             stale.unlink()
-        with self._appearing(self.header) as file:
+        with self._writing(self.header) as file:
             write_header(file, experiment, tiling)
         self.__dict__.pop("seal", None)
 
@@ -45,7 +45,7 @@ class Checkpoints:
             return tiling_of(file)
 
     def save(self, chunk: Chunk) -> None:
-        with self._appearing(self._path(chunk.facts["index"])) as file:
+        with self._writing(self._path(chunk.facts["index"])) as file:
             file.write(to_bytes(chunk, self.seal))
 
     def chunks(self) -> Iterator[Chunk]:
@@ -64,7 +64,7 @@ class Checkpoints:
     def publish(self) -> bool:
         """Make the finished map appear, unless a chunk turns out to be damaged."""
         assembly = self.folder / "assembly.h5"
-        with self._appearing(assembly) as file:
+        with self._writing(assembly) as file:
             is_whole = self.assemble_into(file) == len(self.tiling())
         if is_whole:
             assembly.replace(self.map_path)
@@ -77,15 +77,8 @@ class Checkpoints:
     def _path(self, index: int) -> Path:
         return self.folder / f"chunk-{index:08d}"
 
-    @contextmanager
-    def _appearing(self, path: Path) -> Iterator[BinaryIO]:
+    def _writing(self, path: Path) -> AbstractContextManager[BinaryIO]:
+        # The run holds a lock, so the temporary name can be fixed, and those of killed runs do not pile up.
         temporary = self.folder / f"writing-{path.name}"
-        try:
-            with temporary.open("w+b") as file:
-                yield file
-                file.flush()
-                if path.suffix == ".h5":  # a chunk that a power cut tears fails its checksum instead
-                    os.fsync(file.fileno())
-            temporary.replace(path)
-        finally:
-            temporary.unlink(missing_ok=True)
+        # A chunk that a power cut tears fails its checksum, so it need not wait for the disk.
+        return written_by_rename(path, temporary, is_durable=path.suffix == ".h5")

@@ -1,10 +1,9 @@
 """A map, or a slice of it, as a tidy table: one row for each point, streamed in the map's order."""
 
 import csv
+import io
 import math
-import os
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -12,12 +11,12 @@ from typing import Any
 import h5py
 import numpy as np
 
-from scanner.errors import InputError, notice
-from scanner.files import appearing, inert
+from scanner.errors import notice
+from scanner.files import appearing, check_output_path, inert
 from scanner.inputs.names import find_name
 from scanner.maps.layers import BASIN_LAYERS, LAYERS
 from scanner.maps.provenance import outline_of, varied_names
-from scanner.maps.reading import readable_path
+from scanner.maps.reading import blaming, opened_map
 from scanner.maps.slices import choose_slice
 from scanner.regimes import Reason, Regime
 
@@ -36,15 +35,13 @@ Box = tuple[slice, ...]
 
 def export_table(path: Path, out: Path, held: Mapping[str, object], overwrite: bool = False) -> int:
     """Write the points at which the axes in `held` have those values, and return how many they are."""
-    if out.suffix.lower() not in DELIMITERS:
-        raise InputError(f"{out}: a table's name must end in {' or '.join(DELIMITERS)}")
-    if os.path.isfile(out) and not overwrite:  # noqa: PTH113 (unlike Path.is_file, it never raises)
-        raise InputError(f"{out}: this file exists; choose another name, or replace it with --overwrite")
+    check_output_path(out, "a table", DELIMITERS, overwrite=overwrite)
     with opened_map(path) as file:
         box = _chosen_box(file, held)
         places = dict.fromkeys([*_dimensions(file), *varied_names(file.attrs)])
         names = [*places, file.attrs["derived"], *LAYERS, *(name for name in BASIN_LAYERS if name in file)]
-        with appearing(out) as target:
+        with appearing(out) as binary:
+            target = io.TextIOWrapper(binary, "utf-8", newline="", write_through=True)
             # Without the mark Excel garbles Greek names, and with it some scripts do: so only where needed.
             target.write("" if "".join(names).isascii() else "\ufeff")
             writer = csv.writer(target, delimiter=DELIMITERS[out.suffix.lower()], lineterminator="\n")
@@ -57,23 +54,6 @@ def export_table(path: Path, out: Path, held: Mapping[str, object], overwrite: b
     if count > SPREADSHEET_ROWS:
         notice(f"A spreadsheet holds only {SPREADSHEET_ROWS:,} of these rows; --at writes a slice.")
     return count
-
-
-@contextmanager
-def opened_map(path: Path) -> Iterator[h5py.File]:
-    with h5py.File(readable_path(path)) as file, blaming(path):
-        yield file
-
-
-@contextmanager
-def blaming(path: Path) -> Iterator[None]:
-    """What goes wrong in here is damage to the map at `path`."""
-    try:
-        yield
-    except InputError:
-        raise
-    except (OSError, LookupError, ValueError) as error:
-        raise InputError(f"{path}: the map is damaged ({error})") from error
 
 
 def _dimensions(file: h5py.File) -> list[str]:

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import atexit
+import os
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import h5py
 import numpy as np
@@ -13,11 +16,22 @@ import numpy as np
 from scanner.errors import InputError, notice
 from scanner.maps.checkpoints import Checkpoints
 from scanner.maps.layers import FORMAT_VERSION, LAYERS
+from scanner.maps.provenance import Attributes
 
 if TYPE_CHECKING:
     import xarray
 
 REQUIRED_ATTRIBUTES = ("format_version", "model", "model_kind", "axes", "parameters", "solver")
+MAP_SUFFIXES = (".h5", ".hdf5", ".nc", ".parts")
+
+
+def is_map(path: str | Path) -> bool:
+    """Whether `path` is meant as a map, rather than as an experiment or a model file. It need not exist."""
+    try:
+        path = Path(path).expanduser()
+        return path.suffix in MAP_SUFFIXES or (path.is_file() and h5py.is_hdf5(path))
+    except (OSError, RuntimeError):  # whoever reads the file will say what is wrong with it
+        return False
 
 
 def readable_path(path: str | Path) -> Path:
@@ -39,10 +53,11 @@ def readable_path(path: str | Path) -> Path:
 
 
 def _snapshot(checkpoints: Checkpoints) -> Path:
-    with tempfile.NamedTemporaryFile(prefix="unfinished-", suffix=".h5", delete=False) as file:
-        atexit.register(Path(file.name).unlink, missing_ok=True)
-        checkpoints.assemble_into(file.file)  # type: ignore[arg-type]
-    return Path(file.name)
+    descriptor, name = tempfile.mkstemp(prefix="unfinished-", suffix=".h5")
+    atexit.register(Path(name).unlink, missing_ok=True)
+    with os.fdopen(descriptor, "w+b") as file:
+        checkpoints.assemble_into(file)
+    return Path(name)
 
 
 def _check(path: Path) -> None:
@@ -72,6 +87,23 @@ def load(path: str | Path) -> xarray.Dataset:
     return xarray.open_dataset(readable_path(path), engine="h5netcdf", decode_timedelta=False)
 
 
-def attributes_of(path: str | Path) -> dict[str, Any]:
-    with h5py.File(readable_path(path)) as file:
+@contextmanager
+def opened_map(path: str | Path) -> Iterator[h5py.File]:
+    with h5py.File(readable_path(path)) as file, blaming(path):
+        yield file
+
+
+@contextmanager
+def blaming(path: str | Path) -> Iterator[None]:
+    """What goes wrong in here is damage to the map at `path`."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (OSError, LookupError, ValueError) as error:
+        raise InputError(f"{path}: the map is damaged ({error})") from error
+
+
+def attributes_of(path: str | Path) -> Attributes:
+    with opened_map(path) as file:
         return dict(file.attrs)

@@ -7,20 +7,15 @@ from typing import Any
 import h5py
 import numpy as np
 
-from scanner.errors import InputError
 from scanner.maps.layers import FORMAT_VERSION
 from scanner.maps.provenance import degrees_of, fixed_values, varied_names
-from scanner.maps.reading import readable_path
+from scanner.maps.reading import opened_map
 from scanner.regimes import Reason, Regime
 
 
 def summarise(path: str | Path) -> dict[str, Any]:
-    source = readable_path(path)
-    try:
-        with h5py.File(source) as file:
-            return _summary(file)
-    except (OSError, KeyError, ValueError) as error:
-        raise InputError(f"{path}: the map is damaged ({error})") from error
+    with opened_map(path) as file:
+        return _summary(file)
 
 
 def _summary(file: h5py.File) -> dict[str, Any]:

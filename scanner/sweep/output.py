@@ -5,7 +5,6 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 import filelock
 import h5py
@@ -13,6 +12,7 @@ import numpy as np
 
 from scanner.errors import InputError, notice
 from scanner.experiment import Experiment
+from scanner.files import check_output_path
 from scanner.maps.checkpoints import Checkpoints
 from scanner.maps.layers import layers_of
 from scanner.maps.provenance import describe
@@ -23,19 +23,14 @@ DISK_SHARE = 2 / 3
 
 def check_output(path: Path, experiment: Experiment, overwrite: bool) -> None:
     """Refuse at once what cannot work. This changes nothing on the disk."""
-    checkpoints = Checkpoints(path) if path.name else None
-    if checkpoints is None or path.is_dir():
-        raise InputError(f"{path}: this is a folder; name the map's file")
-    if path.exists() and not overwrite and not is_published(checkpoints):
-        raise InputError(f"{path}: this file exists; choose another name, or replace it with --overwrite")
+    is_own = bool(path.name) and is_published(Checkpoints(path))
+    check_output_path(path, "a map", overwrite=overwrite or is_own)
     if experiment.origin and path.exists() and path.samefile(experiment.origin):
         raise InputError(f"{path}: this is the experiment file; choose another name for the map")
     folder = next(parent for parent in path.absolute().parents if parent.exists())
-    if not folder.is_dir():
-        raise InputError(f"{path}: cannot write there, because {folder} is not a folder")
     size = experiment.size * sum(np.dtype(layer.dtype).itemsize for layer in layers_of(experiment).values())
     free = shutil.disk_usage(folder).free + sum(
-        part.stat().st_size for part in checkpoints.folder.glob("chunk-*")
+        part.stat().st_size for part in Checkpoints(path).folder.glob("chunk-*")
     )
     if DISK_SHARE * size > free:
         raise InputError(
@@ -107,7 +102,7 @@ def _difference(header: h5py.File, experiment: Experiment) -> str:
     words = {"model_text": "the model file", "degrees": "the network", "degree_probabilities": "the network"}
     for key in dict.fromkeys([*now, "basins"]):
         old, new = header.attrs.get(key), now.get(key)
-        if np.array_equal(old, new):  # type: ignore[arg-type]
+        if np.array_equal(np.asarray(old), np.asarray(new)):
             continue
         if key in words:
             return f"{words[key]} has changed"
@@ -130,5 +125,5 @@ def _difference(header: h5py.File, experiment: Experiment) -> str:
     return ""
 
 
-def _change(place: str, old: Any, new: Any) -> str:
+def _change(place: str, old: object, new: object) -> str:
     return f"{place} was {'not set' if old is None else old} and is now {'not set' if new is None else new}"

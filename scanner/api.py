@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from scanner.analysis.point import Point, examine_points
-from scanner.errors import InputError
+from scanner.errors import InputError, notice
 from scanner.experiment import Experiment
 from scanner.inputs.experiment.reader import build_experiment, point_values, read_experiment, resolve_model
 from scanner.inputs.experiment.settings import basin_settings, solver_settings
@@ -49,7 +49,7 @@ def scan(
         points: Instead of `axes`: the path of a table, a mapping of columns, or a DataFrame.
         network, solver, basins: As the tables of these names in an experiment file.
         device: "auto", "cpu" or "gpu".
-        workers: By default one for each GPU, or else for each core.
+        workers: By default one for each GPU, or else for each core. A cluster has its own.
         cluster: The address of a Dask scheduler, or a `Client`.
         overwrite: Replace a finished map at `out`, once the new one is whole.
         progress: Report on standard error.
@@ -84,6 +84,9 @@ def _mapped(
     progress: bool,
 ) -> xarray.Dataset:
     from scanner.sweep.scan import sweep
+
+    if cluster is not None and workers is not None:
+        notice("workers: this has no effect on a cluster, which has its own workers")
 
     def swept(path: Path) -> xarray.Dataset:
         sweep(

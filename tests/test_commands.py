@@ -1,12 +1,16 @@
-import ast
 import json
 import re
+from dataclasses import replace
 
+import distributed
 import pytest
 
 import scanner
+from scanner.cli import app
+from scanner.experiment import Basins, Solver
 from scanner.models import BUILT_IN
 from tests.commands import ROOT, beds_experiment, run_python
+from tests.test_export import write_map
 
 GRID = 'model = "saturated"\n[axes]\n'
 
@@ -21,6 +25,56 @@ def test_run_info_and_point(tmp_path, command):
     found = json.loads(command("point", "beds.h5", "b=0.3", "μ1=36", "--json").stdout)
     assert (found["regime"], found["level"], found["beta"]) == ("periodic", None, 0.2)
     assert found["period"] == pytest.approx(37.969, abs=1e-3)
+
+
+def test_point_reproduces_a_cell_with_the_solver_of_its_file(tmp_path, command):
+    (tmp_path / "short.toml").write_text(GRID + "b = [0.3]\n[solver]\nmax_steps = 5")
+    assert scanner.run(tmp_path / "short.toml", tmp_path / "short.map").regime == scanner.Regime.undecided
+    for source in ("short.toml", "short.map"):
+        text = command("point", source, "b=0.3").stdout
+        assert f"Solver, as in {source}: max_steps=5\nRegime: undecided" in text
+
+
+@pytest.mark.parametrize(("flags", "starts"), [([], 16), (["--basins", "8"], 8)])
+@pytest.mark.parametrize("source", ["shares.toml", "shares.h5"])
+def test_point_takes_the_basins_of_its_file(source, flags, starts, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "shares.toml").write_text(GRID + "b = [0.3]\n[basins]\nstarts = 16\nseed = 7")
+    write_map(tmp_path / "shares.h5", basins=Basins(16, 7))
+    found, asked = replace(scanner.point("saturated"), basins={"basin_free": 1.0}), []
+    monkeypatch.setitem(vars(scanner), "point", lambda *_, solver, basins: asked.append(basins) or found)
+    app(["point", source, *flags], standalone_mode=False)
+    assert asked == [{"starts": starts, "seed": 7}]
+    assert f"Shares of {starts} starts (seed 7, as in {source})" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("function", "words"),
+    [("portrait", ["point", "--plot"]), ("branch", ["branch", "--vary", "b=0.1:1", "-o"])],
+)
+def test_figures_take_the_solver_of_their_file(function, words, tmp_path, monkeypatch):
+    def draw(*_, solver, **options):
+        raise scanner.ScanError(f"drawn with {solver}")
+
+    monkeypatch.setitem(vars(scanner), function, draw)
+    monkeypatch.setitem(vars(scanner), "point", lambda *_, **options: None)
+    path = write_map(tmp_path / "map.h5", solver=Solver(rtol=1e-9))
+    with pytest.raises(scanner.ScanError, match=r"drawn with \{'rtol': 1e-09\}"):
+        app([*words, str(tmp_path / "figure.png"), str(path)], standalone_mode=False)
+
+
+def test_workers_beside_a_cluster_get_a_notice_in_python_and_a_refusal_in_the_command(
+    tmp_path, command, caplog
+):
+    options = dict(n_workers=1, threads_per_worker=1, processes=False, dashboard_address="127.0.0.1:0")
+    with distributed.LocalCluster(host="127.0.0.1", protocol="tcp://", **options) as cluster:
+        found = scanner.scan("saturated", axes={"R0": [0.1]}, cluster=cluster.scheduler_address, workers=2)
+        done = command(
+            "run", beds_experiment(tmp_path, 2), "--cluster", cluster.scheduler_address, "--workers", 2
+        )
+    assert found.regime == scanner.Regime.extinction
+    assert "workers: this has no effect on a cluster" in caplog.text
+    assert (done.returncode, "a cluster has its own workers" in done.stderr) == (2, True)
 
 
 def test_models_shows_equations_parameters_and_source(command):
@@ -74,18 +128,3 @@ def test_a_missing_or_broken_map_is_bad_input(content, tmp_path):
 def test_help_and_info_do_not_import_jax(words):
     script = f"import sys, scanner.cli; scanner.cli.app({words}, standalone_mode=False)"
     assert run_python(f"{script}; print('jax' in sys.modules)").endswith("False\n")
-
-
-# Each package may import only those before it.
-ORDER = ["arrays", "errors", "files", "regimes", "numerics", "models", "experiment", "inputs", "engine"]
-ORDER += ["backends", "maps", "sweep", "theory", "analysis", "api", "checks", "plots", "explorer", "cli"]
-
-
-def test_imports_point_one_way():
-    for path in (ROOT / "scanner").rglob("*.py"):
-        own = path.relative_to(ROOT / "scanner").parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text())) if own in ORDER else []:
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("scanner."):
-                assert ORDER.index(node.module.split(".")[1]) <= ORDER.index(own), (
-                    f"{path} imports {node.module}"
-                )

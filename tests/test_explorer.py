@@ -1,13 +1,17 @@
 """The explorer's page as a file: its size, and what it may replace."""
 
+from pathlib import Path
+
 import h5py
 import numpy as np
 import pytest
 
 from scanner.errors import InputError
-from scanner.experiment import Basins, Experiment
+from scanner.experiment import Basins, Experiment, Solver
 from scanner.explorer import write_page
+from scanner.explorer.command import command_of
 from scanner.explorer.thinning import kept_indices
+from scanner.maps.reading import attributes_of
 from scanner.models import built_in
 from tests.test_export import write_map
 
@@ -45,6 +49,20 @@ def test_a_page_replaces_no_other_file(tmp_path, name, message):
     with pytest.raises(InputError, match=message):
         write_page(path, tmp_path / name)
     assert {entry: entry.read_bytes() for entry in tmp_path.iterdir()} == before
+
+
+@pytest.mark.parametrize(
+    ("settings", "subject", "end"),
+    [
+        ({}, "saturated", ""),
+        ({"basins": Basins(starts=16)}, "saturated", " --basins 16"),
+        ({"basins": Basins(seed=1)}, "map.h5", ""),
+        ({"solver": Solver(rtol=1e-9)}, "map.h5", ""),
+    ],
+)
+def test_the_command_names_the_map_where_the_model_would_not_do(tmp_path, settings, subject, end):
+    command = command_of(attributes_of(write_map(tmp_path / "map.h5", **settings)), Path("map.h5"))
+    assert (command["start"].split()[2], command["end"]) == (subject, end)
 
 
 def test_a_damaged_map_gives_a_message_and_no_page(tmp_path):

@@ -11,7 +11,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import scanner
-from scanner.cli.options import model_and_values
+from scanner.cli.subject import read_subject
 from scanner.experiment import Basins, Solver
 from scanner.explorer import write_page
 from scanner.inputs.experiment.reader import resolve_model
@@ -72,7 +72,7 @@ def shown(page, name):
 def selected(page):
     """The values in the command, as `scanner point` reads them."""
     _, _, model, *words = shlex.split(page.text_content("#command"))
-    return model_and_values(model, words)[1]
+    return read_subject(model, words).values
 
 
 def assert_shows(page, cell, digits=5):
@@ -205,12 +205,13 @@ def test_the_command_takes_other_models_from_the_map(tmp_path, explore, source):
     assert selected(page) == fixed | {"R0": 0.1 + 0.2}
 
 
-def test_the_command_repeats_the_basins_and_owns_up_to_other_settings(tmp_path, explore):
+def test_the_command_repeats_the_basins_and_takes_other_settings_from_the_map(tmp_path, explore):
     page = explore(write_map(tmp_path / "basins.h5", basins=Basins(starts=16)))
     assert page.text_content("#command").endswith(" --basins 16")
     assert not page.text_content("#hint")
     page = explore(write_map(tmp_path / "solver.h5", solver=Solver(rtol=1e-9)))
-    assert re.search("may differ.*'rtol': 1e-09", page.text_content("#hint"))
+    assert read_subject(shlex.split(page.text_content("#command"))[2]).solver == Solver(rtol=1e-9)
+    assert "The map supplies" in page.text_content("#hint")
 
 
 def test_text_stays_text_and_a_python_model_gets_a_python_call(tmp_path, explore):

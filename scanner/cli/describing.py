@@ -1,17 +1,23 @@
 """Commands that describe a model, a map or a point."""
 
 import json
+from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from scanner.cli.drawing import Log, write
-from scanner.cli.options import Assignments, Json, MapPath, ModelName, model_and_values
+import scanner
+from scanner.cli.drawing import Log, solver_keyword, write
+from scanner.cli.options import Assignments, Json, MapPath, ModelName
 from scanner.cli.printing import in_a_line, print_counts, print_table
 from scanner.errors import InputError
 from scanner.plots.saving import figure_path
 from scanner.regimes import EXPLANATIONS, Reason
+
+if TYPE_CHECKING:
+    from scanner.analysis.point import Point
+    from scanner.cli.subject import Subject
 
 
 def models(
@@ -26,7 +32,9 @@ def models(
         )
         print("\nscanner models NAME shows the equations and parameters of one.")
         return
-    model, _ = model_and_values(name, None)
+    from scanner.cli.subject import read_subject
+
+    model = read_subject(name).model
     print(model.name + (f" ({model.source})" if model.source else ""), end="\n\n")
     print(*(f"  {equation}" for equation in model.equations), sep="\n", end="\n\n")
     rows = [(key, f"{p.default:g}", p.domain, p.meaning) for key, p in model.parameters.items()]
@@ -62,7 +70,7 @@ def info(path: MapPath, as_json: Json = False) -> None:
         "versions",
         "format_version",
     )
-    print_table([(key, in_a_line(summary[key])) for key in facts if summary.get(key)])
+    print_table([(key, in_a_line(summary.get(key))) for key in facts if summary.get(key)])
     return None
 
 
@@ -71,7 +79,10 @@ def point(
     values: Assignments = None,
     as_json: Json = False,
     basins: Annotated[
-        int | None, typer.Option(metavar="N", help="Measure the basins with this many starts.")
+        int | None,
+        typer.Option(
+            metavar="N", help="Measure the basins with this many starts. By default as a file says."
+        ),
     ] = None,
     plot: Annotated[
         Path | None, typer.Option(metavar="FIG", help="Draw the phase portrait and time series.")
@@ -85,17 +96,25 @@ def point(
     if plot is None and (start or log is not None):
         raise InputError("--start, --log and --linear shape the figure, so they need --plot FIG")
     plot = plot and figure_path(plot)
-    resolved, given = model_and_values(model, values)
-    import scanner
+    from scanner.cli.subject import read_subject
 
-    settings = None if basins is None else {"starts": basins}
-    found = scanner.point(resolved, given, basins=settings)
+    subject = read_subject(model, values, basins)
+    table = asdict(subject.basins) if subject.basins else None
+    found = scanner.point(subject.model, subject.values, solver=subject.solver_changes, basins=table)
     if plot:
-        starts: list[Any] = [words.split(",") for words in start or []]
-        write(lambda: scanner.portrait(resolved, given, starts=starts, log=log, basins=settings), plot)
+        starts = [words.split(",") for words in start or []]
+        options: dict[str, Any] = solver_keyword(subject) | {"starts": starts, "log": log, "basins": table}
+        write(lambda: scanner.portrait(subject.model, subject.values, **options), plot)
     if as_json:
-        return print(json.dumps(found.to_dict()))
+        print(json.dumps(found.to_dict()))
+    else:
+        _print_point(found, subject, model)
+
+
+def _print_point(found: "Point", subject: "Subject", source: str) -> None:
     print(f"{found.model}: {in_a_line(found.parameters)}" + (f"; R0 = {found.R0:.7g}" if found.R0 else ""))
+    if subject.solver_changes:
+        print(f"Solver, as in {source}: {in_a_line(subject.solver_changes)}")
     print(
         f"Regime: {found.regime}"
         + (f", because {EXPLANATIONS[Reason[found.reason]]}" if found.reason else "")
@@ -107,6 +126,6 @@ def point(
         for on in found.cycles
     ]
     print_table(rows)
-    if found.basins:
-        print(f"Shares of {basins:,} starts: {in_a_line(found.basins)}")
-    return None
+    if found.basins and (basins := subject.basins):
+        seed = f" (seed {basins.seed}, as in {source})" if basins.seed else ""
+        print(f"Shares of {basins.starts:,} starts{seed}: {in_a_line(found.basins)}")

@@ -2,14 +2,17 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import scanner
-from scanner.cli.options import Assignments, At, MapPath, ModelName, X, Y, assignments, model_and_values
+from scanner.cli.options import Assignments, At, MapPath, ModelName, X, Y, assignments
 from scanner.errors import InputError
 from scanner.plots.saving import figure_path, save
+
+if TYPE_CHECKING:
+    from scanner.cli.subject import Subject
 
 Out = Annotated[Path, typer.Option("-o", "--out", metavar="FIG", help="A .png, .pdf or .svg file.")]
 Log = Annotated[
@@ -52,6 +55,7 @@ def branch(
     log: Log = None,
 ) -> None:
     """Draw the equilibria and cycles against one parameter."""
+    from scanner.cli.subject import read_subject
     from scanner.inputs.names import find_name
 
     out = figure_path(out)
@@ -62,10 +66,17 @@ def branch(
     if find_name(word, assignments(values)):
         raise InputError(f"{word} is both varied and fixed; keep one of the two")
     # As one more value, the varied name displaces what an experiment or a map says of it.
-    resolved, given = model_and_values(model, [*(values or []), f"{word}={ends[0]}"])
-    varied = find_name(word, given)
-    fixed = {name: value for name, value in given.items() if name != varied}
-    write(lambda: scanner.branch(resolved, fixed, vary={word: ends}, log=log), out)
+    subject = read_subject(model, [*(values or []), f"{word}={ends[0]}"])
+    varied = find_name(word, subject.values)
+    fixed = {name: value for name, value in subject.values.items() if name != varied}
+    write(
+        lambda: scanner.branch(subject.model, fixed, vary={word: ends}, log=log, **solver_keyword(subject)),
+        out,
+    )
+
+
+def solver_keyword(subject: "Subject") -> dict[str, Any]:
+    return {"solver": subject.solver_changes} if subject.solver_changes else {}
 
 
 def write(draw: Callable[[], Any], path: Path) -> None:

@@ -10,6 +10,7 @@ import typer
 
 from scanner.cli.options import At, Json, MapPath, X, Y, assignments
 from scanner.cli.printing import in_a_line, print_table
+from scanner.errors import notice
 from scanner.files import appearing, check_output_path
 
 if TYPE_CHECKING:
@@ -45,6 +46,8 @@ def curves(
     if out is not None:
         out = out.expanduser()
         check_output_path(out, "a file of curves", (".json", ".csv"), overwrite=overwrite)
+    elif overwrite:
+        notice("--overwrite has no effect without -o FILE")
     found = scanner.curves(source, x, y, numerical=numerical, at=assignments(at))
     if out is not None:
         text = found.to_csv() if out.suffix.lower() == ".csv" else json.dumps(found.to_dict()) + "\n"

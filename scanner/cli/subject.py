@@ -1,0 +1,56 @@
+"""What the MODEL argument stands for: a model, or all that an experiment or a map says of a point."""
+
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+
+from scanner.cli.options import assignments
+from scanner.experiment import Basins, Solver
+from scanner.inputs.encoding import is_present, read_text
+from scanner.inputs.experiment.reader import point_values, read_experiment, resolve_model
+from scanner.inputs.names import find_name
+from scanner.inputs.toml import parse_toml
+from scanner.maps.provenance import basins_of, fixed_values, model_of, solver_of
+from scanner.maps.reading import is_map, opened_map
+from scanner.models import BUILT_IN
+from scanner.models.contract import Model
+
+
+@dataclass(frozen=True)
+class Subject:
+    model: Model
+    values: dict[str, float] = field(default_factory=dict)
+    solver: Solver = field(default_factory=Solver)
+    basins: Basins | None = None
+
+    @property
+    def solver_changes(self) -> dict[str, object]:
+        """The solver's settings that are not the defaults."""
+        return {key: value for key, value in asdict(self.solver).items() if value != getattr(Solver, key)}
+
+
+def read_subject(source: str, words: list[str] | None = None, starts: int | None = None) -> Subject:
+    """With a value for each parameter, and for R0 if that is given. `words` and `starts` overrule a file."""
+    subject = _stored(source)
+    model, given = subject.model, assignments(words)
+    named = {find_name(name, [*model.parameters, "R0"]) for name in given}
+    if named & {"R0", model.transmission}:
+        named |= {"R0", model.transmission}
+    inherited = {name: value for name, value in subject.values.items() if name not in named}
+    basins = subject.basins if starts is None else replace(subject.basins or Basins(), starts=starts)
+    return replace(subject, values=point_values(model, inherited | given), basins=basins)
+
+
+def _stored(source: str) -> Subject:
+    path = Path(source)
+    if source not in BUILT_IN and is_map(path):
+        with opened_map(path) as file:
+            stored = file.attrs
+            return Subject(model_of(stored), fixed_values(stored), solver_of(stored), basins_of(stored))
+    if source not in BUILT_IN and _is_experiment(path):
+        experiment = read_experiment(path)
+        return Subject(experiment.model, experiment.fixed, experiment.solver, experiment.basins)
+    return Subject(resolve_model(source))
+
+
+def _is_experiment(path: Path) -> bool:
+    return is_present(path) and path.is_file() and "model" in parse_toml(read_text(path), str(path))[0]

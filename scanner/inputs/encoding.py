@@ -57,7 +57,7 @@ def read_text(path: PathLike) -> str:
         raise InputError(f"{path}: this is a folder, where a file is needed") from None
     except (OSError, ValueError, EOFError, zlib.error) as error:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}") from None
-    text = tidy(decode(data, str(path)))
+    text = normalise_text(decode(data, str(path)))
     if not text.strip():
         raise InputError(f"{path}: the file is empty")
     return text
@@ -80,7 +80,7 @@ def decode(data: bytes, origin: str) -> str:
     return text
 
 
-def tidy(text: str) -> str:
+def normalise_text(text: str) -> str:
     """One kind of line end, no invisible marks, and no code fence from a copied snippet."""
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     for invisible in "\ufeff\u200b":

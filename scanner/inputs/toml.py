@@ -25,7 +25,7 @@ _HINTS = {
 
 def parse_toml(text: str, origin: str) -> tuple[dict[str, Any], Place]:
     """The document, and the place of its root."""
-    tokens = [_standard(token) for token in _TOKEN.findall(text)]
+    tokens = [_mended(token) for token in _TOKEN.findall(text)]
     try:
         data = tomllib.loads("".join(tokens))
     except RecursionError:
@@ -35,7 +35,7 @@ def parse_toml(text: str, origin: str) -> tuple[dict[str, Any], Place]:
     return data, Place(origin, (), _key_lines(tokens), text)
 
 
-def _standard(token: str) -> str:
+def _mended(token: str) -> str:
     """Mends what word processors and web pages do to text, and quotes bare keys such as μ1."""
     if token.isascii() or token[0] in "\"'#":
         return token

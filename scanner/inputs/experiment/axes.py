@@ -16,7 +16,7 @@ from scanner.inputs.schema import Number, Section, Whole, within
 MAX_AXIS_LENGTH = 10_000_000
 
 
-class Range(Section):
+class RangeTable(Section):
     start: Number
     stop: Number
     num: Annotated[Whole, within(1, MAX_AXIS_LENGTH)]
@@ -29,7 +29,9 @@ def axis_values(given: Any, place: Place) -> NDArray[np.float64]:
             f"an axis is a list or a table of start, stop and num, got {given!r}; "
             "a single value belongs in parameters"
         )
-    values = _spaced(Range.check(given, place), place) if isinstance(given, Mapping) else vector(given, place)
+    values = (
+        _spaced(RangeTable.check(given, place), place) if isinstance(given, Mapping) else vector(given, place)
+    )
     if len(values) == 0:
         raise place.error("the axis is empty")
     ordered = np.sort(values)
@@ -39,7 +41,7 @@ def axis_values(given: Any, place: Place) -> NDArray[np.float64]:
     return values
 
 
-def _spaced(span: Range, place: Place) -> NDArray[np.float64]:
+def _spaced(span: RangeTable, place: Place) -> NDArray[np.float64]:
     for key, end in (("start", span.start), ("stop", span.stop)):
         if span.scale == "log" and end <= 0:
             raise (place / key).error(f"a log axis needs a positive {key}, got {end:g}")

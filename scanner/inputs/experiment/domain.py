@@ -14,7 +14,7 @@ _MAX_CELLS = 10_000_000
 _R0 = Parameter(1.0, domain="non-negative")
 
 
-class _Watched(Values):
+class _RecordedReads(Values):
     """Default values that note which of them a rule reads."""
 
     def __init__(self, values: dict[str, float]) -> None:
@@ -35,11 +35,11 @@ def check_domain(experiment: Experiment, place: Place) -> None:
         if not parameter.admits(value):
             raise (place / name).error(f"must be {parameter.domain}, got {value:g}")
     for wording, holds in model.rules.items():
-        watched = _Watched(model.defaults)
-        holds(watched)
-        culprits = [name for name in watched._read if name in fixed]
-        varied = {name: values for name, values in experiment.varied.items() if name in watched._read}
-        if not culprits or len(culprits) + len(varied) < len(watched._read):
+        recorded = _RecordedReads(model.defaults)
+        holds(recorded)
+        culprits = [name for name in recorded._read if name in fixed]
+        varied = {name: values for name, values in experiment.varied.items() if name in recorded._read}
+        if not culprits or len(culprits) + len(varied) < len(recorded._read):
             continue
         if not experiment.is_table:
             if math.prod(map(len, varied.values())) > _MAX_CELLS:

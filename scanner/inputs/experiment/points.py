@@ -16,7 +16,8 @@ from scanner.inputs.names import find_name, plain, unknown_name
 from scanner.inputs.numbers import shown, vector
 from scanner.inputs.place import Place
 from scanner.inputs.tables.cells import numeric_columns
-from scanner.inputs.tables.reader import is_unnamed, read_table
+from scanner.inputs.tables.reader import read_table
+from scanner.inputs.tables.table import is_unnamed
 from scanner.models.contract import Model
 
 _UNIT = re.compile(r"\s+[(\[].*[)\]]$")
@@ -32,7 +33,7 @@ def point_columns(
     if not hasattr(given, "items"):
         raise place.error(f"expected a path or columns by name, got {shown(given)}")
     titles, cells = [str(title) for title, _ in given.items()], [column for _, column in given.items()]
-    chosen = _choose(titles, model, place)
+    chosen = _parameter_columns(titles, model, place)
     columns = {name: vector(cells[index], place / titles[index]) for name, index in chosen.items()}
     if len({len(values) for values in columns.values()}) > 1:
         lengths = ", ".join(f"{name} has {len(values)}" for name, values in columns.items())
@@ -44,28 +45,28 @@ def point_columns(
 
 def _read_points(path: Path, model: Model) -> dict[str, NDArray[np.float64]]:
     known = [*model.parameters, "R0"]
-    table = read_table(path, lambda title: _loosely(title, known) is not None, one_column=True)
+    table = read_table(path, lambda title: _loose_match(title, known) is not None, one_column=True)
     place = Place(table.origin)
     if table.header is None:
         raise place.error(f"no header names the columns; choose from {', '.join(known)}")
-    chosen = _choose(table.header, model, place)
+    chosen = _parameter_columns(table.header, model, place)
     return dict(zip(chosen, numeric_columns(table, list(chosen.values())), strict=True))
 
 
-def _loosely(title: str, known: Sequence[str]) -> str | None:
+def _loose_match(title: str, known: Sequence[str]) -> str | None:
     """The one name that `title` spells once its unit and its case are set aside."""
     bare = _UNIT.sub("", title)
     alike = [name for name in known if plain(name).lower() == plain(bare).lower()]
     return find_name(bare, known) or (alike[0] if len(alike) == 1 else None)
 
 
-def _choose(titles: Sequence[str], model: Model, place: Place) -> dict[str, int]:
+def _parameter_columns(titles: Sequence[str], model: Model, place: Place) -> dict[str, int]:
     """The column of each parameter. A column that was meant for one must never be passed over."""
     known = [*model.parameters, "R0"]
     exact = [find_name(title, known) for title in titles]
     # A lone `B` may well be another quantity than `b`, unless the whole header has changed its case.
     recased = any(
-        len(title) > 1 and not find_name(_UNIT.sub("", title), known) and _loosely(title, known)
+        len(title) > 1 and not find_name(_UNIT.sub("", title), known) and _loose_match(title, known)
         for title in titles
     )
     chosen: dict[str, int] = {}
@@ -75,7 +76,7 @@ def _choose(titles: Sequence[str], model: Model, place: Place) -> dict[str, int]
             and title not in (*model.compartments, *model.aliases)
             and (len(title) > 1 or recased)
         ):
-            name = _loosely(title, known)
+            name = _loose_match(title, known)
             if name is None or name in exact:
                 continue
             notice(f"{place}: the column {title!r} is read as {name}")

@@ -31,7 +31,7 @@ MAP_NAMES = (
 )
 
 
-class Request(Section):
+class ExperimentTable(Section):
     """The top level of an experiment file. Each entry is checked by the reader of its kind."""
 
     model: Any
@@ -51,7 +51,7 @@ def read_experiment(path: PathLike) -> Experiment:
     for key, value in data.items():
         if "model" not in data and isinstance(value, dict) and "model" in value:
             refuse_misplaced("model", place / key)
-    return _build(Request.check(data, place), place, file.parent)
+    return _build(ExperimentTable.check(data, place), place, file.parent)
 
 
 def build_experiment(
@@ -65,7 +65,7 @@ def build_experiment(
     basins: Any = None,
 ) -> Experiment:
     """The arguments mirror the keys of an experiment file, and take arrays, DataFrames and graphs too."""
-    request = Request(
+    stated = ExperimentTable(
         model=model,
         parameters=parameters,
         axes=axes,
@@ -74,7 +74,7 @@ def build_experiment(
         solver=solver,
         basins=basins,
     )
-    return _build(request, Place(), None)
+    return _build(stated, Place(), None)
 
 
 def resolve_model(model: PathLike | Model, network: Any = None, base: Path | None = None) -> Model:
@@ -89,16 +89,16 @@ def point_values(model: Model, given: Mapping[str, object]) -> dict[str, float]:
     return _with_defaults(model, values, {})
 
 
-def _build(request: Request, place: Place, base: Path | None) -> Experiment:
-    model = _model(request.model, request.network, place, base)
-    given = _by_name(request.parameters, model, place / "parameters", number)
-    is_table = request.points is not None
-    if is_table and table(request.axes, place / "axes"):
+def _build(stated: ExperimentTable, place: Place, base: Path | None) -> Experiment:
+    model = _model(stated.model, stated.network, place, base)
+    given = _by_name(stated.parameters, model, place / "parameters", number)
+    is_table = stated.points is not None
+    if is_table and table(stated.axes, place / "axes"):
         raise (place / "points").error("a table of points replaces the axes; give only one of the two")
     if is_table:
-        varied = point_columns(request.points, model, place / "points", base)
+        varied = point_columns(stated.points, model, place / "points", base)
     else:
-        varied = _by_name(request.axes, model, place / "axes", axis_values)
+        varied = _by_name(stated.axes, model, place / "axes", axis_values)
     if not varied:
         raise place.error("nothing is varied; give axes or points, or use `scanner point` for a single point")
     places = {name: place / "points" if is_table else place / "axes" / name for name in varied}
@@ -114,8 +114,8 @@ def _build(request: Request, place: Place, base: Path | None) -> Experiment:
         fixed=fixed,
         varied=varied,
         is_table=is_table,
-        solver=solver_settings(request.solver, place / "solver"),
-        basins=basin_settings(request.basins, place / "basins"),
+        solver=solver_settings(stated.solver, place / "solver"),
+        basins=basin_settings(stated.basins, place / "basins"),
         defaulted=tuple(name for name in fixed if name not in given),
         origin=place.origin,
     )

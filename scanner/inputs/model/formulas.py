@@ -1,6 +1,6 @@
-"""Arithmetic as a list of operations, which NumPy or JAX carries out in order.
+"""Arithmetic as a list of instructions, which NumPy or JAX carries out in order.
 
-Equal operations are stored once and refer to each other by index, so a definition costs the same
+Equal instructions are stored once and refer to each other by index, so a definition costs the same
 however often it is used, and nothing here recurses.
 """
 
@@ -28,7 +28,7 @@ class FormulaError(ValueError):
     """A fault in one formula. The reader of the file adds the place."""
 
 
-class Operation(NamedTuple):
+class Instruction(NamedTuple):
     """`kind` is "number", "compartment", "parameter", "whole power", an operator or a NumPy function."""
 
     kind: str
@@ -38,11 +38,11 @@ class Operation(NamedTuple):
 
 class Formulas:
     def __init__(self) -> None:
-        self.operations: list[Operation] = []
-        self._indices: dict[Operation, int] = {}
+        self.instructions: list[Instruction] = []
+        self._indices: dict[Instruction, int] = {}
 
     def leaf(self, kind: str, value: Any) -> int:
-        return self._store(Operation(kind, (), value))
+        return self._store(Instruction(kind, (), value))
 
     def number(self, value: float) -> int:
         if not np.isfinite(value):
@@ -59,37 +59,39 @@ class Formulas:
             operands = self._with_expm1(operands)
             if len(operands) == 1:
                 return operands[0]
-        elif kind == "negative" and self.operations[operands[0]].kind == "negative":
-            return self.operations[operands[0]].operands[0]
-        elif kind == "log" and (rest := self._less_one(operands[0])) is not None:
+        elif kind == "negative" and self.instructions[operands[0]].kind == "negative":
+            return self.instructions[operands[0]].operands[0]
+        elif kind == "log" and (rest := self._minus_one(operands[0])) is not None:
             return self.apply("log1p", rest)
         elif (
             kind == "power" and constants[1] is not None and constants[1] % 1 == 0 and abs(constants[1]) < 1e3
         ):
             # Products are faster than pow, and have a derivative at zero and below it.
-            return self._store(Operation("whole power", operands[:1], int(constants[1])))
-        return self._store(Operation(kind, operands))
+            return self._store(Instruction("whole power", operands[:1], int(constants[1])))
+        return self._store(Instruction(kind, operands))
 
     def reached_from(self, results: Sequence[int]) -> list[int]:
-        """The operations that these results need, in an order in which they can be done."""
+        """The instructions that these results need, in an order in which they can be done."""
         needed, waiting = set(results), list(results)
         while waiting:
-            fresh = set(self.operations[waiting.pop()].operands) - needed
+            fresh = set(self.instructions[waiting.pop()].operands) - needed
             needed |= fresh
             waiting += fresh
         return sorted(needed)
 
     def depending_on(self, leaves: Sequence[int]) -> set[int]:
         found = set(leaves)
-        for index, operation in enumerate(self.operations):
-            if not found.isdisjoint(operation.operands):
+        for index, instruction in enumerate(self.instructions):
+            if not found.isdisjoint(instruction.operands):
                 found.add(index)
         return found
 
     def as_field(self, results: Sequence[int]) -> Field:
-        steps = [(index, self.operations[index]) for index in self.reached_from(results)]
-        names = [operation.value for _, operation in steps if operation.kind == "parameter"]
-        moving = self.depending_on([index for index, operation in steps if operation.kind == "compartment"])
+        steps = [(index, self.instructions[index]) for index in self.reached_from(results)]
+        names = [instruction.value for _, instruction in steps if instruction.kind == "parameter"]
+        moving = self.depending_on(
+            [index for index, instruction in steps if instruction.kind == "compartment"]
+        )
 
         def field(y: Sequence[Any], p: Values) -> tuple[Any, ...]:
             xp = _array_library([*y, *(p[name] for name in names)])
@@ -109,21 +111,21 @@ class Formulas:
 
         return field
 
-    def _store(self, operation: Operation) -> int:
-        if operation not in self._indices:
-            if len(self.operations) == MAX_OPERATIONS:
+    def _store(self, instruction: Instruction) -> int:
+        if instruction not in self._indices:
+            if len(self.instructions) == MAX_OPERATIONS:
                 raise FormulaError(f"the model has more than {MAX_OPERATIONS:,} operations")
-            self._indices[operation] = len(self.operations)
-            self.operations.append(operation)
-        return self._indices[operation]
+            self._indices[instruction] = len(self.instructions)
+            self.instructions.append(instruction)
+        return self._indices[instruction]
 
     def _constant(self, index: int) -> float | None:
-        operation = self.operations[index]
-        return operation.value if operation.kind == "number" else None
+        instruction = self.instructions[index]
+        return instruction.value if instruction.kind == "number" else None
 
-    def _less_one(self, index: int) -> int | None:
-        """x, if the operation is 1 + x."""
-        kind, terms, _ = self.operations[index]
+    def _minus_one(self, index: int) -> int | None:
+        """x, if the instruction is 1 + x."""
+        kind, terms, _ = self.instructions[index]
         constants = [self._constant(term) for term in terms]
         if kind != "sum" or 1 not in constants:
             return None
@@ -131,9 +133,9 @@ class Formulas:
         return self.apply("sum", *terms[:at], *terms[at + 1 :])
 
     def _exponent(self, index: int) -> int | None:
-        """x, if the operation is exp(x), or a power of 1 + y that can be written so."""
-        kind, operands, _ = self.operations[index]
-        if kind == "power" and self._less_one(operands[0]) is not None:
+        """x, if the instruction is exp(x), or a power of 1 + y that can be written so."""
+        kind, operands, _ = self.instructions[index]
+        if kind == "power" and self._minus_one(operands[0]) is not None:
             return self.apply("multiply", operands[1], self.apply("log", operands[0]))
         return operands[0] if kind == "exp" else None
 
@@ -142,11 +144,11 @@ class Formulas:
         constants = [self._constant(term) for term in terms]
         ones = {1, -1}.intersection(constants)
         for position, term in enumerate(terms):
-            negated = self.operations[term].kind == "negative"
+            negated = self.instructions[term].kind == "negative"
             one = 1 if negated else -1
             if one not in ones:
                 continue
-            exponent = self._exponent(self.operations[term].operands[0] if negated else term)
+            exponent = self._exponent(self.instructions[term].operands[0] if negated else term)
             if exponent is not None:
                 joined = self.apply("expm1", exponent)
                 others = (t for i, t in enumerate(terms) if i not in (position, constants.index(one)))

@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from scanner.errors import InputError, notice
 from scanner.inputs.numbers import shown, vector
 from scanner.inputs.place import Place
-from scanner.inputs.tables.cells import numeric_columns, ungrouped
-from scanner.inputs.tables.reader import Table, read_table
+from scanner.inputs.tables.cells import numeric_columns, without_thousands_marks
+from scanner.inputs.tables.reader import read_table
+from scanner.inputs.tables.table import Table
 from scanner.models.network.degrees import Degrees
 
 _DEGREE = re.compile(r"k|deg|(node[ _])?degrees?( ?\(?k\)?)?", re.IGNORECASE)
@@ -24,8 +25,11 @@ _NODE = re.compile(r"node|vertex|id|name|node[ _]?id", re.IGNORECASE)
 
 def read_degrees(path: Path) -> Degrees:
     table = read_table(path, lambda title: any(kind.fullmatch(title) for kind in (_DEGREE, _COUNT, _SHARE)))
-    wanted = _choose(table)
-    columns = [ungrouped(c) if _COUNT.fullmatch(table.title(i)) else c for i, c in enumerate(table.columns)]
+    wanted = _degree_columns(table)
+    columns = [
+        without_thousands_marks(c) if _COUNT.fullmatch(table.title(i)) else c
+        for i, c in enumerate(table.columns)
+    ]
     degree, *weight = numeric_columns(replace(table, columns=columns), wanted)
     return _distribution(
         degree,
@@ -55,9 +59,9 @@ def given_degrees(given: Any, place: Place) -> Degrees:
     )
 
 
-def _choose(table: Table) -> list[int]:
+def _degree_columns(table: Table) -> list[int]:
     """The columns of degrees and weights; or of degrees alone, where each row is a node."""
-    content, titles = table.content(), table.header or []
+    content, titles = table.data_columns(), table.header or []
 
     def named(kind: re.Pattern[str]) -> list[int]:
         return [index for index, title in enumerate(titles) if index in content and kind.fullmatch(title)]

@@ -13,7 +13,8 @@ from scanner.errors import notice
 from scanner.inputs.names import resolve_name
 from scanner.inputs.numbers import shown
 from scanner.inputs.place import Place
-from scanner.inputs.tables.reader import Table, is_number, read_table
+from scanner.inputs.tables.reader import read_table
+from scanner.inputs.tables.table import Table, is_number
 from scanner.models.network.degrees import Degrees
 
 _END = re.compile(
@@ -50,7 +51,7 @@ def read_edges(path: Path, columns: Sequence[int | str] | None, header: bool | N
         _check_labels(table, ends, unusual)
         same = {label: _usual_spelling(label) for label in unusual}
         first, second = ([same.get(label, label) for label in end] for end in (first, second))
-    return _count(first, second, Place(table.origin))
+    return _count_degrees(first, second, Place(table.origin))
 
 
 def given_edges(given: Any, place: Place) -> Degrees:
@@ -65,12 +66,12 @@ def given_edges(given: Any, place: Place) -> Degrees:
         for row, pair in enumerate(pairs, 1):
             if len(pair) != 2 or any(node is None or node != node for node in pair):
                 raise place.error(f"entry {row}: expected a pair of nodes, got {shown(pair)}")
-        return _count([pair[0] for pair in pairs], [pair[1] for pair in pairs], place, nodes)
+        return _count_degrees([pair[0] for pair in pairs], [pair[1] for pair in pairs], place, nodes)
     except TypeError:
         raise place.error(f"expected a path, a graph or pairs of nodes, got {shown(given)}") from None
 
 
-def _count(
+def _count_degrees(
     first: Sequence[Hashable], second: Sequence[Hashable], place: Place, nodes: int | None = None
 ) -> Degrees:
     index: dict[Hashable, int] = {}
@@ -152,7 +153,7 @@ def _given_ends(table: Table, columns: Sequence[int | str], place: Place) -> lis
 
 
 def _find_ends(table: Table) -> list[int]:
-    content = [index for index in table.content() if not _ATTRIBUTE.fullmatch(table.title(index))]
+    content = [index for index in table.data_columns() if not _ATTRIBUTE.fullmatch(table.title(index))]
     if len(content) < 2:
         raise Place(table.origin).error("an edge list needs two columns of nodes, but this has one column")
     named = [index for index in content if table.header and _END.fullmatch(table.header[index])]

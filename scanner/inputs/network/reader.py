@@ -37,12 +37,12 @@ def _columns(value: Any) -> list[int | str] | None:
     return [column if isinstance(column, str) else whole(column) for column in value]
 
 
-class PowerLaw(Section):
+class PowerLawTable(Section):
     exponent: Annotated[Number, within(-100, 100)] = 2.5
     max_degree: Annotated[Whole, within(1, 10_000_000)] = 100
 
 
-class Network(Section):
+class NetworkTable(Section):
     power_law: Any = None
     degrees: Any = None
     edges: Any = None
@@ -53,7 +53,7 @@ class Network(Section):
 
 def on_network(model: Model, given: Any, place: Place, base: Path | None) -> Model:
     """`model` with the degrees and groups that `given` states; it keeps what is left out."""
-    network = Network.check({"edges": given} if is_graph(given) else given, place)
+    network = NetworkTable.check({"edges": given} if is_graph(given) else given, place)
     sources = [key for key in ("power_law", "degrees", "edges") if getattr(network, key) is not None]
     if len(sources) > 1:
         raise (place / sources[1]).error(f"{sources[0]} is given too; keep one of them")
@@ -63,9 +63,9 @@ def on_network(model: Model, given: Any, place: Place, base: Path | None) -> Mod
     return model.on_network(_degrees(network, place, base) if sources else None, network.groups)
 
 
-def _degrees(network: Network, place: Place, base: Path | None) -> Degrees:
+def _degrees(network: NetworkTable, place: Place, base: Path | None) -> Degrees:
     if network.power_law is not None:
-        law = PowerLaw.check(network.power_law, place / "power_law")
+        law = PowerLawTable.check(network.power_law, place / "power_law")
         return Degrees.power_law(law.exponent, law.max_degree)
     if isinstance(network.edges, str | os.PathLike):
         return read_edges(locate(network.edges, base), network.columns, network.header, place)

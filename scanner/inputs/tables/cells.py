@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scanner.inputs.numbers import ascii_digits, shown
-from scanner.inputs.tables.reader import Table
+from scanner.inputs.tables.table import Table
 
 _OTHER = {".": ",", ",": "."}
 # The form of a number, by its decimal mark. The other mark, a space or an apostrophe may group thousands.
@@ -20,7 +20,7 @@ _FORMS = {
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+")
 
 
-def ungrouped(counts: list[str]) -> list[str]:
+def without_thousands_marks(counts: list[str]) -> list[str]:
     """Among whole counts such as 30, the cell 1.500 or 1,500 can only mean 1500."""
     if any(map(str.isdigit, counts)) and all(cell.isdigit() or _GROUPED.fullmatch(cell) for cell in counts):
         return [re.sub("[.,]", "", cell) for cell in counts]
@@ -29,7 +29,7 @@ def ungrouped(counts: list[str]) -> list[str]:
 
 def numeric_columns(table: Table, wanted: Sequence[int]) -> list[NDArray[np.float64]]:
     """The finite numbers in these columns. Together they show which mark is the decimal one."""
-    columns = _plain_numbers(table, wanted) or _local_numbers(table, wanted)
+    columns = _plain_numbers(table, wanted) or _localised_numbers(table, wanted)
     for index, values in zip(wanted, columns, strict=True):
         for row in np.flatnonzero(~np.isfinite(values))[:1]:
             raise table.error(row, index, f"expected a finite number, got {shown(table.columns[index][row])}")
@@ -48,7 +48,7 @@ def _plain_numbers(table: Table, wanted: Sequence[int]) -> list[NDArray[np.float
         return None
 
 
-def _local_numbers(table: Table, wanted: Sequence[int]) -> list[NDArray[np.float64]]:
+def _localised_numbers(table: Table, wanted: Sequence[int]) -> list[NDArray[np.float64]]:
     columns = [np.empty(len(table.lines)) for _ in wanted]
     decimal_marks, grouped, doubtful = set(), False, []
     for index, values in zip(wanted, columns, strict=True):

@@ -1,0 +1,64 @@
+"""The [flows] table, and the equations that follow from it."""
+
+import re
+from typing import Any, NamedTuple
+
+from scanner.inputs.model.formulas import Formulas
+from scanner.inputs.model.parser import is_single_term
+from scanner.inputs.model.scope import Formula, Scope, entries, read_formula
+from scanner.inputs.names import find_name, plain
+from scanner.inputs.place import Place
+from scanner.inputs.schema import refuse_misplaced
+
+MAX_COMPARTMENTS = 100
+
+
+class Flow(NamedTuple):
+    """An empty `source` is birth, and an empty `target` is death."""
+
+    source: str
+    target: str
+    rate: Formula
+
+
+def read_flows(given: Any, scope: Scope, place: Place) -> tuple[list[str], list[Flow]]:
+    compartments: list[str] = []
+    flows = []
+    for key, rate, at in entries(given, place):
+        refuse_misplaced(key, place)
+        sides = [side.strip() for side in re.split(r"[-−–]{1,2}>|→", key)]
+        if len(sides) != 2 or plain(sides[0]) == plain(sides[1]):
+            raise at.error('a flow joins two different compartments, as in "S -> I", or is "-> S" or "S ->"')
+        for side in filter(None, sides):
+            if find_name(side, compartments) is None:
+                if len(compartments) == MAX_COMPARTMENTS:
+                    raise at.error(f"a model may have at most {MAX_COMPARTMENTS} compartments")
+                scope.add_leaf(side, "compartment", len(compartments), at)
+                compartments.append(side)
+        source, target = (find_name(side, compartments) or "" for side in sides)
+        flows.append(Flow(source, target, read_formula(rate, at)))
+    if not flows:
+        raise place.error('there are no flows; write them as "S -> I" = "beta*S*I"')
+    return compartments, flows
+
+
+def net_rates(compartments: list[str], flows: list[tuple[Flow, int]], formulas: Formulas) -> list[int]:
+    """Inflow less outflow, for each compartment."""
+    terms: dict[str, list[int]] = {name: [] for name in ("", *compartments)}
+    for flow, rate in flows:
+        terms[flow.target].append(rate)
+        terms[flow.source].append(formulas.apply("negative", rate))
+    return [
+        formulas.apply("sum", *terms[name]) if terms[name] else formulas.number(0) for name in compartments
+    ]
+
+
+def equation(name: str, flows: list[Flow]) -> str:
+    terms = [
+        ("+ " if flow.target == name else "- ")
+        + (flow.rate.text if is_single_term(flow.rate.tokens) else f"({flow.rate.text})")
+        for flow in flows
+        if name in (flow.source, flow.target)
+    ]
+    right = " ".join(terms)
+    return f"{name}' = {right[2:] if right[0] == '+' else '-' + right[2:]}"

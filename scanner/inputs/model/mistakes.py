@@ -1,0 +1,36 @@
+"""Mistakes that leave a model file well formed: an unused parameter, or a rate that loses its digits."""
+
+import numpy as np
+
+from scanner.errors import notice
+from scanner.inputs.model.flows import Flow
+from scanner.inputs.model.formulas import Formulas
+from scanner.inputs.model.scope import Scope
+from scanner.inputs.names import plain
+from scanner.inputs.place import Place
+from scanner.models.contract import FileModel, Values
+
+
+def check_use(model: FileModel, scope: Scope, rates: list[int], place: Place) -> None:
+    reached = set(scope.formulas.reached_from(rates))
+    unused = [name for name in model.parameters if scope.indices[plain(name)] not in reached]
+    if model.transmission in unused:
+        raise (place / model.transmission).error("no flow uses the transmission parameter")
+    for name in unused:
+        if name != model.population:
+            notice(f"{place / name}: no flow uses this parameter")
+
+
+def check_digits(model: FileModel, formulas: Formulas, flows: list[Flow], rates: list[int]) -> None:
+    """A rate such as 1 - 1/(1 + I) rounds to zero in a trough, which would read as no infection."""
+    levels = np.array([1e-100, 1e-9, 1e-8])
+    y = [levels if name in model.infected else np.ones(3) for name in model.compartments]
+    with np.errstate(all="ignore"):
+        for flow, rate in zip(flows, formulas.as_field(rates)(y, Values(model.defaults)), strict=True):
+            deep, low, higher = rate / levels
+            is_infected = flow.source in model.infected or flow.target in model.infected
+            if is_infected and deep == 0 and abs(low - higher) < 0.1 * abs(higher):
+                raise flow.rate.place.error(
+                    "this rate rounds to 0 when few are infected, as it subtracts nearly equal numbers; "
+                    "write it without that difference, such as I/(1 + I) for 1 - 1/(1 + I)"
+                )

@@ -1,0 +1,95 @@
+"""The names that a model file declares, and the formulas that use them."""
+
+import graphlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+from scanner.inputs.model.formulas import FormulaError, Formulas
+from scanner.inputs.model.parser import NAME, names_in, parse, tokenize
+from scanner.inputs.names import plain, unknown_name
+from scanner.inputs.numbers import number, shown
+from scanner.inputs.place import Place
+from scanner.inputs.schema import table
+
+MAX_ENTRIES = 1000
+
+
+class Formula(NamedTuple):
+    text: str
+    tokens: list[str]
+    place: Place
+
+
+class Scope:
+    """The names of one model, and the formulas built on them."""
+
+    def __init__(self) -> None:
+        self.formulas = Formulas()
+        self.declared: dict[str, tuple[str, str]] = {}
+        self.indices: dict[str, int] = {}
+
+    def declare(self, name: str, kind: str, place: Place) -> None:
+        if not NAME.fullmatch(name) or tokenize(name[:100]) != [name]:
+            raise place.error(
+                f"{shown(name)} is not a name: use up to 100 letters, digits and _, a letter first"
+            )
+        if plain(name) in self.declared:
+            earlier, earlier_kind = self.declared[plain(name)]
+            raise place.error(f"{name!r} cannot be a {kind}, as {earlier!r} is already a {earlier_kind}")
+        self.declared[plain(name)] = name, kind
+
+    def add_leaf(self, name: str, kind: str, value: Any, place: Place) -> None:
+        self.declare(name, kind, place)
+        self.indices[plain(name)] = self.formulas.leaf(kind, value)
+
+    def used_by(self, formula: Formula) -> list[str]:
+        for word in formula.tokens:
+            if word in ("t", "time") and word not in self.declared:
+                raise formula.place.at(word).error(f"{word!r} is unknown, and rates cannot depend on time")
+        words = names_in(formula.tokens)
+        for word in words:
+            if plain(word) not in self.declared:
+                raise formula.place.at(word).error(unknown_name(word, (n for n, _ in self.declared.values())))
+        return [plain(word) for word in words]
+
+    def add(self, formula: Formula) -> int:
+        self.used_by(formula)
+        with faults_at(formula.place):
+            # A definition that is called like a function is not yet built, but is known all the same.
+            return parse(formula.tokens, dict.fromkeys(self.declared, -1) | self.indices, self.formulas)
+
+    def define(self, definitions: dict[str, Formula]) -> None:
+        """Definitions may use each other in any order."""
+        for name, formula in definitions.items():
+            self.declare(name, "definition", formula.place)
+        by_key = {plain(name): formula for name, formula in definitions.items()}
+        needs = {key: [used for used in self.used_by(f) if used in by_key] for key, f in by_key.items()}
+        try:
+            for key in graphlib.TopologicalSorter(needs).static_order():
+                self.indices[key] = self.add(by_key[key])
+        except graphlib.CycleError as error:
+            cycle = error.args[1][::-1]
+            chain = " -> ".join(self.declared[key][0] for key in cycle)
+            raise by_key[cycle[0]].place.error(f"the definitions form a cycle: {chain}") from None
+
+
+@contextmanager
+def faults_at(place: Place) -> Iterator[None]:
+    try:
+        yield
+    except FormulaError as error:
+        raise place.error(str(error)) from None
+
+
+def entries(given: Any, place: Place) -> list[tuple[str, Any, Place]]:
+    found = table(given, place)
+    if len(found) > MAX_ENTRIES:
+        raise place.error(f"at most {MAX_ENTRIES:,} entries are allowed, got {len(found):,}")
+    return [(key, value, place / key) for key, value in found.items()]
+
+
+def read_formula(value: Any, place: Place) -> Formula:
+    text = value if isinstance(value, str) else f"{number(value, place)!r}"
+    with faults_at(place):
+        return Formula(" ".join(text.split()), tokenize(text), place)

@@ -18,9 +18,10 @@ from scanner.maps.reading import load
 from scanner.models.contract import Model
 
 if TYPE_CHECKING:
+    import distributed
     import xarray
 
-Table = Mapping[str, Any]
+Table = Mapping[str, object]
 
 
 def scan(
@@ -29,13 +30,13 @@ def scan(
     axes: Table | None = None,
     out: str | Path | None = None,
     *,
-    points: Any = None,
-    network: Any = None,
+    points: object = None,
+    network: object = None,
     solver: Table | None = None,
     basins: Table | None = None,
     device: str = "auto",
     workers: int | None = None,
-    cluster: Any = None,
+    cluster: str | distributed.Client | None = None,
     overwrite: bool = False,
     progress: bool = False,
 ) -> xarray.Dataset:
@@ -66,7 +67,7 @@ def run(
     *,
     device: str = "auto",
     workers: int | None = None,
-    cluster: Any = None,
+    cluster: str | distributed.Client | None = None,
     overwrite: bool = False,
     progress: bool = False,
 ) -> xarray.Dataset:
@@ -79,7 +80,7 @@ def _mapped(
     out: str | Path | None,
     device: str,
     workers: int | None,
-    cluster: Any,
+    cluster: str | distributed.Client | None,
     overwrite: bool,
     progress: bool,
 ) -> xarray.Dataset:

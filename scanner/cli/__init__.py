@@ -1,7 +1,7 @@
 """The `scanner` command. Commands import what they need when they run, so that `--help` is instant."""
 
 import sys
-from typing import Any
+from collections.abc import Callable
 
 import typer
 
@@ -16,7 +16,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-COMMANDS: list[Any] = [
+COMMANDS: list[Callable[..., None]] = [
     scanning.new,
     scanning.run,
     describing.models,

@@ -5,7 +5,8 @@ import signal
 import sys
 import time
 from pathlib import Path
-from typing import Annotated, Any
+from types import FrameType
+from typing import Annotated
 
 import typer
 
@@ -52,7 +53,7 @@ def run(
     print(f"Wrote {out} in {time.monotonic() - began:.1f} s. Device: {summary['device']}.")
 
 
-def _stop(number: int, frame: Any) -> None:
+def _stop(number: int, frame: FrameType | None) -> None:
     """Every file appears whole or not at all, so nothing needs to be waited for, not even the compiler."""
     cursor = "\x1b[?25h" if sys.stderr.isatty() else ""
     message = "Stopped. Finished chunks are kept; run the same command again to resume."

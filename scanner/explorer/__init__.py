@@ -6,7 +6,6 @@ import json
 from importlib.resources import files
 from pathlib import Path
 from string import Template
-from typing import Any
 
 from scanner.explorer.content import content_of
 from scanner.files import appearing, check_output_path
@@ -22,12 +21,12 @@ def write_page(path: Path, out: Path) -> list[str]:
     check_output_path(out, "an explorer page", (".html", ".htm"), signature=SIGNATURE)
     with opened_map(path) as file, appearing(out) as target:
         with blaming(path):
-            content = content_of(file, path, PAGE_BYTES - len(_page({}).encode()))
+            content, notes = content_of(file, path, PAGE_BYTES - len(_page({}).encode()))
         target.write(_page(content).encode())
-    return [*content["warnings"], content["rounding"]]
+    return notes
 
 
-def _page(content: dict[str, Any]) -> str:
+def _page(content: dict[str, object]) -> str:
     script = "\n".join(['"use strict";', *map(_source, SCRIPTS)])
     return Template(_source("page.html")).substitute(
         style=_source("page.css"),

@@ -4,7 +4,7 @@ import json
 import math
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import h5py
 import numpy as np
@@ -36,23 +36,29 @@ MEANINGS = {
 }
 
 
-def content_of(file: h5py.File, path: Path, room: int) -> dict[str, Any]:
-    """Layers are rounded first. Only if that is not enough are points left out."""
+class PackedArrays(NamedTuple):
+    content: dict[str, object]
+    size: int
+    digits: dict[str, int]  # of each layer that was rounded
+
+
+def content_of(file: h5py.File, path: Path, room: int) -> tuple[dict[str, object], list[str]]:
+    """The content, and its notes for the reader. Points are left out only if rounding is not enough."""
     outline = outline_of(file)
     description = _description(file, outline, path)
     room -= len(json.dumps(description).replace("<", "\\u003c")) + LABEL_BYTES
     most_points = MOST_ROWS if outline.is_table else MOST_CELLS
     while most_points:
         kept = kept_indices(outline, most_points)
-        arrays, size = _arrays(file, outline, kept, room)
+        arrays, size, digits = _arrays(file, outline, kept, room)
         if size <= room:
-            warnings = _unfinished(file) + _thinned(outline, kept)
-            return description | arrays | {"warnings": warnings, "rounding": _rounding(arrays["layers"])}
+            warnings, rounding = _unfinished(file) + _thinned(outline, kept), _rounding(digits)
+            return description | arrays | {"warnings": warnings, "rounding": rounding}, [*warnings, rounding]
         most_points = int(0.9 * _count(kept) * max(room, 0) / size)
     raise InputError(f"{path}: the map's names alone are too long for a page")
 
 
-def _description(file: h5py.File, outline: Outline, path: Path) -> dict[str, Any]:
+def _description(file: h5py.File, outline: Outline, path: Path) -> dict[str, object]:
     attributes, fixed = file.attrs, dict(outline.fixed)
     if "derived_value" in attributes:
         fixed[attributes["derived"]] = float(attributes["derived_value"])
@@ -85,27 +91,33 @@ def _first_axes(outline: Outline) -> tuple[str, str | None]:
     return chosen.x, chosen.y
 
 
-def _arrays(file: h5py.File, outline: Outline, kept: Indices, room: int) -> tuple[dict[str, Any], int]:
-    """The packed axes and layers, and their size, which is over `room` if rounding cannot make them fit."""
+def _arrays(file: h5py.File, outline: Outline, kept: Indices, room: int) -> PackedArrays:
+    """The packed axes and layers. Their size is over `room` if rounding cannot make them fit."""
     picks = kept * len(outline.varied) if outline.is_table else kept
-    axes: list[dict[str, Any]] = [
-        {"name": name, "isLog": is_logarithmic(values), "values": pack_exactly(values[pick].astype(float))}
+    coordinates = {
+        name: pack_exactly(values[pick].astype(float))
         for (name, values), pick in zip(outline.varied.items(), picks, strict=True)
+    }
+    axes = [
+        {"name": name, "isLog": is_logarithmic(values), "values": coordinates[name]}
+        for name, values in outline.varied.items()
     ]
     names = [name for name in (*LAYERS, file.attrs["derived"], *BASIN_LAYERS) if name in file]
     layers = {name: read_kept(file[name], kept) for name in names}
     codes = {name: pack_exactly(values) for name, values in layers.items() if values.dtype == np.uint8}
     rows = pack_exactly(kept[0].astype(float)) if outline.is_table else ""
-    size = len(rows) + sum(len(axis["values"]) for axis in axes) + sum(map(len, codes.values()))
+    size = len(rows) + sum(map(len, coordinates.values())) + sum(map(len, codes.values()))
     # A third digit is given up to keep every point, but not to keep a few more of them.
     fewest_digits = 2 if _count(kept) == outline.size else 3
     rounded = pack_within({n: layers[n] for n in names if n not in codes}, room - size, fewest_digits)
+    packed = {**rounded, **{name: {"codes": text} for name, text in codes.items()}}
     described = [
-        {"name": name, "meaning": str(file[name].attrs.get("long_name", name))}
-        | (rounded.get(name) or {"codes": codes[name]})
+        {"name": name, "meaning": str(file[name].attrs.get("long_name", name)), **packed[name]}
         for name in names
     ]
-    return {"axes": axes, "rows": rows, "layers": described}, size + sum(map(size_of, rounded.values()))
+    digits = {name: layer["digits"] for name, layer in rounded.items()}
+    size += sum(map(size_of, rounded.values()))
+    return PackedArrays({"axes": axes, "rows": rows, "layers": described}, size, digits)
 
 
 def _count(kept: Indices) -> int:
@@ -134,10 +146,9 @@ def _thinned(outline: Outline, kept: Indices) -> list[str]:
     ]
 
 
-def _rounding(layers: list[dict[str, Any]]) -> str:
+def _rounding(digits_of: dict[str, int]) -> str:
     names: dict[int, list[str]] = {}
-    for layer in layers:
-        if "digits" in layer:
-            names.setdefault(layer["digits"], []).append(layer["name"])
+    for name, digits in digits_of.items():
+        names.setdefault(digits, []).append(name)
     groups = "; ".join(f"{digits} for {', '.join(names[digits])}" for digits in sorted(names))
     return f"Layers are rounded for display. Significant digits: {groups}. Regimes and counts are exact."

@@ -2,18 +2,28 @@
 
 import base64
 import zlib
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
 
-Packed = dict[str, Any]
+from scanner.arrays import Floats, Integers
 
 MOST_DIGITS = 5  # all that runs give of a cycle's measures
 ZLIB_LEVEL = 4  # higher levels crawl on rough layers, and gain little
 
 
-def pack_exactly(values: NDArray[Any]) -> str:
+class Packed(TypedDict):
+    """A rounded layer, under the names that `unpack.js` reads."""
+
+    kinds: str
+    differences: str
+    order: int
+    digits: int
+    lowestExponent: int
+
+
+def pack_exactly(values: np.ndarray) -> str:
     """Bytes of like significance are put side by side, where they compress far better."""
     little_endian = np.ascontiguousarray(values, values.dtype.newbyteorder("<"))
     planes = little_endian.reshape(-1, 1).view(np.uint8).T
@@ -38,7 +48,7 @@ def pack_rounded(values: NDArray[np.floating], digits: int) -> Packed:
     }
 
 
-def pack_within(layers: dict[str, NDArray[Any]], room: int, fewest_digits: int) -> dict[str, Packed]:
+def pack_within(layers: dict[str, np.ndarray], room: int, fewest_digits: int) -> dict[str, Packed]:
     """Take a digit from the bulkiest layer until all fit in `room`, or none has a digit to spare."""
     packed = {name: pack_rounded(values, MOST_DIGITS) for name, values in layers.items()}
     while (size := sum(map(size_of, packed.values()))) > room:
@@ -58,7 +68,7 @@ def size_of(layer: Packed) -> int:
     return len(layer["kinds"]) + len(layer["differences"])
 
 
-def _ranks(values: NDArray[np.float64], digits: int) -> tuple[NDArray[np.int64], int]:
+def _ranks(values: Floats, digits: int) -> tuple[Integers, int]:
     """Number the decimals of this many digits in order of size: 0 for zero, and negative below it."""
     is_nonzero = values != 0
     logarithms = np.log10(np.abs(values[is_nonzero]))
@@ -70,7 +80,7 @@ def _ranks(values: NDArray[np.float64], digits: int) -> tuple[NDArray[np.int64],
     return ranks, lowest
 
 
-def _differences(ranks: NDArray[np.int64], order: int) -> NDArray[np.uint32]:
+def _differences(ranks: Integers, order: int) -> NDArray[np.uint32]:
     """With the sign in the lowest bit, so that the high bytes of a small difference are zero."""
     steps = np.diff(ranks, order, prepend=np.zeros(order, np.int64))
     return (2 * np.abs(steps) - (steps < 0)).astype(np.uint32)

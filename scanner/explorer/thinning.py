@@ -1,7 +1,6 @@
 """Choosing which points of a map go into a page, and reading only those."""
 
 import math
-from typing import Any
 
 import h5py
 import numpy as np
@@ -28,7 +27,7 @@ def kept_indices(outline: Outline, most_points: int) -> Indices:
     ]
 
 
-def read_kept(layer: h5py.Dataset, kept: Indices) -> NDArray[Any]:
+def read_kept(layer: h5py.Dataset, kept: Indices) -> np.ndarray:
     """A chunk at a time, for the whole layer may not fit in memory."""
     result = np.empty([len(indices) for indices in kept], layer.dtype)
     orders = [np.argsort(indices) for indices in kept]

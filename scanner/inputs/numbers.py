@@ -3,15 +3,14 @@
 import math
 import reprlib
 import unicodedata
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from scanner.arrays import Floats
 from scanner.inputs.place import Place
 
 
-def shown(value: Any) -> str:
+def shown(value: object) -> str:
     """A value as a message quotes it: short, and in TOML's spelling."""
     if isinstance(value, np.generic):
         value = value.item()
@@ -23,14 +22,14 @@ def ascii_digits(text: str) -> str:
     return unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-").strip()
 
 
-def finite(value: Any) -> float:
+def finite(value: object) -> float:
     """A finite number, given as such or as text like "0.5" or "1/70". Raises ValueError with the cause."""
     try:
         if isinstance(value, str):
             numerator, slash, denominator = ascii_digits(value).partition("/")
             result = float(numerator) / float(denominator) if slash else float(numerator)
-        elif np.ndim(value) == 0 and np.asarray(value).dtype.kind in "iufO":
-            result = float(value)
+        elif (array := np.asarray(value)).ndim == 0 and array.dtype.kind in "iufO":
+            result = float(array.item())
         else:
             raise TypeError
     except (TypeError, ValueError, ArithmeticError):
@@ -41,7 +40,7 @@ def finite(value: Any) -> float:
     return result
 
 
-def whole(value: Any) -> int:
+def whole(value: object) -> int:
     """Like `finite`, for counts; 1e5 and 32.0 are whole."""
     result = finite(value)
     if not result.is_integer():
@@ -49,22 +48,23 @@ def whole(value: Any) -> int:
     return int(result)
 
 
-def number(value: Any, place: Place) -> float:
+def number(value: object, place: Place) -> float:
     try:
         return finite(value)
     except ValueError as error:
         raise place.error(str(error)) from None
 
 
-def vector(values: Any, place: Place) -> NDArray[np.float64]:
+def vector(values: object, place: Place) -> Floats:
     """A fresh array of finite numbers, from a list or anything like an array."""
     if not isinstance(values, list | tuple):
-        given, values = values, np.asarray(values)
-        if values.ndim != 1:
-            got = f"an array of shape {values.shape}" if values.ndim else shown(given)
+        array = np.asarray(values)
+        if array.ndim != 1:
+            got = f"an array of shape {array.shape}" if array.ndim else shown(values)
             raise place.error(f"expected a list of numbers, got {got}")
-        if values.dtype.kind in "iuf" and np.isfinite(values).all():
-            return values.astype(np.float64)
+        if array.dtype.kind in "iuf" and np.isfinite(array).all():
+            return array.astype(np.float64)
+        return vector(list(array), place)
     result = np.empty(len(values))
     for index, value in enumerate(values):
         try:

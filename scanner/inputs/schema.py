@@ -1,13 +1,15 @@
 """Tables with fixed keys are checked by pydantic, and its findings are put in the scanner's words."""
 
-from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
 from scanner.errors import suggestion
 from scanner.inputs.numbers import finite, shown, whole
 from scanner.inputs.place import Place
+
+if TYPE_CHECKING:
+    from pydantic_core import ErrorDetails
 
 Number = Annotated[float, BeforeValidator(finite)]
 Whole = Annotated[int, BeforeValidator(whole)]
@@ -16,7 +18,7 @@ _TOP_LEVEL_KEYS = ("model", "points", "infected", "transmission", "population")
 
 
 def within(low: float, high: float) -> BeforeValidator:
-    def check(value: Any) -> Any:
+    def check(value: object) -> object:
         if not low <= finite(value) <= high:
             raise ValueError(f"must be from {low:,} to {high:,}, got {shown(value)}")
         return value
@@ -24,11 +26,13 @@ def within(low: float, high: float) -> BeforeValidator:
     return BeforeValidator(check)
 
 
-def table(value: Any, place: Place) -> dict[Any, Any]:
+def table(value: object, place: Place) -> dict[str, object]:
     """`value` as a dict; None is an empty one."""
-    if value is not None and not hasattr(value, "items"):
+    if value is None:
+        return {}
+    if not hasattr(value, "items"):
         raise place.error(f"expected a table of names and values, got {shown(value)}")
-    return {} if value is None else dict(value.items())
+    return dict(value.items())
 
 
 def refuse_misplaced(key: object, place: Place) -> None:
@@ -42,7 +46,7 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", defer_build=True)
 
     @classmethod
-    def check(cls, value: Any, place: Place) -> Self:
+    def check(cls, value: object, place: Place) -> Self:
         given = table(value, place)
         # Unknown keys come first: a misspelt key is also a missing one, and the spelling is the cause.
         for key in given:
@@ -56,7 +60,7 @@ class Section(BaseModel):
             raise (place / first["loc"][0]).error(_cause(first)) from None
 
 
-def _cause(finding: Mapping[str, Any]) -> str:
+def _cause(finding: "ErrorDetails") -> str:
     if finding["type"] == "missing":
         return "this key is required"
     if finding["type"] == "value_error":

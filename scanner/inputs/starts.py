@@ -1,17 +1,16 @@
 """The start and the times of a trajectory."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from scanner.arrays import Floats
 from scanner.errors import InputError
 from scanner.inputs.names import resolve_name
 from scanner.models.contract import Model
 
 
-def read_start(model: Model, start: Any) -> list[NDArray[np.float64]]:
+def read_start(model: Model, start: object) -> list[Floats]:
     """A value for each compartment; for a network, a vector over the degree classes."""
     names = model.compartments
     shape = tuple(map(len, model.classes.values()))
@@ -34,7 +33,7 @@ def read_start(model: Model, start: Any) -> list[NDArray[np.float64]]:
     return [state.get(name, np.zeros(shape)) for name in names]
 
 
-def _amounts(value: Any, shape: tuple[int, ...], place: str) -> NDArray[np.float64]:
+def _amounts(value: object, shape: tuple[int, ...], place: str) -> Floats:
     try:
         amounts = np.broadcast_to(np.asarray(value, float), shape)
     except (TypeError, ValueError) as error:
@@ -45,7 +44,7 @@ def _amounts(value: Any, shape: tuple[int, ...], place: str) -> NDArray[np.float
     return amounts
 
 
-def read_times(times: Any) -> NDArray[np.float64]:
+def read_times(times: object) -> Floats:
     try:
         moments = np.asarray(times, float)
     except (TypeError, ValueError) as error:

@@ -2,7 +2,6 @@
 
 import re
 import tomllib
-from typing import Any
 
 from scanner.errors import InputError
 from scanner.inputs.place import Place
@@ -23,7 +22,7 @@ _HINTS = {
 }
 
 
-def parse_toml(text: str, origin: str) -> tuple[dict[str, Any], Place]:
+def parse_toml(text: str, origin: str) -> tuple[dict[str, object], Place]:
     """The document, and the place of its root."""
     tokens = [_mended(token) for token in _TOKEN.findall(text)]
     try:

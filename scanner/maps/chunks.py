@@ -3,21 +3,31 @@
 import hashlib
 import json
 import zlib
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypedDict
 
 import numpy as np
-from numpy.typing import NDArray
 
+from scanner.arrays import Columns
 from scanner.maps.layers import Layer
 from scanner.maps.tiling import Tiling
 
 GZIP_LEVEL = 1  # higher levels save a few percent and take several times as long
 
 
-class Chunk(NamedTuple):
-    """`facts` has the chunk's `index`, the `device` and `work` that computed it, and its layers' `ranges`."""
+class Effort(TypedDict):
+    """Which device computed a chunk, and the counts of its steps and repeats."""
 
-    facts: dict[str, Any]
+    device: str
+    work: dict[str, int]
+
+
+class ChunkFacts(Effort):
+    index: int
+    ranges: dict[str, list[float]]  # the least and the greatest value of each layer
+
+
+class Chunk(NamedTuple):
+    facts: ChunkFacts
     layers: dict[str, bytes]
 
 
@@ -25,8 +35,8 @@ def compress(
     tiling: Tiling,
     index: int,
     layers: dict[str, Layer],
-    values: dict[str, NDArray[Any]],
-    facts: dict[str, Any],
+    values: Columns,
+    effort: Effort,
 ) -> Chunk:
     """Workers do this, so that assembly only copies bytes."""
     extent, packed, ranges = tiling.extent(index), {}, {}
@@ -36,7 +46,7 @@ def compress(
         shuffled = whole.reshape(-1, 1).view(np.uint8).T
         packed[name] = zlib.compress(shuffled.tobytes(), GZIP_LEVEL)
         ranges[name] = [float(values[name].min()), float(values[name].max())]
-    return Chunk(facts | {"index": index, "ranges": ranges}, packed)
+    return Chunk({**effort, "index": index, "ranges": ranges}, packed)
 
 
 def to_bytes(chunk: Chunk, seal: bytes) -> bytes:

@@ -6,11 +6,11 @@ import math
 from collections.abc import Iterator, Mapping
 from itertools import product
 from pathlib import Path
-from typing import Any
 
 import h5py
 import numpy as np
 
+from scanner.arrays import Columns, Mask
 from scanner.errors import notice
 from scanner.files import appearing, check_output_path, inert
 from scanner.inputs.names import find_name
@@ -87,7 +87,7 @@ def _blocks(box: Box) -> Iterator[Box]:
         )
 
 
-def _column(file: h5py.File, name: str, block: Box) -> Any:
+def _column(file: h5py.File, name: str, block: Box) -> np.ndarray:
     dimensions = _dimensions(file)
     if name in dimensions:
         axis = dimensions.index(name)
@@ -97,14 +97,14 @@ def _column(file: h5py.File, name: str, block: Box) -> Any:
     return np.broadcast_to(values, _extent(block)).ravel()
 
 
-def _rows(columns: dict[str, Any]) -> Iterator[tuple[str, ...]]:
+def _rows(columns: Columns) -> Iterator[tuple[str, ...]]:
     for start in range(0, len(columns["regime"]), BATCH_ROWS):
         batch = {name: values[start : start + BATCH_ROWS] for name, values in columns.items()}
         is_pending = batch["regime"] == Regime.pending
         yield from zip(*(_cells(name, values, is_pending) for name, values in batch.items()), strict=True)
 
 
-def _cells(name: str, values: Any, is_pending: Any) -> list[str]:
+def _cells(name: str, values: np.ndarray, is_pending: Mask) -> list[str]:
     if name in WORDS:
         return list(WORDS[name][values].tolist())
     # Most columns repeat a few values, and finding a number's shortest exact digits is the slow step.

@@ -2,27 +2,56 @@
 
 import json
 from pathlib import Path
-from typing import Any
+from typing import NotRequired, TypedDict
 
 import h5py
 import numpy as np
 
+from scanner.arrays import Integers
 from scanner.maps.layers import FORMAT_VERSION
 from scanner.maps.provenance import degrees_of, fixed_values, varied_names
 from scanner.maps.reading import opened_map
 from scanner.regimes import Reason, Regime
 
 
-def summarise(path: str | Path) -> dict[str, Any]:
+class AxisSummary(TypedDict):
+    num: int
+    min: float
+    max: float
+
+
+class Summary(TypedDict):
+    """What `scanner info --json` prints."""
+
+    model: str
+    format_version: int
+    points: int
+    shape: list[int]
+    is_table: bool
+    axes: dict[str, AxisSummary]
+    parameters: dict[str, float]
+    counts: dict[str, int]
+    reasons: dict[str, int]
+    progress: float
+    layers: list[str]
+    solver: dict[str, object]
+    device: str
+    created: str
+    network: NotRequired[str]
+    basins: NotRequired[dict[str, int]]
+    versions: NotRequired[dict[str, str]]
+
+
+def summarise(path: str | Path) -> Summary:
     with opened_map(path) as file:
         return _summary(file)
 
 
-def _summary(file: h5py.File) -> dict[str, Any]:
+def _summary(file: h5py.File) -> Summary:
     attributes, points = file.attrs, int(file["regime"].size)
     regimes, reasons = _counts(file["regime"]), _counts(file["reason"])
     varied = {name: file[name][:] for name in varied_names(attributes)}
-    summary = {
+    summary: Summary = {
         "model": attributes["model"],
         "format_version": FORMAT_VERSION,
         "points": points,
@@ -37,17 +66,21 @@ def _summary(file: h5py.File) -> dict[str, Any]:
         "reasons": {reason.name: int(reasons[reason]) for reason in Reason if reason and reasons[reason]},
         "progress": float(1 - regimes[Regime.pending] / points),
         "layers": [name for name in file if name not in varied and name != "point"],
+        "solver": json.loads(attributes["solver"]),
+        "device": attributes.get("device", ""),
+        "created": attributes.get("created", ""),
     }
     if "derived_value" in attributes:
         summary["parameters"][attributes["derived"]] = np.ravel(attributes["derived_value"]).item()
     if "degrees" in attributes:
         summary["network"] = f"{degrees_of(attributes)}; groups integrated: {attributes['network_groups']}"
-    summary |= {
-        name: json.loads(attributes[name]) for name in ("solver", "basins", "versions") if name in attributes
-    }
-    return summary | {name: attributes.get(name, "") for name in ("device", "created")}
+    if "basins" in attributes:
+        summary["basins"] = json.loads(attributes["basins"])
+    if "versions" in attributes:
+        summary["versions"] = json.loads(attributes["versions"])
+    return summary
 
 
-def _counts(layer: h5py.Dataset) -> Any:
+def _counts(layer: h5py.Dataset) -> Integers:
     parts = layer.iter_chunks() if layer.chunks else [...]
-    return sum(np.bincount(layer[part].ravel(), minlength=256) for part in parts)
+    return sum((np.bincount(layer[part].ravel(), minlength=256) for part in parts), np.zeros(256, np.int64))

@@ -8,11 +8,12 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 from enum import IntEnum
 from importlib.metadata import version
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import h5py
 import numpy as np
 
+from scanner.arrays import Columns
 from scanner.experiment import Experiment
 from scanner.maps.chunks import GZIP_LEVEL, Chunk
 from scanner.maps.layers import derived_name, layers_of
@@ -36,13 +37,11 @@ def write_header(target: BinaryIO, experiment: Experiment, tiling: Tiling) -> No
         file.attrs["versions"] = json.dumps(versions())
         file.attrs["created"] = datetime.now(UTC).isoformat(timespec="seconds")
         file.attrs["run_id"] = uuid.uuid4().hex
-        axes: dict[str, Any] = (
-            {"point": np.arange(experiment.size)} if experiment.is_table else experiment.varied
-        )
+        axes: Columns = {"point": np.arange(experiment.size)} if experiment.is_table else experiment.varied
         for name, values in axes.items():
             file.create_dataset(name, data=values).make_scale(name)
 
-        def create(name: str, **content: Any) -> Any:
+        def create(name: str, **content: object) -> h5py.Dataset:
             dataset = file.create_dataset(
                 name,
                 tiling.shape,

@@ -9,7 +9,7 @@ import numpy as np
 from scanner.backends.classifier import Classifier, Columns
 from scanner.errors import ScanError, notice
 from scanner.experiment import Experiment
-from scanner.maps.chunks import Chunk, compress
+from scanner.maps.chunks import Chunk, Effort, compress
 from scanner.maps.layers import layers_of
 from scanner.maps.tiling import Tiling
 from scanner.sweep.devices import name_of
@@ -77,7 +77,7 @@ class Worker:
         chunks, start = [], 0
         for task in tasks:
             own = {name: values[start : start + task.window.size] for name, values in layers.items()}
-            facts = {"device": name_of(self.classifier.device), "work": dict(self.classifier.work)}
+            facts: Effort = {"device": name_of(self.classifier.device), "work": dict(self.classifier.work)}
             chunks.append(compress(self.tiling, task.chunk, self.layers, own, facts))
             start += task.window.size
             self.classifier.work.clear()

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Mapping
 from fractions import Fraction
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
+from scanner.arrays import Floats
 from scanner.inputs.numbers import vector
 from scanner.inputs.place import Place
 from scanner.inputs.schema import Number, Section, Whole, within
@@ -23,7 +23,7 @@ class RangeTable(Section):
     scale: Literal["linear", "log"] = "linear"
 
 
-def axis_values(given: Any, place: Place) -> NDArray[np.float64]:
+def axis_values(given: object, place: Place) -> Floats:
     if isinstance(given, int | float | str):
         raise place.error(
             f"an axis is a list or a table of start, stop and num, got {given!r}; "
@@ -41,7 +41,7 @@ def axis_values(given: Any, place: Place) -> NDArray[np.float64]:
     return values
 
 
-def _spaced(span: RangeTable, place: Place) -> NDArray[np.float64]:
+def _spaced(span: RangeTable, place: Place) -> Floats:
     for key, end in (("start", span.start), ("stop", span.stop)):
         if span.scale == "log" and end <= 0:
             raise (place / key).error(f"a log axis needs a positive {key}, got {end:g}")
@@ -52,7 +52,7 @@ def _spaced(span: RangeTable, place: Place) -> NDArray[np.float64]:
     return (_logarithmic if span.scale == "log" else _linear)(span.start, span.stop, span.num)
 
 
-def _linear(start: float, stop: float, num: int) -> NDArray[np.float64]:
+def _linear(start: float, stop: float, num: int) -> Floats:
     """Exact arithmetic on the decimals as written, for `linspace` can miss R0 = 1 and so pick a side."""
     first = Fraction(repr(start))
     step = (Fraction(repr(stop)) - first) / (num - 1)
@@ -61,7 +61,7 @@ def _linear(start: float, stop: float, num: int) -> NDArray[np.float64]:
     return np.fromiter(((offset + stride * index) / unit for index in range(num)), np.float64, num)
 
 
-def _logarithmic(start: float, stop: float, num: int) -> NDArray[np.float64]:
+def _logarithmic(start: float, stop: float, num: int) -> Floats:
     """Values within rounding error of a short decimal become that decimal."""
     values = np.geomspace(start, stop, num)
     short = np.fromiter((float(f"{value:.6g}") for value in values), np.float64, num)

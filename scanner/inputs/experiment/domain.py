@@ -1,13 +1,12 @@
 """Refuses fixed values that would leave no valid point. Single points outside the domain become `invalid`."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from scanner.experiment import Experiment
 from scanner.inputs.place import Place
-from scanner.models.contract import Parameter, Values
+from scanner.models.contract import Amount, Parameter, Values
 
 # A rule that spans more grid cells than this is left to the scan.
 _MAX_CELLS = 10_000_000
@@ -20,10 +19,10 @@ class _RecordedReads(Values):
     def __init__(self, values: dict[str, float]) -> None:
         super().__init__({"_values": values, "_read": {}})
 
-    def __getitem__(self, name: str) -> Any:
+    def __getitem__(self, name: str) -> Amount:
         return self._read.setdefault(name, self._values[name])
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> Amount:
         return self[name]
 
 

@@ -5,11 +5,8 @@ import re
 from collections.abc import Sequence
 from difflib import SequenceMatcher
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
+from scanner.arrays import Floats
 from scanner.errors import notice
 from scanner.inputs.encoding import locate
 from scanner.inputs.names import find_name, plain, unknown_name
@@ -24,9 +21,7 @@ _UNIT = re.compile(r"\s+[(\[].*[)\]]$")
 _LOOKALIKES = str.maketrans("ol", "01")
 
 
-def point_columns(
-    given: Any, model: Model, place: Place, base: Path | None
-) -> dict[str, NDArray[np.float64]]:
+def point_columns(given: object, model: Model, place: Place, base: Path | None) -> dict[str, Floats]:
     """The columns that name parameters, from a path, a mapping of columns or a DataFrame."""
     if isinstance(given, str | os.PathLike):
         return _read_points(locate(given, base), model)
@@ -43,7 +38,7 @@ def point_columns(
     return columns
 
 
-def _read_points(path: Path, model: Model) -> dict[str, NDArray[np.float64]]:
+def _read_points(path: Path, model: Model) -> dict[str, Floats]:
     known = [*model.parameters, "R0"]
     table = read_table(path, lambda title: _loose_match(title, known) is not None, one_column=True)
     place = Place(table.origin)

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from scanner.errors import suggestion
 from scanner.experiment import Experiment
@@ -34,13 +34,13 @@ MAP_NAMES = (
 class ExperimentTable(Section):
     """The top level of an experiment file. Each entry is checked by the reader of its kind."""
 
-    model: Any
-    parameters: Any = None
-    axes: Any = None
-    points: Any = None
-    network: Any = None
-    solver: Any = None
-    basins: Any = None
+    model: object
+    parameters: object = None
+    axes: object = None
+    points: object = None
+    network: object = None
+    solver: object = None
+    basins: object = None
 
 
 def read_experiment(path: PathLike) -> Experiment:
@@ -57,12 +57,12 @@ def read_experiment(path: PathLike) -> Experiment:
 def build_experiment(
     model: PathLike | Model,
     *,
-    parameters: Mapping[str, Any] | None = None,
-    axes: Mapping[str, Any] | None = None,
-    points: Any = None,
-    network: Any = None,
-    solver: Any = None,
-    basins: Any = None,
+    parameters: Mapping[str, object] | None = None,
+    axes: Mapping[str, object] | None = None,
+    points: object = None,
+    network: object = None,
+    solver: object = None,
+    basins: object = None,
 ) -> Experiment:
     """The arguments mirror the keys of an experiment file, and take arrays, DataFrames and graphs too."""
     stated = ExperimentTable(
@@ -77,7 +77,7 @@ def build_experiment(
     return _build(stated, Place(), None)
 
 
-def resolve_model(model: PathLike | Model, network: Any = None, base: Path | None = None) -> Model:
+def resolve_model(model: PathLike | Model, network: object = None, base: Path | None = None) -> Model:
     """The model that a built-in name or a path means. Paths are relative to the folder `base`."""
     return _model(model, network, Place(), base)
 
@@ -123,7 +123,7 @@ def _build(stated: ExperimentTable, place: Place, base: Path | None) -> Experime
     return experiment
 
 
-def _model(given: Any, network: Any, place: Place, base: Path | None) -> Model:
+def _model(given: object, network: object, place: Place, base: Path | None) -> Model:
     model = given if isinstance(given, Model) else _named_model(given, place / "model", base)
     if network is None:
         return model
@@ -134,7 +134,7 @@ def _model(given: Any, network: Any, place: Place, base: Path | None) -> Model:
     return on_network(model, network, place / "network", base)
 
 
-def _named_model(given: Any, place: Place, base: Path | None) -> Model:
+def _named_model(given: object, place: Place, base: Path | None) -> Model:
     if not isinstance(given, str | os.PathLike):
         raise place.error(f"expected the name of a model or the path of a model file, got {shown(given)}")
     if isinstance(given, str) and (name := find_name(given, BUILT_IN)):
@@ -148,7 +148,7 @@ def _named_model(given: Any, place: Place, base: Path | None) -> Model:
     raise place.error(f"{str(given)!r} is neither a built-in model nor a file; {advice}")
 
 
-def _by_name(given: Any, model: Model, place: Place, read: Callable[[Any, Place], T]) -> dict[str, T]:
+def _by_name(given: object, model: Model, place: Place, read: Callable[[object, Place], T]) -> dict[str, T]:
     """A table whose keys are parameters, under the model's own spellings."""
     known = [*model.parameters, "R0"]
     values: dict[str, T] = {}
@@ -171,6 +171,6 @@ def _refuse_r0_with_transmission(model: Model, places: Mapping[str, Place]) -> N
         )
 
 
-def _with_defaults(model: Model, given: dict[str, float], varied: Mapping[str, Any]) -> dict[str, float]:
+def _with_defaults(model: Model, given: dict[str, float], varied: Mapping[str, object]) -> dict[str, float]:
     solved = model.transmission if "R0" in given or "R0" in varied else None
     return {name: value for name, value in (model.defaults | given).items() if name not in (*varied, solved)}

@@ -1,7 +1,7 @@
 """The [solver] and [basins] tables."""
 
 from dataclasses import asdict
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from scanner.errors import suggestion
 from scanner.experiment import Basins, Solver
@@ -21,14 +21,14 @@ class BasinsTable(Section):
     seed: Annotated[Whole, within(0, 2**32 - 1)] = Basins.seed
 
 
-def solver_settings(given: Any, place: Place) -> Solver:
+def solver_settings(given: object, place: Place) -> Solver:
     solver = Solver(**dict(SolverTable.check(asdict(given) if isinstance(given, Solver) else given, place)))
     if solver.method not in (Solver.method, "Rodas4"):  # the latter is our own
         _check_method(solver.method, place / "method")
     return solver
 
 
-def basin_settings(given: Any, place: Place) -> Basins | None:
+def basin_settings(given: object, place: Place) -> Basins | None:
     if given is None or isinstance(given, bool):
         return Basins() if given else None
     return Basins(**dict(BasinsTable.check(asdict(given) if isinstance(given, Basins) else given, place)))

@@ -1,7 +1,7 @@
 """The [flows] table, and the equations that follow from it."""
 
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from scanner.inputs.model.formulas import Formulas
 from scanner.inputs.model.parser import is_single_term
@@ -21,7 +21,7 @@ class Flow(NamedTuple):
     rate: Formula
 
 
-def read_flows(given: Any, scope: Scope, place: Place) -> tuple[list[str], list[Flow]]:
+def read_flows(given: object, scope: Scope, place: Place) -> tuple[list[str], list[Flow]]:
     compartments: list[str] = []
     flows = []
     for key, rate, at in entries(given, place):

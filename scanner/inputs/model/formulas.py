@@ -7,15 +7,16 @@ however often it is used, and nothing here recurses.
 import operator
 from collections.abc import Callable, Sequence
 from functools import reduce
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from scanner.models.contract import Field, Values
+from scanner.models.contract import Amount, Amounts, Field, Values
 
 MAX_OPERATIONS = 20_000
 
-_OPERATORS: dict[str, Callable[..., Any]] = {
+_OPERATORS: dict[str, Callable[..., Amount]] = {
     "sum": lambda *terms: reduce(operator.add, terms),
     "negative": operator.neg,
     "multiply": operator.mul,
@@ -33,7 +34,7 @@ class Instruction(NamedTuple):
 
     kind: str
     operands: tuple[int, ...] = ()
-    value: Any = None
+    value: Any = None  # by kind: a number or an exponent, a compartment's index, a parameter's name
 
 
 class Formulas:
@@ -41,7 +42,7 @@ class Formulas:
         self.instructions: list[Instruction] = []
         self._indices: dict[Instruction, int] = {}
 
-    def leaf(self, kind: str, value: Any) -> int:
+    def leaf(self, kind: str, value: float | str) -> int:
         return self._store(Instruction(kind, (), value))
 
     def number(self, value: float) -> int:
@@ -93,9 +94,9 @@ class Formulas:
             [index for index, instruction in steps if instruction.kind == "compartment"]
         )
 
-        def field(y: Sequence[Any], p: Values) -> tuple[Any, ...]:
+        def field(y: Amounts, p: Values) -> Amounts:
             xp = _array_library([*y, *(p[name] for name in names)])
-            values: dict[int, Any] = {}
+            values: dict[int, Amount] = {}
             for index, (kind, operands, value) in steps:
                 if kind == "number":
                     values[index] = value
@@ -156,11 +157,11 @@ class Formulas:
         return terms
 
 
-def _function(kind: str, xp: Any) -> Callable[..., Any]:
+def _function(kind: str, xp: ModuleType) -> Callable[..., Amount]:
     return _OPERATORS.get(kind) or getattr(xp, kind)
 
 
-def _array_library(inputs: Sequence[Any]) -> Any:
+def _array_library(inputs: Amounts) -> ModuleType:
     if all(isinstance(value, np.ndarray | np.generic | float | int) for value in inputs):
         return np
     import jax.numpy  # Whoever passes a JAX array has imported it already.

@@ -2,7 +2,6 @@
 
 import re
 from pathlib import Path
-from typing import Any
 
 from scanner.inputs.encoding import PathLike, locate, normalise_text, read_text
 from scanner.inputs.model.flows import equation, net_rates, read_flows
@@ -23,11 +22,11 @@ class ModelTable(Section):
     name: str = ""
     infected: str | list[str]
     transmission: str | None = None
-    population: Any = None
+    population: object = None
     source: str = ""
-    parameters: Any
-    definitions: Any = None
-    flows: Any
+    parameters: object
+    definitions: object = None
+    flows: object
 
 
 class ParameterTable(Section):
@@ -54,7 +53,7 @@ def parse_model(text: str, origin: str) -> FileModel:
     parameters = _parameters(given.parameters, scope, place / "parameters")
     compartments, flows = read_flows(given.flows, scope, place / "flows")
     definitions = {
-        name: read_formula(*entry) for name, *entry in entries(given.definitions, place / "definitions")
+        name: read_formula(value, at) for name, value, at in entries(given.definitions, place / "definitions")
     }
     scope.define(definitions)
     rates = [scope.add(flow.rate) for flow in flows]
@@ -93,7 +92,7 @@ def parse_model(text: str, origin: str) -> FileModel:
     return model
 
 
-def _parameters(given: Any, scope: Scope, place: Place) -> dict[str, Parameter]:
+def _parameters(given: object, scope: Scope, place: Place) -> dict[str, Parameter]:
     parameters = {}
     for name, value, at in entries(given, place):
         if plain(name) == "R0":
@@ -129,7 +128,7 @@ def _transmission(given: str | None, parameters: dict[str, Parameter], place: Pl
     return resolve_name("beta" if given is None else given, parameters, str(place))
 
 
-def _population(given: Any, parameters: dict[str, Parameter], place: Place) -> float | str | None:
+def _population(given: object, parameters: dict[str, Parameter], place: Place) -> float | str | None:
     if given is None:
         return None
     if isinstance(given, str) and NAME.match(given):

@@ -3,7 +3,7 @@
 import graphlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from scanner.inputs.model.formulas import FormulaError, Formulas
 from scanner.inputs.model.parser import NAME, names_in, parse, tokenize
@@ -39,7 +39,7 @@ class Scope:
             raise place.error(f"{name!r} cannot be a {kind}, as {earlier!r} is already a {earlier_kind}")
         self.declared[plain(name)] = name, kind
 
-    def add_leaf(self, name: str, kind: str, value: Any, place: Place) -> None:
+    def add_leaf(self, name: str, kind: str, value: int | str, place: Place) -> None:
         self.declare(name, kind, place)
         self.indices[plain(name)] = self.formulas.leaf(kind, value)
 
@@ -82,14 +82,14 @@ def faults_at(place: Place) -> Iterator[None]:
         raise place.error(str(error)) from None
 
 
-def entries(given: Any, place: Place) -> list[tuple[str, Any, Place]]:
+def entries(given: object, place: Place) -> list[tuple[str, object, Place]]:
     found = table(given, place)
     if len(found) > MAX_ENTRIES:
         raise place.error(f"at most {MAX_ENTRIES:,} entries are allowed, got {len(found):,}")
     return [(key, value, place / key) for key, value in found.items()]
 
 
-def read_formula(value: Any, place: Place) -> Formula:
+def read_formula(value: object, place: Place) -> Formula:
     text = value if isinstance(value, str) else f"{number(value, place)!r}"
     with faults_at(place):
         return Formula(" ".join(text.split()), tokenize(text), place)

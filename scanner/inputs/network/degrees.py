@@ -4,11 +4,10 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from scanner.arrays import Floats
 from scanner.errors import InputError, notice
 from scanner.inputs.numbers import shown, vector
 from scanner.inputs.place import Place
@@ -39,9 +38,9 @@ def read_degrees(path: Path) -> Degrees:
     )
 
 
-def given_degrees(given: Any, place: Place) -> Degrees:
+def given_degrees(given: object, place: Place) -> Degrees:
     """From a mapping of degree to weight, or a pair of arrays."""
-    if hasattr(given, "columns"):
+    if hasattr(given, "columns") and hasattr(given, "items"):
         given = [column for _, column in given.items()]
     elif hasattr(given, "items"):
         given = [key for key, _ in given.items()], [value for _, value in given.items()]
@@ -84,8 +83,8 @@ def _degree_columns(table: Table) -> list[int]:
 
 
 def _distribution(
-    degree: NDArray[np.float64],
-    weight: NDArray[np.float64] | None,
+    degree: Floats,
+    weight: Floats | None,
     place: Place,
     error_at: Callable[[int, int, str], InputError],
 ) -> Degrees:

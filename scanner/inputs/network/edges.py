@@ -2,10 +2,10 @@
 
 import re
 import unicodedata
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence, Sized
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Protocol, TypeGuard
 
 import numpy as np
 
@@ -31,7 +31,15 @@ _MISSING = re.compile(r"na|n/a|nan|null|none|inf(inity)?|#.+", re.IGNORECASE)
 _OTHER_FORMATS = (".gml", ".graphml", ".gexf", ".net", ".json", ".dot", ".adjlist")
 
 
-def is_graph(value: Any) -> bool:
+class Graph(Protocol):
+    """As much of a networkx graph as is used."""
+
+    nodes: Sized
+
+    def edges(self) -> Iterable[tuple[Hashable, Hashable]]: ...
+
+
+def is_graph(value: object) -> TypeGuard[Graph]:
     return hasattr(value, "nodes") and callable(getattr(value, "edges", None))
 
 
@@ -54,7 +62,7 @@ def read_edges(path: Path, columns: Sequence[int | str] | None, header: bool | N
     return _count_degrees(first, second, Place(table.origin))
 
 
-def given_edges(given: Any, place: Place) -> Degrees:
+def given_edges(given: object, place: Place) -> Degrees:
     """From a networkx graph, whose isolated nodes count with degree 0, or from pairs of nodes."""
     nodes = len(given.nodes) if is_graph(given) else None
     if is_graph(given):
@@ -62,6 +70,8 @@ def given_edges(given: Any, place: Place) -> Degrees:
     elif hasattr(given, "__array__"):
         given = np.asarray(given).tolist()
     try:
+        if not isinstance(given, Iterable):
+            raise TypeError
         pairs = [() if isinstance(pair, str) else tuple(pair) for pair in given]
         for row, pair in enumerate(pairs, 1):
             if len(pair) != 2 or any(node is None or node != node for node in pair):

@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated
 
 from pydantic import PlainValidator, StrictBool
 
@@ -12,11 +12,11 @@ from scanner.inputs.network.edges import given_edges, is_graph, read_edges
 from scanner.inputs.numbers import shown, whole
 from scanner.inputs.place import Place
 from scanner.inputs.schema import Number, Section, Whole, within
-from scanner.models.contract import Model
+from scanner.models.contract import Groups, Model
 from scanner.models.network.degrees import Degrees
 
 
-def _groups(value: Any) -> int | Literal["all"] | None:
+def _groups(value: object) -> Groups:
     if value is None:
         return None
     if isinstance(value, str) and value == "all":
@@ -29,7 +29,7 @@ def _groups(value: Any) -> int | Literal["all"] | None:
     raise ValueError(f'expected "all" or a count from 1 up, got {shown(value)}')
 
 
-def _columns(value: Any) -> list[int | str] | None:
+def _columns(value: object) -> list[int | str] | None:
     if value is None:
         return None
     if not isinstance(value, list | tuple) or len(value) != 2:
@@ -43,15 +43,15 @@ class PowerLawTable(Section):
 
 
 class NetworkTable(Section):
-    power_law: Any = None
-    degrees: Any = None
-    edges: Any = None
+    power_law: object = None
+    degrees: object = None
+    edges: object = None
     columns: Annotated[list[int | str] | None, PlainValidator(_columns)] = None
     header: StrictBool | None = None
-    groups: Annotated[int | Literal["all"] | None, PlainValidator(_groups)] = None
+    groups: Annotated[Groups, PlainValidator(_groups)] = None
 
 
-def on_network(model: Model, given: Any, place: Place, base: Path | None) -> Model:
+def on_network(model: Model, given: object, place: Place, base: Path | None) -> Model:
     """`model` with the degrees and groups that `given` states; it keeps what is left out."""
     network = NetworkTable.check({"edges": given} if is_graph(given) else given, place)
     sources = [key for key in ("power_law", "degrees", "edges") if getattr(network, key) is not None]

@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
+from scanner.arrays import Floats
 from scanner.inputs.numbers import ascii_digits, shown
 from scanner.inputs.tables.table import Table
 
@@ -27,7 +27,7 @@ def without_thousands_marks(counts: list[str]) -> list[str]:
     return counts
 
 
-def numeric_columns(table: Table, wanted: Sequence[int]) -> list[NDArray[np.float64]]:
+def numeric_columns(table: Table, wanted: Sequence[int]) -> list[Floats]:
     """The finite numbers in these columns. Together they show which mark is the decimal one."""
     columns = _plain_numbers(table, wanted) or _localised_numbers(table, wanted)
     for index, values in zip(wanted, columns, strict=True):
@@ -36,7 +36,7 @@ def numeric_columns(table: Table, wanted: Sequence[int]) -> list[NDArray[np.floa
     return columns
 
 
-def _plain_numbers(table: Table, wanted: Sequence[int]) -> list[NDArray[np.float64]] | None:
+def _plain_numbers(table: Table, wanted: Sequence[int]) -> list[Floats] | None:
     """The quick way, for tables that have decimal points and nothing else."""
     dotted = (cell for index in wanted for cell in table.columns[index] if "." in cell)
     # Semicolons come from countries where a point may group thousands.
@@ -48,7 +48,7 @@ def _plain_numbers(table: Table, wanted: Sequence[int]) -> list[NDArray[np.float
         return None
 
 
-def _localised_numbers(table: Table, wanted: Sequence[int]) -> list[NDArray[np.float64]]:
+def _localised_numbers(table: Table, wanted: Sequence[int]) -> list[Floats]:
     columns = [np.empty(len(table.lines)) for _ in wanted]
     decimal_marks, grouped, doubtful = set(), False, []
     for index, values in zip(wanted, columns, strict=True):

@@ -41,7 +41,7 @@ def refuse_misplaced(key: object, place: Place) -> None:
         raise (place / key).error(f"{key} is a top-level key; move it above the first [table]")
 
 
-class Section(BaseModel):
+class Schema(BaseModel):
     # Validators are built on first use, so that a run pays only for the tables that it has.
     model_config = ConfigDict(extra="forbid", defer_build=True)
 

@@ -10,13 +10,13 @@ import numpy as np
 from scanner.arrays import Floats
 from scanner.inputs.numbers import vector
 from scanner.inputs.place import Place
-from scanner.inputs.schema import Number, Section, Whole, within
+from scanner.inputs.schema import Number, Schema, Whole, within
 
 # An axis is held in memory, unlike the grid. This many values take 80 MB.
 MAX_AXIS_LENGTH = 10_000_000
 
 
-class RangeTable(Section):
+class RangeTable(Schema):
     start: Number
     stop: Number
     num: Annotated[Whole, within(1, MAX_AXIS_LENGTH)]

@@ -17,7 +17,7 @@ from scanner.inputs.names import find_name, resolve_name
 from scanner.inputs.network.reader import on_network
 from scanner.inputs.numbers import number, shown
 from scanner.inputs.place import Place
-from scanner.inputs.schema import Section, refuse_misplaced, table
+from scanner.inputs.schema import Schema, refuse_misplaced, table
 from scanner.inputs.toml import parse_toml
 from scanner.models import BUILT_IN, built_in
 from scanner.models.contract import Model
@@ -31,7 +31,7 @@ MAP_NAMES = (
 )
 
 
-class ExperimentTable(Section):
+class ExperimentTable(Schema):
     """The top level of an experiment file. Each entry is checked by the reader of its kind."""
 
     model: object

@@ -6,17 +6,17 @@ from typing import Annotated, Literal
 from scanner.errors import suggestion
 from scanner.experiment import Basins, Solver
 from scanner.inputs.place import Place
-from scanner.inputs.schema import Number, Section, Whole, within
+from scanner.inputs.schema import Number, Schema, Whole, within
 
 
-class SolverTable(Section):
+class SolverTable(Schema):
     method: str = Solver.method
     rtol: Annotated[Number, within(1e-12, 1e-3)] = Solver.rtol
     max_steps: Annotated[Whole, within(1, 10**9)] = Solver.max_steps
     precision: Literal["double", "mixed"] = Solver.precision
 
 
-class BasinsTable(Section):
+class BasinsTable(Schema):
     starts: Annotated[Whole, within(1, 4096)] = Basins.starts
     seed: Annotated[Whole, within(0, 2**32 - 1)] = Basins.seed
 

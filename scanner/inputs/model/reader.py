@@ -11,14 +11,14 @@ from scanner.inputs.model.scope import Scope, entries, faults_at, read_formula
 from scanner.inputs.names import find_name, plain, resolve_name
 from scanner.inputs.numbers import number, shown
 from scanner.inputs.place import Place
-from scanner.inputs.schema import Number, Section, refuse_misplaced
+from scanner.inputs.schema import Number, Schema, refuse_misplaced
 from scanner.inputs.toml import parse_toml
 from scanner.models.contract import Domain, FileModel, Parameter
 
 MAX_CHARACTERS = 200_000
 
 
-class ModelTable(Section):
+class ModelTable(Schema):
     name: str = ""
     infected: str | list[str]
     transmission: str | None = None
@@ -29,7 +29,7 @@ class ModelTable(Section):
     flows: object
 
 
-class ParameterTable(Section):
+class ParameterTable(Schema):
     default: Number
     meaning: str = ""
     domain: Domain = "real"

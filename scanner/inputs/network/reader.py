@@ -11,7 +11,7 @@ from scanner.inputs.network.degrees import given_degrees, read_degrees
 from scanner.inputs.network.edges import given_edges, is_graph, read_edges
 from scanner.inputs.numbers import shown, whole
 from scanner.inputs.place import Place
-from scanner.inputs.schema import Number, Section, Whole, within
+from scanner.inputs.schema import Number, Schema, Whole, within
 from scanner.models.contract import Groups, Model
 from scanner.models.network.degrees import Degrees
 
@@ -37,12 +37,12 @@ def _columns(value: object) -> list[int | str] | None:
     return [column if isinstance(column, str) else whole(column) for column in value]
 
 
-class PowerLawTable(Section):
+class PowerLawTable(Schema):
     exponent: Annotated[Number, within(-100, 100)] = 2.5
     max_degree: Annotated[Whole, within(1, 10_000_000)] = 100
 
 
-class NetworkTable(Section):
+class NetworkTable(Schema):
     power_law: object = None
     degrees: object = None
     edges: object = None

@@ -1,4 +1,5 @@
 import json
+import os
 import re
 from dataclasses import replace
 
@@ -112,6 +113,13 @@ def test_bad_input_exits_2_with_one_line_and_leaves_nothing(text, flags, message
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
     assert re.search(message, done.stderr)
     assert [path.name for path in tmp_path.iterdir()] == ["bad.toml"]
+
+
+def test_a_map_does_not_replace_what_is_not_a_file(tmp_path):
+    os.mkfifo(tmp_path / "pipe.h5")
+    with pytest.raises(scanner.InputError, match="this is a device"):
+        scanner.scan("saturated", axes={"b": [1]}, out=tmp_path / "pipe.h5", overwrite=True)
+    assert (tmp_path / "pipe.h5").is_fifo()
 
 
 @pytest.mark.parametrize("content", [None, b"", b"\x89HDF\r\n\x1a\n broken"])

@@ -1,6 +1,7 @@
 """Claiming an output path: is it writable, is there room, is another run on it, and can its run go on?"""
 
 import json
+import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -23,7 +24,7 @@ DISK_SHARE = 2 / 3
 
 def check_output(path: Path, experiment: Experiment, overwrite: bool) -> None:
     """Refuse at once what cannot work. This changes nothing on the disk."""
-    is_own = bool(path.name) and is_published(Checkpoints(path))
+    is_own = os.path.isfile(path) and is_published(Checkpoints(path))  # noqa: PTH113 (it never raises)
     check_output_path(path, "a map", overwrite=overwrite or is_own)
     if experiment.origin and path.exists() and path.samefile(experiment.origin):
         raise InputError(f"{path}: this is the experiment file; choose another name for the map")

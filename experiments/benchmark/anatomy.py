@@ -71,7 +71,8 @@ def anatomy(experiment: Experiment) -> dict[str, float]:
     with jax_settings(), tempfile.TemporaryDirectory() as folder:
         layers = classifier.collect(classifier.launch(stage, plan, given, count), count)
         bursts = classifier.work["lane_steps"] / (plan.lanes * plan.burst)
-        packed = partial(compress, Tiling((count,), (count,)), 0, layers_of(experiment), layers, {"device": "cpu", "work": {}})
+        tiling = Tiling((count,), (count,))
+        packed = partial(compress, tiling, 0, layers_of(experiment), layers, {"device": "cpu", "work": {}})
         surveying = partial(survey_batch, system, plan)
         works = {
             "equilibria": compiled("survey", surveying, given, arguments[1], shared, fractions),

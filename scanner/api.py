@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from scanner.analysis.point import Point, examine_points
-from scanner.errors import InputError
+from scanner.errors import InputError, notice
 from scanner.experiment import Experiment
 from scanner.inputs.experiment.reader import build_experiment, point_values, read_experiment, resolve_model
 from scanner.inputs.experiment.settings import basin_settings, solver_settings
@@ -18,9 +18,10 @@ from scanner.maps.reading import load
 from scanner.models.contract import Model
 
 if TYPE_CHECKING:
+    import distributed
     import xarray
 
-Table = Mapping[str, Any]
+Table = Mapping[str, object]
 
 
 def scan(
@@ -29,13 +30,13 @@ def scan(
     axes: Table | None = None,
     out: str | Path | None = None,
     *,
-    points: Any = None,
-    network: Any = None,
+    points: object = None,
+    network: object = None,
     solver: Table | None = None,
     basins: Table | None = None,
     device: str = "auto",
     workers: int | None = None,
-    cluster: Any = None,
+    cluster: str | distributed.Client | None = None,
     overwrite: bool = False,
     progress: bool = False,
 ) -> xarray.Dataset:
@@ -49,7 +50,7 @@ def scan(
         points: Instead of `axes`: the path of a table, a mapping of columns, or a DataFrame.
         network, solver, basins: As the tables of these names in an experiment file.
         device: "auto", "cpu" or "gpu".
-        workers: By default one for each GPU, or else for each core.
+        workers: By default one for each GPU, or else for each core. A cluster has its own.
         cluster: The address of a Dask scheduler, or a `Client`.
         overwrite: Replace a finished map at `out`, once the new one is whole.
         progress: Report on standard error.
@@ -66,7 +67,7 @@ def run(
     *,
     device: str = "auto",
     workers: int | None = None,
-    cluster: Any = None,
+    cluster: str | distributed.Client | None = None,
     overwrite: bool = False,
     progress: bool = False,
 ) -> xarray.Dataset:
@@ -79,11 +80,14 @@ def _mapped(
     out: str | Path | None,
     device: str,
     workers: int | None,
-    cluster: Any,
+    cluster: str | distributed.Client | None,
     overwrite: bool,
     progress: bool,
 ) -> xarray.Dataset:
     from scanner.sweep.scan import sweep
+
+    if cluster is not None and workers is not None:
+        notice("workers: this has no effect on a cluster, which has its own workers")
 
     def swept(path: Path) -> xarray.Dataset:
         sweep(

@@ -2,7 +2,6 @@
 
 import re
 import tomllib
-from typing import Any
 
 from scanner.errors import InputError
 from scanner.inputs.place import Place
@@ -23,9 +22,9 @@ _HINTS = {
 }
 
 
-def parse_toml(text: str, origin: str) -> tuple[dict[str, Any], Place]:
+def parse_toml(text: str, origin: str) -> tuple[dict[str, object], Place]:
     """The document, and the place of its root."""
-    tokens = [_standard(token) for token in _TOKEN.findall(text)]
+    tokens = [_mended(token) for token in _TOKEN.findall(text)]
     try:
         data = tomllib.loads("".join(tokens))
     except RecursionError:
@@ -35,7 +34,7 @@ def parse_toml(text: str, origin: str) -> tuple[dict[str, Any], Place]:
     return data, Place(origin, (), _key_lines(tokens), text)
 
 
-def _standard(token: str) -> str:
+def _mended(token: str) -> str:
     """Mends what word processors and web pages do to text, and quotes bare keys such as μ1."""
     if token.isascii() or token[0] in "\"'#":
         return token

@@ -1,26 +1,23 @@
 """A map, or a slice of it, as a tidy table: one row for each point, streamed in the map's order."""
 
 import csv
+import io
 import math
-import os
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 from itertools import product
 from pathlib import Path
-from typing import Any
 
 import h5py
 import numpy as np
 
-from scanner.errors import InputError, notice
-from scanner.experiment import Experiment
-from scanner.files import appearing, inert
+from scanner.arrays import Columns, Mask
+from scanner.errors import notice
+from scanner.files import appearing, check_output_path, inert
 from scanner.inputs.names import find_name
 from scanner.maps.layers import BASIN_LAYERS, LAYERS
-from scanner.maps.provenance import fixed_values, varied_names
-from scanner.maps.reading import readable_path
+from scanner.maps.provenance import outline_of, varied_names
+from scanner.maps.reading import blaming, opened_map
 from scanner.maps.slices import choose_slice
-from scanner.models.contract import Model
 from scanner.regimes import Reason, Regime
 
 DELIMITERS = {".csv": ",", ".tsv": "\t"}
@@ -38,15 +35,13 @@ Box = tuple[slice, ...]
 
 def export_table(path: Path, out: Path, held: Mapping[str, object], overwrite: bool = False) -> int:
     """Write the points at which the axes in `held` have those values, and return how many they are."""
-    if out.suffix.lower() not in DELIMITERS:
-        raise InputError(f"{out}: a table's name must end in {' or '.join(DELIMITERS)}")
-    if os.path.isfile(out) and not overwrite:  # noqa: PTH113 (unlike Path.is_file, it never raises)
-        raise InputError(f"{out}: this file exists; choose another name, or replace it with --overwrite")
+    check_output_path(out, "a table", DELIMITERS, overwrite=overwrite)
     with opened_map(path) as file:
         box = _chosen_box(file, held)
         places = dict.fromkeys([*_dimensions(file), *varied_names(file.attrs)])
         names = [*places, file.attrs["derived"], *LAYERS, *(name for name in BASIN_LAYERS if name in file)]
-        with appearing(out) as target:
+        with appearing(out) as binary:
+            target = io.TextIOWrapper(binary, "utf-8", newline="", write_through=True)
             # Without the mark Excel garbles Greek names, and with it some scripts do: so only where needed.
             target.write("" if "".join(names).isascii() else "\ufeff")
             writer = csv.writer(target, delimiter=DELIMITERS[out.suffix.lower()], lineterminator="\n")
@@ -61,36 +56,6 @@ def export_table(path: Path, out: Path, held: Mapping[str, object], overwrite: b
     return count
 
 
-@contextmanager
-def opened_map(path: Path) -> Iterator[h5py.File]:
-    with h5py.File(readable_path(path)) as file, blaming(path):
-        yield file
-
-
-@contextmanager
-def blaming(path: Path) -> Iterator[None]:
-    """What goes wrong in here is damage to the map at `path`."""
-    try:
-        yield
-    except InputError:
-        raise
-    except (OSError, LookupError, ValueError) as error:
-        raise InputError(f"{path}: the map is damaged ({error})") from error
-
-
-def outline_of(file: h5py.File) -> Experiment:
-    """The map's experiment, with a model that has only the names.
-
-    The real model may import JAX, and one that was written in Python cannot be rebuilt at all.
-    """
-    attributes = file.attrs
-    fixed, transmission = fixed_values(attributes), attributes["transmission"]
-    varied = {name: file[name][:] for name in varied_names(attributes)}
-    parameters = {name: 0.0 for name in (*fixed, *varied, transmission) if name != "R0"}
-    model = Model(attributes["model"], "SI", "I", parameters, lambda y, p: y, transmission=transmission)
-    return Experiment(model, fixed, varied, is_table="point" in file)
-
-
 def _dimensions(file: h5py.File) -> list[str]:
     return ["point"] if "point" in file else varied_names(file.attrs)
 
@@ -98,10 +63,10 @@ def _dimensions(file: h5py.File) -> list[str]:
 def _chosen_box(file: h5py.File, held: Mapping[str, object]) -> Box:
     box = {name: slice(0, len(file[name])) for name in _dimensions(file)}
     if held:
-        experiment = outline_of(file)
-        snapped = choose_slice(experiment, None, None, held).held
+        outline = outline_of(file)
+        snapped = choose_slice(outline, None, None, held).held
         for name in filter(None, (find_name(word, snapped) for word in held)):
-            index = int(np.argmax(experiment.varied[name] == snapped[name]))
+            index = int(np.argmax(outline.varied[name] == snapped[name]))
             box[name] = slice(index, index + 1)
     return tuple(box.values())
 
@@ -122,7 +87,7 @@ def _blocks(box: Box) -> Iterator[Box]:
         )
 
 
-def _column(file: h5py.File, name: str, block: Box) -> Any:
+def _column(file: h5py.File, name: str, block: Box) -> np.ndarray:
     dimensions = _dimensions(file)
     if name in dimensions:
         axis = dimensions.index(name)
@@ -132,14 +97,14 @@ def _column(file: h5py.File, name: str, block: Box) -> Any:
     return np.broadcast_to(values, _extent(block)).ravel()
 
 
-def _rows(columns: dict[str, Any]) -> Iterator[tuple[str, ...]]:
+def _rows(columns: Columns) -> Iterator[tuple[str, ...]]:
     for start in range(0, len(columns["regime"]), BATCH_ROWS):
         batch = {name: values[start : start + BATCH_ROWS] for name, values in columns.items()}
         is_pending = batch["regime"] == Regime.pending
         yield from zip(*(_cells(name, values, is_pending) for name, values in batch.items()), strict=True)
 
 
-def _cells(name: str, values: Any, is_pending: Any) -> list[str]:
+def _cells(name: str, values: np.ndarray, is_pending: Mask) -> list[str]:
     if name in WORDS:
         return list(WORDS[name][values].tolist())
     # Most columns repeat a few values, and finding a number's shortest exact digits is the slow step.

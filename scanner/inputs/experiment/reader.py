@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from scanner.errors import suggestion
 from scanner.experiment import Experiment
@@ -17,7 +17,7 @@ from scanner.inputs.names import find_name, resolve_name
 from scanner.inputs.network.reader import on_network
 from scanner.inputs.numbers import number, shown
 from scanner.inputs.place import Place
-from scanner.inputs.schema import Section, refuse_misplaced, table
+from scanner.inputs.schema import Schema, refuse_misplaced, table
 from scanner.inputs.toml import parse_toml
 from scanner.models import BUILT_IN, built_in
 from scanner.models.contract import Model
@@ -31,16 +31,16 @@ MAP_NAMES = (
 )
 
 
-class Request(Section):
+class ExperimentTable(Schema):
     """The top level of an experiment file. Each entry is checked by the reader of its kind."""
 
-    model: Any
-    parameters: Any = None
-    axes: Any = None
-    points: Any = None
-    network: Any = None
-    solver: Any = None
-    basins: Any = None
+    model: object
+    parameters: object = None
+    axes: object = None
+    points: object = None
+    network: object = None
+    solver: object = None
+    basins: object = None
 
 
 def read_experiment(path: PathLike) -> Experiment:
@@ -51,21 +51,21 @@ def read_experiment(path: PathLike) -> Experiment:
     for key, value in data.items():
         if "model" not in data and isinstance(value, dict) and "model" in value:
             refuse_misplaced("model", place / key)
-    return _build(Request.check(data, place), place, file.parent)
+    return _build(ExperimentTable.check(data, place), place, file.parent)
 
 
 def build_experiment(
     model: PathLike | Model,
     *,
-    parameters: Mapping[str, Any] | None = None,
-    axes: Mapping[str, Any] | None = None,
-    points: Any = None,
-    network: Any = None,
-    solver: Any = None,
-    basins: Any = None,
+    parameters: Mapping[str, object] | None = None,
+    axes: Mapping[str, object] | None = None,
+    points: object = None,
+    network: object = None,
+    solver: object = None,
+    basins: object = None,
 ) -> Experiment:
     """The arguments mirror the keys of an experiment file, and take arrays, DataFrames and graphs too."""
-    request = Request(
+    stated = ExperimentTable(
         model=model,
         parameters=parameters,
         axes=axes,
@@ -74,10 +74,10 @@ def build_experiment(
         solver=solver,
         basins=basins,
     )
-    return _build(request, Place(), None)
+    return _build(stated, Place(), None)
 
 
-def resolve_model(model: PathLike | Model, network: Any = None, base: Path | None = None) -> Model:
+def resolve_model(model: PathLike | Model, network: object = None, base: Path | None = None) -> Model:
     """The model that a built-in name or a path means. Paths are relative to the folder `base`."""
     return _model(model, network, Place(), base)
 
@@ -89,16 +89,16 @@ def point_values(model: Model, given: Mapping[str, object]) -> dict[str, float]:
     return _with_defaults(model, values, {})
 
 
-def _build(request: Request, place: Place, base: Path | None) -> Experiment:
-    model = _model(request.model, request.network, place, base)
-    given = _by_name(request.parameters, model, place / "parameters", number)
-    is_table = request.points is not None
-    if is_table and table(request.axes, place / "axes"):
+def _build(stated: ExperimentTable, place: Place, base: Path | None) -> Experiment:
+    model = _model(stated.model, stated.network, place, base)
+    given = _by_name(stated.parameters, model, place / "parameters", number)
+    is_table = stated.points is not None
+    if is_table and table(stated.axes, place / "axes"):
         raise (place / "points").error("a table of points replaces the axes; give only one of the two")
     if is_table:
-        varied = point_columns(request.points, model, place / "points", base)
+        varied = point_columns(stated.points, model, place / "points", base)
     else:
-        varied = _by_name(request.axes, model, place / "axes", axis_values)
+        varied = _by_name(stated.axes, model, place / "axes", axis_values)
     if not varied:
         raise place.error("nothing is varied; give axes or points, or use `scanner point` for a single point")
     places = {name: place / "points" if is_table else place / "axes" / name for name in varied}
@@ -114,8 +114,8 @@ def _build(request: Request, place: Place, base: Path | None) -> Experiment:
         fixed=fixed,
         varied=varied,
         is_table=is_table,
-        solver=solver_settings(request.solver, place / "solver"),
-        basins=basin_settings(request.basins, place / "basins"),
+        solver=solver_settings(stated.solver, place / "solver"),
+        basins=basin_settings(stated.basins, place / "basins"),
         defaulted=tuple(name for name in fixed if name not in given),
         origin=place.origin,
     )
@@ -123,7 +123,7 @@ def _build(request: Request, place: Place, base: Path | None) -> Experiment:
     return experiment
 
 
-def _model(given: Any, network: Any, place: Place, base: Path | None) -> Model:
+def _model(given: object, network: object, place: Place, base: Path | None) -> Model:
     model = given if isinstance(given, Model) else _named_model(given, place / "model", base)
     if network is None:
         return model
@@ -134,7 +134,7 @@ def _model(given: Any, network: Any, place: Place, base: Path | None) -> Model:
     return on_network(model, network, place / "network", base)
 
 
-def _named_model(given: Any, place: Place, base: Path | None) -> Model:
+def _named_model(given: object, place: Place, base: Path | None) -> Model:
     if not isinstance(given, str | os.PathLike):
         raise place.error(f"expected the name of a model or the path of a model file, got {shown(given)}")
     if isinstance(given, str) and (name := find_name(given, BUILT_IN)):
@@ -148,7 +148,7 @@ def _named_model(given: Any, place: Place, base: Path | None) -> Model:
     raise place.error(f"{str(given)!r} is neither a built-in model nor a file; {advice}")
 
 
-def _by_name(given: Any, model: Model, place: Place, read: Callable[[Any, Place], T]) -> dict[str, T]:
+def _by_name(given: object, model: Model, place: Place, read: Callable[[object, Place], T]) -> dict[str, T]:
     """A table whose keys are parameters, under the model's own spellings."""
     known = [*model.parameters, "R0"]
     values: dict[str, T] = {}
@@ -171,6 +171,6 @@ def _refuse_r0_with_transmission(model: Model, places: Mapping[str, Place]) -> N
         )
 
 
-def _with_defaults(model: Model, given: dict[str, float], varied: Mapping[str, Any]) -> dict[str, float]:
+def _with_defaults(model: Model, given: dict[str, float], varied: Mapping[str, object]) -> dict[str, float]:
     solved = model.transmission if "R0" in given or "R0" in varied else None
     return {name: value for name, value in (model.defaults | given).items() if name not in (*varied, solved)}

@@ -1,34 +1,34 @@
 """The [solver] and [basins] tables."""
 
 from dataclasses import asdict
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from scanner.errors import suggestion
 from scanner.experiment import Basins, Solver
 from scanner.inputs.place import Place
-from scanner.inputs.schema import Number, Section, Whole, within
+from scanner.inputs.schema import Number, Schema, Whole, within
 
 
-class SolverTable(Section):
+class SolverTable(Schema):
     method: str = Solver.method
     rtol: Annotated[Number, within(1e-12, 1e-3)] = Solver.rtol
     max_steps: Annotated[Whole, within(1, 10**9)] = Solver.max_steps
     precision: Literal["double", "mixed"] = Solver.precision
 
 
-class BasinsTable(Section):
+class BasinsTable(Schema):
     starts: Annotated[Whole, within(1, 4096)] = Basins.starts
     seed: Annotated[Whole, within(0, 2**32 - 1)] = Basins.seed
 
 
-def solver_settings(given: Any, place: Place) -> Solver:
+def solver_settings(given: object, place: Place) -> Solver:
     solver = Solver(**dict(SolverTable.check(asdict(given) if isinstance(given, Solver) else given, place)))
     if solver.method not in (Solver.method, "Rodas4"):  # the latter is our own
         _check_method(solver.method, place / "method")
     return solver
 
 
-def basin_settings(given: Any, place: Place) -> Basins | None:
+def basin_settings(given: object, place: Place) -> Basins | None:
     if given is None or isinstance(given, bool):
         return Basins() if given else None
     return Basins(**dict(BasinsTable.check(asdict(given) if isinstance(given, Basins) else given, place)))

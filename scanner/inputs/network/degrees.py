@@ -4,16 +4,16 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from scanner.arrays import Floats
 from scanner.errors import InputError, notice
 from scanner.inputs.numbers import shown, vector
 from scanner.inputs.place import Place
-from scanner.inputs.tables.cells import numeric_columns, ungrouped
-from scanner.inputs.tables.reader import Table, read_table
+from scanner.inputs.tables.cells import numeric_columns, without_thousands_marks
+from scanner.inputs.tables.reader import read_table
+from scanner.inputs.tables.table import Table
 from scanner.models.network.degrees import Degrees
 
 _DEGREE = re.compile(r"k|deg|(node[ _])?degrees?( ?\(?k\)?)?", re.IGNORECASE)
@@ -24,8 +24,11 @@ _NODE = re.compile(r"node|vertex|id|name|node[ _]?id", re.IGNORECASE)
 
 def read_degrees(path: Path) -> Degrees:
     table = read_table(path, lambda title: any(kind.fullmatch(title) for kind in (_DEGREE, _COUNT, _SHARE)))
-    wanted = _choose(table)
-    columns = [ungrouped(c) if _COUNT.fullmatch(table.title(i)) else c for i, c in enumerate(table.columns)]
+    wanted = _degree_columns(table)
+    columns = [
+        without_thousands_marks(c) if _COUNT.fullmatch(table.title(i)) else c
+        for i, c in enumerate(table.columns)
+    ]
     degree, *weight = numeric_columns(replace(table, columns=columns), wanted)
     return _distribution(
         degree,
@@ -35,9 +38,9 @@ def read_degrees(path: Path) -> Degrees:
     )
 
 
-def given_degrees(given: Any, place: Place) -> Degrees:
+def given_degrees(given: object, place: Place) -> Degrees:
     """From a mapping of degree to weight, or a pair of arrays."""
-    if hasattr(given, "columns"):
+    if hasattr(given, "columns") and hasattr(given, "items"):
         given = [column for _, column in given.items()]
     elif hasattr(given, "items"):
         given = [key for key, _ in given.items()], [value for _, value in given.items()]
@@ -55,9 +58,9 @@ def given_degrees(given: Any, place: Place) -> Degrees:
     )
 
 
-def _choose(table: Table) -> list[int]:
+def _degree_columns(table: Table) -> list[int]:
     """The columns of degrees and weights; or of degrees alone, where each row is a node."""
-    content, titles = table.content(), table.header or []
+    content, titles = table.data_columns(), table.header or []
 
     def named(kind: re.Pattern[str]) -> list[int]:
         return [index for index, title in enumerate(titles) if index in content and kind.fullmatch(title)]
@@ -80,8 +83,8 @@ def _choose(table: Table) -> list[int]:
 
 
 def _distribution(
-    degree: NDArray[np.float64],
-    weight: NDArray[np.float64] | None,
+    degree: Floats,
+    weight: Floats | None,
     place: Place,
     error_at: Callable[[int, int, str], InputError],
 ) -> Degrees:

@@ -2,10 +2,10 @@
 
 import re
 import unicodedata
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence, Sized
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Protocol, TypeGuard
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from scanner.errors import notice
 from scanner.inputs.names import resolve_name
 from scanner.inputs.numbers import shown
 from scanner.inputs.place import Place
-from scanner.inputs.tables.reader import Table, is_number, read_table
+from scanner.inputs.tables.reader import read_table
+from scanner.inputs.tables.table import Table, is_number
 from scanner.models.network.degrees import Degrees
 
 _END = re.compile(
@@ -30,7 +31,15 @@ _MISSING = re.compile(r"na|n/a|nan|null|none|inf(inity)?|#.+", re.IGNORECASE)
 _OTHER_FORMATS = (".gml", ".graphml", ".gexf", ".net", ".json", ".dot", ".adjlist")
 
 
-def is_graph(value: Any) -> bool:
+class Graph(Protocol):
+    """As much of a networkx graph as is used."""
+
+    nodes: Sized
+
+    def edges(self) -> Iterable[tuple[Hashable, Hashable]]: ...
+
+
+def is_graph(value: object) -> TypeGuard[Graph]:
     return hasattr(value, "nodes") and callable(getattr(value, "edges", None))
 
 
@@ -50,10 +59,10 @@ def read_edges(path: Path, columns: Sequence[int | str] | None, header: bool | N
         _check_labels(table, ends, unusual)
         same = {label: _usual_spelling(label) for label in unusual}
         first, second = ([same.get(label, label) for label in end] for end in (first, second))
-    return _count(first, second, Place(table.origin))
+    return _count_degrees(first, second, Place(table.origin))
 
 
-def given_edges(given: Any, place: Place) -> Degrees:
+def given_edges(given: object, place: Place) -> Degrees:
     """From a networkx graph, whose isolated nodes count with degree 0, or from pairs of nodes."""
     nodes = len(given.nodes) if is_graph(given) else None
     if is_graph(given):
@@ -61,16 +70,18 @@ def given_edges(given: Any, place: Place) -> Degrees:
     elif hasattr(given, "__array__"):
         given = np.asarray(given).tolist()
     try:
+        if not isinstance(given, Iterable):
+            raise TypeError
         pairs = [() if isinstance(pair, str) else tuple(pair) for pair in given]
         for row, pair in enumerate(pairs, 1):
             if len(pair) != 2 or any(node is None or node != node for node in pair):
                 raise place.error(f"entry {row}: expected a pair of nodes, got {shown(pair)}")
-        return _count([pair[0] for pair in pairs], [pair[1] for pair in pairs], place, nodes)
+        return _count_degrees([pair[0] for pair in pairs], [pair[1] for pair in pairs], place, nodes)
     except TypeError:
         raise place.error(f"expected a path, a graph or pairs of nodes, got {shown(given)}") from None
 
 
-def _count(
+def _count_degrees(
     first: Sequence[Hashable], second: Sequence[Hashable], place: Place, nodes: int | None = None
 ) -> Degrees:
     index: dict[Hashable, int] = {}
@@ -152,7 +163,7 @@ def _given_ends(table: Table, columns: Sequence[int | str], place: Place) -> lis
 
 
 def _find_ends(table: Table) -> list[int]:
-    content = [index for index in table.content() if not _ATTRIBUTE.fullmatch(table.title(index))]
+    content = [index for index in table.data_columns() if not _ATTRIBUTE.fullmatch(table.title(index))]
     if len(content) < 2:
         raise Place(table.origin).error("an edge list needs two columns of nodes, but this has one column")
     named = [index for index in content if table.header and _END.fullmatch(table.header[index])]

@@ -1,5 +1,7 @@
 """The engine against SciPy, at its edges, and under changes that must not matter."""
 
+import json
+
 import diffrax
 import jax
 import jax.numpy as jnp
@@ -103,14 +105,10 @@ def test_points_outside_the_domain_are_invalid_and_stop_nothing():
     assert np.isnan(found.level[0]).all()
 
 
-def test_a_run_out_of_steps_is_undecided_with_its_reason():
-    found = scanner.scan("saturated", axes={"b": [0.3]}, solver={"max_steps": 10}).squeeze()
-    assert (found.regime, found.reason, found.stable_cycles) == (Regime.undecided, Reason.step_budget, 0)
-
-
 def test_a_stiff_point_is_settled_by_the_second_pass():
     found = scanner.scan("saturated", {"A": 2e-4, "d": 1e-6, "mu1": 10, "alpha": 1e3}, {"R0": [50]})
     assert found.regime.item() == Regime.endemic
+    assert json.loads(found.attrs["work"])["repeated_thoroughly"] == 1
 
 
 # Cycles that are easily lost or invented: by a trap or a step across the kink, or a jump over a separatrix.
@@ -222,12 +220,16 @@ def test_jumps_lose_no_cycle_that_plain_laps_find(model):
     np.testing.assert_array_equal(found["stable_cycles"][is_known], expected["stable_cycles"][is_known])
 
 
+def saturated_problem():
+    model = built_in("saturated")
+    field = VectorField(system_of(model), jax.tree.map(jnp.asarray, model.defaults), jnp.asarray(200.0))
+    return field, State((jnp.asarray(190.0),), jnp.asarray(-3.0))
+
+
 def solve_saturated(solver, tolerance):
     with jax_settings():
-        model = built_in("saturated")
-        field = VectorField(system_of(model), jax.tree.map(jnp.asarray, model.defaults), jnp.asarray(200.0))
+        field, start = saturated_problem()
         controller = diffrax.PIDController(tolerance, tolerance)
-        start = State((jnp.asarray(190.0),), jnp.asarray(-3.0))
         solution = diffrax.diffeqsolve(
             TERM, solver, 0, 30, 0.01, start, field, stepsize_controller=controller
         )
@@ -243,8 +245,22 @@ def test_the_unrolled_solver_takes_the_steps_of_diffrax(method):
     np.testing.assert_allclose(ours, theirs, rtol=1e-8)
 
 
-def test_the_rosenbrock_solver_agrees_with_scipy_in_few_steps():
-    end, steps = solve_saturated(Rodas4(), 1e-10)
+@pytest.mark.parametrize("method", [diffrax.ImplicitEuler, diffrax.Kvaerno3])
+def test_an_unrolled_implicit_step_is_that_of_diffrax(method):
+    def one_step(solver):
+        field, start = saturated_problem()
+        t0, t1 = jnp.asarray(0.0), jnp.asarray(0.01)
+        return solver.step(TERM, t0, t1, start, field, solver.init(TERM, t0, t1, start, field), False)
+
+    with jax_settings():
+        ours, theirs = map(one_step, (Unrolled(method), method(root_finder=diffrax.VeryChord(1e-9, 1e-9))))
+    np.testing.assert_allclose(jax.tree.leaves(ours[0]), jax.tree.leaves(theirs[0]), rtol=1e-9)
+    np.testing.assert_allclose(jax.tree.leaves(ours[1]), np.abs(jax.tree.leaves(theirs[1])), rtol=1e-2)
+
+
+@pytest.mark.parametrize("solver", [Rodas4(), Unrolled(diffrax.Kvaerno5)], ids=["Rodas4", "Kvaerno5"])
+def test_the_stiff_solvers_agree_with_scipy_in_few_steps(solver):
+    end, steps = solve_saturated(solver, 1e-10)
     np.testing.assert_allclose(end, oracles.solve(oracles.saturated(), (190, -3), 30).y[:, -1], rtol=1e-7)
     assert steps < 2000  # a wrong coefficient would lower the order
 

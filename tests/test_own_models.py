@@ -64,9 +64,11 @@ def test_logistic_growth_finds_its_free_state_and_says_when_rest_is_ambiguous():
         infections = p.beta * y[0] * y[1] / (1 + p.h * y[0])
         return 0.3 * y[0] * (1 - y[0] / 1e8) - infections, infections - y[1]
 
-    found = scanner.scan(Model("logistic", "SI", "I", {"beta": 1e-7, "h": 0}, field), axes={"h": [0, 5e-8]})
+    model = Model("logistic", "SI", "I", {"beta": 1e-7, "h": 0}, field)
+    found = scanner.scan(model, axes={"h": [0, 5e-8]})
     assert (found.R0[0], found.level[0]) == (pytest.approx(10), pytest.approx(0.3 * 0.9 / 1e-7))
     assert (found.regime[1], found.reason[1]) == (Regime.undecided, Reason.no_rest_state)
+    assert not scanner.point(model, h=5e-8).equilibria[0].stable
 
 
 def jerk(y, p):

@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 
@@ -27,8 +29,13 @@ def test_the_planar_models_as_model_files(model):
     assert scored(model, MODELS / f"{model}.toml")[1:] == ([], [])
 
 
-def test_another_diffrax_method():
-    assert scored("verhulst", solver={"method": "Dopri5"}).passes
+@pytest.mark.parametrize("method", ["Dopri5", "Kvaerno5", "Rodas4"])
+def test_other_methods_settle_the_points_themselves(method):
+    points, answers = read_reference("verhulst")
+    found = scanner.scan("verhulst", points=points, solver={"method": method})
+    assert score(found, answers)[1:] == ([], [])
+    # Else the later passes would hide a method that fails.
+    assert json.loads(found.attrs["work"]).get("repeated_thoroughly", 0) < 0.1 * len(points["R0"])
 
 
 def test_the_score_finds_each_kind_of_fault():

@@ -6,14 +6,13 @@ import time
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 import scanner
 from experiments.benchmark.anatomy import anatomy
 from experiments.benchmark.processes import cost_of, cost_of_scan, rate_on
-from scanner.checks.baseline import plain_scanner
+from scanner.checks.baseline import Rival, plain_scanner
 from scanner.checks.timing import score_rival, score_scan, time_rival, time_scan
 from scanner.experiment import Experiment, Solver
 from scanner.inputs.experiment.reader import read_experiment, resolve_model
@@ -41,7 +40,7 @@ def rivals() -> None:
     ours = time_scan(box, 3, device="cpu").rate
     row("scan", ours, score_scan("saturated", device="cpu").share_right)
 
-    def best(name: str, variants: dict[str, Any], count: int, repeats: int) -> None:
+    def best(name: str, variants: dict[str, Rival], count: int, repeats: int) -> None:
         rights = {label: score_rival(regimes, "saturated").share_right for label, regimes in variants.items()}
         rate, label = max((time_rival(variants[label], box, count, repeats), label) for label in variants)
         row(f"{name}{label}", rate, rights[label], f"the scan is {ours / rate:.3g} times as fast")

@@ -5,19 +5,23 @@ and no idle work. Its second pass is the same explicit solver at a tighter toler
 """
 
 from math import exp, expm1, inf, isnan, log, log1p, nan, sqrt
-from typing import Any
 
 import diffrax
 import numba
 import numpy as np
 
-from scanner.arrays import Columns
+from scanner.arrays import Columns, Floats
+from scanner.checks.baseline import Regimes
+from scanner.models.contract import Amount
 from scanner.models.saturated import MODEL
 
 # Fast arithmetic, but NaN and infinity keep their meaning.
 compiled = numba.njit(fastmath={"contract", "reassoc", "arcp", "afn", "nsz"}, error_model="numpy", nogil=True)
 
-_TABLEAU: Any = diffrax.Tsit5.tableau
+Numbers = tuple[float, ...]  # numba keeps tuples in registers
+
+_TABLEAU = diffrax.Tsit5.tableau
+assert isinstance(_TABLEAU, diffrax.ButcherTableau)
 A1, A2, A3, A4, A5, A6 = (tuple(row) for row in _TABLEAU.a_lower)
 ERROR = tuple(_TABLEAU.b_error)
 DOUBT, ARRIVED, CYCLE = 0, 1, 2
@@ -25,7 +29,7 @@ PASSES = ((1e-6, 0.47, 2000, 0.03), (1e-9, 0.3, 100_000, 0.0))  # tolerance, wid
 
 
 @compiled
-def velocity(p: Any, S: float, u: float) -> tuple[float, float]:
+def velocity(p: Numbers, S: float, u: float) -> tuple[float, float]:
     A, beta, d, alpha, removal, extra, b = p
     I = exp(max(u, -230.0))
     contact = beta * S / (1 + alpha * I)
@@ -33,7 +37,7 @@ def velocity(p: Any, S: float, u: float) -> tuple[float, float]:
 
 
 @compiled
-def at_rest(p: Any, I: float) -> tuple[float, float, float, float, float, float]:
+def at_rest(p: Numbers, I: float) -> tuple[float, float, float, float, float, float]:
     """S, the growth rate and its slope in ln I, the trace, the relaxation rate and dS/du."""
     A, beta, d, alpha, removal, extra, b = p
     saturation, crowding = 1 / (1 + alpha * I), 1 / (b + I)
@@ -47,7 +51,7 @@ def at_rest(p: Any, I: float) -> tuple[float, float, float, float, float, float]
 
 
 @compiled
-def refine(p: Any, low: float, high: float, is_rising: bool) -> float:
+def refine(p: Numbers, low: float, high: float, is_rising: bool) -> float:
     I = sqrt(low * high)
     for _ in range(80):
         _, growth, slope, _, _, _ = at_rest(p, I)
@@ -60,7 +64,7 @@ def refine(p: Any, low: float, high: float, is_rising: bool) -> float:
 
 
 @compiled
-def find_roots(p: Any, rate: float) -> tuple[int, float, float]:
+def find_roots(p: Numbers, rate: float) -> tuple[int, float, float]:
     """This model has two at most: a saddle, and a centre above it."""
     population, noise, free_growth = p[0] / p[2], 4e-14 * rate, at_rest(p, 1e-100)[1]
     sign, signed, found, saddle, centre = (
@@ -92,7 +96,7 @@ def find_roots(p: Any, rate: float) -> tuple[int, float, float]:
 
 
 @compiled
-def examine(p: Any, I: float) -> tuple[float, float, float, float, float, bool]:
+def examine(p: Numbers, I: float) -> tuple[float, float, float, float, float, bool]:
     """S, u, frequency, aspect, reach and stability."""
     S, _, slope, trace, relaxation, tangent = at_rest(p, I)
     frequency, is_stable, reach, passes = sqrt(relaxation * abs(slope)), slope < 0 and trace < 0, 0.8, 0
@@ -114,7 +118,7 @@ def examine(p: Any, I: float) -> tuple[float, float, float, float, float, bool]:
 
 
 @compiled
-def tsit5(p: Any, S: float, u: float, f0: float, g0: float, h: float) -> Any:
+def tsit5(p: Numbers, S: float, u: float, f0: float, g0: float, h: float) -> Numbers:
     f1, g1 = velocity(p, S + h * A1[0] * f0, u + h * A1[0] * g0)
     f2, g2 = velocity(p, S + h * (A2[0] * f0 + A2[1] * f1), u + h * (A2[0] * g0 + A2[1] * g1))
     f3, g3 = velocity(p, S + h * dot(A3, (f0, f1, f2)), u + h * dot(A3, (g0, g1, g2)))
@@ -133,7 +137,7 @@ def tsit5(p: Any, S: float, u: float, f0: float, g0: float, h: float) -> Any:
 
 
 @compiled
-def dot(weights: Any, values: Any) -> float:
+def dot(weights: Numbers, values: Numbers) -> float:
     total = 0.0
     for index in range(len(weights)):
         total += weights[index] * values[index]
@@ -141,7 +145,7 @@ def dot(weights: Any, values: Any) -> float:
 
 
 @compiled
-def cross(memory: Any, rho: float, error: float, widest: float) -> tuple[int, float, Any]:
+def cross(memory: Numbers, rho: float, error: float, widest: float) -> tuple[int, float, Numbers]:
     """The verdict of a lap that ends at `rho` (-1 to go on), the jump, and the memory for the next."""
     began, sampled_rho, sampled_drift, old_slope = memory
     drift, span = rho - began, began - sampled_rho
@@ -162,23 +166,21 @@ def cross(memory: Any, rho: float, error: float, widest: float) -> tuple[int, fl
 
 
 @compiled
-def run(p: Any, S: float, u: float, centre: Any, saddle: Any, refuge: Any, effort: Any) -> tuple[int, float]:
+def run(
+    p: Numbers, S: float, u: float, centre: Numbers, saddle: Numbers, trap: Numbers, limits: Numbers
+) -> tuple[int, float]:
     """How the run ends, and for a cycle its peak."""
-    tolerance, widest, budget, clearance = effort
+    tolerance, widest, budget, clearance = limits
     centre_S, section, frequency, aspect, reach, is_stable = centre
-    free_S, refuge_u, slow, h = refuge
+    free_S, trap_u, slow, h = trap
     f, g = velocity(p, S, u)
-    memory, is_armed, high, nearness = (
-        (log(g) if u == section and g > 0 else nan, nan, nan, nan),
-        False,
-        u,
-        0.0,
-    )
-    for _ in range(budget):
+    memory: Numbers = (log(g) if u == section and g > 0 else nan, nan, nan, nan)
+    is_armed, high, nearness = False, u, 0.0
+    for _ in range(int(budget)):
         radius = sqrt((u - section) ** 2 + (g / frequency) ** 2)
         if is_stable and radius < reach / 2 and abs(S - centre_S) < reach * aspect:
             return ARRIVED, 0.0
-        if u < refuge_u and g < slow and abs(S - free_S) < 0.25 * free_S:
+        if u < trap_u and g < slow and abs(S - free_S) < 0.25 * free_S:
             return ARRIVED, 0.0
         is_aimed = is_armed and g > 0 and section - u < g * h
         trial = max((section - u) / g, -h / 2) if is_aimed else h
@@ -186,7 +188,7 @@ def run(p: Any, S: float, u: float, centre: Any, saddle: Any, refuge: Any, effor
         amplitude = min(radius, 1.0)
         excess = (u_error / (amplitude + min(abs(u - section), abs(u1 - section)))) ** 2
         excess = (excess + (S_error / (abs(S - centre_S) + amplitude * aspect)) ** 2) / tolerance**2
-        factor = 0.9 * np.float32(excess + 1e-30) ** np.float32(-0.1)
+        factor = 0.9 * float(np.float32(excess + 1e-30) ** np.float32(-0.1))
         h = min(abs(trial) * (factor if factor > 0.1 else 0.1), h if is_aimed else 4 * h)
         if not excess <= 1:
             continue
@@ -209,7 +211,7 @@ def run(p: Any, S: float, u: float, centre: Any, saddle: Any, refuge: Any, effor
 
 
 @compiled
-def classify(p: Any, effort: Any) -> int:
+def classify(p: Numbers, limits: Numbers) -> int:
     population, free_growth = p[0] / p[2], at_rest(p, 1e-100)[1]
     rate = p[1] * population + abs(free_growth)
     found, saddle_I, centre_I = find_roots(p, rate)
@@ -218,7 +220,7 @@ def classify(p: Any, effort: Any) -> int:
     barrier = min(saddle_I / 2, 1e-3 * population) if found == 2 else 1e-3 * population
     while found != 1 and velocity(p, population, log(barrier))[1] > 0.1 * p[2]:
         barrier /= 3
-    refuge = (population, log(barrier) if found != 1 else -inf, 0.1 * p[2], 0.5 / rate)
+    trap = (population, log(barrier) if found != 1 else -inf, 0.1 * p[2], 0.5 / rate)
 
     offset = 0.03 * saddle[4]
     along = offset * at_rest(p, saddle_I)[5]
@@ -232,7 +234,7 @@ def classify(p: Any, effort: Any) -> int:
     cycles, peak = 0, inf
     for is_needed, S, u in starts:
         if is_needed:
-            ending, high = run(p, S, u, centre, saddle, refuge, effort)
+            ending, high = run(p, S, u, centre, saddle, trap, limits)
             if ending == DOUBT:
                 return 5
             if ending == CYCLE and abs(high - peak) > 0.05 * (high - centre[1]):
@@ -242,7 +244,7 @@ def classify(p: Any, effort: Any) -> int:
 
 
 @numba.njit(parallel=True)
-def classify_all(table: Any) -> Any:
+def classify_all(table: Floats) -> Regimes:
     regimes = np.empty(len(table), np.uint8)
     for point in numba.prange(len(table)):
         row = table[point]
@@ -252,8 +254,8 @@ def classify_all(table: Any) -> Any:
     return regimes
 
 
-def scalar_scanner(columns: Columns) -> Any:
-    p: Any = MODEL.defaults | columns
+def scalar_scanner(columns: Columns) -> Regimes:
+    p: dict[str, Amount] = MODEL.defaults | columns
     beta = p["R0"] * (p["d"] + p["epsilon"] + p["mu1"]) * p["d"] / p["A"]
     removal, extra = p["d"] + p["epsilon"] + p["mu0"], (p["mu1"] - p["mu0"]) * p["b"]
     return classify_all(

@@ -2,21 +2,19 @@
 
 import copy
 import threading
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
 
 import heyoka
 import numpy as np
 
-from scanner.arrays import Columns
-from scanner.checks.baseline import STARTS, TAIL, TOLERANCE, regime_from_tails
+from scanner.arrays import Columns, Floats
+from scanner.checks.baseline import STARTS, TAIL, TOLERANCE, Regimes, Rival, regime_from_tails
 from scanner.models.saturated import MODEL
 
 NAMES = ("A", "beta", "d", "alpha", "epsilon", "mu0", "mu1", "b")
 
 
-def taylor_scanner(duration: float, width: int, threads: int) -> Callable[[Columns], Any]:
+def taylor_scanner(duration: float, width: int, threads: int) -> Rival:
     """`width` runs share each vector instruction."""
     S, u = heyoka.make_vars("S", "u")
     A, beta, d, alpha, epsilon, mu0, mu1, b = (heyoka.par[index] for index in range(len(NAMES)))
@@ -27,7 +25,7 @@ def taylor_scanner(duration: float, width: int, threads: int) -> Callable[[Colum
     grid = np.repeat(np.concatenate([[0], TAIL * duration])[:, None], width, axis=1)
     own = threading.local()
 
-    def tails(parameters: Any, starts: Any) -> Any:
+    def tails(parameters: Floats, starts: Floats) -> Floats:
         if not hasattr(own, "integrator"):
             own.integrator = copy.copy(prototype)
         integrator, result = own.integrator, np.empty((len(TAIL), parameters.shape[1]))
@@ -38,9 +36,11 @@ def taylor_scanner(duration: float, width: int, threads: int) -> Callable[[Colum
             result[:, lanes] = integrator.propagate_grid(grid, max_steps=20_000)[-1][1:, 1]
         return result
 
-    def regimes(columns: Columns) -> Any:
+    def regimes(columns: Columns) -> Regimes:
         count = len(columns["R0"])
-        p: Any = {name: np.broadcast_to(value, count) for name, value in (MODEL.defaults | columns).items()}
+        p: Columns = {
+            name: np.broadcast_to(value, count) for name, value in (MODEL.defaults | columns).items()
+        }
         population = p["A"] / p["d"]
         p["beta"] = p["R0"] * (p["d"] + p["epsilon"] + p["mu1"]) / population
         # A point's runs stand side by side, so that lanes take like numbers of steps.

@@ -1,6 +1,7 @@
 """diffrax solvers that are fast under `vmap`: no inner loops, no run-time checks, no library calls."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import ClassVar
 
 import diffrax
@@ -10,8 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PyTree
 
-from scanner.engine.field import State, VectorField, level_of
-from scanner.numerics.trees import moved, scaled
+from scanner.engine.field import Jacobian, State, VectorField, level_of
+from scanner.numerics.trees import difference, moved, scaled
+from scanner.numerics.types import Scalar
 
 # Solvers get the point's `VectorField` as `args`.
 TERM = diffrax.ODETerm(lambda t, state, field: field.velocity(state))
@@ -20,28 +22,55 @@ Time = float | Array | np.ndarray
 # The next state, its error, data for interpolation, the solver's own state, and whether it succeeded.
 Step = tuple[State, State, dict[str, PyTree], PyTree, PyTree]
 
+CHORD_STEPS = 4
+# diffrax gives this method no tableau. Its error is its distance from the trapezoidal rule.
+IMPLICIT_EULER = diffrax.ButcherTableau(
+    c=np.ones(1),
+    b_sol=np.array([0.0, 1.0]),
+    b_error=np.array([-0.5, 0.5]),
+    a_lower=(np.zeros(1),),
+    a_diagonal=np.array([0.0, 1.0]),
+    a_predictor=(np.ones(1),),
+)
+
 
 def _combination(weights: Iterable[float], vectors: list[State]) -> State:
     terms = [(float(weight), vector) for weight, vector in zip(weights, vectors, strict=True) if weight]
-    combined = scaled(*terms[0])
+    combined = scaled(*terms[0]) if terms else scaled(0.0, vectors[0])
     for weight, vector in terms[1:]:
         combined = moved(combined, weight, vector)
     return combined
 
 
+def _implicit_slope(
+    velocity: Callable[[State], State], jacobian: Jacobian, base: State, h: Scalar, guess: State
+) -> tuple[State, State]:
+    """k = velocity(base + h·k) by the chord method, and how far its last iteration moved the state."""
+
+    def iterate(_: int, carry: tuple[State, State]) -> tuple[State, State]:
+        slope = carry[0]
+        move = jacobian.solve(1 / h, difference(velocity(moved(base, h, slope)), slope))
+        return moved(slope, 1 / h, move), move
+
+    return jax.lax.fori_loop(0, CHORD_STEPS, iterate, (guess, guess))
+
+
 class Unrolled(diffrax.AbstractAdaptiveSolver):
-    """One of diffrax's explicit Runge-Kutta methods, with the stages of its tableau written out.
+    """One of diffrax's Runge-Kutta methods, explicit or not, with the stages of its tableau written out.
 
     The solver's state is the derivative at the end of the last step.
     """
 
-    method: type[diffrax.AbstractERK] = eqx.field(static=True, default=diffrax.Tsit5)
+    method: type[diffrax.AbstractAdaptiveSolver] = eqx.field(static=True, default=diffrax.Tsit5)
 
     term_structure: ClassVar = diffrax.ODETerm
     interpolation_cls: ClassVar = diffrax.ThirdOrderHermitePolynomialInterpolation
 
     def order(self, terms: Term) -> int | None:
         return self.method().order(terms)
+
+    def error_order(self, terms: Term) -> PyTree:
+        return self.method().error_order(terms)
 
     def init(self, terms: Term, t0: Time, t1: Time, y0: State, args: VectorField) -> State:
         return terms.vf(t0, y0, args)
@@ -59,16 +88,26 @@ class Unrolled(diffrax.AbstractAdaptiveSolver):
         solver_state: PyTree,
         made_jump: PyTree,
     ) -> Step:
-        tableau = self.method.tableau
-        assert isinstance(tableau, diffrax.ButcherTableau)
+        tableau = getattr(self.method, "tableau", IMPLICIT_EULER)
         h = terms.contr(t0, t1)
         if made_jump is not False:
             solver_state = jax.lax.cond(made_jump, lambda: terms.vf(t0, y0, args), lambda: solver_state)
-        slopes = [solver_state]
-        for weights, time in zip(tableau.a_lower, tableau.c, strict=True):
+        jacobian = args.jacobian(y0.x, level_of(y0.u)) if tableau.implicit else None
+        slopes, residues = [solver_state], []
+        for stage, (weights, time) in enumerate(zip(tableau.a_lower, tableau.c, strict=True)):
             y1 = moved(y0, h, _combination(weights, slopes))
-            slopes.append(terms.vf(t0 + float(time) * (t1 - t0), y1, args))
+            velocity = partial(terms.vf, t0 + float(time) * (t1 - t0), args=args)
+            if jacobian is None:
+                slopes.append(velocity(y1))
+                continue
+            assert tableau.a_predictor is not None and tableau.a_diagonal is not None
+            guess = _combination(tableau.a_predictor[stage], slopes)
+            slope, residue = _implicit_slope(velocity, jacobian, y1, h * tableau.a_diagonal[-1].item(), guess)
+            slopes.append(slope)
+            residues.append(residue)
         error, last = scaled(h, _combination(tableau.b_error, slopes)), slopes[-1]
+        if residues:  # so that a step whose stages have not converged is rejected
+            error = jax.tree.map(lambda *parts: sum(map(jnp.abs, parts)), error, *residues)
         if not tableau.ssal:
             y1 = moved(y0, h, _combination(tableau.b_sol, slopes))
             last = terms.vf(t1, y1, args)
@@ -137,12 +176,8 @@ def solver_named(name: str) -> diffrax.AbstractSolver:
     if name == Rodas4.__name__:
         return Rodas4()
     method = getattr(diffrax, name)
-    if issubclass(method, diffrax.AbstractERK):
-        return Unrolled(method)
-    if issubclass(method, diffrax.AbstractImplicitSolver):
-        # Its stock root finder takes tolerances from a step-size controller, and runs have their own.
-        return method(root_finder=diffrax.VeryChord(rtol=1e-9, atol=1e-12))
-    return method()
+    is_tabulated = issubclass(method, diffrax.AbstractRungeKutta | diffrax.ImplicitEuler)
+    return Unrolled(method) if is_tabulated else method()
 
 
 def error_order(solver: diffrax.AbstractSolver) -> float:

@@ -10,15 +10,17 @@ from typing import TYPE_CHECKING, Any
 
 import h5py
 import numpy as np
+from numpy.typing import ArrayLike
 
 from scanner.errors import InputError
 from scanner.experiment import Experiment
-from scanner.inputs.experiment.reader import read_experiment
+from scanner.inputs.experiment.reader import point_values, read_experiment
 from scanner.inputs.numbers import shown
 from scanner.maps.provenance import experiment_of
 from scanner.maps.reading import load
-from scanner.maps.slices import choose_slice
+from scanner.maps.slices import Slice, choose_slice
 from scanner.models.contract import Model
+from scanner.theory.along import Bifurcation, locate_bifurcations
 from scanner.theory.closed import ClosedForms
 from scanner.theory.comparison import Comparison, compare_map
 from scanner.theory.contract import Theory
@@ -84,6 +86,21 @@ def compare(
         is_wanted = has_slices or x is not None or y is not None or values
         plane = Plane(experiment, choose_slice(experiment, x, y, values)) if is_wanted else None
         return compare_map(theory_of(experiment.model), experiment, dataset, plane, _path(source))
+
+
+def bifurcations_along(
+    model: Model, fixed: Mapping[str, float], name: str, values: ArrayLike
+) -> list[Bifurcation]:
+    """The bifurcations of equilibria, by ascending value, as the parameter `name` runs over `values`.
+
+    `name` may be "R0". Parameters that `fixed` leaves out take their defaults.
+    """
+    grid = np.asarray(values, float)
+    others = point_values(model, {**fixed, name: grid[0]})
+    del others[name]
+    plane = Plane(Experiment(model, others, {name: grid}), Slice(name, None, {}))
+    with np.errstate(all="ignore"):
+        return locate_bifurcations(theory_of(model), plane)
 
 
 def theory_of(model: Model) -> Theory:

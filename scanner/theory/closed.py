@@ -42,8 +42,13 @@ class ClosedForms:
         depletion = form.beta * form.A / form.d * (self.weight @ self._crowding(form))
         return np.where(form.b != 0, form.relief / form.b, 0) - depletion
 
-    def kink(self, values: Columns) -> Array | None:
-        return self.form(values).kink if self.model.name == "capacity" else None
+    def switches(self, values: Columns, level: Array) -> Array:
+        if self.model.name != "capacity":
+            return np.empty((len(level), 0))
+        return (self.form(values).kink / level - 1)[:, None]
+
+    def is_kinked(self, values: Columns, level: Array) -> Array:
+        return np.ones(len(level), bool)
 
     def covers(self, values: Columns, level: Array | None) -> Array:
         form = self.form(values)
@@ -53,6 +58,7 @@ class ClosedForms:
         return is_valid & (level > LEAST_LEVEL * form.ceiling) & (level >= form.kink * (1 - 1e-9))
 
     def linearise(self, values: Columns, level: Array) -> Linearisation:
+        """Below a kink this continues the piece above it, so that Newton's method sees a smooth function."""
         return self._linearise(self.form(values), level)
 
     def _crowding(self, form: Form) -> Array:

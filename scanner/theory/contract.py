@@ -79,7 +79,7 @@ class Motion(NamedTuple):
 class Theory(Protocol):
     """
     Attributes:
-        is_closed_form: If so, `invasion`, `initial_slope`, `kink` and `linearise` take complex numbers.
+        is_closed_form: If so, `invasion`, `initial_slope`, `switches` and `linearise` take complex numbers.
         accuracy: The relative change of a parameter that the scan is not expected to resolve.
     """
 
@@ -93,8 +93,11 @@ class Theory(Protocol):
     def initial_slope(self, values: Columns) -> Array:
         """dG/d(level) at a vanishing level: positive where the bifurcation at R0 = 1 is backward."""
 
-    def kink(self, values: Columns) -> Array | None:
-        """The level at which the field has a known kink. `linearise` continues the piece above it."""
+    def switches(self, values: Columns, level: Array) -> Array:
+        """A column for each kink that the field may have, which changes sign there."""
+
+    def is_kinked(self, values: Columns, level: Array) -> Array:
+        """Whether G does have a kink at a level where a switch vanishes."""
 
     def covers(self, values: Columns, level: Array | None) -> Array:
         """Whether the point is in the domain, and the level one at which `linearise` holds."""

@@ -1,14 +1,15 @@
 """The bifurcations of equilibria in a plane: transcritical, fold, Hopf and border curves, and points."""
 
 from collections.abc import Callable
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from scanner.theory.continuation import Locus, Test
+from scanner.theory.continuation import SAME_CURVE, Locus, Test
 from scanner.theory.contract import Array, Columns, Linearisation, Theory
-from scanner.theory.plane import Plane, in_square, lattice
+from scanner.theory.plane import Plane, distances, in_square, lattice
 
 E_FOLDS = 20.0  # of the level in a unit of height, which then weighs about as much as a side of the square
 SEED_LINES = 41
@@ -17,11 +18,12 @@ CRITICALITY = {-1.0: "supercritical", 1.0: "subcritical"}
 
 
 class Line(NamedTuple):
-    """A curve in the unit square."""
+    """A curve in the unit square. On one of endemic equilibria, `level` is that of its middle vertex."""
 
     kind: str
     points: Array
     criticality: str | None = None
+    level: float = 0.0
 
 
 class Mark(NamedTuple):
@@ -32,26 +34,41 @@ class Mark(NamedTuple):
 
 
 class LocalBifurcations:
-    """Traces them when it is made, into `lines` and `marks`."""
+    """Traces them when it is made, into `lines` and `marks`.
 
-    def __init__(self, theory: Theory, plane: Plane, with_criticality: bool = True) -> None:
+    Args:
+        with_borders: Whether to seek border curves even where they have no closed form.
+        starts: More points of the square from which to search.
+    """
+
+    def __init__(
+        self,
+        theory: Theory,
+        plane: Plane,
+        *,
+        with_criticality: bool = True,
+        with_borders: bool = False,
+        starts: Array | None = None,
+    ) -> None:
         self.theory, self.plane = theory, plane
         self.lines: list[Line] = []
         self.marks: list[Mark] = []
         places = np.vstack([self._changes(), lattice(7, inset=0.02).reshape(-1, 2)])
+        if starts is not None:
+            places = np.vstack([places, starts])
         level = theory.equilibria(plane.values(places)).level
         place, slot = np.nonzero(np.isfinite(level))
         seeds = np.column_stack([places[place], np.log(level[place, slot]) / E_FOLDS])
         self._add_thresholds(places)
         self._add_jumps()
-        near_others = [*self._add_borders(seeds), *self._add_folds(seeds)]
+        borders = self._add_borders(seeds) if with_borders or theory.is_closed_form else []
+        near_others = [*borders, *self._add_folds(seeds)]
         locus, hopfs = self._hopfs(
             np.vstack([seeds, *(line[:: len(line) // 24 + 1] for line in near_others)])
         )
         for line in hopfs:
-            self.lines += (
-                self._by_criticality(locus, line) if with_criticality else [Line("hopf", line[:, :2])]
-            )
+            parts = self._by_criticality(locus, line) if with_criticality else [(line, None)]
+            self.lines += [Line("hopf", part[:, :2], word, _middle_level(part)) for part, word in parts]
 
     def _changes(self) -> Array:
         """Points close to either side of where the equilibria change, along the lines of a lattice."""
@@ -146,15 +163,18 @@ class LocalBifurcations:
             self.lines += [Line("transcritical", edge(ends)) for ends in low.reshape(-1, 2)]
 
     def _add_borders(self, seeds: Array) -> list[Array]:
-        if self.theory.kink(self.plane.values(seeds)) is None:
-            return []
+        def conditions(switch: int, points: Array) -> tuple[Array, Array]:
+            return self._linear(points).growth, self.theory.switches(*self._at(points))[:, switch]
 
-        def conditions(points: Array) -> tuple[Array, Array]:
-            values, level = self._at(points)
-            return self.theory.linearise(values, level).growth, self.theory.kink(values) / level - 1
+        def is_inside(points: Array) -> Array:
+            return self._is_covered(points) & self.theory.is_kinked(*self._at(points))
 
-        lines = self._locus(conditions, self._is_covered).curves_through(seeds)
-        self.lines += [Line("border", line[:, :2]) for line in lines]
+        lines: list[Array] = []
+        for switch in range(self.theory.switches(*self._at(seeds)).shape[1]):
+            found = self._locus(partial(conditions, switch), is_inside).curves_through(seeds)
+            # A field may test for one kink in several places.
+            lines += [new for new in found if all(distances(new, old).max() > SAME_CURVE for old in lines)]
+        self.lines += [Line("border", line[:, :2], level=_middle_level(line)) for line in lines]
         return lines
 
     def _add_folds(self, seeds: Array) -> list[Array]:
@@ -168,7 +188,8 @@ class LocalBifurcations:
         for line in lines:
             # Where the level has all but vanished, differences cannot resolve its effect.
             line, _ = self._marked("cusp", locus, line, curvature, noise=0 if locus.is_analytic else 1e-2)
-            self.lines.append(Line("fold", joined(line[:, :2], self.marks, "backward-threshold", MEETING)))
+            points = joined(line[:, :2], self.marks, "backward-threshold", MEETING)
+            self.lines.append(Line("fold", points, level=_middle_level(line)))
         return lines
 
     def _hopfs(self, seeds: Array) -> tuple[Locus, list[Array]]:
@@ -188,7 +209,7 @@ class LocalBifurcations:
             self.marks += [Mark("bogdanov-takens", end[:2]) for end in ends[is_neutral_saddle]]
         return locus, lines
 
-    def _by_criticality(self, locus: Locus, line: Array) -> list[Line]:
+    def _by_criticality(self, locus: Locus, line: Array) -> list[tuple[Array, str | None]]:
         from scanner.theory.normal_form import first_lyapunov  # the first need of JAX
 
         def lyapunov(points: Array) -> Array:
@@ -200,8 +221,12 @@ class LocalBifurcations:
         line, parts = np.vstack([line[0], inner, line[-1]]), []
         for first, last in pairwise([0, *(cuts + 1), len(line) - 1]):
             sign = np.sign(lyapunov(line[(first + last) // 2][None])[0])
-            parts.append(Line("hopf", line[first : last + 1, :2], CRITICALITY.get(sign)))
+            parts.append((line[first : last + 1], CRITICALITY.get(sign)))
         return parts
+
+
+def _middle_level(line: Array) -> float:
+    return float(np.exp(E_FOLDS * line[len(line) // 2, 2]))
 
 
 def joined(line: Array, marks: list[Mark], kind: str, reach: float) -> Array:

@@ -12,6 +12,7 @@ import numpy as np
 
 from scanner.engine.equilibria.disease_free import FLOOR, find_disease_free
 from scanner.engine.field import State, VectorField
+from scanner.engine.kinks import switches
 from scanner.models.contract import Model, Values
 from scanner.models.system import System, system_of
 from scanner.numerics.settings import jax_settings
@@ -23,6 +24,7 @@ ROUNDING = 1e-13  # of the model's rates: below it G has no sign
 FIRST_SAMPLE = 1e-13  # of the population
 LEAST_LEVEL = 1e-9  # of the population: below it rounding swamps the slope of G
 SAMPLE_RATIO, THOROUGH_RATIO = 1.6, 1.03  # two turns of G between neighbouring samples go unseen
+KINK_STEP = 1e-5  # of the level: more than the error with which a kink is located
 RUNG = 2.0  # the ratio of levels by which a rest state is carried up from the disease-free state
 
 
@@ -86,8 +88,19 @@ class Eigenvalues:
         near, far = (self._rest(free, at).slope / at for at in (level, 2 * level))
         return 2 * near - far  # Richardson's extrapolation to a level of zero
 
-    def kink(self, values: Columns) -> None:
-        return None
+    def switches(self, values: Columns, level: Array) -> Array:
+        free = self._free(values)
+        arguments = free.values, free.population, self._rest(free, level).x, level
+        return apply(_switches, self.system, self.system.identity, *arguments)
+
+    def is_kinked(self, values: Columns, level: Array) -> Array:
+        """A smooth slope changes in proportion to a step; across a kink it jumps, however short the step."""
+        free = self._free(values)
+        near, far = (
+            np.abs(self._rest(free, level * (1 + step)).slope - self._rest(free, level * (1 - step)).slope)
+            for step in (KINK_STEP, 20 * KINK_STEP)
+        )
+        return near > far / 2 + 10 * ROUNDING * free.rate
 
     def covers(self, values: Columns, level: Array | None) -> Array:
         free = self._free(values)
@@ -221,6 +234,10 @@ def _rest_state(system: System, values: Any, population: Any, guess: Any, level:
     return Rest(
         jnp.stack(x), growth, field.jacobian(x, level).slope, matrix, found & (least > -1e-9 * population)
     )
+
+
+def _switches(system: System, values: Any, population: Any, x: Any, level: Any) -> Any:
+    return jnp.array(switches(VectorField(system, values, population), tuple(x), level), float)
 
 
 def _samples(system: System, values: Any, population: Any, free: Any, levels: Any) -> tuple[Any, Any, Any]:

@@ -1,0 +1,43 @@
+"""The bifurcations of equilibria along one parameter: those of a plane whose second axis has no effect."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from scanner.theory.contract import Theory
+from scanner.theory.local import LocalBifurcations
+from scanner.theory.plane import Plane
+
+AT_KINK = 1e-4  # of the range and of the level: differences that straddle a kink can feign a zero this near
+
+
+class Bifurcation(NamedTuple):
+    """
+    Attributes:
+        kind: "transcritical", "fold", "hopf" or "border".
+        value: Of the parameter.
+        level: The infected level of the equilibrium; zero at a transcritical point.
+    """
+
+    kind: str
+    value: float
+    level: float
+
+
+def locate_bifurcations(theory: Theory, plane: Plane) -> list[Bifurcation]:
+    (ruler,) = plane.rulers.values()
+    # Newton's method starts from every value given, so a finer grid tells closer bifurcations apart.
+    starts = np.column_stack([ruler.position(ruler.grid), np.full(len(ruler.grid), 0.5)])
+    lines = LocalBifurcations(theory, plane, with_criticality=False, with_borders=True, starts=starts).lines
+    found = [(line.kind, line.points[len(line.points) // 2, 0], line.level) for line in lines]
+    borders = [(position, level) for kind, position, level in found if kind == "border"]
+
+    def is_at_kink(position: float, level: float) -> bool:
+        return any(abs(position - at) < AT_KINK and abs(level / kink - 1) < AT_KINK for at, kink in borders)
+
+    bifurcations = [
+        Bifurcation(kind, float(ruler.clipped_value(position)), level)
+        for kind, position, level in found
+        if kind == "border" or theory.is_closed_form or not is_at_kink(position, level)
+    ]
+    return sorted(bifurcations, key=lambda bifurcation: bifurcation.value)

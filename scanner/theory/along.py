@@ -9,6 +9,7 @@ from scanner.theory.local import LocalBifurcations
 from scanner.theory.plane import Plane
 
 AT_KINK = 1e-4  # of the range and of the level: differences that straddle a kink can feign a zero this near
+INSET = 1e-5  # of the range: so would differences that reach past its end, and out of the domain
 
 
 class Bifurcation(NamedTuple):
@@ -27,7 +28,8 @@ class Bifurcation(NamedTuple):
 def locate_bifurcations(theory: Theory, plane: Plane) -> list[Bifurcation]:
     (ruler,) = plane.rulers.values()
     # Newton's method starts from every value given, so a finer grid tells closer bifurcations apart.
-    starts = np.column_stack([ruler.position(ruler.grid), np.full(len(ruler.grid), 0.5)])
+    positions = ruler.position(ruler.grid).clip(INSET, 1 - INSET)
+    starts = np.column_stack([positions, np.full(len(positions), 0.5)])
     lines = LocalBifurcations(theory, plane, with_criticality=False, with_borders=True, starts=starts).lines
     found = [(line.kind, line.points[len(line.points) // 2, 0], line.level) for line in lines]
     borders = [(position, level) for kind, position, level in found if kind == "border"]

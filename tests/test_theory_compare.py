@@ -16,7 +16,7 @@ from scanner import Regime
 from scanner.cli import app
 from scanner.maps.layers import LAYERS
 from scanner.models import BUILT_IN, built_in
-from scanner.theory.closed import ClosedForms
+from scanner.theory.equilibria.closed_form import ClosedFormTheory
 
 ROOT = Path(__file__).parent.parent
 BRIEF = {"max_steps": 3000}  # a few cycles at R0 = 1 are slow, and may as well stay undecided
@@ -141,8 +141,8 @@ def test_closed_forms_agree_with_the_reference_tables(name):
     values = {key: np.full(len(table), value) for key, value in model.defaults.items()}
     values |= {key: table[key] for key in table.dtype.names if key != "regime" and key not in LAYERS}
     with np.errstate(all="ignore"):
-        found = ClosedForms(model).equilibria(values)
-        has_no_cycle = ClosedForms(model).excludes_cycles(values, found)
+        found = ClosedFormTheory(model).equilibria(values)
+        has_no_cycle = ClosedFormTheory(model).excludes_cycles(values, found)
     assert (found.free_is_stable == table["stable_free"]).all()
     assert (found.is_stable.sum(axis=1) == table["stable_endemic"]).all()
     highest = np.fmax.reduce(np.where(found.is_stable, found.level, np.nan), axis=1)

@@ -14,8 +14,8 @@ from scanner.errors import notice
 from scanner.files import appearing, check_output_path
 
 if TYPE_CHECKING:
-    from scanner.theory.comparison import Comparison
-    from scanner.theory.curves import Curves
+    from scanner.theory.compare.whole_map import Comparison
+    from scanner.theory.curves.results import Curves
 
 MOST_SHOWN = 5
 VERDICTS = {

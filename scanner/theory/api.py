@@ -20,12 +20,12 @@ from scanner.maps.provenance import experiment_of
 from scanner.maps.reading import load
 from scanner.maps.slices import Slice, choose_slice
 from scanner.models.contract import Model
-from scanner.theory.along import Bifurcation, locate_bifurcations
-from scanner.theory.closed import ClosedForms
-from scanner.theory.comparison import Comparison, compare_map
-from scanner.theory.contract import Theory
-from scanner.theory.curves import Curves, trace
-from scanner.theory.plane import Plane
+from scanner.theory.compare.whole_map import Comparison, compare_map
+from scanner.theory.curves.one_parameter import Bifurcation, locate_bifurcations
+from scanner.theory.curves.plane import Plane
+from scanner.theory.curves.results import Curves, trace
+from scanner.theory.equilibria.closed_form import ClosedFormTheory
+from scanner.theory.equilibria.contract import Theory
 
 if TYPE_CHECKING:
     import xarray
@@ -105,10 +105,10 @@ def bifurcations_along(
 
 def theory_of(model: Model) -> Theory:
     if model.kind == "built-in":
-        return ClosedForms(model)
-    from scanner.theory.numeric import Eigenvalues
+        return ClosedFormTheory(model)
+    from scanner.theory.equilibria.sampled import SampledTheory
 
-    return Eigenvalues(model)
+    return SampledTheory(model)
 
 
 def _is_map(path: Path) -> bool:

@@ -6,14 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from scanner.regimes import Regime
-from scanner.theory.contract import Array, Columns, Equilibria, Theory, rows
+from scanner.theory.columns import Array, Columns, rows
+from scanner.theory.equilibria.contract import Equilibria, Theory
 
 R0_ROUNDING = 2e-13  # this near to 1, the vector field cannot tell on which side R0 lies
 CYCLE_ERROR = 1e-3  # of a cycle's stored extremes, in the logarithm of the level
 DERIVED_ERROR = 1e-8
 
 
-class Verdict(IntEnum):
+class Agreement(IntEnum):
     confirmed = 0
     open = 1
     contradicted = 2
@@ -62,7 +63,11 @@ def judge(theory: Theory, values: Columns, layers: Columns) -> Judgement:
     if len(doubtful):
         given = rows(values, doubtful) | {"R0": equilibria.r0[doubtful]}
         excused = doubtful[_agrees_nearby(theory, given, rows(layers, doubtful))]
-        found.verdict[excused], found.fault[excused], found.is_near[excused] = Verdict.open, Fault.none, True
+        found.verdict[excused], found.fault[excused], found.is_near[excused] = (
+            Agreement.open,
+            Fault.none,
+            True,
+        )
         found.allowed[excused] |= 1 << layers["regime"][excused].astype(int)
     return found
 
@@ -116,13 +121,13 @@ def _judge_exactly(theory: Theory, values: Columns, equilibria: Equilibria, laye
     fewest, most = _regime(free, endemic, free + endemic == 0), _regime(free, endemic, 2 * ~has_no_cycle)
     allowed = np.where(equilibria.is_valid, (1 << fewest) | (1 << most), 1 << Regime.invalid)
     cases = {
-        Verdict.contradicted: fault != Fault.none,
-        Verdict.pending: regime == Regime.pending,
-        Verdict.undecided: regime == Regime.undecided,
-        Verdict.invalid: regime == Regime.invalid,
-        Verdict.confirmed: fewest == most,
+        Agreement.contradicted: fault != Fault.none,
+        Agreement.pending: regime == Regime.pending,
+        Agreement.undecided: regime == Regime.undecided,
+        Agreement.invalid: regime == Regime.invalid,
+        Agreement.confirmed: fewest == most,
     }
-    verdict = np.select(list(cases.values()), list(cases), Verdict.open)
+    verdict = np.select(list(cases.values()), list(cases), Agreement.open)
     return Judgement(verdict, fault, allowed, np.zeros(len(regime), bool), free, endemic, level, derived)
 
 

@@ -6,11 +6,12 @@ import numpy as np
 
 from scanner.backends.classifier import Classifier
 from scanner.experiment import Solver
-from scanner.theory.contract import Array, Theory
-from scanner.theory.frontier import Frontier
-from scanner.theory.local import Line, Mark, joined
-from scanner.theory.plane import Plane
-from scanner.theory.shooting import UNKNOWN, crossings
+from scanner.theory.columns import Array
+from scanner.theory.curves.bisection import CurveBisection
+from scanner.theory.curves.plane import Plane
+from scanner.theory.curves.polylines import TracedCurve, TracedPoint, joined
+from scanner.theory.curves.shooting import UNKNOWN, crossings
+from scanner.theory.equilibria.contract import Theory
 
 # The side on which an orbit leaves the saddle, and the crossings of its level that it then makes or misses.
 # With one it goes round the equilibrium on that side; with two, round those on both sides.
@@ -21,7 +22,9 @@ TAKENS_REACH, BAUTIN_REACH = 0.02, 0.08
 SOLVER = Solver(max_steps=5000)
 
 
-def homoclinics(theory: Theory, plane: Plane, lines: list[Line], marks: list[Mark]) -> list[Line]:
+def homoclinics(
+    theory: Theory, plane: Plane, lines: list[TracedCurve], marks: list[TracedPoint]
+) -> list[TracedCurve]:
     """By shooting along the saddle's unstable manifold. Both stable and unstable loops are found."""
 
     def keeps_equilibria(zeros: Array, ones: Array) -> Array:
@@ -30,13 +33,15 @@ def homoclinics(theory: Theory, plane: Plane, lines: list[Line], marks: list[Mar
 
     guides = _guides(lines, "hopf", "fold", "border")
     return [
-        Line("homoclinic", joined(line, marks, "bogdanov-takens", TAKENS_REACH))
+        TracedCurve("homoclinic", joined(line, marks, "bogdanov-takens", TAKENS_REACH))
         for loop in LOOPS
-        for line in Frontier(partial(_passes, theory, plane, *loop), keeps_equilibria).followed(guides)
+        for line in CurveBisection(partial(_passes, theory, plane, *loop), keeps_equilibria).followed(guides)
     ]
 
 
-def cycle_folds(theory: Theory, plane: Plane, lines: list[Line], marks: list[Mark]) -> list[Line]:
+def cycle_folds(
+    theory: Theory, plane: Plane, lines: list[TracedCurve], marks: list[TracedPoint]
+) -> list[TracedCurve]:
     """By bisection on the engine's count of stable cycles, where it changes with no other cause."""
     classifier = Classifier(theory.model, SOLVER)
     most_cycles = 1
@@ -64,12 +69,12 @@ def cycle_folds(theory: Theory, plane: Plane, lines: list[Line], marks: list[Mar
 
     guides, found, count = _guides(lines, "hopf", "homoclinic", "border"), [], 1
     while count <= most_cycles:
-        found += Frontier(partial(has_cycles, count), has_no_other_cause).linked(guides)
+        found += CurveBisection(partial(has_cycles, count), has_no_other_cause).linked(guides)
         count += 1
-    return [Line("cycle-fold", joined(line, marks, "bautin", BAUTIN_REACH)) for line in found]
+    return [TracedCurve("cycle-fold", joined(line, marks, "bautin", BAUTIN_REACH)) for line in found]
 
 
-def _guides(lines: list[Line], *kinds: str) -> list[Array]:
+def _guides(lines: list[TracedCurve], *kinds: str) -> list[Array]:
     return [line.points for line in lines if line.kind in kinds]
 
 

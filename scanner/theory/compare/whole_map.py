@@ -1,7 +1,6 @@
 """A whole map held against theory, chunk by chunk."""
 
 import math
-import shlex
 from collections import Counter, deque
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -15,33 +14,17 @@ from scanner.experiment import Experiment
 from scanner.maps.layers import LAYERS, derived_name
 from scanner.maps.tiling import Tiling
 from scanner.regimes import Regime
-from scanner.theory.boundaries import Boundary, measure_boundaries
-from scanner.theory.contract import Array, Columns, Theory, rows
-from scanner.theory.plane import Plane
-from scanner.theory.verdicts import Fault, Judgement, Verdict, judge
+from scanner.theory.columns import Array, Columns, rows
+from scanner.theory.compare.boundaries import Boundary, measure_boundaries
+from scanner.theory.compare.contradictions import Contradiction, allowed_names, contradiction_at, regime_name
+from scanner.theory.compare.pointwise import Agreement, Judgement, judge
+from scanner.theory.curves.plane import Plane
+from scanner.theory.equilibria.contract import Theory
 
 MOST_LISTED = 20
 CHUNK = 2**16  # points read at a time
 BATCH = 2**13  # points judged at a time, so that the arrays stay in the processor's cache
 THREADS = 2  # NumPy frees the interpreter for too little of the time to feed more
-
-
-@dataclass(frozen=True)
-class Contradiction:
-    """
-    Attributes:
-        index: The point's place along each dimension of the map.
-        layer: The first layer found wrong.
-        command: Shows the point's attractors. None for a model written in Python.
-    """
-
-    index: dict[str, int]
-    parameters: dict[str, float]
-    regime: str
-    allowed: str
-    layer: str
-    cause: str
-    command: str | None
 
 
 @dataclass(frozen=True)
@@ -99,21 +82,21 @@ def compare_map(
     listed: list[tuple[int, Contradiction]] = []
     near = 0
     for index, layers, found in _judged(theory, experiment, dataset):
-        verdicts.update({Verdict(code).name: int(n) for code, n in enumerate(np.bincount(found.verdict))})
+        verdicts.update({Agreement(code).name: int(n) for code, n in enumerate(np.bincount(found.verdict))})
         np.add.at(table, (layers["regime"], found.allowed), 1)
         near += int(found.is_near.sum())
-        for row in np.flatnonzero(found.verdict == Verdict.contradicted)[:MOST_LISTED]:
-            wrong = _contradiction(experiment, path, index[row], rows(layers, row), rows(found, row))
+        for row in np.flatnonzero(found.verdict == Agreement.contradicted)[:MOST_LISTED]:
+            wrong = contradiction_at(experiment, path, index[row], rows(layers, row), rows(found, row))
             listed.append((index[row], wrong))
         listed = sorted(listed, key=lambda entry: entry[0])[:MOST_LISTED]
     return Comparison(
         model=experiment.model.name,
         points=experiment.size,
-        **{verdict.name: verdicts[verdict.name] for verdict in Verdict},
+        **{verdict.name: verdicts[verdict.name] for verdict in Agreement},
         near_bifurcation=near,
         closed_form=theory.is_closed_form,
         table={
-            _regime_name(code): {_allowed_names(int(bits)): int(row[bits]) for bits in np.flatnonzero(row)}
+            regime_name(code): {allowed_names(int(bits)): int(row[bits]) for bits in np.flatnonzero(row)}
             for code, row in enumerate(table)
             if row.any()
         },
@@ -161,52 +144,3 @@ def _batches(experiment: Experiment, dataset: Any) -> Iterator[tuple[Array, Colu
             layers["regime"] = np.nan_to_num(layers["regime"]).astype(np.uint8)
         for start in range(0, len(index), BATCH):
             yield index[start : start + BATCH], rows(layers, slice(start, start + BATCH))
-
-
-def _regime_name(code: int) -> str:
-    return Regime(code).name if code < len(Regime) else f"code {code}"
-
-
-def _allowed_names(bits: int) -> str:
-    names = [regime.name for regime in Regime if bits >> regime & 1]
-    return " or ".join(sorted(names, key=lambda name: name == "bistable"))
-
-
-def _contradiction(
-    experiment: Experiment, path: str, flat: int, layers: Columns, found: Judgement
-) -> Contradiction:
-    values = {name: float(column[0]) for name, column in experiment.values_at(np.array([flat])).items()}
-    place = map(int, np.unravel_index(flat, experiment.shape))
-    layer, cause = _cause(Fault(int(found.fault)), layers, found, derived_name(experiment))
-    return Contradiction(
-        index=dict(zip(experiment.dimensions, place, strict=True)),
-        parameters=values,
-        regime=_regime_name(int(layers["regime"])),
-        allowed=_allowed_names(int(found.allowed)),
-        layer=layer,
-        cause=cause,
-        command=_command(experiment, path, values),
-    )
-
-
-def _cause(fault: Fault, layers: Columns, found: Judgement, derived: str) -> tuple[str, str]:
-    if fault == Fault.domain:
-        side = "inside" if layers["regime"] == Regime.invalid else "outside"
-        return "regime", f"the point lies {side} the model's domain"
-    if fault == Fault.regime:
-        return "regime", "the regime does not follow from the attractors"
-    if fault == Fault.cycle:
-        return "peak", "period, peak and log10_trough do not fit stable_cycles and the equilibria"
-    if fault == Fault.stable_cycles:
-        truth = "no cycle can exist" if layers["stable_cycles"] else "no equilibrium is stable"
-        return fault.name, f"stable_cycles is {layers['stable_cycles']}, but {truth}"
-    layer = derived if fault == Fault.derived else fault.name
-    return layer, f"{layer} is {layers[fault.name]:.12g}, but theory gives {getattr(found, fault.name):.12g}"
-
-
-def _command(experiment: Experiment, path: str, values: dict[str, float]) -> str | None:
-    model, kind = experiment.model, experiment.model.kind
-    if kind == "python":
-        return None
-    subject = model.name if kind == "built-in" and not model.takes_network else path
-    return shlex.join(["scanner", "point", subject, *(f"{name}={value!r}" for name, value in values.items())])

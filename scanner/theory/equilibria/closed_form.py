@@ -1,49 +1,45 @@
-"""Equilibria and their stability in closed form, for the built-in models in the notation of `forms`."""
+"""Equilibria and their stability in closed form, for the built-in models in their `general_form`."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from scanner.models.contract import Model
-from scanner.models.network.compression import REST_TOLERANCE, all_classes, choose_node_count, gauss_rule
-from scanner.models.network.model import NetworkModel
-from scanner.theory.contract import Array, Columns, Equilibria, Linearisation, Motion, rows
-from scanner.theory.forms import Form, form_of
-from scanner.theory.roots import LOWEST, polynomial_roots, roots_between
-from scanner.theory.theorems import lienard_excludes_cycles, volterra_excludes_cycles
+from scanner.models.contract import Model, Values
+from scanner.theory.columns import Array, Columns, rows
+from scanner.theory.equilibria.built_in import CLOSED_FORMS
+from scanner.theory.equilibria.contract import Equilibria, FieldAtEquilibria, Linearisation
+from scanner.theory.equilibria.general_form import GeneralForm, with_transmission
+from scanner.theory.equilibria.roots import LOWEST
 
 ROUNDING = 1e-13  # of the removal rate: the error of a G that is computed from the vector field
 LEAST_LEVEL = 1e-14  # of the ceiling: where a curve that runs to a level of zero is ended
 
 
-class ClosedForms:
-    """The `Theory` of a built-in model. A network gets twice the Gauss nodes that its scan needs."""
+class ClosedFormTheory:
+    """The `Theory` of a built-in model."""
 
     is_closed_form = True
 
     def __init__(self, model: Model) -> None:
-        self.model, self.accuracy = model, 1e-10
-        self.degree, self.weight = np.ones(1), np.ones(1)
-        self.is_network = isinstance(model, NetworkModel)
-        if isinstance(model, NetworkModel):
-            self.degree, self.weight = gauss_rule(model.degrees, 2 * choose_node_count(model.degrees))
-            if model.groups not in ("all", len(all_classes(model.degrees)[0])):
-                self.accuracy = 10 * REST_TOLERANCE
+        self.model, self.closed_form = model, CLOSED_FORMS[model.name]
+        self.classes = self.closed_form.classes(model)
+        self.degree, self.weight, self.accuracy = self.classes
 
-    def form(self, values: Columns) -> Form:
-        return form_of(self.model.name, values, float(self.weight.sum()))
+    def form(self, values: Columns) -> GeneralForm:
+        return with_transmission(
+            self.closed_form.coefficients(Values(values)), values, float(self.weight.sum())
+        )
 
     def invasion(self, values: Columns) -> Array:
         return self.form(values).invasion
 
     def initial_slope(self, values: Columns) -> Array:
         form = self.form(values)
-        depletion = form.beta * form.A / form.d * (self.weight @ self._crowding(form))
+        depletion = form.beta * form.A / form.d * (self.weight @ self.classes.crowding(form))
         return np.where(form.b != 0, form.relief / form.b, 0) - depletion
 
     def switches(self, values: Columns, level: Array) -> Array:
-        if self.model.name != "capacity":
+        if not self.closed_form.has_kink:
             return np.empty((len(level), 0))
         return (self.form(values).kink / level - 1)[:, None]
 
@@ -61,12 +57,8 @@ class ClosedForms:
         """Below a kink this continues the piece above it, so that Newton's method sees a smooth function."""
         return self._linearise(self.form(values), level)
 
-    def _crowding(self, form: Form) -> Array:
-        """y_k, such that class k rests at A D/(d (1 + y_k I + a I²)). Classes lie along the first axis."""
-        return form.c + self.degree[:, None] * (form.beta / form.d)
-
-    def _linearise(self, form: Form, level: Array) -> Linearisation:
-        crowding = self._crowding(form) + form.a * level
+    def _linearise(self, form: GeneralForm, level: Array) -> Linearisation:
+        crowding = self.classes.crowding(form) + form.a * level
         depleted = 1 / (1 + crowding * level)
         gains = self.weight[:, None] * (form.beta * form.A / form.d) * depleted
         relief = form.relief * (level - form.kink) / (form.b + level)
@@ -84,7 +76,7 @@ class ClosedForms:
 
     def equilibria(self, values: Columns, is_thorough: bool = False) -> Equilibria:
         form = self.form(values)
-        level = self._network_levels(form) if self.is_network else _planar_levels(form)
+        level = self.closed_form.levels(form, self.classes)
         is_valid = self.covers(values, None)
         level = np.sort(np.where(is_valid[:, None], level, np.nan), axis=1)[:, :3]
         point, slot = np.nonzero(np.isfinite(level))
@@ -106,62 +98,16 @@ class ClosedForms:
         )
         return Equilibria(is_valid, r0, form.beta, found % 2 == 0, level, is_saddle, is_stable, slack)
 
-    def _network_levels(self, form: Form) -> Array:
-        """The roots of F = (b + θ) G.
-
-        F'' is a sum of terms (b y_k - 1) y_k/(1 + y_k θ)³, whose signs change once along k. By Descartes'
-        rule it has one root at most, so F' has two and F three, each between two of its derivative's.
-        """
-        crowding, gain = self._crowding(form), form.beta * form.A / form.d
-
-        def derivatives(order: int, which: Array, at: Array) -> tuple[Array, Array]:
-            y, beds, size = crowding[:, which], form.b[which] + at, gain[which]
-            depleted = 1 / (1 + y * at)
-            y *= depleted
-            moments = [size * (self.weight @ y)]
-            for _ in range(order + 1):
-                depleted *= y
-                moments.append(size * (self.weight @ depleted))
-            if order == 2:
-                return beds * moments[2] - moments[1], 3 * (moments[2] - beds * moments[3])
-            unaided, relief = form.excess[which] - at * moments[0], form.relief[which]
-            slope = unaided + relief - beds * moments[1]
-            if order == 1:
-                return slope, 2 * (beds * moments[2] - moments[1])
-            return beds * unaided + relief * at, slope
-
-        low, roots = np.full(len(gain), LOWEST), np.empty((len(gain), 0))
-        for order in (2, 1, 0):
-            roots = roots_between(partial(derivatives, order), low, roots, form.ceiling)
-        return roots
-
     def excludes_cycles(self, values: Columns, equilibria: Equilibria) -> Array:
-        theorem = volterra_excludes_cycles if self.is_network else lienard_excludes_cycles
-        return theorem(self.form(values), equilibria)
+        return self.closed_form.excludes_cycles(self.form(values), equilibria)
 
-    def motion(self, values: Columns, level: Array) -> Motion:
+    def field_at(self, values: Columns, level: Array) -> FieldAtEquilibria:
         form = self.form(values)
         force = self.degree[:, None] * (form.beta * level / form.inhibition(level))
         susceptible = (form.A / (form.d + force)).T
         classes = (np.broadcast_to(entry, susceptible.shape) for entry in (self.degree, self.weight))
         state, scale = (np.column_stack([susceptible, last]) for last in (np.log(level), np.ones(len(level))))
-        return Motion(_velocity, "closed form", state, (form, *classes), scale)
-
-
-def _planar_levels(form: Form) -> Array:
-    """Above the kink, the roots of the cubic (b + I)(1 + y I + a I²) G. Below it G has one root at most."""
-    y, a, b = form.c + form.beta / form.d, form.a, form.b
-    removal, relief, kink, excess = form.removal, form.relief, form.kink, form.excess
-    cubic = [
-        b * excess - relief * kink,
-        excess + relief - y * (removal * b + relief * kink),
-        (relief - removal) * y - a * (removal * b + relief * kink),
-        (relief - removal) * a,
-    ]
-    above = polynomial_roots(cubic, np.maximum(kink, LOWEST), np.maximum(form.ceiling, kink))
-    below = np.where((kink > 0) & (excess > 0), np.minimum(excess / (removal * y), kink), np.nan)
-    # An invasion that succeeds leaves an odd count, whichever way rounding falls at the kink.
-    return np.column_stack([np.where(np.isfinite(above).sum(axis=1) % 2 == 0, below, np.nan), above])
+        return FieldAtEquilibria(_velocity, "closed form", state, (form, *classes), scale)
 
 
 def _resonance(r: Array, m: Array) -> tuple[Array, Array]:
@@ -182,7 +128,7 @@ def _resonance(r: Array, m: Array) -> tuple[Array, Array]:
     return (terms * m).sum(axis=0) / value, shift - m[0] ** 2
 
 
-def _velocity(state: Any, values: tuple[Form, Any, Any]) -> Any:
+def _velocity(state: Any, values: tuple[GeneralForm, Any, Any]) -> Any:
     import jax.numpy as jnp
 
     form, degree, weight = values

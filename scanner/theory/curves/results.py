@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from scanner.files import inert
-from scanner.theory.contract import Array, Theory
-from scanner.theory.local import Line, LocalBifurcations, Mark
-from scanner.theory.plane import Plane
+from scanner.theory.columns import Array
+from scanner.theory.curves.local import LocalBifurcations
+from scanner.theory.curves.plane import Plane
+from scanner.theory.curves.polylines import TracedCurve, TracedPoint
+from scanner.theory.equilibria.contract import Theory
 
 FOUND_BY_INTEGRATION = ("homoclinic", "cycle-fold")
 
@@ -80,7 +82,7 @@ def trace(theory: Theory, plane: Plane, numerical: bool) -> Curves:
     local = LocalBifurcations(theory, plane)
     lines = local.lines
     if numerical:
-        from scanner.theory.loops import cycle_folds, homoclinics
+        from scanner.theory.curves.cycles import cycle_folds, homoclinics
 
         lines = lines + homoclinics(theory, plane, lines, local.marks)
         lines = lines + cycle_folds(theory, plane, lines, local.marks)
@@ -89,13 +91,13 @@ def trace(theory: Theory, plane: Plane, numerical: bool) -> Curves:
     return Curves(*plane.slice, curves, points)
 
 
-def _curve(theory: Theory, plane: Plane, line: Line) -> Curve:
+def _curve(theory: Theory, plane: Plane, line: TracedCurve) -> Curve:
     x, y = plane.coordinates(line.points if plane.slice.y else line.points[len(line.points) // 2][None])
     moves = np.append(True, (np.diff(x) != 0) | (np.diff(y) != 0))
     is_numerical = line.kind in FOUND_BY_INTEGRATION or not theory.is_closed_form
     return Curve(line.kind, x[moves], y[moves], line.criticality, is_numerical)
 
 
-def _point(plane: Plane, mark: Mark) -> SpecialPoint:
+def _point(plane: Plane, mark: TracedPoint) -> SpecialPoint:
     x, y = plane.coordinates(mark.point[None])
     return SpecialPoint(mark.kind, float(x[0]), float(y[0]))

@@ -4,16 +4,13 @@ While the infected level is held, the other coordinates have one rest state. The
 there is called G, and its roots are the endemic equilibria.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
 from scanner.models.contract import Model
-
-Array = NDArray[Any]
-Columns = Mapping[str, Array]  # equally long, for each parameter; R0 may stand in for the transmission rate
+from scanner.theory.columns import Array, Columns
 
 
 class Linearisation(NamedTuple):
@@ -60,7 +57,7 @@ class Equilibria(NamedTuple):
         return np.where(self.is_valid, self.free_is_stable + 2 * self.found + 64 * stable, -1)
 
 
-class Motion(NamedTuple):
+class FieldAtEquilibria(NamedTuple):
     """A vector field for JAX, and one equilibrium of it in each row.
 
     Attributes:
@@ -109,11 +106,4 @@ class Theory(Protocol):
     def excludes_cycles(self, values: Columns, equilibria: Equilibria) -> Array:
         """Where a theorem rules out every cycle."""
 
-    def motion(self, values: Columns, level: Array) -> Motion: ...
-
-
-def rows(table: Any, index: Any) -> Any:
-    """Some rows of a mapping of columns, or of a named tuple of them."""
-    if isinstance(table, Mapping):
-        return {name: column[index] for name, column in table.items()}
-    return type(table)(*(column[index] for column in table))
+    def field_at(self, values: Columns, level: Array) -> FieldAtEquilibria: ...

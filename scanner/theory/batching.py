@@ -8,15 +8,19 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
+from jaxtyping import Float
 
 from scanner.backends.cache import executable
 from scanner.numerics.settings import jax_settings
+
+Row = Float[Array, "n"]  # the entries of one point, in one array
 
 CAPACITY = 512  # rows in a call
 BLOCK = 16  # rows computed together: a short call skips the other blocks
 
 
-def apply(function: Callable[..., Any], subject: Any, identity: str | None, *columns: Any) -> Any:
+def map_rows(function: Callable[..., Any], subject: Any, identity: str | None, *columns: Any) -> Any:
     """`function(subject, *row)` for each row. The `identity` of the subject lets the code be kept on disk."""
     leaves, structure = jax.tree.flatten(columns)
     count = len(leaves[0])

@@ -11,9 +11,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from scanner.theory.contract import Array, Columns, Equilibria, Theory, rows
-from scanner.theory.kernels import apply
-from scanner.theory.normal_form import jacobians
+from scanner.theory.batching import map_rows
+from scanner.theory.columns import Array, Columns, rows
+from scanner.theory.curves.lyapunov import jacobians
+from scanner.theory.equilibria.contract import Equilibria, Theory
 
 UNKNOWN = -1
 OFFSET = 1e-3  # of the distance to the nearest equilibrium: where a shot starts
@@ -46,15 +47,15 @@ def crossings(theory: Theory, values: Columns, equilibria: Equilibria, side: int
     if not len(index):
         return counts
     gap = np.fmin(np.fmin(np.abs(ahead - own), np.abs(behind - own)), 1)[index]
-    motion = theory.motion(rows(values, index), np.exp(own[index]))
-    eigenvalues, vectors = np.linalg.eig(np.nan_to_num(jacobians(motion)))
+    field = theory.field_at(rows(values, index), np.exp(own[index]))
+    eigenvalues, vectors = np.linalg.eig(np.nan_to_num(jacobians(field)))
     leaving = vectors[np.arange(len(index)), :, eigenvalues.real.argmax(axis=1)].real
-    start = motion.state + (side * OFFSET * gap / leaving[:, -1])[:, None] * leaving * motion.scale
+    start = field.state + (side * OFFSET * gap / leaving[:, -1])[:, None] * leaving * field.scale
     settings = np.column_stack(
         [own[index], gap, 0.1 / np.abs(eigenvalues).max(axis=1), np.full(len(index), most)]
     )
-    counts[index] = apply(
-        _shoot, motion.velocity, motion.identity, start, motion.values, motion.scale, settings
+    counts[index] = map_rows(
+        _shoot, field.velocity, field.identity, start, field.values, field.scale, settings
     )
     return counts
 

@@ -1,17 +1,30 @@
-"""Where the built-in models can have no cycle, in the notation of `forms`.
-
-In each of them G is positive at a cycle's trough and negative at its peak. So a cycle needs an endemic
-equilibrium, and stays above the lowest one if the disease-free state is stable.
-"""
+"""The planar built-in models: their equilibria, and where they can have no cycle."""
 
 import numpy as np
 
-from scanner.theory.contract import Array, Equilibria, rows
-from scanner.theory.forms import Form
-from scanner.theory.roots import LOWEST, polynomial_roots
+from scanner.theory.columns import Array, rows
+from scanner.theory.equilibria.contract import Equilibria
+from scanner.theory.equilibria.general_form import DegreeClasses, GeneralForm
+from scanner.theory.equilibria.roots import LOWEST, polynomial_roots
 
 
-def lienard_excludes_cycles(form: Form, equilibria: Equilibria) -> Array:
+def planar_levels(form: GeneralForm, classes: DegreeClasses) -> Array:
+    """Above the kink, the roots of the cubic (b + I)(1 + y I + a I²) G. Below it G has one root at most."""
+    y, a, b = classes.crowding(form)[0], form.a, form.b
+    removal, relief, kink, excess = form.removal, form.relief, form.kink, form.excess
+    cubic = [
+        b * excess - relief * kink,
+        excess + relief - y * (removal * b + relief * kink),
+        (relief - removal) * y - a * (removal * b + relief * kink),
+        (relief - removal) * a,
+    ]
+    above = polynomial_roots(cubic, np.maximum(kink, LOWEST), np.maximum(form.ceiling, kink))
+    below = np.where((kink > 0) & (excess > 0), np.minimum(excess / (removal * y), kink), np.nan)
+    # An invasion that succeeds leaves an odd count, whichever way rounding falls at the kink.
+    return np.column_stack([np.where(np.isfinite(above).sum(axis=1) % 2 == 0, below, np.nan), above])
+
+
+def lienard_excludes_cycles(form: GeneralForm, equilibria: Equilibria) -> Array:
     """With u = ln I and time divided by D, a planar model is Liénard's equation u'' + F(u)' = (positive)·G.
 
     There is no cycle if F rises wherever one could lie (Bendixson). Nor is there one round a sole focus
@@ -34,13 +47,13 @@ def lienard_excludes_cycles(form: Form, equilibria: Equilibria) -> Array:
     return excluded
 
 
-def _friction(form: Form, level: Array) -> Array:
+def _friction(form: GeneralForm, level: Array) -> Array:
     """F = ∫ (d D + beta I) du + g D."""
     depletion = form.d * (np.log(level) + level * (form.c + form.a * level / 2)) + form.beta * level
     return depletion + form.loss(level) * form.inhibition(level)
 
 
-def _friction_slope(form: Form) -> list[Array]:
+def _friction_slope(form: GeneralForm) -> list[Array]:
     """The quartic (b + I)² dF/du above the kink, where g = least + treated/(b + I)."""
     b, c, a, d = form.b, form.c, form.a, form.d
     least, treated = form.removal - form.relief, form.relief * (b + form.kink)
@@ -52,16 +65,3 @@ def _friction_slope(form: Form) -> list[Array]:
         linear + 2 * square * b + treated * a,
         square,
     ]
-
-
-def volterra_excludes_cycles(form: Form, equilibria: Equilibria) -> Array:
-    """On the network, Volterra's function falls on every orbit if g D is lower below θ* and higher above.
-
-    As g D is convex or rising, it is enough that it starts no higher than it is at the equilibrium.
-    """
-    level = equilibria.level[:, 0]
-    start = np.where(form.b > 0, form.removal, form.removal - form.relief)
-    is_lowest_at_start = start <= (form.removal - form.relief * (level / (form.b + level))) * form.inhibition(
-        level
-    )
-    return (equilibria.found == 0) | ((equilibria.found == 1) & is_lowest_at_start)

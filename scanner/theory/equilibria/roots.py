@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from scanner.theory.contract import Array
+from scanner.theory.columns import Array
 
 # (which functions, where) gives their values and derivatives.
 Function = Callable[[Array, Array], tuple[Array, Array]]

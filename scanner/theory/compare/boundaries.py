@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from scanner.regimes import Regime
-from scanner.theory.contract import Array, Theory
-from scanner.theory.local import Line, LocalBifurcations
-from scanner.theory.plane import Plane, distances
+from scanner.theory.columns import Array
+from scanner.theory.curves.local import LocalBifurcations
+from scanner.theory.curves.plane import Plane
+from scanner.theory.curves.polylines import TracedCurve, distances
+from scanner.theory.equilibria.contract import Theory
 
 REACH = 1.0  # cells. A curve that passes between two grid points is within 0.5 of the middle between them.
 DECIDED = (Regime.extinction, Regime.bistable, Regime.endemic, Regime.periodic)
@@ -61,8 +63,8 @@ def measure_boundaries(theory: Theory, plane: Plane, dataset: Any) -> tuple[Boun
         (members,) = np.nonzero(group == number)
         worst = members[distance[members].argmax()]
         at = {
-            name: float(np.interp(cell, np.arange(len(ruler.grid)), ruler.grid))
-            for (name, ruler), cell in zip(plane.rulers.items(), middle[worst], strict=False)
+            name: float(np.interp(cell, np.arange(len(scale.grid)), scale.grid))
+            for (name, scale), cell in zip(plane.scales.items(), middle[worst], strict=False)
         }
         largest = float(distance[worst]) if np.isfinite(distance[worst]) else None
         names = Regime(one).name, Regime(other).name
@@ -74,9 +76,9 @@ def _layers_in(plane: Plane, dataset: Any) -> dict[str, Array]:
     """With x along the first axis and y along the second, both ascending."""
     axes = plane.experiment.varied
     held = {name: int(np.argmax(axes[name] == value)) for name, value in plane.slice.held.items()}
-    order = np.ix_(*(np.unique(axes[name], return_index=True)[1] for name in plane.rulers))
+    order = np.ix_(*(np.unique(axes[name], return_index=True)[1] for name in plane.scales))
     layers = {
-        name: dataset[name].isel(held).transpose(*plane.rulers).values[order] for name in ("regime", *CAUSES)
+        name: dataset[name].isel(held).transpose(*plane.scales).values[order] for name in ("regime", *CAUSES)
     }
     return {name: layer.reshape(len(layer), -1) for name, layer in layers.items()}
 
@@ -95,11 +97,11 @@ def _gaps(theory: Theory, plane: Plane, middle: Array, cause: Array) -> dict[str
     """The distance of each pair from each kind of curve. Curves of cycles are traced only if needed."""
     gaps = {kind: np.full(len(middle), np.inf) for kinds in CAUSES.values() for kind in kinds}
 
-    def measured(lines: list[Line]) -> list[Line]:
+    def measured(lines: list[TracedCurve]) -> list[TracedCurve]:
         for line in lines:
             cells = np.zeros(line.points.shape)
-            for axis, ruler in enumerate(plane.rulers.values()):
-                cells[:, axis] = ruler.cell(line.points[:, axis])
+            for axis, scale in enumerate(plane.scales.values()):
+                cells[:, axis] = scale.cell(line.points[:, axis])
             gaps[line.kind] = np.minimum(gaps[line.kind], distances(middle, cells))
         return lines
 
@@ -107,7 +109,7 @@ def _gaps(theory: Theory, plane: Plane, middle: Array, cause: Array) -> dict[str
     lines = measured(local.lines)
     is_of_cycles = cause == "stable_cycles"
     if is_of_cycles.any():
-        from scanner.theory.loops import cycle_folds, homoclinics
+        from scanner.theory.curves.cycles import cycle_folds, homoclinics
 
         lines = lines + measured(homoclinics(theory, plane, lines, local.marks))
         if (gaps["homoclinic"][is_of_cycles] > REACH).any():

@@ -5,12 +5,12 @@ import numpy as np
 from scanner.errors import InputError
 from scanner.experiment import Experiment
 from scanner.maps.slices import Slice, is_logarithmic
-from scanner.theory.contract import Array, Columns
+from scanner.theory.columns import Array, Columns
 
 EDGE = 1e-12  # a curve may lie on the very edge of the square
 
 
-class Ruler:
+class UnitScale:
     """From [0, 1] to the range of an axis, on the scale in which its values are about evenly spread."""
 
     def __init__(self, values: Array) -> None:
@@ -48,22 +48,22 @@ class Plane:
     def __init__(self, experiment: Experiment, chosen: Slice) -> None:
         self.experiment, self.slice = experiment, chosen
         self.fixed = experiment.fixed | chosen.held
-        self.rulers: dict[str, Ruler] = {}
+        self.scales: dict[str, UnitScale] = {}
         for name in filter(None, (chosen.x, chosen.y)):
             if np.ptp(experiment.varied[name]) == 0:
                 raise InputError(f"the axis {name} has one value, and a curve needs a range")
-            self.rulers[name] = Ruler(experiment.varied[name])
+            self.scales[name] = UnitScale(experiment.varied[name])
 
     def values(self, points: Array) -> Columns:
         zero = np.zeros(len(points), points.dtype)
         varied = {
-            name: ruler.value(points[:, axis]) for axis, (name, ruler) in enumerate(self.rulers.items())
+            name: scale.value(points[:, axis]) for axis, (name, scale) in enumerate(self.scales.items())
         }
         return {name: zero + value for name, value in self.fixed.items()} | varied
 
     def coordinates(self, points: Array) -> tuple[Array, Array]:
         """The values along x and y; NaN for a y that does not exist."""
-        found = [ruler.clipped_value(points[:, axis]) for axis, ruler in enumerate(self.rulers.values())]
+        found = [scale.clipped_value(points[:, axis]) for axis, scale in enumerate(self.scales.values())]
         return found[0], found[1] if len(found) > 1 else np.full(len(points), np.nan)
 
 
@@ -75,16 +75,3 @@ def lattice(count: int, inset: float = 1e-6) -> Array:
     """count × count points. They keep off the edges, where a parameter of zero may be a special case."""
     ticks = np.linspace(inset, 1 - inset, count)
     return np.stack(np.meshgrid(ticks, ticks, indexing="ij"), axis=-1)
-
-
-def distances(points: Array, line: Array) -> Array:
-    """From each point to a polyline."""
-    start, along = line[:-1], np.diff(line, axis=0)
-    square_length = np.maximum((along * along).sum(axis=1), 1e-300)
-    nearest = np.empty(len(points))
-    for first in range(0, len(points), 256):
-        offset = points[first : first + 256, None] - start
-        share = np.clip(np.einsum("psk,sk->ps", offset, along) / square_length, 0, 1)
-        offset -= share[..., None] * along
-        nearest[first : first + 256] = np.einsum("psk,psk->ps", offset, offset).min(axis=1)
-    return np.sqrt(nearest)

@@ -4,18 +4,19 @@
     I'/I = beta Σ w_k S_k/D(I) - g(I),         g(I) = removal - relief max(I - kink, 0)/(b + I).
 
 The planar models have one class, with k = w = 1.
+
+In each model G is positive at a cycle's trough and negative at its peak. So a cycle needs an endemic
+equilibrium, and stays above the lowest one if the disease-free state is stable.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from scanner.models.contract import Values
-from scanner.theory.contract import Array, Columns
+from scanner.theory.columns import Array, Columns
 
 
-class Form(NamedTuple):
+class GeneralForm(NamedTuple):
     """
     Attributes:
         removal: The per-capita rate at which the first few infected leave.
@@ -51,20 +52,23 @@ class Form(NamedTuple):
         return 2 * self.A / np.minimum(self.d.real, (self.removal - self.relief).real)
 
 
-FORMS: dict[str, Callable[[Values], Form]] = {
-    "saturated": lambda p: Form(p.A, p.d, p.d + p.epsilon + p.mu1, p.mu1 - p.mu0, b=p.b, c=p.alpha),
-    "nonmonotone": lambda p: Form(p.A, p.d, p.d + p.alpha + p.mu1, p.mu1 - p.mu0, b=p.b, c=p.c, a=p.a),
-    "verhulst": lambda p: Form(p.A, p.d, p.d + p.nu + p.c / p.b, p.c / p.b, b=p.b),
-    "capacity": lambda p: Form(p.A, p.d, p.d + p.m + p.epsilon + p.r, p.r, kink=p.I0, c=p.alpha),
-    "network": lambda p: Form(p.mu, p.mu + p.eta, p.mu + p.mu1, p.mu1 - p.mu0, b=p.b, c=p.alpha),
-}
+class DegreeClasses(NamedTuple):
+    """The k and w of each class, and the `Theory.accuracy` with which a scan represents them."""
+
+    degree: Array
+    weight: Array
+    accuracy: float = 1e-10
+
+    def crowding(self, form: GeneralForm) -> Array:
+        """y_k, such that class k rests at A D/(d (1 + y_k I + a I²)). Classes lie along the first axis."""
+        return form.c + self.degree[:, None] * (form.beta / form.d)
 
 
-def form_of(name: str, values: Columns, total_weight: float) -> Form:
-    form = FORMS[name](Values(values))
+def with_transmission(form: GeneralForm, values: Columns, total_weight: float) -> GeneralForm:
+    """With `beta` and `excess` from whichever of beta and R0 is given, and every entry a column."""
     r0_per_beta = form.A * total_weight / (form.d * form.removal)
     r0 = values["R0"] if "R0" in values else values["beta"] * r0_per_beta
     beta = r0 / r0_per_beta if "R0" in values else values["beta"]
     zero = np.zeros_like(beta)
     form = form._replace(beta=beta, excess=form.removal * (r0 - 1))
-    return Form(*(zero + entry if isinstance(entry, float) else entry for entry in form))
+    return GeneralForm(*(zero + entry if isinstance(entry, float) else entry for entry in form))

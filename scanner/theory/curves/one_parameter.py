@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scanner.theory.contract import Theory
-from scanner.theory.local import LocalBifurcations
-from scanner.theory.plane import Plane
+from scanner.theory.curves.local import LocalBifurcations
+from scanner.theory.curves.plane import Plane
+from scanner.theory.equilibria.contract import Theory
 
 AT_KINK = 1e-4  # of the range and of the level: differences that straddle a kink can feign a zero this near
 INSET = 1e-5  # of the range: so would differences that reach past its end, and out of the domain
@@ -26,9 +26,9 @@ class Bifurcation(NamedTuple):
 
 
 def locate_bifurcations(theory: Theory, plane: Plane) -> list[Bifurcation]:
-    (ruler,) = plane.rulers.values()
+    (scale,) = plane.scales.values()
     # Newton's method starts from every value given, so a finer grid tells closer bifurcations apart.
-    positions = ruler.position(ruler.grid).clip(INSET, 1 - INSET)
+    positions = scale.position(scale.grid).clip(INSET, 1 - INSET)
     starts = np.column_stack([positions, np.full(len(positions), 0.5)])
     lines = LocalBifurcations(theory, plane, with_criticality=False, with_borders=True, starts=starts).lines
     found = [(line.kind, line.points[len(line.points) // 2, 0], line.level) for line in lines]
@@ -38,7 +38,7 @@ def locate_bifurcations(theory: Theory, plane: Plane) -> list[Bifurcation]:
         return any(abs(position - at) < AT_KINK and abs(level / kink - 1) < AT_KINK for at, kink in borders)
 
     bifurcations = [
-        Bifurcation(kind, float(ruler.clipped_value(position)), level)
+        Bifurcation(kind, float(scale.clipped_value(position)), level)
         for kind, position, level in found
         if kind == "border" or theory.is_closed_form or not is_at_kink(position, level)
     ]

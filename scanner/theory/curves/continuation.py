@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scanner.theory.contract import Array
-from scanner.theory.plane import distances
+from scanner.theory.columns import Array
+from scanner.theory.curves.polylines import distances
 
 Test = Callable[[Array], Array]
 
@@ -24,7 +24,7 @@ DIFFERENCE = 1e-6
 
 
 @dataclass(frozen=True)
-class Locus:
+class ImplicitCurve:
     """
     Attributes:
         conditions: Two columns that vanish on the curve. They may be evaluated a little past its ends.

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scanner.theory.contract import Array
-from scanner.theory.plane import distances, in_square, lattice
+from scanner.theory.columns import Array
+from scanner.theory.curves.plane import in_square, lattice
+from scanner.theory.curves.polylines import arc_lengths, clipped, distances, smoothed, unit_vectors
 
 FIRST_STEP, LONGEST_STEP, SHORTEST_STEP = 2e-3, 0.06, 2e-4
 SHARPEST_TURN = 0.2  # radians between successive chords
@@ -15,7 +16,6 @@ SAME_CURVE = 2e-3
 MOST_STEPS, MOST_FAILURES = 300, 6
 FEW_LINES, MANY_LINES = 25, 49  # of the lattice on which curves are sought
 SHORTEST_LINK, LONGEST_LINK = 4e-3, 0.05
-PIECES = 4  # into which a spline cuts each chord
 
 
 def _both_ways(least: float, most: float, count: int) -> Array:
@@ -25,7 +25,7 @@ def _both_ways(least: float, most: float, count: int) -> Array:
 
 
 @dataclass(frozen=True)
-class Frontier:
+class CurveBisection:
     """
     Attributes:
         outcome: 0 or 1 at each point of the plane, or -1 where the question has no answer.
@@ -44,7 +44,7 @@ class Frontier:
             for _ in range(2):
                 line, left = _extended(line[::-1], left)
             if len(line) > 2:
-                lines.append(np.clip(_smoothed(np.array(line)), 0, 1))
+                lines.append(np.clip(smoothed(np.array(line)), 0, 1))
         return lines
 
     def followed(self, guides: list[Array]) -> list[Array]:
@@ -58,14 +58,14 @@ class Frontier:
             index = np.flatnonzero(is_left)[
                 np.linalg.norm(seeds[is_left] - seeds[is_left].mean(0), axis=1).argmin()
             ]
-            normal = _unit(ones[index] - zeros[index])
+            normal = unit_vectors(ones[index] - zeros[index])
             back, onward = (self._follow(seeds[index], normal, sense) for sense in (-1, 1))
             line = np.array(back[:0:-1] + onward)
             is_left &= np.linalg.norm(seeds - seeds[index], axis=1) > 5 * SAME_CURVE
             if len(line) < 4:
                 failures += 1
                 continue
-            line = _clipped(_smoothed(line))
+            line = clipped(smoothed(line))
             is_left &= distances(seeds, line) > SAME_CURVE
             if all(distances(line, other).max() > SAME_CURVE for other in lines):
                 lines = [old for old in lines if distances(old, line).max() > SAME_CURVE] + [line]
@@ -77,10 +77,10 @@ class Frontier:
         on_grid = self._outcomes(grid)
         groups = [(grid, on_grid), (grid.swapaxes(0, 1), on_grid.T)]
         for guide in guides:
-            length = _lengths(guide)
+            length = arc_lengths(guide)
             stations = np.linspace(0, length[-1], int(count * length[-1]) + 10)[1:-1]
             index = np.unique(np.searchsorted(length, stations).clip(0, len(guide) - 2))
-            normal = _unit(guide[index + 1] - guide[index])[:, ::-1] * [1, -1]
+            normal = unit_vectors(guide[index + 1] - guide[index])[:, ::-1] * [1, -1]
             probes = guide[index, None] + _both_ways(5e-5, 0.02, 7)[:, None] * normal[:, None]
             groups.append((probes, self._outcomes(probes)))
         zeros, ones = [], []
@@ -133,7 +133,7 @@ class Frontier:
                 return [*line, seed]
             chord = point - line[-1]
             curvature = turn / (step + last_step) if last_step else 0.0
-            normal, last_step = sense * _unit(chord)[::-1] * [-1, 1], float(np.linalg.norm(chord))
+            normal, last_step = sense * unit_vectors(chord)[::-1] * [-1, 1], float(np.linalg.norm(chord))
             step = min(step * (2 if abs(turn) < SHARPEST_TURN / 2 else 1), LONGEST_STEP)
             line.append(point)
         return line
@@ -150,41 +150,13 @@ class Frontier:
         return (zeros[0] + ones[0]) / 2 if len(zeros) else None
 
 
-def _unit(vectors: Array) -> Array:
-    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
-
-
-def _lengths(line: Array) -> Array:
-    return np.append(0, np.linalg.norm(np.diff(line, axis=0), axis=1).cumsum())
-
-
 def _extended(line: list[Array], points: Array) -> tuple[list[Array], Array]:
     """The line, carried on through the nearest points that lie ahead of it, and the points left over."""
     while True:
         points = points[np.linalg.norm(points - line[-1], axis=1) > SHORTEST_LINK]
         gaps = np.linalg.norm(points - line[-1], axis=1)
         if len(line) > 1:
-            gaps[(points - line[-1]) @ _unit(line[-1] - line[-2]) < gaps / 2] = np.inf
+            gaps[(points - line[-1]) @ unit_vectors(line[-1] - line[-2]) < gaps / 2] = np.inf
         if gaps.min(initial=np.inf) > LONGEST_LINK:
             return line, points
         line.append(points[gaps.argmin()])
-
-
-def _smoothed(line: Array) -> Array:
-    from scipy.interpolate import CubicSpline
-
-    length = _lengths(line)
-    stations = np.interp(np.arange(PIECES * (len(line) - 1) + 1) / PIECES, np.arange(len(line)), length)
-    return CubicSpline(length, line)(stations)
-
-
-def _clipped(line: Array) -> Array:
-    """Only the ends of a line can lie outside the square."""
-    for _ in range(2):
-        first = int(in_square(line).argmax())
-        if first:
-            inside, outside = line[first], line[first - 1]
-            share = np.nanmin((np.clip(outside, 0, 1) - inside) / (outside - inside))
-            line = np.vstack([inside + share * (outside - inside), line[first:]])
-        line = line[::-1]
-    return line

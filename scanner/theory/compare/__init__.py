@@ -1,0 +1,1 @@
+"""A map held against theory: each point against the equilibria, and each boundary against the curves."""

@@ -1,0 +1,79 @@
+"""A contradicted point in words, with the command that shows it again."""
+
+import shlex
+from dataclasses import dataclass
+
+import numpy as np
+
+from scanner.experiment import Experiment
+from scanner.maps.layers import derived_name
+from scanner.regimes import Regime
+from scanner.theory.columns import Columns
+from scanner.theory.compare.pointwise import Fault, Judgement
+
+
+@dataclass(frozen=True)
+class Contradiction:
+    """
+    Attributes:
+        index: The point's place along each dimension of the map.
+        layer: The first layer found wrong.
+        command: Shows the point's attractors. None for a model written in Python.
+    """
+
+    index: dict[str, int]
+    parameters: dict[str, float]
+    regime: str
+    allowed: str
+    layer: str
+    cause: str
+    command: str | None
+
+
+def regime_name(code: int) -> str:
+    return Regime(code).name if code < len(Regime) else f"code {code}"
+
+
+def allowed_names(bits: int) -> str:
+    names = [regime.name for regime in Regime if bits >> regime & 1]
+    return " or ".join(sorted(names, key=lambda name: name == "bistable"))
+
+
+def contradiction_at(
+    experiment: Experiment, path: str, flat: int, layers: Columns, found: Judgement
+) -> Contradiction:
+    values = {name: float(column[0]) for name, column in experiment.values_at(np.array([flat])).items()}
+    place = map(int, np.unravel_index(flat, experiment.shape))
+    layer, cause = _cause(Fault(int(found.fault)), layers, found, derived_name(experiment))
+    return Contradiction(
+        index=dict(zip(experiment.dimensions, place, strict=True)),
+        parameters=values,
+        regime=regime_name(int(layers["regime"])),
+        allowed=allowed_names(int(found.allowed)),
+        layer=layer,
+        cause=cause,
+        command=_command(experiment, path, values),
+    )
+
+
+def _cause(fault: Fault, layers: Columns, found: Judgement, derived: str) -> tuple[str, str]:
+    if fault == Fault.domain:
+        side = "inside" if layers["regime"] == Regime.invalid else "outside"
+        return "regime", f"the point lies {side} the model's domain"
+    if fault == Fault.regime:
+        return "regime", "the regime does not follow from the attractors"
+    if fault == Fault.cycle:
+        return "peak", "period, peak and log10_trough do not fit stable_cycles and the equilibria"
+    if fault == Fault.stable_cycles:
+        truth = "no cycle can exist" if layers["stable_cycles"] else "no equilibrium is stable"
+        return fault.name, f"stable_cycles is {layers['stable_cycles']}, but {truth}"
+    layer = derived if fault == Fault.derived else fault.name
+    return layer, f"{layer} is {layers[fault.name]:.12g}, but theory gives {getattr(found, fault.name):.12g}"
+
+
+def _command(experiment: Experiment, path: str, values: dict[str, float]) -> str | None:
+    model, kind = experiment.model, experiment.model.kind
+    if kind == "python":
+        return None
+    subject = model.name if kind == "built-in" and not model.takes_network else path
+    return shlex.join(["scanner", "point", subject, *(f"{name}={value!r}" for name, value in values.items())])

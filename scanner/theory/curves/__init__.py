@@ -1,0 +1,1 @@
+"""Bifurcation curves in a slice: of equilibria by continuation, and of cycles by bisection."""

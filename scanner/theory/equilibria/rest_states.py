@@ -1,0 +1,97 @@
+"""The rest state at a held level, and G there, as JAX functions of one point of any model."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from scanner.engine.equilibria.disease_free import find_disease_free
+from scanner.engine.field import State, VectorField
+from scanner.engine.kinks import switches
+from scanner.models.contract import Values
+from scanner.models.system import System
+from scanner.numerics.types import Flag, Matrix, Scalar
+from scanner.theory.batching import Row
+
+RUNG = 2.0  # the ratio of levels by which a rest state is carried up from the disease-free state
+
+
+@dataclass(frozen=True)
+class SystemVelocity:
+    system: System
+
+    def __call__(self, state: Any, values: dict[str, Any]) -> Any:
+        change = VectorField(self.system, values, 1.0).velocity(State(tuple(state[:-1]), state[-1]))
+        return jnp.stack([*change.x, change.u])
+
+
+def free_state(
+    system: System, values: dict[str, Any], r0: Any
+) -> tuple[dict[str, Scalar], Row, Scalar, Scalar, Scalar, Scalar, Flag]:
+    """The entries of a `FreeState`."""
+    field, free = find_disease_free(system, values, r0)
+    return (
+        field.values,
+        jnp.stack(free.x),
+        field.population,
+        free.r0,
+        free.growth,
+        free.rate,
+        free.reason == 0,
+    )
+
+
+def rest_state(
+    system: System, values: Any, population: Any, guess: Any, level: Any, rungs: Any
+) -> tuple[Row, Scalar, Scalar, Matrix, Flag]:
+    """The entries of a `RestState`, reached from a level that is lower by this many rungs."""
+    field = VectorField(system, values, population)
+
+    def climb(carry: tuple[Any, Any, Any]) -> tuple[Any, Any, Any]:
+        x, _, left = carry
+        return *field.rest(x, level / RUNG**left), left - 1
+
+    x, found, _ = jax.lax.while_loop(
+        lambda carry: carry[2] >= 0, climb, (tuple(guess), jnp.asarray(False), rungs)
+    )
+    matrix = jax.jacfwd(SystemVelocity(system))(jnp.stack([*x, jnp.log(level)]), values)
+    least = jnp.stack(list(system.compartments(x, level, Values(values)).values())).min()
+    growth = jnp.where(found, field.rates(x, level)[1], jnp.nan)
+    return jnp.stack(x), growth, field.jacobian(x, level).slope, matrix, found & (least > -1e-9 * population)
+
+
+def switches_at(system: System, values: Any, population: Any, x: Any, level: Any) -> Any:
+    return jnp.array(switches(VectorField(system, values, population), tuple(x), level), float)
+
+
+def growth_samples(
+    system: System, values: Any, population: Any, free: Any, levels: Any
+) -> tuple[Any, Any, Any]:
+    field = VectorField(system, values, population)
+
+    def sample(guess: Any, level: Any) -> tuple[Any, Any]:
+        x, found = field.rest(guess, level)
+        growth, slope = jnp.where(
+            found, jnp.stack([field.rates(x, level)[1], field.jacobian(x, level).slope]), jnp.nan
+        )
+        return x, (jnp.stack(x), growth, slope)
+
+    return jax.lax.scan(sample, tuple(free), levels)[1]
+
+
+def turning_point(
+    system: System, values: Any, population: Any, guess: Any, low: Any, high: Any, slope: Any
+) -> tuple[Any, Any]:
+    """The level at which G loses the sign of `slope`, and G there. By bisection, since it may be a kink."""
+    field = VectorField(system, values, population)
+
+    def halve(step: int, carry: tuple[Any, Any, Any]) -> tuple[Any, Any, Any]:
+        low, high, _ = carry
+        middle = jnp.sqrt(low * high)
+        x = field.rest(tuple(guess), middle)[0]
+        is_below = field.jacobian(x, middle).slope * slope > 0
+        return jnp.where(is_below, middle, low), jnp.where(is_below, high, middle), field.rates(x, middle)[1]
+
+    low, _, growth = jax.lax.fori_loop(0, 36, halve, (low, high, slope))
+    return low, growth

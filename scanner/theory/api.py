@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import h5py
 import numpy as np
@@ -115,7 +115,7 @@ def _is_map(path: Path) -> bool:
     return path.suffix in MAP_SUFFIXES or (path.is_file() and h5py.is_hdf5(path))
 
 
-def _path(source: Any) -> str:
+def _path(source: xarray.Dataset | str | Path) -> str:
     """What a command would call the map. One that is only in memory has yet to be given a file."""
     if isinstance(source, str | os.PathLike):
         return str(Path(source).expanduser())
@@ -124,7 +124,7 @@ def _path(source: Any) -> str:
 
 
 @contextmanager
-def _opened(source: Any) -> Iterator[xarray.Dataset]:
+def _opened(source: xarray.Dataset | str | Path) -> Iterator[xarray.Dataset]:
     if isinstance(source, str | os.PathLike):
         with load(Path(source)) as dataset:
             yield dataset

@@ -1,26 +1,29 @@
 """A JAX function of one point, compiled once and applied to any number of rows."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import cache, partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jaxtyping import Float
+from jaxtyping import Float, PyTree
 
 from scanner.backends.cache import executable
 from scanner.numerics.settings import jax_settings
+from scanner.numerics.types import Count
 
 Row = Float[Array, "n"]  # the entries of one point, in one array
+Velocity = Callable[[Row, PyTree], Row]  # of a state, given the values of its point
 
 CAPACITY = 512  # rows in a call
 BLOCK = 16  # rows computed together: a short call skips the other blocks
 
 
-def map_rows(function: Callable[..., Any], subject: Any, identity: str | None, *columns: Any) -> Any:
+def map_rows(
+    function: Callable[..., PyTree], subject: Hashable, identity: str | None, *columns: PyTree
+) -> PyTree:
     """`function(subject, *row)` for each row. The `identity` of the subject lets the code be kept on disk."""
     leaves, structure = jax.tree.flatten(columns)
     count = len(leaves[0])
@@ -29,7 +32,7 @@ def map_rows(function: Callable[..., Any], subject: Any, identity: str | None, *
     table = np.column_stack([leaf.reshape(count, math.prod(leaf.shape[1:])) for leaf in leaves])
     name = (function.__name__, identity or subject, shapes, str(structure))
 
-    def unpacked(row: Any) -> Any:
+    def unpacked(row: Row) -> PyTree:
         parts = jnp.split(row, np.cumsum([math.prod(shape) for shape in shapes])[:-1])
         return function(subject, *jax.tree.unflatten(structure, map(jnp.reshape, parts, shapes)))
 
@@ -48,10 +51,10 @@ def map_rows(function: Callable[..., Any], subject: Any, identity: str | None, *
     return jax.tree.map(lambda leaf: leaf[:count], whole)
 
 
-def _in_blocks(function: Callable[[Any], Any], table: Any, count: Any) -> Any:
+def _in_blocks(function: Callable[[Row], PyTree], table: Float[Array, "rows n"], count: Count) -> PyTree:
     blockwise = jax.jit(jax.vmap(function))  # jit, so that it is traced once
 
-    def fill(block: Any, results: Any) -> Any:
+    def fill(block: Count, results: PyTree) -> PyTree:
         found = blockwise(jax.lax.dynamic_slice_in_dim(table, block * BLOCK, BLOCK))
         return jax.tree.map(
             lambda whole, part: jax.lax.dynamic_update_slice_in_dim(whole, part, block * BLOCK, 0),
@@ -65,5 +68,5 @@ def _in_blocks(function: Callable[[Any], Any], table: Any, count: Any) -> Any:
 
 
 @cache
-def _cpu() -> Any:
+def _cpu() -> jax.Device:
     return jax.devices("cpu")[0]

@@ -1,16 +1,20 @@
 """Many points at once, as tables with one row for each."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TypeVar, cast
 
-from numpy.typing import NDArray
+import numpy as np
 
-Array = NDArray[Any]
-Columns = Mapping[str, Array]  # equally long, for each parameter; R0 may stand in for the transmission rate
+from scanner.arrays import Columns, Floats, Integers
+
+Parameters = Mapping[str, Floats]  # equally long columns; R0 may stand in for the transmission rate
+Record = TypeVar("Record", bound=tuple[object, ...])
 
 
-def rows(table: Any, index: Any) -> Any:
-    """Some rows of a mapping of columns, or of a named tuple of them."""
-    if isinstance(table, Mapping):
-        return {name: column[index] for name, column in table.items()}
-    return type(table)(*(column[index] for column in table))
+def rows(table: Mapping[str, np.ndarray], index: Integers | slice | int) -> Columns:
+    return {name: column[index] for name, column in table.items()}
+
+
+def record_rows(record: Record, index: Integers | int) -> Record:
+    """Like `rows`, for a named tuple of columns."""
+    return type(record)(*(column[index] for column in cast(tuple[np.ndarray, ...], record)))

@@ -1,16 +1,22 @@
 """The borders between regimes in a slice of a map, each measured against the curve that explains it."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
+from scanner.arrays import Columns, Floats, Integers
 from scanner.regimes import Regime
-from scanner.theory.columns import Array
 from scanner.theory.curves.local import LocalBifurcations
 from scanner.theory.curves.plane import Plane
 from scanner.theory.curves.polylines import TracedCurve, distances
 from scanner.theory.equilibria.contract import Theory
+
+if TYPE_CHECKING:
+    import xarray
 
 REACH = 1.0  # cells. A curve that passes between two grid points is within 0.5 of the middle between them.
 DECIDED = (Regime.extinction, Regime.bistable, Regime.endemic, Regime.periodic)
@@ -40,7 +46,7 @@ class Boundary:
     at: dict[str, float]
 
 
-def measure_boundaries(theory: Theory, plane: Plane, dataset: Any) -> tuple[Boundary, ...]:
+def measure_boundaries(theory: Theory, plane: Plane, dataset: xarray.Dataset) -> tuple[Boundary, ...]:
     layers = _layers_in(plane, dataset)
     first, second = _pairs(layers["regime"])
     if not first.size:
@@ -72,7 +78,7 @@ def measure_boundaries(theory: Theory, plane: Plane, dataset: Any) -> tuple[Boun
     return tuple(found)
 
 
-def _layers_in(plane: Plane, dataset: Any) -> dict[str, Array]:
+def _layers_in(plane: Plane, dataset: xarray.Dataset) -> Columns:
     """With x along the first axis and y along the second, both ascending."""
     axes = plane.experiment.varied
     held = {name: int(np.argmax(axes[name] == value)) for name, value in plane.slice.held.items()}
@@ -83,7 +89,7 @@ def _layers_in(plane: Plane, dataset: Any) -> dict[str, Array]:
     return {name: layer.reshape(len(layer), -1) for name, layer in layers.items()}
 
 
-def _pairs(regime: Array) -> tuple[Array, Array]:
+def _pairs(regime: Integers) -> tuple[Integers, Integers]:
     """The indices of both points of each pair of neighbours whose decided regimes differ."""
     is_decided = np.isin(regime, DECIDED)
     along_x = np.argwhere((regime[1:] != regime[:-1]) & is_decided[1:] & is_decided[:-1])
@@ -93,7 +99,7 @@ def _pairs(regime: Array) -> tuple[Array, Array]:
     ).T
 
 
-def _gaps(theory: Theory, plane: Plane, middle: Array, cause: Array) -> dict[str, Array]:
+def _gaps(theory: Theory, plane: Plane, middle: Floats, cause: NDArray[np.str_]) -> dict[str, Floats]:
     """The distance of each pair from each kind of curve. Curves of cycles are traced only if needed."""
     gaps = {kind: np.full(len(middle), np.inf) for kinds in CAUSES.values() for kind in kinds}
 

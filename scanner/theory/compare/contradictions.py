@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from scanner.arrays import Columns
 from scanner.experiment import Experiment
 from scanner.maps.layers import derived_name
 from scanner.regimes import Regime
-from scanner.theory.columns import Columns
 from scanner.theory.compare.pointwise import Fault, Judgement
 
 

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from scanner.arrays import Columns, Floats, Integers, Mask
 from scanner.regimes import Regime
-from scanner.theory.columns import Array, Columns, rows
+from scanner.theory.columns import Parameters, rows
 from scanner.theory.equilibria.contract import Equilibria, Theory
 
 R0_ROUNDING = 2e-13  # this near to 1, the vector field cannot tell on which side R0 lies
@@ -45,17 +46,17 @@ class Judgement(NamedTuple):
         stable_free, stable_endemic, level, derived: What theory says that these layers hold.
     """
 
-    verdict: Array
-    fault: Array
-    allowed: Array
-    is_near: Array
-    stable_free: Array
-    stable_endemic: Array
-    level: Array
-    derived: Array
+    verdict: Integers
+    fault: Integers
+    allowed: Integers
+    is_near: Mask
+    stable_free: Integers
+    stable_endemic: Integers
+    level: Floats
+    derived: Floats
 
 
-def judge(theory: Theory, values: Columns, layers: Columns) -> Judgement:
+def judge(theory: Theory, values: Parameters, layers: Columns) -> Judgement:
     """`layers` has the map's layers, and as "derived" whichever of R0 and the transmission rate is one."""
     equilibria = theory.equilibria(values)
     found = _judge_exactly(theory, values, equilibria, layers)
@@ -72,7 +73,7 @@ def judge(theory: Theory, values: Columns, layers: Columns) -> Judgement:
     return found
 
 
-def _agrees_nearby(theory: Theory, values: Columns, layers: Columns) -> Array:
+def _agrees_nearby(theory: Theory, values: Parameters, layers: Columns) -> Mask:
     """Whether the map is right once a parameter moves by less than the scan can resolve.
 
     R0 = 1 exactly stays where it is: there the bifurcation's direction decides, and the map must know it.
@@ -92,7 +93,7 @@ def _agrees_nearby(theory: Theory, values: Columns, layers: Columns) -> Array:
     return ~np.isin(np.arange(len(r0)), left)
 
 
-def _judge_exactly(theory: Theory, values: Columns, equilibria: Equilibria, layers: Columns) -> Judgement:
+def _judge_exactly(theory: Theory, values: Parameters, equilibria: Equilibria, layers: Columns) -> Judgement:
     regime, cycles = layers["regime"], layers["stable_cycles"]
     free, endemic = equilibria.free_is_stable.astype(int), equilibria.is_stable.sum(axis=1)
     level, slack = np.full((2, len(regime)), np.nan)
@@ -131,13 +132,13 @@ def _judge_exactly(theory: Theory, values: Columns, equilibria: Equilibria, laye
     return Judgement(verdict, fault, allowed, np.zeros(len(regime), bool), free, endemic, level, derived)
 
 
-def _regime(free: Array, endemic: Array, cycles: Array) -> Array:
+def _regime(free: Integers, endemic: Integers, cycles: Integers | Mask) -> Integers:
     """The definition, kept apart from the scan's so that the one checks the other."""
     cases = [free + endemic + cycles > 1, free > 0, endemic > 0]
     return np.select(cases, [Regime.bistable, Regime.extinction, Regime.endemic], Regime.periodic)
 
 
-def _is_cycle_possible(theory: Theory, equilibria: Equilibria, layers: Columns) -> Array:
+def _is_cycle_possible(theory: Theory, equilibria: Equilibria, layers: Columns) -> Mask:
     """A cycle has its measures, and in the built-in models it swings across the level of a focus or node."""
     period, peak, trough = layers["period"], np.log(layers["peak"]), layers["log10_trough"] * np.log(10)
     is_whole = (period > 0) & (trough <= peak + CYCLE_ERROR)

@@ -1,25 +1,31 @@
 """A whole map held against theory, chunk by chunk."""
 
+from __future__ import annotations
+
 import math
 from collections import Counter, deque
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from scanner.arrays import Columns, Integers
 from scanner.errors import InputError
 from scanner.experiment import Experiment
 from scanner.maps.layers import LAYERS, derived_name
 from scanner.maps.tiling import Tiling
 from scanner.regimes import Regime
-from scanner.theory.columns import Array, Columns, rows
+from scanner.theory.columns import record_rows, rows
 from scanner.theory.compare.boundaries import Boundary, measure_boundaries
 from scanner.theory.compare.contradictions import Contradiction, allowed_names, contradiction_at, regime_name
 from scanner.theory.compare.pointwise import Agreement, Judgement, judge
 from scanner.theory.curves.plane import Plane
 from scanner.theory.equilibria.contract import Theory
+
+if TYPE_CHECKING:
+    import xarray
 
 MOST_LISTED = 20
 CHUNK = 2**16  # points read at a time
@@ -69,7 +75,7 @@ class Comparison:
 
 
 def compare_map(
-    theory: Theory, experiment: Experiment, dataset: Any, plane: Plane | None, path: str
+    theory: Theory, experiment: Experiment, dataset: xarray.Dataset, plane: Plane | None, path: str
 ) -> Comparison:
     if not experiment.shape:  # a selection of one point
         columns = {name: np.array([value]) for name, value in experiment.fixed.items()}
@@ -86,7 +92,7 @@ def compare_map(
         np.add.at(table, (layers["regime"], found.allowed), 1)
         near += int(found.is_near.sum())
         for row in np.flatnonzero(found.verdict == Agreement.contradicted)[:MOST_LISTED]:
-            wrong = contradiction_at(experiment, path, index[row], rows(layers, row), rows(found, row))
+            wrong = contradiction_at(experiment, path, index[row], rows(layers, row), record_rows(found, row))
             listed.append((index[row], wrong))
         listed = sorted(listed, key=lambda entry: entry[0])[:MOST_LISTED]
     return Comparison(
@@ -107,13 +113,13 @@ def compare_map(
 
 
 def _judged(
-    theory: Theory, experiment: Experiment, dataset: Any
-) -> Iterator[tuple[Array, Columns, Judgement]]:
-    def work(index: Array, layers: Columns) -> tuple[Array, Columns, Judgement]:
+    theory: Theory, experiment: Experiment, dataset: xarray.Dataset
+) -> Iterator[tuple[Integers, Columns, Judgement]]:
+    def work(index: Integers, layers: Columns) -> tuple[Integers, Columns, Judgement]:
         with np.errstate(all="ignore"):
             return index, layers, judge(theory, experiment.values_at(index), layers)
 
-    waiting: deque[Future[tuple[Array, Columns, Judgement]]] = deque()
+    waiting: deque[Future[tuple[Integers, Columns, Judgement]]] = deque()
     with ThreadPoolExecutor(THREADS) as pool:
         for batch in _batches(experiment, dataset):
             waiting.append(pool.submit(work, *batch))
@@ -123,14 +129,14 @@ def _judged(
             yield future.result()
 
 
-def _batches(experiment: Experiment, dataset: Any) -> Iterator[tuple[Array, Columns]]:
+def _batches(experiment: Experiment, dataset: xarray.Dataset) -> Iterator[tuple[Integers, Columns]]:
     """Flat indices, and the layers there."""
     if missing := [name for name in LAYERS if name not in dataset]:
         raise InputError(f"the map has no layer {missing[0]}; compare needs all of them")
     names = {name: name for name in LAYERS}
     if derived_name(experiment) in dataset:
         names["derived"] = derived_name(experiment)
-    shape, stored = dataset["regime"].shape, dataset["regime"].encoding.get("chunksizes")
+    shape, stored = dataset["regime"].shape, dataset["regime"].encoding.get("chunksizes") or ()
     is_as_stored = stored and len(stored) == len(shape) and BATCH <= math.prod(stored) <= 4 * CHUNK
     tiling = Tiling(shape, tuple(stored)) if is_as_stored else Tiling.of(shape, CHUNK)
     for chunk in range(len(tiling)):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scanner.theory.columns import Array
+from scanner.arrays import Floats, Integers, Mask
 from scanner.theory.curves.plane import in_square, lattice
 from scanner.theory.curves.polylines import arc_lengths, clipped, distances, smoothed, unit_vectors
 
@@ -18,7 +18,7 @@ FEW_LINES, MANY_LINES = 25, 49  # of the lattice on which curves are sought
 SHORTEST_LINK, LONGEST_LINK = 4e-3, 0.05
 
 
-def _both_ways(least: float, most: float, count: int) -> Array:
+def _both_ways(least: float, most: float, count: int) -> Floats:
     """Offsets that crowd about zero, since one outcome may fill only a sliver beside a curve."""
     offsets = np.geomspace(least, most, count)
     return np.concatenate([-offsets[::-1], offsets])
@@ -32,10 +32,10 @@ class CurveBisection:
         is_genuine: Whether the change between two close points is of the kind that is sought.
     """
 
-    outcome: Callable[[Array], Array]
-    is_genuine: Callable[[Array, Array], Array]
+    outcome: Callable[[Floats], Integers]
+    is_genuine: Callable[[Floats, Floats], Mask]
 
-    def linked(self, guides: list[Array]) -> list[Array]:
+    def linked(self, guides: list[Floats]) -> list[Floats]:
         """The curves through all that a dense search finds: few calls of `outcome`, but wide ones."""
         zeros, ones = self._seeds(guides, MANY_LINES)
         left, lines = (zeros + ones) / 2, []
@@ -47,11 +47,11 @@ class CurveBisection:
                 lines.append(np.clip(smoothed(np.array(line)), 0, 1))
         return lines
 
-    def followed(self, guides: list[Array]) -> list[Array]:
+    def followed(self, guides: list[Floats]) -> list[Floats]:
         """The curves that a sparse search finds, followed to their ends: many calls, but narrow ones."""
         zeros, ones = self._seeds(guides, FEW_LINES)
         seeds, failures = (zeros + ones) / 2, 0
-        lines: list[Array] = []
+        lines: list[Floats] = []
         is_left = in_square(seeds)
         while is_left.any() and failures < MOST_FAILURES:
             # A seed among many lies in the middle of a curve, where it is easiest to follow.
@@ -71,7 +71,7 @@ class CurveBisection:
                 lines = [old for old in lines if distances(old, line).max() > SAME_CURVE] + [line]
         return lines
 
-    def _seeds(self, guides: list[Array], count: int) -> tuple[Array, Array]:
+    def _seeds(self, guides: list[Floats], count: int) -> tuple[Floats, Floats]:
         """Brackets of the crossings with a lattice, and with probes set square on the guiding curves."""
         grid = lattice(count, inset=WIDTH)
         on_grid = self._outcomes(grid)
@@ -92,10 +92,10 @@ class CurveBisection:
                 ones.append(along[:, 1:][rises])
         return self._narrowed(np.concatenate(zeros), np.concatenate(ones), WIDTH)
 
-    def _outcomes(self, points: Array) -> Array:
+    def _outcomes(self, points: Floats) -> Integers:
         return self.outcome(points.reshape(-1, 2)).reshape(points.shape[:-1])
 
-    def _narrowed(self, zeros: Array, ones: Array, width: float) -> tuple[Array, Array]:
+    def _narrowed(self, zeros: Floats, ones: Floats, width: float) -> tuple[Floats, Floats]:
         """The brackets that hold a genuine change, cut down to a width."""
         # A few brackets are cut into many parts at once, since a call costs more than its points.
         shares = np.linspace(0, 1, 17 if len(zeros) < 4 else 6)[:, None]
@@ -117,7 +117,7 @@ class CurveBisection:
             is_kept[is_kept] = self.is_genuine(zeros[is_kept], ones[is_kept])
         return zeros[is_kept], ones[is_kept]
 
-    def _follow(self, seed: Array, normal: Array, sense: int) -> list[Array]:
+    def _follow(self, seed: Floats, normal: Floats, sense: int) -> list[Floats]:
         """`normal` points towards outcome 1. At the seed it may be far from square to the curve."""
         line, step, last_step, curvature = [seed], FIRST_STEP, 0.0, 0.0
         while len(line) < MOST_STEPS and step >= SHORTEST_STEP and in_square(line[-1]):
@@ -125,7 +125,7 @@ class CurveBisection:
             guess = line[-1] + step * (heading + curvature * (step + last_step) * normal)
             offsets = step * (_both_ways(5e-4, SHARPEST_TURN, 8) if last_step else _both_ways(2e-3, 5, 16))
             point = self._crossing(guess + offsets[:, None] * normal, min(WIDTH, step / 500))
-            turn = np.inf if point is None else np.arctan2((point - line[-1]) @ normal, step)
+            turn = np.inf if point is None else float(np.arctan2((point - line[-1]) @ normal, step))
             if point is None or (last_step and abs(turn) > SHARPEST_TURN):
                 step /= 3
                 continue
@@ -138,7 +138,7 @@ class CurveBisection:
             line.append(point)
         return line
 
-    def _crossing(self, probe: Array, width: float) -> Array | None:
+    def _crossing(self, probe: Floats, width: float) -> Floats | None:
         """Where the outcome rises along a row of points, nearest to its middle."""
         found = self.outcome(probe)
         (known,) = np.nonzero(found >= 0)
@@ -150,7 +150,7 @@ class CurveBisection:
         return (zeros[0] + ones[0]) / 2 if len(zeros) else None
 
 
-def _extended(line: list[Array], points: Array) -> tuple[list[Array], Array]:
+def _extended(line: list[Floats], points: Floats) -> tuple[list[Floats], Floats]:
     """The line, carried on through the nearest points that lie ahead of it, and the points left over."""
     while True:
         points = points[np.linalg.norm(points - line[-1], axis=1) > SHORTEST_LINK]

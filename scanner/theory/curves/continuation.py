@@ -9,10 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scanner.theory.columns import Array
+from scanner.arrays import Floats, Mask
 from scanner.theory.curves.polylines import distances
 
-Test = Callable[[Array], Array]
+TestFunction = Callable[[Floats], Floats]  # of points, one in each row
+Predicate = Callable[[Floats], Mask]
 
 LONGEST_STEP, SHORTEST_STEP = 0.1, 1e-7
 MOST_STEPS = 600
@@ -32,11 +33,11 @@ class ImplicitCurve:
         is_analytic: Whether `conditions` takes complex points, which gives derivatives without error.
     """
 
-    conditions: Test
-    is_inside: Test
+    conditions: TestFunction
+    is_inside: Predicate
     is_analytic: bool
 
-    def linearised(self, points: Array) -> tuple[Array, Array]:
+    def linearised(self, points: Floats) -> tuple[Floats, Floats]:
         """The conditions, and their gradients with the coordinates along the last axis."""
         if self.is_analytic:
             found = self.conditions((points[:, None] + 1e-60j * np.eye(3)).reshape(-1, 3)).reshape(-1, 3, 2)
@@ -45,7 +46,7 @@ class ImplicitCurve:
         found = self.conditions((points[:, None] + stencil).reshape(-1, 3)).reshape(-1, 7, 2)
         return found[:, 6], (found[:, :3] - found[:, 3:6]).swapaxes(1, 2) / (2 * DIFFERENCE)
 
-    def project(self, points: Array, steps: int = 7) -> tuple[Array, Array]:
+    def project(self, points: Floats, steps: int = 7) -> tuple[Floats, Floats]:
         """The nearby points of the curve, or NaN where Newton's method finds none, and the tangents."""
         points, tangents = points.copy(), np.full(points.shape, np.nan)
         left = np.arange(len(points))
@@ -65,7 +66,7 @@ class ImplicitCurve:
             left = left[~is_done & np.isfinite(distance)]
         return np.where(np.isnan(tangents), np.nan, points), tangents
 
-    def locate(self, start: Array, stop: Array, holds: Test) -> tuple[Array, Array]:
+    def locate(self, start: Floats, stop: Floats, holds: Predicate) -> tuple[Floats, Floats]:
         """The two sides of the place between two of the curve's points where a test stops holding."""
         while _length(stop - start) > (1e-10 if self.is_analytic else 1e-9):
             inner = self.project(np.linspace(start, stop, 17)[1:-1])[0]
@@ -79,12 +80,12 @@ class ImplicitCurve:
                 break
         return start, stop
 
-    def curves_through(self, guesses: Array) -> list[Array]:
+    def curves_through(self, guesses: Floats) -> list[Floats]:
         """Each curve that Newton's method reaches from one of the guesses, once."""
         seeds, tangents = self.project(guesses, steps=14)
         is_left = np.isfinite(seeds[:, 0])
         is_left[is_left] = self.is_inside(seeds[is_left])
-        lines: list[Array] = []
+        lines: list[Floats] = []
         # High levels first: near a level of zero every condition is less well conditioned.
         for index in np.argsort(-seeds[:, 2]):
             if is_left[index]:
@@ -95,14 +96,14 @@ class ImplicitCurve:
                         lines = [old for old in lines if distances(old, line).max() > SAME_CURVE] + [line]
         return lines
 
-    def _through(self, seed: Array, tangent: Array) -> Array:
+    def _through(self, seed: Floats, tangent: Floats) -> Floats:
         onward = self._follow(seed, tangent, 1)
         is_closed = len(onward) > 2 and onward[-1] is seed
         return self._filled(
             np.array(onward if is_closed else self._follow(seed, tangent, -1)[:0:-1] + onward)
         )
 
-    def _follow(self, seed: Array, tangent: Array, sense: int) -> list[Array]:
+    def _follow(self, seed: Floats, tangent: Floats, sense: int) -> list[Floats]:
         line, step = [seed], LONGEST_STEP / 4
         for _ in range(MOST_STEPS):
             # Several lengths cost no more than one, and the longest that behaves is taken.
@@ -129,7 +130,7 @@ class ImplicitCurve:
             tangent, step = tangents[best], min(lengths[best], LONGEST_STEP / 2)
         return line
 
-    def _filled(self, line: Array) -> Array:
+    def _filled(self, line: Floats) -> Floats:
         line = line[np.append(True, _length(np.diff(line, axis=0)) > 1e-12)]
         is_rough = np.ones(len(line) - 1, bool)
         for _ in range(10):
@@ -146,10 +147,10 @@ class ImplicitCurve:
         return line
 
 
-def _length(vectors: Array) -> Array:
+def _length(vectors: Floats) -> Floats:
     return np.sqrt((vectors * vectors).sum(axis=-1))
 
 
-def _cross(a: Array, b: Array) -> Array:
+def _cross(a: Floats, b: Floats) -> Floats:
     """`numpy.cross` spends most of a step on its checks."""
     return a[:, [1, 2, 0]] * b[:, [2, 0, 1]] - a[:, [2, 0, 1]] * b[:, [1, 2, 0]]

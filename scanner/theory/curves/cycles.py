@@ -4,9 +4,9 @@ from functools import partial
 
 import numpy as np
 
+from scanner.arrays import Floats, Integers, Mask
 from scanner.backends.classifier import Classifier
 from scanner.experiment import Solver
-from scanner.theory.columns import Array
 from scanner.theory.curves.bisection import CurveBisection
 from scanner.theory.curves.plane import Plane
 from scanner.theory.curves.polylines import TracedCurve, TracedPoint, joined
@@ -27,7 +27,7 @@ def homoclinics(
 ) -> list[TracedCurve]:
     """By shooting along the saddle's unstable manifold. Both stable and unstable loops are found."""
 
-    def keeps_equilibria(zeros: Array, ones: Array) -> Array:
+    def keeps_equilibria(zeros: Floats, ones: Floats) -> Mask:
         found = theory.equilibria(plane.values(np.vstack([zeros, ones]))).found
         return found[: len(zeros)] == found[len(zeros) :]
 
@@ -46,7 +46,7 @@ def cycle_folds(
     classifier = Classifier(theory.model, SOLVER)
     most_cycles = 1
 
-    def has_cycles(count: int, points: Array) -> Array:
+    def has_cycles(count: int, points: Floats) -> Integers:
         nonlocal most_cycles
         values = plane.values(points)
         equilibria = theory.equilibria(values)
@@ -58,7 +58,7 @@ def cycle_folds(
         most_cycles = max(most_cycles, cycles.max())
         return np.where(cycles == UNKNOWN, UNKNOWN, cycles >= count)
 
-    def has_no_other_cause(zeros: Array, ones: Array) -> Array:
+    def has_no_other_cause(zeros: Floats, ones: Floats) -> Mask:
         across = MARGIN * (ones - zeros) / np.linalg.norm(ones - zeros, axis=1, keepdims=True)
         sides = np.vstack([zeros - across, ones + across])
         values = plane.values(sides)
@@ -74,11 +74,11 @@ def cycle_folds(
     return [TracedCurve("cycle-fold", joined(line, marks, "bautin", BAUTIN_REACH)) for line in found]
 
 
-def _guides(lines: list[TracedCurve], *kinds: str) -> list[Array]:
+def _guides(lines: list[TracedCurve], *kinds: str) -> list[Floats]:
     return [line.points for line in lines if line.kind in kinds]
 
 
-def _passes(theory: Theory, plane: Plane, side: int, count: int, points: Array) -> Array:
+def _passes(theory: Theory, plane: Plane, side: int, count: int, points: Floats) -> Integers:
     """Whether a branch of the saddle makes its crossing number `count`, given that it made those before."""
     values = plane.values(points)
     made = crossings(theory, values, theory.equilibria(values), side, count)

@@ -6,8 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from scanner.theory.columns import Array, Columns
-from scanner.theory.curves.continuation import SAME_CURVE, ImplicitCurve, Test
+from scanner.arrays import Floats, Integers, Mask
+from scanner.theory.columns import Parameters
+from scanner.theory.curves.continuation import SAME_CURVE, ImplicitCurve, Predicate, TestFunction
 from scanner.theory.curves.plane import Plane, in_square, lattice
 from scanner.theory.curves.polylines import TracedCurve, TracedPoint, distances, joined
 from scanner.theory.equilibria.contract import Linearisation, Theory
@@ -33,7 +34,7 @@ class LocalBifurcations:
         *,
         with_criticality: bool = True,
         with_borders: bool = False,
-        starts: Array | None = None,
+        starts: Floats | None = None,
     ) -> None:
         self.theory, self.plane = theory, plane
         self.lines: list[TracedCurve] = []
@@ -57,7 +58,7 @@ class LocalBifurcations:
                 TracedCurve("hopf", part[:, :2], word, _middle_level(part)) for part, word in parts
             ]
 
-    def _changes(self) -> Array:
+    def _changes(self) -> Floats:
         """Points close to either side of where the equilibria change, along the lines of a lattice."""
         grid = lattice(SEED_LINES)
         kinds = self._signature(grid.reshape(-1, 2)).reshape(grid.shape[:2])
@@ -73,26 +74,28 @@ class LocalBifurcations:
             start, stop = np.where(is_same, middle, start), np.where(is_same, stop, middle)
         return np.vstack([start, stop, far])
 
-    def _signature(self, points: Array) -> Array:
+    def _signature(self, points: Floats) -> Integers:
         return self.theory.equilibria(self.plane.values(points)).signature
 
-    def _at(self, points: Array) -> tuple[Columns, Array]:
+    def _at(self, points: Floats) -> tuple[Parameters, Floats]:
         return self.plane.values(points), np.exp(E_FOLDS * points[:, 2])
 
-    def _linear(self, points: Array) -> Linearisation:
+    def _linear(self, points: Floats) -> Linearisation:
         return self.theory.linearise(*self._at(points))
 
-    def _is_covered(self, points: Array) -> Array:
+    def _is_covered(self, points: Floats) -> Mask:
         return in_square(points) & self.theory.covers(*self._at(points))
 
-    def _implicit(self, conditions: Callable[[Array], tuple[Array, ...]], is_inside: Test) -> ImplicitCurve:
+    def _implicit(
+        self, conditions: Callable[[Floats], tuple[Floats, ...]], is_inside: Predicate
+    ) -> ImplicitCurve:
         return ImplicitCurve(
             lambda points: np.column_stack(conditions(points)), is_inside, self.theory.is_closed_form
         )
 
     def _marked(
-        self, kind: str, curve: ImplicitCurve, line: Array, test: Test, noise: float = 0
-    ) -> tuple[Array, Array]:
+        self, kind: str, curve: ImplicitCurve, line: Floats, test: TestFunction, noise: float = 0
+    ) -> tuple[Floats, Integers]:
         """Marks where a test changes sign. Returns the line with those vertices added, and their indices."""
         found = test(line)
         signs, (signed,) = np.sign(found), np.nonzero(np.abs(found) > noise)
@@ -105,7 +108,7 @@ class LocalBifurcations:
         index = np.array([a + 1 for a, _ in changes], int)
         return np.insert(line, index, np.reshape(located, (-1, 3)), axis=0), index + np.arange(len(index))
 
-    def _add_thresholds(self, places: Array) -> None:
+    def _add_thresholds(self, places: Floats) -> None:
         theory, values = self.theory, self.plane.values
         # Where R0 = 1 throughout, the direction of the bifurcation decides the free state's stability.
         is_critical = not (np.abs(theory.invasion(values(places))) > 0).any()
@@ -115,7 +118,7 @@ class LocalBifurcations:
             lambda points: in_square(points) & theory.covers(values(points), None),
         )
 
-        def initial_slope(points: Array) -> Array:
+        def initial_slope(points: Floats) -> Floats:
             return theory.initial_slope(values(np.clip(points, 1e-9, 1)))
 
         for line in curve.curves_through(np.column_stack([places, np.zeros(len(places))])):
@@ -129,10 +132,10 @@ class LocalBifurcations:
             if scale.grid[0] != 0:
                 continue
 
-            def edge(along: Array, inset: float = 0.0, axis: int = axis) -> Array:
+            def edge(along: Floats, inset: float = 0.0, axis: int = axis) -> Floats:
                 return np.insert(along[:, None], axis, inset, axis=1)
 
-            def jumps(along: Array) -> Array:
+            def jumps(along: Floats) -> Mask:
                 found = self.theory.equilibria(
                     self.plane.values(np.vstack([edge(along), edge(along, 1e-30)]))
                 )
@@ -149,14 +152,14 @@ class LocalBifurcations:
                 low, high = np.where(is_same, middle, low), np.where(is_same, high, middle)
             self.lines += [TracedCurve("transcritical", edge(ends)) for ends in low.reshape(-1, 2)]
 
-    def _add_borders(self, seeds: Array) -> list[Array]:
-        def conditions(switch: int, points: Array) -> tuple[Array, Array]:
+    def _add_borders(self, seeds: Floats) -> list[Floats]:
+        def conditions(switch: int, points: Floats) -> tuple[Floats, Floats]:
             return self._linear(points).growth, self.theory.switches(*self._at(points))[:, switch]
 
-        def is_inside(points: Array) -> Array:
+        def is_inside(points: Floats) -> Mask:
             return self._is_covered(points) & self.theory.is_kinked(*self._at(points))
 
-        lines: list[Array] = []
+        lines: list[Floats] = []
         for switch in range(self.theory.switches(*self._at(seeds)).shape[1]):
             found = self._implicit(partial(conditions, switch), is_inside).curves_through(seeds)
             # A field may test for one kink in several places.
@@ -164,10 +167,10 @@ class LocalBifurcations:
         self.lines += [TracedCurve("border", line[:, :2], level=_middle_level(line)) for line in lines]
         return lines
 
-    def _add_folds(self, seeds: Array) -> list[Array]:
+    def _add_folds(self, seeds: Floats) -> list[Floats]:
         curve = self._implicit(lambda points: self._linear(points)[:2], self._is_covered)
 
-        def curvature(points: Array) -> Array:
+        def curvature(points: Floats) -> Floats:
             gradient = curve.linearised(points)[1][:, 1]
             return gradient[:, 2] / np.abs(gradient).max(axis=1)
 
@@ -179,12 +182,12 @@ class LocalBifurcations:
             self.lines.append(TracedCurve("fold", points, level=_middle_level(line)))
         return lines
 
-    def _hopfs(self, seeds: Array) -> tuple[ImplicitCurve, list[Array]]:
-        def conditions(points: Array) -> tuple[Array, Array]:
+    def _hopfs(self, seeds: Floats) -> tuple[ImplicitCurve, list[Floats]]:
+        def conditions(points: Floats) -> tuple[Floats, Floats]:
             linear = self._linear(points)
             return linear.growth, linear.resonance
 
-        def oscillates(points: Array) -> Array:
+        def oscillates(points: Floats) -> Mask:
             return self._linear(points).square_frequency > 0
 
         curve = self._implicit(conditions, lambda points: self._is_covered(points) & oscillates(points))
@@ -196,10 +199,10 @@ class LocalBifurcations:
             self.marks += [TracedPoint("bogdanov-takens", end[:2]) for end in ends[is_neutral_saddle]]
         return curve, lines
 
-    def _by_criticality(self, curve: ImplicitCurve, line: Array) -> list[tuple[Array, str | None]]:
+    def _by_criticality(self, curve: ImplicitCurve, line: Floats) -> list[tuple[Floats, str | None]]:
         from scanner.theory.curves.lyapunov import first_lyapunov  # the first need of JAX
 
-        def lyapunov(points: Array) -> Array:
+        def lyapunov(points: Floats) -> Floats:
             return first_lyapunov(self.theory.field_at(*self._at(points)))
 
         # The coefficient has no meaning at the very ends, where the frequency may vanish.
@@ -212,5 +215,5 @@ class LocalBifurcations:
         return parts
 
 
-def _middle_level(line: Array) -> float:
+def _middle_level(line: Floats) -> float:
     return float(np.exp(E_FOLDS * line[len(line) // 2, 2]))

@@ -2,25 +2,29 @@
 
 from collections.abc import Callable
 from itertools import product
-from typing import Any
 
 import jax
 import numpy as np
+from jaxtyping import PyTree
+from numpy.typing import NDArray
 
-from scanner.theory.batching import map_rows
-from scanner.theory.columns import Array
+from scanner.arrays import Floats
+from scanner.numerics.types import Matrix
+from scanner.theory.batching import Row, Velocity, map_rows
 from scanner.theory.equilibria.contract import FieldAtEquilibria
+
+Complexes = NDArray[np.complexfloating]
 
 CANCELLATION = 1e-9  # a sum this much smaller than its terms has no sign
 
 
-def jacobians(field: FieldAtEquilibria) -> Array:
+def jacobians(field: FieldAtEquilibria) -> Floats:
     """In units of `field.scale`."""
     matrix = map_rows(_jacobian, field.velocity, field.identity, field.state, field.values)
     return matrix * field.scale[:, None, :] / field.scale[:, :, None]
 
 
-def first_lyapunov(field: FieldAtEquilibria) -> Array:
+def first_lyapunov(field: FieldAtEquilibria) -> Floats:
     """Negative where the Hopf point is supercritical. This is Kuznetsov's projection formula."""
     matrix = jacobians(field)
     eigenvalues, vectors = np.linalg.eig(matrix)
@@ -29,7 +33,7 @@ def first_lyapunov(field: FieldAtEquilibria) -> Array:
     frequency = eigenvalues[row, critical].imag
     q, p = vectors[row, :, critical] + 0j, np.linalg.pinv(vectors)[row, critical]
 
-    def solve(shift: Array, vector: Array) -> Array:
+    def solve(shift: Complexes, vector: Complexes) -> Complexes:
         shifted = shift[:, None, None] * np.eye(q.shape[1]) - matrix
         shifted[frequency <= 0] = np.eye(q.shape[1])
         return np.linalg.solve(shifted, vector[..., None])[..., 0]
@@ -47,7 +51,7 @@ def first_lyapunov(field: FieldAtEquilibria) -> Array:
     return np.where(has_sign, total / (2 * frequency), np.nan)
 
 
-def _multilinear(field: FieldAtEquilibria, *directions: Array) -> Array:
+def _multilinear(field: FieldAtEquilibria, *directions: Complexes) -> Complexes:
     """The second or third derivative along complex directions, as a sum over real and imaginary parts."""
     choices = list(product((0, 1), repeat=len(directions)))
     scaled = [direction * field.scale for direction in directions]
@@ -58,15 +62,16 @@ def _multilinear(field: FieldAtEquilibria, *directions: Array) -> Array:
     repeated = jax.tree.map(lambda leaf: np.concatenate([leaf] * len(choices)), (field.state, field.values))
     found = map_rows(_derivatives, field.velocity, field.identity, *repeated, along[0], along[1], along[-1])
     parts = found[len(directions) - 2].reshape(len(choices), *field.state.shape)
-    return np.tensordot([1j ** sum(choice) for choice in choices], parts, 1) / field.scale
+    total: Complexes = np.tensordot([1j ** sum(choice) for choice in choices], parts, 1)
+    return total / field.scale
 
 
-def _jacobian(velocity: Callable[..., Any], state: Any, values: Any) -> Any:
+def _jacobian(velocity: Velocity, state: Row, values: PyTree) -> Matrix:
     return jax.jacfwd(velocity)(state, values)
 
 
-def _derivatives(velocity: Callable[..., Any], state: Any, values: Any, a: Any, b: Any, c: Any) -> Any:
-    def along(function: Callable[[Any], Any], direction: Any) -> Callable[[Any], Any]:
+def _derivatives(velocity: Velocity, state: Row, values: PyTree, a: Row, b: Row, c: Row) -> tuple[Row, Row]:
+    def along(function: Callable[[Row], Row], direction: Row) -> Callable[[Row], Row]:
         return lambda at: jax.jvp(function, (at,), (direction,))[1]
 
     return jax.jvp(along(along(lambda at: velocity(at, values), a), b), (state,), (c,))

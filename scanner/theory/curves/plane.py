@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from scanner.arrays import Columns, Floats, Mask
 from scanner.errors import InputError
 from scanner.experiment import Experiment
 from scanner.maps.slices import Slice, is_logarithmic
-from scanner.theory.columns import Array, Columns
 
 EDGE = 1e-12  # a curve may lie on the very edge of the square
 
@@ -13,32 +13,32 @@ EDGE = 1e-12  # a curve may lie on the very edge of the square
 class UnitScale:
     """From [0, 1] to the range of an axis, on the scale in which its values are about evenly spread."""
 
-    def __init__(self, values: Array) -> None:
+    def __init__(self, values: Floats) -> None:
         self.grid = np.unique(values)
         self.is_logarithmic = is_logarithmic(self.grid)
         # Zero and then a geometric series: linear up to the first step, and logarithmic beyond it.
         self.knee = self.grid[1] if self.grid[0] == 0 and is_logarithmic(self.grid[1:]) else None
         self.start, self.stop = self._straightened(self.grid[[0, -1]])
 
-    def _straightened(self, values: Array) -> Array:
+    def _straightened(self, values: Floats) -> Floats:
         if self.knee:
             return np.arcsinh(values / self.knee)
         return np.log(values) if self.is_logarithmic else values
 
-    def position(self, values: Array) -> Array:
+    def position(self, values: Floats) -> Floats:
         return (self._straightened(values) - self.start) / (self.stop - self.start)
 
-    def value(self, position: Array) -> Array:
+    def value(self, position: Floats) -> Floats:
         straight = self.start + (self.stop - self.start) * position
         if self.knee:
             return self.knee * np.sinh(straight)
         return np.exp(straight) if self.is_logarithmic else straight
 
-    def clipped_value(self, position: Array) -> Array:
+    def clipped_value(self, position: Floats) -> Floats:
         """With the ends of the axis exact."""
         return np.select([position < 1e-9, position > 1 - 1e-9], self.grid[[0, -1]], self.value(position))
 
-    def cell(self, position: Array) -> Array:
+    def cell(self, position: Floats) -> Floats:
         return np.interp(position, self.position(self.grid), np.arange(len(self.grid)))
 
 
@@ -54,24 +54,24 @@ class Plane:
                 raise InputError(f"the axis {name} has one value, and a curve needs a range")
             self.scales[name] = UnitScale(experiment.varied[name])
 
-    def values(self, points: Array) -> Columns:
+    def values(self, points: Floats) -> Columns:
         zero = np.zeros(len(points), points.dtype)
         varied = {
             name: scale.value(points[:, axis]) for axis, (name, scale) in enumerate(self.scales.items())
         }
         return {name: zero + value for name, value in self.fixed.items()} | varied
 
-    def coordinates(self, points: Array) -> tuple[Array, Array]:
+    def coordinates(self, points: Floats) -> tuple[Floats, Floats]:
         """The values along x and y; NaN for a y that does not exist."""
         found = [scale.clipped_value(points[:, axis]) for axis, scale in enumerate(self.scales.values())]
         return found[0], found[1] if len(found) > 1 else np.full(len(points), np.nan)
 
 
-def in_square(points: Array) -> Array:
+def in_square(points: Floats) -> Mask:
     return np.abs(points[..., :2] - 0.5).max(axis=-1) <= 0.5 + EDGE
 
 
-def lattice(count: int, inset: float = 1e-6) -> Array:
+def lattice(count: int, inset: float = 1e-6) -> Floats:
     """count × count points. They keep off the edges, where a parameter of zero may be a special case."""
     ticks = np.linspace(inset, 1 - inset, count)
     return np.stack(np.meshgrid(ticks, ticks, indexing="ij"), axis=-1)

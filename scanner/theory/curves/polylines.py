@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scanner.theory.columns import Array
+from scanner.arrays import Floats
 from scanner.theory.curves.plane import in_square
 
 PIECES = 4  # into which a spline cuts each chord
@@ -14,7 +14,7 @@ class TracedCurve(NamedTuple):
     """A curve in the unit square. On one of endemic equilibria, `level` is that of its middle vertex."""
 
     kind: str
-    points: Array
+    points: Floats
     criticality: str | None = None
     level: float = 0.0
 
@@ -23,10 +23,10 @@ class TracedPoint(NamedTuple):
     """A special point in the unit square."""
 
     kind: str
-    point: Array
+    point: Floats
 
 
-def distances(points: Array, line: Array) -> Array:
+def distances(points: Floats, line: Floats) -> Floats:
     """From each point to a polyline."""
     start, along = line[:-1], np.diff(line, axis=0)
     square_length = np.maximum((along * along).sum(axis=1), 1e-300)
@@ -39,15 +39,15 @@ def distances(points: Array, line: Array) -> Array:
     return np.sqrt(nearest)
 
 
-def unit_vectors(vectors: Array) -> Array:
+def unit_vectors(vectors: Floats) -> Floats:
     return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
 
 
-def arc_lengths(line: Array) -> Array:
+def arc_lengths(line: Floats) -> Floats:
     return np.append(0, np.linalg.norm(np.diff(line, axis=0), axis=1).cumsum())
 
 
-def smoothed(line: Array) -> Array:
+def smoothed(line: Floats) -> Floats:
     from scipy.interpolate import CubicSpline
 
     length = arc_lengths(line)
@@ -55,7 +55,7 @@ def smoothed(line: Array) -> Array:
     return CubicSpline(length, line)(stations)
 
 
-def clipped(line: Array) -> Array:
+def clipped(line: Floats) -> Floats:
     """Only the ends of a line can lie outside the square."""
     for _ in range(2):
         first = int(in_square(line).argmax())
@@ -67,7 +67,7 @@ def clipped(line: Array) -> Array:
     return line
 
 
-def joined(line: Array, marks: list[TracedPoint], kind: str, reach: float) -> Array:
+def joined(line: Floats, marks: list[TracedPoint], kind: str, reach: float) -> Floats:
     """The line, continued from either end to the nearest mark of a kind if that is within reach."""
     points = np.reshape([mark.point for mark in marks if mark.kind == kind], (-1, 2))
     for _ in range(2 if len(points) else 0):

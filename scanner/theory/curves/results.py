@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from scanner.arrays import Floats
 from scanner.files import inert
-from scanner.theory.columns import Array
 from scanner.theory.curves.local import LocalBifurcations
 from scanner.theory.curves.plane import Plane
 from scanner.theory.curves.polylines import TracedCurve, TracedPoint
@@ -28,8 +28,8 @@ class Curve:
     """
 
     kind: str
-    x: Array
-    y: Array
+    x: Floats
+    y: Floats
     criticality: str | None
     numerical: bool
 

@@ -5,14 +5,17 @@ short of it. In the plane only the saddle itself lies between those two fates.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import PyTree
 
-from scanner.theory.batching import map_rows
-from scanner.theory.columns import Array, Columns, rows
+from scanner.arrays import Floats, Integers
+from scanner.numerics.types import Count, Flag, Scalar
+from scanner.theory.batching import Row, Velocity, map_rows
+from scanner.theory.columns import Parameters, rows
 from scanner.theory.curves.lyapunov import jacobians
 from scanner.theory.equilibria.contract import Equilibria, Theory
 
@@ -24,18 +27,18 @@ AT_REST = 1e-6  # of a shot's highest speed
 
 
 class _Shot(NamedTuple):
-    state: Any
-    change: Any
-    step: Any
-    side: Any  # of the saddle's level
-    is_returning: Any
-    crossings: Any
-    top_speed: Any
-    steps: Any
-    is_done: Any
+    state: Row
+    change: Row
+    step: Scalar
+    side: Scalar  # of the saddle's level
+    is_returning: Flag | bool
+    crossings: Count | int
+    top_speed: Scalar | float
+    steps: Count | int
+    is_done: Flag | bool
 
 
-def crossings(theory: Theory, values: Columns, equilibria: Equilibria, side: int, most: int) -> Array:
+def crossings(theory: Theory, values: Parameters, equilibria: Equilibria, side: int, most: int) -> Integers:
     """How often, up to `most`, the branch on one side of the lowest saddle comes back across its level."""
     slot = equilibria.is_saddle.argmax(axis=1)
     logarithms = np.pad(np.log(equilibria.level), ((0, 0), (1, 1)), constant_values=np.nan)
@@ -60,7 +63,7 @@ def crossings(theory: Theory, values: Columns, equilibria: Equilibria, side: int
     return counts
 
 
-def _shoot(velocity: Callable[..., Any], start: Any, values: Any, scale: Any, settings: Any) -> Any:
+def _shoot(velocity: Velocity, start: Row, values: PyTree, scale: Row, settings: Row) -> Count:
     saddle, gap, first_step, most = settings
     field = jax.jit(lambda state: velocity(state, values))  # jit, so that it is traced once
 
@@ -90,11 +93,13 @@ def _shoot(velocity: Callable[..., Any], start: Any, values: Any, scale: Any, se
     return jnp.where(last.is_done, last.crossings, UNKNOWN)
 
 
-def _dormand_prince(field: Callable[[Any], Any], state: Any, change: Any, step: Any) -> tuple[Any, Any, Any]:
+def _dormand_prince(
+    field: Callable[[Row], Row], state: Row, change: Row, step: Scalar
+) -> tuple[Row, Row, Row]:
     """SciPy's tableau, so that a homoclinic curve shares no integrator with the map that it explains."""
     from scipy.integrate import RK45
 
-    def combined(weights: Array, stages: list[Any]) -> Any:
+    def combined(weights: Floats, stages: list[Row]) -> Row:
         return step * sum(weight * stage for weight, stage in zip(weights, stages, strict=False))
 
     stages = [change]

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from scanner.arrays import Floats, Mask
 from scanner.models.contract import Model, Values
-from scanner.theory.columns import Array
 from scanner.theory.equilibria.contract import Equilibria
 from scanner.theory.equilibria.general_form import DegreeClasses, GeneralForm
 from scanner.theory.equilibria.network import network_classes, network_levels, volterra_excludes_cycles
@@ -28,8 +28,8 @@ class ClosedForm(NamedTuple):
     coefficients: Callable[[Values], GeneralForm]
     has_kink: bool = False
     classes: Callable[[Model], DegreeClasses] = one_class
-    levels: Callable[[GeneralForm, DegreeClasses], Array] = planar_levels
-    excludes_cycles: Callable[[GeneralForm, Equilibria], Array] = lienard_excludes_cycles
+    levels: Callable[[GeneralForm, DegreeClasses], Floats] = planar_levels
+    excludes_cycles: Callable[[GeneralForm, Equilibria], Mask] = lienard_excludes_cycles
 
 
 CLOSED_FORMS = {

@@ -1,15 +1,21 @@
 """Equilibria and their stability in closed form, for the built-in models in their `general_form`."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from scanner.arrays import Floats, Mask
 from scanner.models.contract import Model, Values
-from scanner.theory.columns import Array, Columns, rows
+from scanner.theory.columns import Parameters, record_rows
 from scanner.theory.equilibria.built_in import CLOSED_FORMS
 from scanner.theory.equilibria.contract import Equilibria, FieldAtEquilibria, Linearisation
 from scanner.theory.equilibria.general_form import GeneralForm, with_transmission
 from scanner.theory.equilibria.roots import LOWEST
+
+if TYPE_CHECKING:
+    from scanner.theory.batching import Row
 
 ROUNDING = 1e-13  # of the removal rate: the error of a G that is computed from the vector field
 LEAST_LEVEL = 1e-14  # of the ceiling: where a curve that runs to a level of zero is ended
@@ -25,39 +31,39 @@ class ClosedFormTheory:
         self.classes = self.closed_form.classes(model)
         self.degree, self.weight, self.accuracy = self.classes
 
-    def form(self, values: Columns) -> GeneralForm:
+    def form(self, values: Parameters) -> GeneralForm:
         return with_transmission(
             self.closed_form.coefficients(Values(values)), values, float(self.weight.sum())
         )
 
-    def invasion(self, values: Columns) -> Array:
+    def invasion(self, values: Parameters) -> Floats:
         return self.form(values).invasion
 
-    def initial_slope(self, values: Columns) -> Array:
+    def initial_slope(self, values: Parameters) -> Floats:
         form = self.form(values)
         depletion = form.beta * form.A / form.d * (self.weight @ self.classes.crowding(form))
         return np.where(form.b != 0, form.relief / form.b, 0) - depletion
 
-    def switches(self, values: Columns, level: Array) -> Array:
+    def switches(self, values: Parameters, level: Floats) -> Floats:
         if not self.closed_form.has_kink:
             return np.empty((len(level), 0))
         return (self.form(values).kink / level - 1)[:, None]
 
-    def is_kinked(self, values: Columns, level: Array) -> Array:
+    def is_kinked(self, values: Parameters, level: Floats) -> Mask:
         return np.ones(len(level), bool)
 
-    def covers(self, values: Columns, level: Array | None) -> Array:
+    def covers(self, values: Parameters, level: Floats | None) -> Mask:
         form = self.form(values)
         is_valid = self.model.admits({**values, "beta": form.beta})
         if level is None:
             return is_valid
         return is_valid & (level > LEAST_LEVEL * form.ceiling) & (level >= form.kink * (1 - 1e-9))
 
-    def linearise(self, values: Columns, level: Array) -> Linearisation:
+    def linearise(self, values: Parameters, level: Floats) -> Linearisation:
         """Below a kink this continues the piece above it, so that Newton's method sees a smooth function."""
         return self._linearise(self.form(values), level)
 
-    def _linearise(self, form: GeneralForm, level: Array) -> Linearisation:
+    def _linearise(self, form: GeneralForm, level: Floats) -> Linearisation:
         crowding = self.classes.crowding(form) + form.a * level
         depleted = 1 / (1 + crowding * level)
         gains = self.weight[:, None] * (form.beta * form.A / form.d) * depleted
@@ -74,13 +80,13 @@ class ClosedFormTheory:
         damping, square = _resonance(gains * force * (1 - elasticity), form.d + force)
         return Linearisation(growth, slope, corner - damping, square)
 
-    def equilibria(self, values: Columns, is_thorough: bool = False) -> Equilibria:
+    def equilibria(self, values: Parameters, is_thorough: bool = False) -> Equilibria:
         form = self.form(values)
         level = self.closed_form.levels(form, self.classes)
         is_valid = self.covers(values, None)
         level = np.sort(np.where(is_valid[:, None], level, np.nan), axis=1)[:, :3]
         point, slot = np.nonzero(np.isfinite(level))
-        at, there = level[point, slot], rows(form, point)
+        at, there = level[point, slot], record_rows(form, point)
         there = there._replace(relief=np.where(at > there.kink, there.relief, 0))
         linear = self._linearise(there, at)
 
@@ -98,10 +104,10 @@ class ClosedFormTheory:
         )
         return Equilibria(is_valid, r0, form.beta, found % 2 == 0, level, is_saddle, is_stable, slack)
 
-    def excludes_cycles(self, values: Columns, equilibria: Equilibria) -> Array:
+    def excludes_cycles(self, values: Parameters, equilibria: Equilibria) -> Mask:
         return self.closed_form.excludes_cycles(self.form(values), equilibria)
 
-    def field_at(self, values: Columns, level: Array) -> FieldAtEquilibria:
+    def field_at(self, values: Parameters, level: Floats) -> FieldAtEquilibria:
         form = self.form(values)
         force = self.degree[:, None] * (form.beta * level / form.inhibition(level))
         susceptible = (form.A / (form.d + force)).T
@@ -110,7 +116,7 @@ class ClosedFormTheory:
         return FieldAtEquilibria(_velocity, "closed form", state, (form, *classes), scale)
 
 
-def _resonance(r: Array, m: Array) -> tuple[Array, Array]:
+def _resonance(r: Floats, m: Floats) -> tuple[Floats, Floats]:
     """Σ r m/(m² + ω²) and ω², where Σ r/(m² + ω²) = 1. The rates m ascend along the first axis."""
     if len(m) == 1:
         return m[0], r[0] - m[0] ** 2
@@ -128,7 +134,7 @@ def _resonance(r: Array, m: Array) -> tuple[Array, Array]:
     return (terms * m).sum(axis=0) / value, shift - m[0] ** 2
 
 
-def _velocity(state: Any, values: tuple[GeneralForm, Any, Any]) -> Any:
+def _velocity(state: Row, values: tuple[GeneralForm, Row, Row]) -> Row:
     import jax.numpy as jnp
 
     form, degree, weight = values

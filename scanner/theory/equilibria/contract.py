@@ -4,13 +4,20 @@ While the infected level is held, the other coordinates have one rest state. The
 there is called G, and its roots are the endemic equilibria.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
+from scanner.arrays import Floats, Integers, Mask
 from scanner.models.contract import Model
-from scanner.theory.columns import Array, Columns
+from scanner.theory.columns import Parameters
+
+if TYPE_CHECKING:
+    from jaxtyping import PyTree
+
+    from scanner.theory.batching import Velocity
 
 
 class Linearisation(NamedTuple):
@@ -23,10 +30,10 @@ class Linearisation(NamedTuple):
         square_frequency: The product of those two: positive at a Hopf point, negative at a neutral saddle.
     """
 
-    growth: Array
-    slope: Array
-    resonance: Array
-    square_frequency: Array
+    growth: Floats
+    slope: Floats
+    resonance: Floats
+    square_frequency: Floats
 
 
 class Equilibria(NamedTuple):
@@ -37,21 +44,21 @@ class Equilibria(NamedTuple):
         slack: The relative error of each level that rounding and the scan's stated accuracy can cause.
     """
 
-    is_valid: Array
-    r0: Array
-    transmission: Array
-    free_is_stable: Array
-    level: Array
-    is_saddle: Array
-    is_stable: Array
-    slack: Array
+    is_valid: Mask
+    r0: Floats
+    transmission: Floats
+    free_is_stable: Mask
+    level: Floats
+    is_saddle: Mask
+    is_stable: Mask
+    slack: Floats
 
     @property
-    def found(self) -> Array:
+    def found(self) -> Integers:
         return np.isfinite(self.level).sum(axis=1)
 
     @property
-    def signature(self) -> Array:
+    def signature(self) -> Integers:
         """A number that changes at every local bifurcation, and is negative outside the domain."""
         stable = self.is_stable @ 2 ** np.arange(self.level.shape[1])
         return np.where(self.is_valid, self.free_is_stable + 2 * self.found + 64 * stable, -1)
@@ -66,11 +73,11 @@ class FieldAtEquilibria(NamedTuple):
         scale: A typical size of each entry of the state.
     """
 
-    velocity: Callable[[Any, Any], Any]
+    velocity: Velocity
     identity: str | None
-    state: Array
-    values: Any
-    scale: Array
+    state: Floats
+    values: PyTree[Floats]
+    scale: Floats
 
 
 class Theory(Protocol):
@@ -84,26 +91,26 @@ class Theory(Protocol):
     is_closed_form: bool
     accuracy: float
 
-    def invasion(self, values: Columns) -> Array:
+    def invasion(self, values: Parameters) -> Floats:
         """G at a vanishing level."""
 
-    def initial_slope(self, values: Columns) -> Array:
+    def initial_slope(self, values: Parameters) -> Floats:
         """dG/d(level) at a vanishing level: positive where the bifurcation at R0 = 1 is backward."""
 
-    def switches(self, values: Columns, level: Array) -> Array:
+    def switches(self, values: Parameters, level: Floats) -> Floats:
         """A column for each kink that the field may have, which changes sign there."""
 
-    def is_kinked(self, values: Columns, level: Array) -> Array:
+    def is_kinked(self, values: Parameters, level: Floats) -> Mask:
         """Whether G does have a kink at a level where a switch vanishes."""
 
-    def covers(self, values: Columns, level: Array | None) -> Array:
+    def covers(self, values: Parameters, level: Floats | None) -> Mask:
         """Whether the point is in the domain, and the level one at which `linearise` holds."""
 
-    def linearise(self, values: Columns, level: Array) -> Linearisation: ...
+    def linearise(self, values: Parameters, level: Floats) -> Linearisation: ...
 
-    def equilibria(self, values: Columns, is_thorough: bool = False) -> Equilibria: ...
+    def equilibria(self, values: Parameters, is_thorough: bool = False) -> Equilibria: ...
 
-    def excludes_cycles(self, values: Columns, equilibria: Equilibria) -> Array:
+    def excludes_cycles(self, values: Parameters, equilibria: Equilibria) -> Mask:
         """Where a theorem rules out every cycle."""
 
-    def field_at(self, values: Columns, level: Array) -> FieldAtEquilibria: ...
+    def field_at(self, values: Parameters, level: Floats) -> FieldAtEquilibria: ...

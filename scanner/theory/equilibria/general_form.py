@@ -9,45 +9,48 @@ In each model G is positive at a cycle's trough and negative at its peak. So a c
 equilibrium, and stays above the lowest one if the disease-free state is stable.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from scanner.theory.columns import Array, Columns
+from scanner.arrays import Floats
+from scanner.models.contract import Amount
+from scanner.theory.columns import Parameters
 
 
 class GeneralForm(NamedTuple):
-    """
+    """Its entries are columns on the host, and scalars where JAX traces the vector field.
+
     Attributes:
         removal: The per-capita rate at which the first few infected leave.
         relief: How much of that rate is lost once treatment is overwhelmed.
         excess: removal·(R0 - 1). Formulas are written around it, so that R0 = 1 suffers no cancellation.
     """
 
-    A: Any
-    d: Any
-    removal: Any
-    relief: Any
-    b: Any = 0.0
-    kink: Any = 0.0
-    c: Any = 0.0
-    a: Any = 0.0
-    beta: Any = 0.0
-    excess: Any = 0.0
+    A: Amount
+    d: Amount
+    removal: Amount
+    relief: Amount
+    b: Amount = 0.0
+    kink: Amount = 0.0
+    c: Amount = 0.0
+    a: Amount = 0.0
+    beta: Amount = 0.0
+    excess: Amount = 0.0
 
-    def inhibition(self, level: Any) -> Any:
+    def inhibition(self, level: Amount) -> Amount:
         return 1 + level * (self.c + self.a * level)
 
-    def loss(self, level: Array) -> Array:
+    def loss(self, level: Floats) -> Floats:
         return self.removal - self.relief * np.maximum(level - self.kink, 0) / (self.b + level)
 
     @property
-    def invasion(self) -> Array:
+    def invasion(self) -> Floats:
         """With no beds, or no capacity, treatment is overwhelmed from the first case."""
         return self.excess + self.relief * ((self.b == 0) & (self.kink == 0))
 
     @property
-    def ceiling(self) -> Array:
+    def ceiling(self) -> Floats:
         """A level that no attractor of a planar model reaches, nor any equilibrium of the network."""
         return 2 * self.A / np.minimum(self.d.real, (self.removal - self.relief).real)
 
@@ -55,16 +58,16 @@ class GeneralForm(NamedTuple):
 class DegreeClasses(NamedTuple):
     """The k and w of each class, and the `Theory.accuracy` with which a scan represents them."""
 
-    degree: Array
-    weight: Array
+    degree: Floats
+    weight: Floats
     accuracy: float = 1e-10
 
-    def crowding(self, form: GeneralForm) -> Array:
+    def crowding(self, form: GeneralForm) -> Floats:
         """y_k, such that class k rests at A D/(d (1 + y_k I + a I²)). Classes lie along the first axis."""
         return form.c + self.degree[:, None] * (form.beta / form.d)
 
 
-def with_transmission(form: GeneralForm, values: Columns, total_weight: float) -> GeneralForm:
+def with_transmission(form: GeneralForm, values: Parameters, total_weight: float) -> GeneralForm:
     """With `beta` and `excess` from whichever of beta and R0 is given, and every entry a column."""
     r0_per_beta = form.A * total_weight / (form.d * form.removal)
     r0 = values["R0"] if "R0" in values else values["beta"] * r0_per_beta

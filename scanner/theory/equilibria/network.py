@@ -4,10 +4,10 @@ from functools import partial
 
 import numpy as np
 
+from scanner.arrays import Floats, Integers, Mask
 from scanner.maps.provenance import degrees_of
 from scanner.models.contract import Model
 from scanner.models.network.compression import REST_TOLERANCE, all_classes, choose_node_count, gauss_rule
-from scanner.theory.columns import Array
 from scanner.theory.equilibria.contract import Equilibria
 from scanner.theory.equilibria.general_form import DegreeClasses, GeneralForm
 from scanner.theory.equilibria.roots import LOWEST, roots_between
@@ -23,7 +23,7 @@ def network_classes(model: Model) -> DegreeClasses:
     return DegreeClasses(degree, weight, accuracy=10 * REST_TOLERANCE)
 
 
-def network_levels(form: GeneralForm, classes: DegreeClasses) -> Array:
+def network_levels(form: GeneralForm, classes: DegreeClasses) -> Floats:
     """The roots of F = (b + θ) G.
 
     F'' is a sum of terms (b y_k - 1) y_k/(1 + y_k θ)³, whose signs change once along k. By Descartes'
@@ -31,7 +31,7 @@ def network_levels(form: GeneralForm, classes: DegreeClasses) -> Array:
     """
     crowding, gain = classes.crowding(form), form.beta * form.A / form.d
 
-    def derivatives(order: int, which: Array, at: Array) -> tuple[Array, Array]:
+    def derivatives(order: int, which: Integers, at: Floats) -> tuple[Floats, Floats]:
         y, beds, size = crowding[:, which], form.b[which] + at, gain[which]
         depleted = 1 / (1 + y * at)
         y *= depleted
@@ -53,7 +53,7 @@ def network_levels(form: GeneralForm, classes: DegreeClasses) -> Array:
     return roots
 
 
-def volterra_excludes_cycles(form: GeneralForm, equilibria: Equilibria) -> Array:
+def volterra_excludes_cycles(form: GeneralForm, equilibria: Equilibria) -> Mask:
     """On the network, Volterra's function falls on every orbit if g D is lower below θ* and higher above.
 
     As g D is convex or rising, it is enough that it starts no higher than it is at the equilibrium.

@@ -1,17 +1,18 @@
 """The rest state at a held level, and G there, as JAX functions of one point of any model."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import jax
 import jax.numpy as jnp
+from jax import Array
+from jaxtyping import Float
 
 from scanner.engine.equilibria.disease_free import find_disease_free
 from scanner.engine.field import State, VectorField
 from scanner.engine.kinks import switches
 from scanner.models.contract import Values
 from scanner.models.system import System
-from scanner.numerics.types import Flag, Matrix, Scalar
+from scanner.numerics.types import Flag, Matrix, Scalar, Vector
 from scanner.theory.batching import Row
 
 RUNG = 2.0  # the ratio of levels by which a rest state is carried up from the disease-free state
@@ -21,13 +22,13 @@ RUNG = 2.0  # the ratio of levels by which a rest state is carried up from the d
 class SystemVelocity:
     system: System
 
-    def __call__(self, state: Any, values: dict[str, Any]) -> Any:
+    def __call__(self, state: Row, values: dict[str, Scalar]) -> Row:
         change = VectorField(self.system, values, 1.0).velocity(State(tuple(state[:-1]), state[-1]))
         return jnp.stack([*change.x, change.u])
 
 
 def free_state(
-    system: System, values: dict[str, Any], r0: Any
+    system: System, values: dict[str, Scalar], r0: Scalar
 ) -> tuple[dict[str, Scalar], Row, Scalar, Scalar, Scalar, Scalar, Flag]:
     """The entries of a `FreeState`."""
     field, free = find_disease_free(system, values, r0)
@@ -43,12 +44,12 @@ def free_state(
 
 
 def rest_state(
-    system: System, values: Any, population: Any, guess: Any, level: Any, rungs: Any
+    system: System, values: dict[str, Scalar], population: Scalar, guess: Row, level: Scalar, rungs: Scalar
 ) -> tuple[Row, Scalar, Scalar, Matrix, Flag]:
     """The entries of a `RestState`, reached from a level that is lower by this many rungs."""
     field = VectorField(system, values, population)
 
-    def climb(carry: tuple[Any, Any, Any]) -> tuple[Any, Any, Any]:
+    def climb(carry: tuple[Vector, Flag, Scalar]) -> tuple[Vector, Flag, Scalar]:
         x, _, left = carry
         return *field.rest(x, level / RUNG**left), left - 1
 
@@ -61,16 +62,16 @@ def rest_state(
     return jnp.stack(x), growth, field.jacobian(x, level).slope, matrix, found & (least > -1e-9 * population)
 
 
-def switches_at(system: System, values: Any, population: Any, x: Any, level: Any) -> Any:
+def switches_at(system: System, values: dict[str, Scalar], population: Scalar, x: Row, level: Scalar) -> Row:
     return jnp.array(switches(VectorField(system, values, population), tuple(x), level), float)
 
 
 def growth_samples(
-    system: System, values: Any, population: Any, free: Any, levels: Any
-) -> tuple[Any, Any, Any]:
+    system: System, values: dict[str, Scalar], population: Scalar, free: Row, levels: Row
+) -> tuple[Float[Array, "levels n"], Row, Row]:
     field = VectorField(system, values, population)
 
-    def sample(guess: Any, level: Any) -> tuple[Any, Any]:
+    def sample(guess: Vector, level: Scalar) -> tuple[Vector, tuple[Row, Scalar, Scalar]]:
         x, found = field.rest(guess, level)
         growth, slope = jnp.where(
             found, jnp.stack([field.rates(x, level)[1], field.jacobian(x, level).slope]), jnp.nan
@@ -81,12 +82,18 @@ def growth_samples(
 
 
 def turning_point(
-    system: System, values: Any, population: Any, guess: Any, low: Any, high: Any, slope: Any
-) -> tuple[Any, Any]:
+    system: System,
+    values: dict[str, Scalar],
+    population: Scalar,
+    guess: Row,
+    low: Scalar,
+    high: Scalar,
+    slope: Scalar,
+) -> tuple[Scalar, Scalar]:
     """The level at which G loses the sign of `slope`, and G there. By bisection, since it may be a kink."""
     field = VectorField(system, values, population)
 
-    def halve(step: int, carry: tuple[Any, Any, Any]) -> tuple[Any, Any, Any]:
+    def halve(step: int, carry: tuple[Scalar, Scalar, Scalar]) -> tuple[Scalar, Scalar, Scalar]:
         low, high, _ = carry
         middle = jnp.sqrt(low * high)
         x = field.rest(tuple(guess), middle)[0]

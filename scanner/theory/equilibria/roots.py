@@ -4,17 +4,17 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from scanner.theory.columns import Array
+from scanner.arrays import Floats, Integers, Mask
 
 # (which functions, where) gives their values and derivatives.
-Function = Callable[[Array, Array], tuple[Array, Array]]
+Function = Callable[[Integers, Floats], tuple[Floats, Floats]]
 
 LOWEST = 1e-100  # stands in for a level of zero, where a function may vanish and so have no sign
 MOST_STEPS = 200
 NEWTON_STEPS = 40  # after these only bisection goes on, since Newton's method can cycle across a kink
 
 
-def roots_between(function: Function, low: Array, turns: Array, high: Array) -> Array:
+def roots_between(function: Function, low: Floats, turns: Floats, high: Floats) -> Floats:
     """The roots in (low, high), in ascending columns. `turns` ascend too; NaN stands for none."""
     edges = np.fmax.accumulate(np.column_stack([low, turns, high]), axis=1)
     is_new = np.diff(edges, axis=1, prepend=-np.inf) > 0
@@ -31,7 +31,7 @@ def roots_between(function: Function, low: Array, turns: Array, high: Array) -> 
     return roots
 
 
-def bracketed_root(function: Function, which: Array, low: Array, high: Array, is_rising: Array) -> Array:
+def bracketed_root(function: Function, which: Integers, low: Floats, high: Floats, is_rising: Mask) -> Floats:
     """Newton's method, guarded by bisection of the logarithm. SciPy's `find_root` is too slow for maps."""
     roots, left = np.empty(len(which)), np.arange(len(which))
     at = np.maximum(np.sqrt(low * high), high / 16)
@@ -48,13 +48,12 @@ def bracketed_root(function: Function, which: Array, low: Array, high: Array, is
         if is_done.any() or step == MOST_STEPS - 1:
             roots[left] = at
             (going,) = np.nonzero(~is_done)
-            left, which, low, high, at, is_rising = (
-                a[going] for a in (left, which, low, high, at, is_rising)
-            )
+            left, which, is_rising = left[going], which[going], is_rising[going]
+            low, high, at = low[going], high[going], at[going]
     return roots
 
 
-def polynomial_roots(coefficients: Sequence[Array], low: Array, high: Array) -> Array:
+def polynomial_roots(coefficients: Sequence[Floats], low: Floats, high: Floats) -> Floats:
     """Like `roots_between`, for polynomials whose coefficients begin with the constant."""
     if len(coefficients) > 3 and not coefficients[-1].any():
         return polynomial_roots(coefficients[:-1], low, high)
@@ -64,7 +63,7 @@ def polynomial_roots(coefficients: Sequence[Array], low: Array, high: Array) -> 
         pair = np.column_stack([np.fmin(half / a, c / half), np.fmax(half / a, c / half)])
         return np.where((pair > low[:, None]) & (pair < high[:, None]), pair, np.nan)
 
-    def horner(which: Array, at: Array) -> tuple[Array, Array]:
+    def horner(which: Integers, at: Floats) -> tuple[Floats, Floats]:
         value, slope = coefficients[-1][which], np.zeros(len(at))
         for coefficient in coefficients[-2::-1]:
             value, slope = value * at + coefficient[which], slope * at + value

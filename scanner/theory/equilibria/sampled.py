@@ -4,18 +4,20 @@ The vector field and the disease-free state are the scan's. The roots and the st
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import numpy as np
 from jaxtyping import PyTree
+from numpy.typing import NDArray
 
+from scanner.arrays import Floats, Integers, Mask
 from scanner.engine.equilibria.disease_free import FLOOR
 from scanner.models.contract import Model
 from scanner.models.system import system_of
 from scanner.numerics.settings import jax_settings
 from scanner.theory.batching import map_rows
-from scanner.theory.columns import Array, Columns
+from scanner.theory.columns import Parameters
 from scanner.theory.equilibria.contract import Equilibria, FieldAtEquilibria, Linearisation
 from scanner.theory.equilibria.rest_states import (
     RUNG,
@@ -34,30 +36,32 @@ LEAST_LEVEL = 1e-9  # of the population: below it rounding swamps the slope of G
 SAMPLE_RATIO, THOROUGH_RATIO = 1.6, 1.03  # two turns of G between neighbouring samples go unseen
 KINK_STEP = 1e-5  # of the level: more than the error with which a kink is located
 
+Entry = TypeVar("Entry", np.float64, np.bool_)
+
 
 class FreeState(NamedTuple):
     """The disease-free state, and the parameters with the transmission rate solved."""
 
-    values: dict[str, Any]
-    x: Any
-    population: Any
-    r0: Any
-    growth: Any
-    rate: Any
-    is_valid: Any
+    values: dict[str, Floats]
+    x: Floats
+    population: Floats
+    r0: Floats
+    growth: Floats
+    rate: Floats
+    is_valid: Mask
 
-    def at(self, index: Array) -> "FreeState":
+    def at(self, index: Integers) -> "FreeState":
         return jax.tree.map(lambda leaf: leaf[index], self)
 
 
 class RestState(NamedTuple):
     """`slope` is against the logarithm of the level. G is NaN where no rest state was found."""
 
-    x: Any
-    growth: Any
-    slope: Any
-    matrix: Any
-    is_feasible: Any
+    x: Floats
+    growth: Floats
+    slope: Floats
+    matrix: Floats
+    is_feasible: Mask
 
 
 class SampledTheory:
@@ -74,12 +78,12 @@ class SampledTheory:
     def _map(self, function: Callable[..., PyTree], *columns: PyTree) -> PyTree:
         return map_rows(function, self.system, self.system.identity, *columns)
 
-    def _free(self, values: Columns) -> FreeState:
+    def _free(self, values: Parameters) -> FreeState:
         zero = np.zeros(len(next(iter(values.values()))))
         own = {name: zero + values.get(name, default) for name, default in self.model.defaults.items()}
         return FreeState(*self._map(free_state, own, zero + values.get("R0", np.nan)))
 
-    def _rest(self, free: FreeState, level: Array, guess: Array | None = None) -> RestState:
+    def _rest(self, free: FreeState, level: Floats, guess: Floats | None = None) -> RestState:
         """From a guess nearby, or else by climbing from a level so low that the free state is one."""
         rungs = np.zeros(len(level))
         if guess is None and not self.system.is_affine:
@@ -88,22 +92,22 @@ class SampledTheory:
         arguments = free.values, free.population, start, level, rungs
         return RestState(*self._map(rest_state, *arguments))
 
-    def invasion(self, values: Columns) -> Array:
+    def invasion(self, values: Parameters) -> Floats:
         free = self._free(values)
         return np.where(np.abs(free.growth) > ROUNDING * free.rate / 10, free.growth, 0)
 
-    def initial_slope(self, values: Columns) -> Array:
+    def initial_slope(self, values: Parameters) -> Floats:
         free = self._free(values)
         level = 10 * LEAST_LEVEL * free.population
         near, far = (self._rest(free, at).slope / at for at in (level, 2 * level))
         return 2 * near - far  # Richardson's extrapolation to a level of zero
 
-    def switches(self, values: Columns, level: Array) -> Array:
+    def switches(self, values: Parameters, level: Floats) -> Floats:
         free = self._free(values)
         arguments = free.values, free.population, self._rest(free, level).x, level
         return self._map(switches_at, *arguments)
 
-    def is_kinked(self, values: Columns, level: Array) -> Array:
+    def is_kinked(self, values: Parameters, level: Floats) -> Mask:
         """A smooth slope changes in proportion to a step; across a kink it jumps, however short the step."""
         free = self._free(values)
         near, far = (
@@ -112,13 +116,13 @@ class SampledTheory:
         )
         return near > far / 2 + 10 * ROUNDING * free.rate
 
-    def covers(self, values: Columns, level: Array | None) -> Array:
+    def covers(self, values: Parameters, level: Floats | None) -> Mask:
         free = self._free(values)
         if level is None:
             return free.is_valid
         return free.is_valid & (level > LEAST_LEVEL * free.population) & self._rest(free, level).is_feasible
 
-    def linearise(self, values: Columns, level: Array) -> Linearisation:
+    def linearise(self, values: Parameters, level: Floats) -> Linearisation:
         rest = self._rest(self._free(values), level)
         eigenvalues = _eigenvalues(rest)
         first, second = (eigenvalues[:, index] for index in np.triu_indices(eigenvalues.shape[1], 1))
@@ -130,12 +134,12 @@ class SampledTheory:
             rest.growth, rest.slope / level, sign * np.abs(sums[pair]), (first * second)[pair].real
         )
 
-    def equilibria(self, values: Columns, is_thorough: bool = False) -> Equilibria:
+    def equilibria(self, values: Parameters, is_thorough: bool = False) -> Equilibria:
         free = self._free(values)
         point, low, high, guess, is_rising, first_sign = self._brackets(free, is_thorough)
         there = free.at(point)
 
-        def growth(which: Array, at: Array) -> tuple[Array, Array]:
+        def growth(which: Integers, at: Floats) -> tuple[Floats, Floats]:
             rest = self._rest(there.at(which), at, guess[which])
             return rest.growth, rest.slope / at
 
@@ -147,7 +151,7 @@ class SampledTheory:
         kept = kept[rest.is_feasible[kept]]
         slot = np.arange(len(kept)) - np.searchsorted(point[kept], point[kept])
 
-        def table(entries: Array, fill: Any) -> Array:
+        def table(entries: NDArray[Entry], fill: float) -> NDArray[Entry]:
             whole = np.full((len(free.r0), slot.max(initial=2) + 1), fill)
             whole[point[kept], slot] = entries[kept]
             return whole
@@ -163,7 +167,9 @@ class SampledTheory:
             table(slack, np.nan),
         )
 
-    def _brackets(self, free: FreeState, is_thorough: bool) -> tuple[Array, ...]:
+    def _brackets(
+        self, free: FreeState, is_thorough: bool
+    ) -> tuple[Integers, Floats, Floats, Floats, Mask, Floats]:
         """For each root its point, bounds, a rest state nearby and whether G rises; then G's first signs."""
         ratio = THOROUGH_RATIO if is_thorough else SAMPLE_RATIO
         # With several infected compartments one may count pathogens, and so exceed the population by far.
@@ -192,11 +198,11 @@ class SampledTheory:
         first = growths[np.arange(len(level)), has_sign.argmax(axis=1)]
         return point, levels[point, below], levels[point, above], guess, ~is_positive[change], np.sign(first)
 
-    def excludes_cycles(self, values: Columns, equilibria: Equilibria) -> Array:
+    def excludes_cycles(self, values: Parameters, equilibria: Equilibria) -> Mask:
         """In the plane a cycle surrounds an equilibrium. In more dimensions nothing is known."""
         return (equilibria.found == 0) & (self.system.dimension == 1)
 
-    def field_at(self, values: Columns, level: Array) -> FieldAtEquilibria:
+    def field_at(self, values: Parameters, level: Floats) -> FieldAtEquilibria:
         free = self._free(values)
         state = np.column_stack([self._rest(free, level).x, np.log(level)])
         scale = np.ones(state.shape)
@@ -204,7 +210,7 @@ class SampledTheory:
         return FieldAtEquilibria(SystemVelocity(self.system), self.system.identity, state, free.values, scale)
 
 
-def _eigenvalues(rest: RestState) -> Array:
-    is_finite = np.isfinite(rest.matrix).all(axis=(1, 2))
-    found = np.linalg.eigvals(np.where(is_finite[:, None, None], rest.matrix, 0))
-    return np.where(is_finite[:, None], found, np.nan)
+def _eigenvalues(rest: RestState) -> Floats:
+    is_finite = np.asarray(np.isfinite(rest.matrix).all(axis=(1, 2), keepdims=True))
+    found = np.linalg.eigvals(np.where(is_finite, rest.matrix, 0))
+    return np.where(is_finite[:, 0], found, np.nan)

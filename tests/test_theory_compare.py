@@ -199,6 +199,29 @@ def test_the_compare_command(beds_path, tmp_path):
     assert json.loads(command(*shlex.split(ready)[1:], "--json").stdout)["regime"] == "extinction"
 
 
+@pytest.mark.parametrize(
+    ("settings", "names_the_map"),
+    [
+        ({"solver": {"max_steps": 20}}, True),
+        ({"basins": {"starts": 8}}, False),
+        ({"basins": {"starts": 8, "seed": 1}}, True),
+    ],
+)
+def test_the_printed_command_reproduces_its_cell(tmp_path, settings, names_the_map):
+    path = tmp_path / "Ann's map.h5"
+    with scanner.scan("saturated", points={"b": [0.3]}, out=path, **settings) as dataset:
+        regime = Regime(dataset["regime"].item()).name
+    assert regime == ("undecided" if "solver" in settings else "periodic")
+    with h5py.File(path, "r+") as file:
+        file["regime"][0] = Regime.invalid
+    (ready,) = [line for line in command("compare", path).stdout.splitlines() if "scanner point" in line]
+    words = shlex.split(ready)
+    again = json.loads(command(*words[1:], "--json").stdout)
+    assert again["regime"] == regime
+    assert again == json.loads(json.dumps(scanner.point("saturated", b=0.3, **settings).to_dict()))
+    assert words[2] == (str(path) if names_the_map else "saturated")
+
+
 def test_the_curves_command(beds_path, tmp_path):
     out = tmp_path / "curves.csv"
     words = "curves", beds_path, "--no-numerical", "--json", "-o", out

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TypedDict
 
 from scanner.experiment import Basins, Solver
+from scanner.maps.point_command import name_suffices, words_around_values
 from scanner.maps.provenance import Attributes, basins_of, fixed_values, solver_of, varied_names
 
 
@@ -21,28 +22,14 @@ class Command(TypedDict):
 def command_of(attributes: Attributes, path: Path) -> Command:
     if attributes["model_kind"] == "python":
         return _python_call(attributes)
-    if _name_suffices(attributes):
-        words = [
-            attributes["model"],
-            *(f"{name}={value!r}" for name, value in fixed_values(attributes).items()),
-        ]
-        basins = basins_of(attributes)
-        end, hint = f" --basins {basins.starts}" if basins else "", ""
+    before, after = words_around_values(attributes, path)
+    if name_suffices(attributes):
+        before += [f"{name}={value!r}" for name, value in fixed_values(attributes).items()]
+        hint = ""
     else:
-        words = [f"./{path}" if str(path).startswith("-") else str(path)]
-        end, hint = "", "The map supplies the model, fixed values and settings, so its path must lead to it."
+        hint = "The map supplies the model, fixed values and settings, so its path must lead to it."
     keys = {name: f" {shlex.quote(name)}=" for name in varied_names(attributes)}
-    return Command(start=shlex.join(["scanner", "point", *words]), keys=keys, end=end, hint=hint)
-
-
-def _name_suffices(attributes: Attributes) -> bool:
-    """Whether the command reproduces a cell without the map, and so works anywhere."""
-    return (
-        attributes["model_kind"] == "built-in"
-        and "degrees" not in attributes
-        and solver_of(attributes) == Solver()
-        and (basins_of(attributes) or Basins()).seed == Basins.seed
-    )
+    return Command(start=shlex.join(before), keys=keys, end="".join(f" {word}" for word in after), hint=hint)
 
 
 def _python_call(attributes: Attributes) -> Command:

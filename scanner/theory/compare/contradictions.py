@@ -8,6 +8,9 @@ import numpy as np
 from scanner.arrays import Columns
 from scanner.experiment import Experiment
 from scanner.maps.layers import derived_name
+from scanner.maps.point_command import words_around_values
+from scanner.maps.provenance import Attributes
+from scanner.models.contract import Model
 from scanner.regimes import Regime
 from scanner.theory.compare.pointwise import Fault, Judgement
 
@@ -40,7 +43,7 @@ def allowed_names(bits: int) -> str:
 
 
 def contradiction_at(
-    experiment: Experiment, path: str, flat: int, layers: Columns, found: Judgement
+    experiment: Experiment, attributes: Attributes, path: str, flat: int, layers: Columns, found: Judgement
 ) -> Contradiction:
     values = {name: float(column[0]) for name, column in experiment.values_at(np.array([flat])).items()}
     place = map(int, np.unravel_index(flat, experiment.shape))
@@ -52,7 +55,7 @@ def contradiction_at(
         allowed=allowed_names(int(found.allowed)),
         layer=layer,
         cause=cause,
-        command=_command(experiment, path, values),
+        command=_command(experiment.model, attributes, path, values),
     )
 
 
@@ -71,9 +74,8 @@ def _cause(fault: Fault, layers: Columns, found: Judgement, derived: str) -> tup
     return layer, f"{layer} is {layers[fault.name]:.12g}, but theory gives {getattr(found, fault.name):.12g}"
 
 
-def _command(experiment: Experiment, path: str, values: dict[str, float]) -> str | None:
-    model, kind = experiment.model, experiment.model.kind
-    if kind == "python":
+def _command(model: Model, attributes: Attributes, path: str, values: dict[str, float]) -> str | None:
+    if "python" in (model.kind, attributes["model_kind"]):
         return None
-    subject = model.name if kind == "built-in" and not model.takes_network else path
-    return shlex.join(["scanner", "point", subject, *(f"{name}={value!r}" for name, value in values.items())])
+    before, after = words_around_values(attributes, path)
+    return shlex.join([*before, *(f"{name}={value!r}" for name, value in values.items()), *after])

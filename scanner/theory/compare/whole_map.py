@@ -92,7 +92,9 @@ def compare_map(
         np.add.at(table, (layers["regime"], found.allowed), 1)
         near += int(found.is_near.sum())
         for row in np.flatnonzero(found.verdict == Agreement.contradicted)[:MOST_LISTED]:
-            wrong = contradiction_at(experiment, path, index[row], rows(layers, row), record_rows(found, row))
+            wrong = contradiction_at(
+                experiment, dataset.attrs, path, index[row], rows(layers, row), record_rows(found, row)
+            )
             listed.append((index[row], wrong))
         listed = sorted(listed, key=lambda entry: entry[0])[:MOST_LISTED]
     return Comparison(

@@ -8,16 +8,15 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import h5py
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scanner.errors import InputError
+from scanner.errors import InputError, notice
 from scanner.experiment import Experiment
 from scanner.inputs.experiment.reader import point_values, read_experiment
 from scanner.inputs.numbers import shown
 from scanner.maps.provenance import experiment_of
-from scanner.maps.reading import load
+from scanner.maps.reading import is_map, load
 from scanner.maps.slices import Slice, choose_slice
 from scanner.models.contract import Model
 from scanner.theory.compare.whole_map import Comparison, compare_map
@@ -29,8 +28,6 @@ from scanner.theory.equilibria.contract import Theory
 
 if TYPE_CHECKING:
     import xarray
-
-MAP_SUFFIXES = (".h5", ".hdf5", ".nc", ".parts")
 
 
 def curves(
@@ -48,14 +45,18 @@ def curves(
     Args:
         source: A map, its path, or the path of an experiment file.
         x, y: The axes of the slice. By default R0 and the first other axis.
-        model: The model of a map, if it was written in Python.
+        model: The model of a map, if it was written in Python. An experiment names its own.
         numerical: Whether to find homoclinic and cycle-fold curves too, which takes some seconds.
         at, held: Values of the other axes, as a mapping or by keyword. By default their middle values.
     """
+    if isinstance(source, str | os.PathLike) and not is_map(Path(source)):
+        source = read_experiment(source)
     if isinstance(source, Experiment):
         experiment = source
-    elif isinstance(source, str | os.PathLike) and not _is_map(Path(source).expanduser()):
-        experiment = read_experiment(source)
+        if model is not None and model is not experiment.model:
+            notice(
+                f"model: this has no effect on an experiment, which names its own: {experiment.model.name}"
+            )
     else:
         with _opened(source) as dataset:
             experiment = _experiment(dataset, model)
@@ -109,10 +110,6 @@ def theory_of(model: Model) -> Theory:
     from scanner.theory.equilibria.sampled import SampledTheory
 
     return SampledTheory(model)
-
-
-def _is_map(path: Path) -> bool:
-    return path.suffix in MAP_SUFFIXES or (path.is_file() and h5py.is_hdf5(path))
 
 
 def _path(source: xarray.Dataset | str | Path) -> str:

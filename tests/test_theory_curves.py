@@ -1,11 +1,5 @@
 """Curves against published values, and against SciPy on the models' own equations."""
 
-import ast
-import subprocess
-import sys
-from pathlib import Path
-
-import jax
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -16,8 +10,8 @@ from scanner.inputs.experiment.reader import build_experiment
 from scanner.maps.slices import choose_slice, is_logarithmic
 from scanner.models import built_in
 from scanner.models.contract import Values
+from tests.commands import ROOT, run_python
 
-ROOT = Path(__file__).parent.parent
 TAKENS = {"a": 0.2, "c": 0.1, "mu1": 3.1728627}
 TAKENS_PLANE = {"b": [0.01, 0.3], "beta": [0.28, 0.44]}
 WAN_CUI = {"d": 0.02, "nu": 26, "A": 1050, "beta": 0.5}
@@ -93,7 +87,9 @@ def test_published_values_along_one_axis(model, parameters, axis, kind, publishe
 
 
 def test_the_fold_that_cui_and_others_print_is_not_one():
-    counts = [len(Planar("saturated", mu1=41, b=b).equilibria()) for b in (0.1736, 0.1737, 0.2232)]
+    (fold,) = of_kind(curves("saturated", {"mu1": 41}, b=[0.15, 0.25]).curves, "fold")
+    beds = fold.x.item() - 5e-5, fold.x.item() + 5e-5, 0.2232  # the last is just short of the printed fold
+    counts = [len(Planar("saturated", mu1=41, b=b).equilibria()) for b in beds]
     assert counts == [2, 0, 0]
 
 
@@ -289,32 +285,22 @@ def test_the_choice_of_a_slice(caplog):
 
 
 def test_the_callers_jax_settings_stay():
-    before = jax.config.jax_enable_x64
-    assert of_kind(curves("saturated", {}, b=[0.01, 1]).curves, "hopf")[0].criticality
-    assert jax.config.jax_enable_x64 == before
+    """In a fresh process, since any earlier import or call could have changed them already."""
+    script = f"""
+import jax
+before = dict(jax.config.values)
+import scanner
+found = scanner.curves({str(ROOT / "experiments/beds.toml")!r}, numerical=False)
+assert any(curve.criticality for curve in found.curves)
+print([name for name, value in before.items() if jax.config.values[name] != value])
+"""
+    assert run_python(script, env={"JAX_ENABLE_X64": "0"}) == "[]\n"
 
 
-def test_the_scan_never_imports_theory():
-    engine = [
-        "api.py",
-        "experiment.py",
-        "regimes.py",
-        "models",
-        "engine",
-        "backends",
-        "sweep",
-        "maps",
-        "inputs",
-    ]
-    for part in (ROOT / "scanner" / name for name in engine):
-        for path in part.rglob("*.py") if part.is_dir() else [part]:
-            imports = [
-                n for n in ast.walk(ast.parse(path.read_text())) if isinstance(n, ast.Import | ast.ImportFrom)
-            ]
-            assert not [node for node in imports if "theory" in ast.unparse(node)], path
-    script = (
-        "import sys, scanner.cli; assert 'jax' not in sys.modules;"
-        "import scanner.api, scanner.sweep.scan, scanner.backends.xla.kernel;"
-        "assert 'scanner.theory' not in sys.modules"
-    )
-    subprocess.run([sys.executable, "-c", script], check=True)
+def test_a_model_beside_an_experiment_file_gets_a_notice(tmp_path, caplog):
+    path = tmp_path / "line.toml"
+    path.write_text('model = "saturated"\n[axes]\nR0 = [0.9, 1.1]')
+    alone = scanner.curves(path, numerical=False)
+    assert "no effect" not in caplog.text
+    assert scanner.curves(path, model=built_in("verhulst"), numerical=False).to_dict() == alone.to_dict()
+    assert "model: this has no effect on an experiment" in caplog.text

@@ -16,7 +16,7 @@ from scanner import Regime
 from scanner.cli import app
 from scanner.maps.layers import LAYERS
 from scanner.models import BUILT_IN, built_in
-from scanner.theory.closed import ClosedForms
+from scanner.theory.equilibria.closed_form import ClosedFormTheory
 
 ROOT = Path(__file__).parent.parent
 BRIEF = {"max_steps": 3000}  # a few cycles at R0 = 1 are slow, and may as well stay undecided
@@ -141,8 +141,8 @@ def test_closed_forms_agree_with_the_reference_tables(name):
     values = {key: np.full(len(table), value) for key, value in model.defaults.items()}
     values |= {key: table[key] for key in table.dtype.names if key != "regime" and key not in LAYERS}
     with np.errstate(all="ignore"):
-        found = ClosedForms(model).equilibria(values)
-        has_no_cycle = ClosedForms(model).excludes_cycles(values, found)
+        found = ClosedFormTheory(model).equilibria(values)
+        has_no_cycle = ClosedFormTheory(model).excludes_cycles(values, found)
     assert (found.free_is_stable == table["stable_free"]).all()
     assert (found.is_stable.sum(axis=1) == table["stable_endemic"]).all()
     highest = np.fmax.reduce(np.where(found.is_stable, found.level, np.nan), axis=1)
@@ -197,6 +197,29 @@ def test_the_compare_command(beds_path, tmp_path):
     assert "UNEXPLAINED" in result.stdout
     (ready,) = [line for line in result.stdout.splitlines() if line.strip().startswith("scanner point")]
     assert json.loads(command(*shlex.split(ready)[1:], "--json").stdout)["regime"] == "extinction"
+
+
+@pytest.mark.parametrize(
+    ("settings", "names_the_map"),
+    [
+        ({"solver": {"max_steps": 20}}, True),
+        ({"basins": {"starts": 8}}, False),
+        ({"basins": {"starts": 8, "seed": 1}}, True),
+    ],
+)
+def test_the_printed_command_reproduces_its_cell(tmp_path, settings, names_the_map):
+    path = tmp_path / "Ann's map.h5"
+    with scanner.scan("saturated", points={"b": [0.3]}, out=path, **settings) as dataset:
+        regime = Regime(dataset["regime"].item()).name
+    assert regime == ("undecided" if "solver" in settings else "periodic")
+    with h5py.File(path, "r+") as file:
+        file["regime"][0] = Regime.invalid
+    (ready,) = [line for line in command("compare", path).stdout.splitlines() if "scanner point" in line]
+    words = shlex.split(ready)
+    again = json.loads(command(*words[1:], "--json").stdout)
+    assert again["regime"] == regime
+    assert again == json.loads(json.dumps(scanner.point("saturated", b=0.3, **settings).to_dict()))
+    assert words[2] == (str(path) if names_the_map else "saturated")
 
 
 def test_the_curves_command(beds_path, tmp_path):

@@ -6,29 +6,28 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import h5py
 import numpy as np
+from numpy.typing import ArrayLike
 
-from scanner.errors import InputError
+from scanner.errors import InputError, notice
 from scanner.experiment import Experiment
-from scanner.inputs.experiment.reader import read_experiment
+from scanner.inputs.experiment.reader import point_values, read_experiment
 from scanner.inputs.numbers import shown
 from scanner.maps.provenance import experiment_of
-from scanner.maps.reading import load
-from scanner.maps.slices import choose_slice
+from scanner.maps.reading import is_map, load
+from scanner.maps.slices import Slice, choose_slice
 from scanner.models.contract import Model
-from scanner.theory.closed import ClosedForms
-from scanner.theory.comparison import Comparison, compare_map
-from scanner.theory.contract import Theory
-from scanner.theory.curves import Curves, trace
-from scanner.theory.plane import Plane
+from scanner.theory.compare.whole_map import Comparison, compare_map
+from scanner.theory.curves.one_parameter import Bifurcation, locate_bifurcations
+from scanner.theory.curves.plane import Plane
+from scanner.theory.curves.results import Curves, trace
+from scanner.theory.equilibria.closed_form import ClosedFormTheory
+from scanner.theory.equilibria.contract import Theory
 
 if TYPE_CHECKING:
     import xarray
-
-MAP_SUFFIXES = (".h5", ".hdf5", ".nc", ".parts")
 
 
 def curves(
@@ -46,14 +45,18 @@ def curves(
     Args:
         source: A map, its path, or the path of an experiment file.
         x, y: The axes of the slice. By default R0 and the first other axis.
-        model: The model of a map, if it was written in Python.
+        model: The model of a map, if it was written in Python. An experiment names its own.
         numerical: Whether to find homoclinic and cycle-fold curves too, which takes some seconds.
         at, held: Values of the other axes, as a mapping or by keyword. By default their middle values.
     """
+    if isinstance(source, str | os.PathLike) and not is_map(Path(source)):
+        source = read_experiment(source)
     if isinstance(source, Experiment):
         experiment = source
-    elif isinstance(source, str | os.PathLike) and not _is_map(Path(source).expanduser()):
-        experiment = read_experiment(source)
+        if model is not None and model is not experiment.model:
+            notice(
+                f"model: this has no effect on an experiment, which names its own: {experiment.model.name}"
+            )
     else:
         with _opened(source) as dataset:
             experiment = _experiment(dataset, model)
@@ -86,19 +89,30 @@ def compare(
         return compare_map(theory_of(experiment.model), experiment, dataset, plane, _path(source))
 
 
+def bifurcations_along(
+    model: Model, fixed: Mapping[str, float], name: str, values: ArrayLike
+) -> list[Bifurcation]:
+    """The bifurcations of equilibria, by ascending value, as the parameter `name` runs over `values`.
+
+    `name` may be "R0". Parameters that `fixed` leaves out take their defaults.
+    """
+    grid = np.asarray(values, float)
+    others = point_values(model, {**fixed, name: grid[0]})
+    del others[name]
+    plane = Plane(Experiment(model, others, {name: grid}), Slice(name, None, {}))
+    with np.errstate(all="ignore"):
+        return locate_bifurcations(theory_of(model), plane)
+
+
 def theory_of(model: Model) -> Theory:
     if model.kind == "built-in":
-        return ClosedForms(model)
-    from scanner.theory.numeric import Eigenvalues
+        return ClosedFormTheory(model)
+    from scanner.theory.equilibria.sampled import SampledTheory
 
-    return Eigenvalues(model)
-
-
-def _is_map(path: Path) -> bool:
-    return path.suffix in MAP_SUFFIXES or (path.is_file() and h5py.is_hdf5(path))
+    return SampledTheory(model)
 
 
-def _path(source: Any) -> str:
+def _path(source: xarray.Dataset | str | Path) -> str:
     """What a command would call the map. One that is only in memory has yet to be given a file."""
     if isinstance(source, str | os.PathLike):
         return str(Path(source).expanduser())
@@ -107,7 +121,7 @@ def _path(source: Any) -> str:
 
 
 @contextmanager
-def _opened(source: Any) -> Iterator[xarray.Dataset]:
+def _opened(source: xarray.Dataset | str | Path) -> Iterator[xarray.Dataset]:
     if isinstance(source, str | os.PathLike):
         with load(Path(source)) as dataset:
             yield dataset

@@ -1,14 +1,22 @@
 """The borders between regimes in a slice of a map, each measured against the curve that explains it."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
+from scanner.arrays import Columns, Floats, Integers
 from scanner.regimes import Regime
-from scanner.theory.contract import Array, Theory
-from scanner.theory.local import Line, LocalBifurcations
-from scanner.theory.plane import Plane, distances
+from scanner.theory.curves.local import LocalBifurcations
+from scanner.theory.curves.plane import Plane
+from scanner.theory.curves.polylines import TracedCurve, distances
+from scanner.theory.equilibria.contract import Theory
+
+if TYPE_CHECKING:
+    import xarray
 
 REACH = 1.0  # cells. A curve that passes between two grid points is within 0.5 of the middle between them.
 DECIDED = (Regime.extinction, Regime.bistable, Regime.endemic, Regime.periodic)
@@ -38,7 +46,7 @@ class Boundary:
     at: dict[str, float]
 
 
-def measure_boundaries(theory: Theory, plane: Plane, dataset: Any) -> tuple[Boundary, ...]:
+def measure_boundaries(theory: Theory, plane: Plane, dataset: xarray.Dataset) -> tuple[Boundary, ...]:
     layers = _layers_in(plane, dataset)
     first, second = _pairs(layers["regime"])
     if not first.size:
@@ -61,8 +69,8 @@ def measure_boundaries(theory: Theory, plane: Plane, dataset: Any) -> tuple[Boun
         (members,) = np.nonzero(group == number)
         worst = members[distance[members].argmax()]
         at = {
-            name: float(np.interp(cell, np.arange(len(ruler.grid)), ruler.grid))
-            for (name, ruler), cell in zip(plane.rulers.items(), middle[worst], strict=False)
+            name: float(np.interp(cell, np.arange(len(scale.grid)), scale.grid))
+            for (name, scale), cell in zip(plane.scales.items(), middle[worst], strict=False)
         }
         largest = float(distance[worst]) if np.isfinite(distance[worst]) else None
         names = Regime(one).name, Regime(other).name
@@ -70,18 +78,18 @@ def measure_boundaries(theory: Theory, plane: Plane, dataset: Any) -> tuple[Boun
     return tuple(found)
 
 
-def _layers_in(plane: Plane, dataset: Any) -> dict[str, Array]:
+def _layers_in(plane: Plane, dataset: xarray.Dataset) -> Columns:
     """With x along the first axis and y along the second, both ascending."""
     axes = plane.experiment.varied
     held = {name: int(np.argmax(axes[name] == value)) for name, value in plane.slice.held.items()}
-    order = np.ix_(*(np.unique(axes[name], return_index=True)[1] for name in plane.rulers))
+    order = np.ix_(*(np.unique(axes[name], return_index=True)[1] for name in plane.scales))
     layers = {
-        name: dataset[name].isel(held).transpose(*plane.rulers).values[order] for name in ("regime", *CAUSES)
+        name: dataset[name].isel(held).transpose(*plane.scales).values[order] for name in ("regime", *CAUSES)
     }
     return {name: layer.reshape(len(layer), -1) for name, layer in layers.items()}
 
 
-def _pairs(regime: Array) -> tuple[Array, Array]:
+def _pairs(regime: Integers) -> tuple[Integers, Integers]:
     """The indices of both points of each pair of neighbours whose decided regimes differ."""
     is_decided = np.isin(regime, DECIDED)
     along_x = np.argwhere((regime[1:] != regime[:-1]) & is_decided[1:] & is_decided[:-1])
@@ -91,15 +99,15 @@ def _pairs(regime: Array) -> tuple[Array, Array]:
     ).T
 
 
-def _gaps(theory: Theory, plane: Plane, middle: Array, cause: Array) -> dict[str, Array]:
+def _gaps(theory: Theory, plane: Plane, middle: Floats, cause: NDArray[np.str_]) -> dict[str, Floats]:
     """The distance of each pair from each kind of curve. Curves of cycles are traced only if needed."""
     gaps = {kind: np.full(len(middle), np.inf) for kinds in CAUSES.values() for kind in kinds}
 
-    def measured(lines: list[Line]) -> list[Line]:
+    def measured(lines: list[TracedCurve]) -> list[TracedCurve]:
         for line in lines:
             cells = np.zeros(line.points.shape)
-            for axis, ruler in enumerate(plane.rulers.values()):
-                cells[:, axis] = ruler.cell(line.points[:, axis])
+            for axis, scale in enumerate(plane.scales.values()):
+                cells[:, axis] = scale.cell(line.points[:, axis])
             gaps[line.kind] = np.minimum(gaps[line.kind], distances(middle, cells))
         return lines
 
@@ -107,7 +115,7 @@ def _gaps(theory: Theory, plane: Plane, middle: Array, cause: Array) -> dict[str
     lines = measured(local.lines)
     is_of_cycles = cause == "stable_cycles"
     if is_of_cycles.any():
-        from scanner.theory.loops import cycle_folds, homoclinics
+        from scanner.theory.curves.cycles import cycle_folds, homoclinics
 
         lines = lines + measured(homoclinics(theory, plane, lines, local.marks))
         if (gaps["homoclinic"][is_of_cycles] > REACH).any():

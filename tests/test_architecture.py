@@ -6,7 +6,7 @@ from importlib.util import resolve_name
 
 import pytest
 
-from tests.commands import ROOT
+from tests.commands import ROOT, run_python
 
 # Each part may import only those before it.
 ORDER = ["arrays", "errors", "files", "regimes", "numerics", "models", "experiment", "inputs", "engine"]
@@ -78,3 +78,13 @@ def test_no_two_classes_share_a_name():
             if isinstance(node, ast.ClassDef):
                 homes[node.name.lstrip("_")].append(str(path))
     assert {name: paths for name, paths in homes.items() if len(paths) > 1} == {}
+
+
+def test_help_needs_no_jax_and_a_scan_no_theory():
+    script = """
+import sys, scanner.cli
+print("jax" in sys.modules)
+scanner.scan("saturated", axes={"b": [1]})
+print("scanner.theory" in sys.modules)
+"""
+    assert run_python(script) == "False\nFalse\n"

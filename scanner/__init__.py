@@ -8,9 +8,9 @@ if TYPE_CHECKING:
     from scanner.errors import InputError, ScanError
     from scanner.maps.reading import load
     from scanner.models.contract import Model, Parameter
-    from scanner.plots.branches import branch
-    from scanner.plots.maps import plot
-    from scanner.plots.portraits import portrait
+    from scanner.plots.branch.figure import branch
+    from scanner.plots.maps.figure import plot
+    from scanner.plots.portrait.figure import portrait
     from scanner.regimes import Regime
     from scanner.theory.api import compare, curves
 
@@ -21,13 +21,13 @@ _HOMES = {
     "Parameter": "models.contract",
     "Regime": "regimes",
     "ScanError": "errors",
-    "branch": "plots.branches",
+    "branch": "plots.branch.figure",
     "compare": "theory.api",
     "curves": "theory.api",
     "load": "maps.reading",
-    "plot": "plots.maps",
+    "plot": "plots.maps.figure",
     "point": "api",
-    "portrait": "plots.portraits",
+    "portrait": "plots.portrait.figure",
     "run": "api",
     "scan": "api",
     "simulate": "api",

@@ -5,9 +5,11 @@ from __future__ import annotations
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from scanner.analysis.point import Point, examine_points
+from scanner.analysis.keywords import with_keywords
+from scanner.analysis.limit_sets import find_limit_sets
+from scanner.analysis.point import Point, describe_point
 from scanner.errors import InputError, notice
 from scanner.experiment import Experiment
 from scanner.inputs.experiment.reader import build_experiment, point_values, read_experiment, resolve_model
@@ -20,6 +22,7 @@ from scanner.models.contract import Model
 if TYPE_CHECKING:
     import distributed
     import xarray
+    from numpy.typing import ArrayLike
 
 Table = Mapping[str, object]
 
@@ -112,25 +115,25 @@ def point(
     /,
     parameters: Table | None = None,
     *,
-    network: Any = None,
+    network: object = None,
     solver: Table | None = None,
     basins: Table | None = None,
     **values: float,
 ) -> Point:
     """The equilibria and attractors at one point. Give values, R0 too, by keyword or as `parameters`."""
     resolved = resolve_model(model, network)
-    given = point_values(resolved, {**(parameters or {}), **values})
+    given = point_values(resolved, with_keywords(parameters, values))
     settings = solver_settings(solver or {}, Place("solver")), basin_settings(basins, Place("basins"))
-    return examine_points(resolved, given, *settings)[0]
+    return describe_point(resolved, find_limit_sets(resolved, given, *settings)[0])
 
 
 def simulate(
     model: str | Path | Model,
-    start: Any,
-    times: Any,
+    start: object,
+    times: ArrayLike,
     parameters: Table | None = None,
     *,
-    network: Any = None,
+    network: object = None,
     **values: float,
 ) -> xarray.Dataset:
     """The trajectory from `start` at `times[0]`, with one variable for each compartment.
@@ -142,11 +145,11 @@ def simulate(
     import numpy as np
     import xarray
 
-    from scanner.analysis.trajectory import trajectory, with_transmission
+    from scanner.analysis.orbits.trajectory import trajectory, with_transmission
 
     resolved = resolve_model(model, network)
     state, moments = read_start(resolved, start), read_times(times)
-    given = point_values(resolved, {**(parameters or {}), **values})
+    given = point_values(resolved, with_keywords(parameters, values))
     if not resolved.admits(resolved.defaults | given):
         raise InputError(f"these values lie outside the domain of {resolved.name}; see scanner models")
     given = with_transmission(resolved, given)

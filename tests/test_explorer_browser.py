@@ -17,7 +17,7 @@ from scanner.explorer import write_page
 from scanner.inputs.experiment.reader import resolve_model
 from scanner.models import built_in
 from scanner.models.network.model import NetworkModel
-from scanner.plots.palette import REGIME_COLOURS
+from scanner.plots.style.palette import REGIME_COLOURS
 from scanner.regimes import EXPLANATIONS, Reason, Regime
 from tests.test_export import AXES, python_model, write_map
 

@@ -14,7 +14,7 @@ from scanner import InputError
 from scanner.cli import app
 from scanner.models import built_in
 from scanner.models.contract import Values
-from scanner.plots.phase_plane import COLOURS
+from scanner.plots.portrait.inks import COLOURS
 
 
 @pytest.fixture(autouse=True)

@@ -15,9 +15,9 @@ from scanner import InputError, Regime
 from scanner.inputs.experiment.reader import build_experiment
 from scanner.maps.layers import layers_of
 from scanner.maps.provenance import describe
-from scanner.plots.labels import typeset
-from scanner.plots.palette import COEXISTENCE, REGIME_COLOURS
 from scanner.plots.saving import figure_path, save
+from scanner.plots.style.labels import typeset
+from scanner.plots.style.palette import COEXISTENCE, REGIME_COLOURS
 
 B, R0 = [0.1, 1, 0.01], [0.6, 0.7, 1.2, 1.6]
 
@@ -94,7 +94,7 @@ def test_curves_lie_on_the_slice_and_their_failure_costs_only_them(monkeypatch, 
     ds = made_up(axes={"b": B, "alpha": [0, 1], "R0": R0})
     lines = {line.get_label(): line for line in scanner.plot(ds)[0, 1].lines}
     assert lines["transcritical"].get_xdata() == pytest.approx(1) and "supercritical Hopf" in lines
-    monkeypatch.setitem(vars(scanner), "curves", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr("scanner.theory.api.curves", lambda *_, **__: 1 / 0)
     assert not scanner.plot(ds)[0, 1].lines
     assert caplog.text.count("curves are left out") == 1
 

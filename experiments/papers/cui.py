@@ -3,14 +3,15 @@
 from matplotlib.figure import Figure
 
 import scanner
+from scanner.plots.style.canvas import figure_of
 
 from .layout import branch, figure, portrait, regimes, scanned, titled
 
 
 def beds() -> Figure:
-    ax = scanner.plot(scanned("cui_r0_b"), cutoff=-9)
-    ax.figure.set_size_inches(6.2, 3.6)
-    return ax.figure
+    page = figure_of(scanner.plot(scanned("cui_r0_b"), cutoff=-9))
+    page.set_size_inches(6.2, 3.6)
+    return page
 
 
 def cui_maps() -> Figure:

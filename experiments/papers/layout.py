@@ -5,14 +5,16 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import xarray
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import scanner
-from scanner.plots.canvas import PAGE_WIDTH, canvas, merge_legends
-from scanner.plots.labels import equations
+from scanner.plots.style.canvas import PAGE_WIDTH, canvas
+from scanner.plots.style.labels import equations
+from scanner.plots.style.legends import merge_legends
 
-Panel = Callable[[Axes], Any]
+Panel = Callable[[Axes], object]
 
 
 def figure(columns: int, panels: Mapping[str, Panel], aspect: float = 0.85) -> Figure:
@@ -32,15 +34,17 @@ def titled(name: str, **values: float) -> str:
 
 
 @cache
-def scanned(experiment: str) -> Any:
+def scanned(experiment: str) -> xarray.Dataset:
     return scanner.run(Path(__file__).with_name(f"{experiment}.toml"))
 
 
-def regimes(experiment: str, marks: Mapping[str, tuple[float, float]] | None = None, **options: Any) -> Panel:
+def regimes(
+    experiment: str, marks: Mapping[str, tuple[float, float]] | None = None, split: bool = False
+) -> Panel:
     """The map of an experiment file in this folder, with the points of other figures marked."""
 
     def draw(ax: Axes) -> None:
-        scanner.plot(scanned(experiment), ax=ax, **options)
+        scanner.plot(scanned(experiment), ax=ax, split=split)
         for name, place in (marks or {}).items():
             ax.plot(*place, "k*", markersize=5, markeredgewidth=0, zorder=6)
             leader = {"arrowstyle": "-", "linewidth": 0.4}

@@ -1,7 +1,5 @@
 """Li and Zhang (2017). The model's defaults are the values of their Fig. 8f."""
 
-from typing import Any
-
 from matplotlib.figure import Figure
 
 from .layout import branch, figure, portrait, regimes, titled
@@ -16,7 +14,7 @@ FIG_8 = {  # beta and b
     "g": (0.4, 0.21),
     "h": (0.3683, 0.1587),
 }
-FIG_16: dict[str, Any] = {"beta": 0.375, "mu0": 0.5, "mu1": 0.7, "a": 0.7, "b": 0.01, "c": -1.65}
+FIG_16 = {"beta": 0.375, "mu0": 0.5, "mu1": 0.7, "a": 0.7, "b": 0.01, "c": -1.65}
 
 
 def li_zhang_maps() -> Figure:

@@ -1,13 +1,11 @@
 """Wan and Cui (2013). The model's defaults are the values of their Fig. 3a."""
 
-from typing import Any
-
 from matplotlib.figure import Figure
 
 from .layout import branch, figure, portrait, titled
 
 FIG_3 = {"a": (1, 30), "b": (1, 126.99), "c": (0.01, 7.16), "d": (0.01, 201)}  # b and c
-HOPF: dict[str, Any] = {"A": 1050, "beta": 0.5, "nu": 26}
+HOPF = {"A": 1050, "beta": 0.5, "nu": 26}
 
 
 def wan_cui_portraits() -> Figure:

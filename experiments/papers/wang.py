@@ -1,20 +1,19 @@
 """Wang, Zhang and Liu (2024). The model's defaults are the values of their Fig. 1b."""
 
-from typing import Any
-
 from matplotlib.figure import Figure
 
 import scanner
+from scanner.plots.style.canvas import figure_of
 
 from .layout import branch, figure, portrait, regimes, titled
 
-FIG_2: dict[str, Any] = {"mu": 0.01, "mu0": 0.005, "mu1": 0.08}
+FIG_2 = {"mu": 0.01, "mu0": 0.005, "mu1": 0.08}
 # The paper gives the twenty values of θ. Everyone else starts susceptible here.
 STARTS = [(1 - step / 1000, step / 1000) for step in range(1, 21)]
 
 
 def wang_series() -> Figure:
-    common: dict[str, Any] = {"starts": STARTS, "log": False}
+    common = {"starts": STARTS, "log": False}
     panels = {
         titled("Fig. 1a", beta=0.006): portrait("network", beta=0.006, duration=150, **common),
         titled("Fig. 1b", beta=0.03): portrait("network", duration=300, **common),
@@ -44,7 +43,7 @@ def wang_periodic() -> Figure:
 
 
 def wang_cycle() -> Figure:
-    return scanner.portrait("network", FIG_2 | {"mu1": 0.6, "b": 0.016, "R0": 1.3})[0].figure
+    return figure_of(scanner.portrait("network", FIG_2 | {"mu1": 0.6, "b": 0.016, "R0": 1.3}))
 
 
 FIGURES = (wang_series, wang_branches, wang_periodic, wang_cycle)

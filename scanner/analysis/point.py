@@ -1,17 +1,13 @@
-"""The full account of single points: every equilibrium and stable cycle, beside the verdict."""
+"""The full account of a single point: every equilibrium and stable cycle, beside the verdict."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, SupportsFloat
 
-import numpy as np
-
-from scanner.backends.classifier import Classifier, Columns
-from scanner.experiment import Basins, Solver
+from scanner.analysis.limit_sets import DECADE, LimitSets
+from scanner.arrays import Floats
 from scanner.models.contract import Model, Values
-from scanner.models.system import System
-from scanner.regimes import Reason, Regime
+from scanner.models.system import system_of
 
 
 @dataclass(frozen=True)
@@ -68,77 +64,39 @@ class Point:
         return self.to_dict()[layer]
 
 
-def examine_points(
-    model: Model, columns: Mapping[str, Any], solver: Solver | None = None, basins: Basins | None = None
-) -> list[Point]:
-    """`columns` holds a number or an array for any parameters, and perhaps for R0."""
-    classifier = Classifier(model, solver, basins)
-    found = classifier.examine(model.defaults | dict(columns))
-    count = len(found["regime"])
-    values = {
-        name: np.broadcast_to(columns.get(name, model.defaults[name]), count) for name in model.parameters
-    }
-    values[model.transmission] = found[model.transmission]
-    return [
-        _point(
-            model, classifier.system, {name: float(values[name][row]) for name in values}, _row(found, row)
-        )
-        for row in range(count)
-    ]
+def describe_point(model: Model, found: LimitSets) -> Point:
+    """In the model's own compartments, as users are handed it."""
+    row, system = found.row, system_of(model)
 
+    def compartments(state: Floats) -> dict[str, float]:
+        known = system.compartments(tuple(state[:-1]), math.exp(state[-1]), Values(found.values))
+        return {name: float(known[name]) for name in (*model.compartments, *known) if name in known}
 
-def _row(table: Columns, row: int) -> Columns:
-    return {name: column[row] for name, column in table.items()}
-
-
-def _number(value: Any) -> float | None:
-    return float(value) if math.isfinite(value) else None
-
-
-def _point(model: Model, system: System, values: dict[str, float], found: Columns) -> Point:
-    def state(x: Any, level: float) -> dict[str, float]:
-        compartments = system.compartments(tuple(x), level, Values(values))
-        return {name: float(compartments[name]) for name in sorted(compartments, key=_order(model))}
-
-    free_is_stable = bool(found["free_is_stable"])
-    equilibria = []
-    if found["regime"] != Regime.invalid:
-        equilibria.append(Equilibrium("free", free_is_stable, 0.0, state(found["free_x"], 0.0)))
-    for slot in range(int(found["found"])):
-        level = math.exp(found["equilibrium_u"][slot])
-        kind = "saddle" if (slot % 2 == 0) == free_is_stable else "endemic"
-        is_stable = bool(found["is_stable"][slot])
-        equilibria.append(Equilibrium(kind, is_stable, level, state(found["equilibrium_x"][slot], level)))
-    cycles = [
-        Cycle(
-            float(found["lap_time"][run]),
-            math.exp(found["high"][run]),
-            float(found["low"][run]) / math.log(10),
-            state(found["cycle_x"][run], math.exp(found["section"][run])),
-        )
-        for run in np.flatnonzero(found["is_cycle"])
-    ]
     return Point(
         model=model.name,
-        parameters=values,
-        R0=_number(found["R0"]),
-        regime=Regime(int(found["regime"])).name,
-        reason=Reason(int(found["reason"])).name if found["reason"] else None,
-        stable_free=int(found["stable_free"]),
-        stable_endemic=int(found["stable_endemic"]),
-        stable_cycles=int(found["stable_cycles"]),
-        level=_number(found["level"]),
-        period=_number(found["period"]),
-        peak=_number(found["peak"]),
-        log10_trough=_number(found["log10_trough"]),
-        basins={name: _number(share) for name, share in found.items() if name.startswith("basin_")},
-        equilibria=tuple(equilibria),
-        cycles=tuple(sorted(cycles, key=lambda cycle: cycle.peak)),
+        parameters=found.values,
+        R0=_number(found.r0),
+        regime=found.regime.name,
+        reason=found.reason.name if found.reason else None,
+        stable_free=int(row["stable_free"]),
+        stable_endemic=int(row["stable_endemic"]),
+        stable_cycles=int(row["stable_cycles"]),
+        level=_number(row["level"]),
+        period=_number(row["period"]),
+        peak=_number(row["peak"]),
+        log10_trough=_number(row["log10_trough"]),
+        basins={name: _number(share) for name, share in row.items() if name.startswith("basin_")},
+        equilibria=tuple(
+            Equilibrium(at.kind, at.is_stable, math.exp(at.u), compartments(at.state))
+            for at in found.equilibria
+        ),
+        cycles=tuple(
+            Cycle(on.period, math.exp(on.high), float(on.low / DECADE), compartments(on.state))
+            for on in found.cycles
+        ),
         transmission=model.transmission,
     )
 
 
-def _order(model: Model) -> Any:
-    return lambda name: (
-        model.compartments.index(name) if name in model.compartments else len(model.compartments)
-    )
+def _number(value: SupportsFloat) -> float | None:
+    return float(value) if math.isfinite(value) else None

@@ -2,13 +2,14 @@
 
 import json
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import scanner
-from scanner.cli.drawing import Log, solver_keyword, write
+from scanner.cli.drawing import Log, write
 from scanner.cli.options import Assignments, Json, MapPath, ModelName
 from scanner.cli.printing import in_a_line, print_counts, print_table
 from scanner.errors import InputError
@@ -103,8 +104,8 @@ def point(
     found = scanner.point(subject.model, subject.values, solver=subject.solver_changes, basins=table)
     if plot:
         starts = [words.split(",") for words in start or []]
-        options: dict[str, Any] = solver_keyword(subject) | {"starts": starts, "log": log, "basins": table}
-        write(lambda: scanner.portrait(subject.model, subject.values, **options), plot)
+        draw = partial(scanner.portrait, starts=starts, log=log, solver=subject.solver_changes, basins=table)
+        write(lambda: draw(subject.model, subject.values), plot)
     if as_json:
         print(json.dumps(found.to_dict()))
     else:

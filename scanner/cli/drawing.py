@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -12,7 +12,7 @@ from scanner.errors import InputError
 from scanner.plots.saving import figure_path, save
 
 if TYPE_CHECKING:
-    from scanner.cli.subject import Subject
+    from scanner.plots.style.canvas import GivenAxes
 
 Out = Annotated[Path, typer.Option("-o", "--out", metavar="FIG", help="A .png, .pdf or .svg file.")]
 Log = Annotated[
@@ -69,21 +69,16 @@ def branch(
     subject = read_subject(model, [*(values or []), f"{word}={ends[0]}"])
     varied = find_name(word, subject.values)
     fixed = {name: value for name, value in subject.values.items() if name != varied}
-    write(
-        lambda: scanner.branch(subject.model, fixed, vary={word: ends}, log=log, **solver_keyword(subject)),
-        out,
-    )
+    solver = subject.solver_changes
+    write(lambda: scanner.branch(subject.model, fixed, vary={word: ends}, log=log, solver=solver), out)
 
 
-def solver_keyword(subject: "Subject") -> dict[str, Any]:
-    return {"solver": subject.solver_changes} if subject.solver_changes else {}
-
-
-def write(draw: Callable[[], Any], path: Path) -> None:
+def write(draw: Callable[[], "GivenAxes"], path: Path) -> None:
     """Save the figure of the Axes that `draw` returns. This needs no display."""
     import matplotlib
-    import numpy as np
+
+    from scanner.plots.style.canvas import figure_of
 
     matplotlib.use("agg")
-    save(np.ravel(draw())[0].figure, path)
+    save(figure_of(draw()), path)
     typer.echo(f"Wrote {path}", err=True)

@@ -17,7 +17,7 @@ from scanner.explorer.thinning import Indices, kept_indices, read_kept
 from scanner.maps.layers import BASIN_LAYERS, LAYERS
 from scanner.maps.provenance import Outline, degrees_of, outline_of
 from scanner.maps.slices import choose_slice, is_logarithmic
-from scanner.plots.palette import REGIME_COLOURS
+from scanner.plots.style.palette import REGIME_COLOURS
 from scanner.regimes import EXPLANATIONS, Reason, Regime
 
 # More than these would make the page slow to open, or a scatter slow to draw, however well they compress.

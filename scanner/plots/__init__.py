@@ -1,1 +1,1 @@
-"""Figures: maps, phase portraits and branch diagrams."""
+"""Figures: maps, phase portraits and branch diagrams. They draw what others have computed."""

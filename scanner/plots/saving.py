@@ -4,16 +4,21 @@ from __future__ import annotations
 
 import io
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from scanner.files import appearing, check_output_path
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from matplotlib.typing import RcKeyType
 
 SIGNATURES = {".png": b"\x89PNG", ".pdf": b"%PDF", ".svg": b"<svg"}
 # Journals refuse Type 3 fonts. Without dates and random names, the same figure gives the same file.
-SETTINGS: dict[Any, Any] = {"pdf.fonttype": 42, "svg.hashsalt": "scanner", "savefig.bbox": "standard"}
+SETTINGS: dict[RcKeyType, object] = {
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "scanner",
+    "savefig.bbox": "standard",
+}
 UNDATED = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
 
 
@@ -27,7 +32,7 @@ def save(figure: Figure, path: Path, dpi: int | None = None) -> None:
     """Write and close the figure. In PDF and SVG only the cells of a map are pixels."""
     from matplotlib import pyplot, rc_context
 
-    from scanner.plots.canvas import STYLE
+    from scanner.plots.style.canvas import STYLE
 
     suffix, content = path.suffix.lower(), io.BytesIO()
     dpi = dpi or (300 if suffix == ".png" else 600)

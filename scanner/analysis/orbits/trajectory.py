@@ -1,25 +1,30 @@
 """One trajectory of a model's full equations, with every compartment."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
-from typing import Any
 
 import diffrax
 import jax
 import jax.numpy as jnp
 import numpy as np
-from numpy.typing import NDArray
 
+from scanner.analysis.orbits.integrator import Outcome, integrate
+from scanner.arrays import Floats
 from scanner.engine.equilibria.disease_free import find_disease_free
 from scanner.engine.field import level_of
 from scanner.errors import InputError, ScanError
-from scanner.models.contract import Model, Values
+from scanner.models.contract import Amount, Amounts, Model, Values
 from scanner.models.system import system_of
 from scanner.numerics.settings import jax_settings
+from scanner.numerics.trees import total
+from scanner.numerics.types import Count, Scalar, Vector
 from scanner.regimes import EXPLANATIONS, Reason
 
 TOLERANCE = 1e-10
 MOST_STEPS = 20_000_000
+
+# Each compartment in its own unit, and the logarithm of the infected compartments' sum.
+Scaled = tuple[Vector, Scalar]
 
 
 def with_transmission(model: Model, values: Mapping[str, float]) -> dict[str, float]:
@@ -35,10 +40,10 @@ def with_transmission(model: Model, values: Mapping[str, float]) -> dict[str, fl
 
 
 @lru_cache(maxsize=32)
-def _transmission_solver(model: Model) -> Any:
+def _transmission_solver(model: Model) -> Callable[[dict[str, float], float], tuple[Scalar, Count]]:
     system = system_of(model)
 
-    def solve(values: dict[str, Any], r0: Any) -> tuple[Any, Any]:
+    def solve(values: dict[str, Amount], r0: Scalar) -> tuple[Scalar, Count]:
         field, free = find_disease_free(system, values | dict(system.constants), r0)
         return field.values[model.transmission], free.reason
 
@@ -46,46 +51,46 @@ def _transmission_solver(model: Model) -> Any:
 
 
 def trajectory(
-    model: Model, values: Mapping[str, float], start: Sequence[Any], times: NDArray[np.float64]
-) -> tuple[list[NDArray[np.float64]], NDArray[np.float64]]:
+    model: Model, values: Mapping[str, float], start: Sequence[Floats], times: Floats
+) -> tuple[list[Floats], Floats]:
     """Each compartment at ascending `times`, and ln of the infected level, which never underflows."""
     padded = np.pad(times, (0, 2 ** max(10, (len(times) - 1).bit_length()) - len(times)), mode="edge")
     with jax_settings():
         state = tuple(np.asarray(entry, float) for entry in start)
-        compartments, u, succeeded = jax.device_get(_integrator(model)(dict(values), state, padded))
-    if not succeeded:
+        compartments, u, outcome = jax.device_get(_compiled(model)(dict(values), state, padded))
+    if outcome != Outcome.finished:
         raise ScanError(f"the trajectory diverges, or needs more than {MOST_STEPS:,} steps")
     return [entry[: len(times)] for entry in compartments], u[: len(times)]
 
 
 @lru_cache(maxsize=32)
-def _integrator(model: Model) -> Any:
+def _compiled(model: Model) -> Callable[..., tuple[Vector, Scalar, Count]]:
     """Infected compartments are integrated as shares of their sum, and that sum as its logarithm."""
     infected = [name in model.infected for name in model.compartments]
 
-    def scale_infected(entries: Sequence[Any], factor: Any) -> tuple[Any, ...]:
+    def scale_infected(entries: Amounts, factor: Scalar) -> Vector:
         return tuple(
             y * factor if is_infected else y for y, is_infected in zip(entries, infected, strict=True)
         )
 
-    def infected_sum(entries: Sequence[Any]) -> Any:
-        return sum(jnp.sum(y) for y, is_infected in zip(entries, infected, strict=True) if is_infected)
+    def infected_sum(entries: Amounts) -> Scalar:
+        return total(tuple(y for y, is_infected in zip(entries, infected, strict=True) if is_infected))
 
-    def level_share(entries: Sequence[Any]) -> Any:
-        """A network's level is θ, which weighs its classes."""
+    def level_share(entries: Amounts) -> Scalar:
+        """The level may weigh the classes unequally."""
         return model.level(entries) / infected_sum(entries)
 
-    def integrate(values: dict[str, Any], start: tuple[Any, ...], times: Any) -> Any:
+    def follow(values: dict[str, Scalar], start: Vector, times: jax.Array) -> tuple[Vector, Scalar, Count]:
         level = infected_sum(start)
         is_seeded = level > 0
         size = sum(jnp.max(entry) for entry in start) + 1e-300
         units = tuple(1.0 if is_infected else size for is_infected in infected)
 
-        def compartments(state: tuple[Any, Any], level: Any) -> tuple[Any, ...]:
+        def compartments(state: Scaled, level: Scalar) -> Vector:
             entries = jax.tree.map(jnp.multiply, state[0], units)
             return scale_infected(entries, level / jnp.where(is_seeded, infected_sum(entries), 1))
 
-        def field(t: Any, state: tuple[Any, Any], _: Any) -> tuple[Any, Any]:
+        def field(state: Scaled) -> Scaled:
             level = level_of(state[1])
             y = compartments(state, level)
             rates = [r + 0 * entry for r, entry in zip(model.field(y, Values(values)), y, strict=True)]
@@ -99,26 +104,21 @@ def _integrator(model: Model) -> Any:
 
         level = jnp.where(is_seeded, level, 1)
         first = jax.tree.map(jnp.divide, scale_infected(start, 1 / level), units), jnp.log(level)
-        solution: Any = diffrax.diffeqsolve(
-            diffrax.ODETerm(field),
-            diffrax.Tsit5(),
-            times[0],
-            times[-1],
-            None,
+        solution = integrate(
+            field,
             first,
-            saveat=diffrax.SaveAt(ts=times),
-            stepsize_controller=diffrax.PIDController(TOLERANCE, TOLERANCE / 100, norm=_largest),
-            adjoint=diffrax.ForwardMode(),
-            max_steps=MOST_STEPS,
-            throw=False,
+            (times[0], times[-1]),
+            diffrax.SubSaveAt(ts=times),
+            diffrax.PIDController(TOLERANCE, TOLERANCE / 100, norm=_largest),
+            MOST_STEPS,
         )
-        u = jnp.where(is_seeded, solution.ys[1], -jnp.inf)
-        reported = u + jnp.log(jax.vmap(level_share)(solution.ys[0]))
-        succeeded = solution.result == diffrax.RESULTS.successful
-        return jax.vmap(compartments)(solution.ys, jnp.exp(u)), jnp.where(is_seeded, reported, u), succeeded
+        entries, u = solution.saved
+        u = jnp.where(is_seeded, u, -jnp.inf)
+        reported = jnp.where(is_seeded, u + jnp.log(jax.vmap(level_share)(entries)), u)
+        return jax.vmap(compartments)(solution.saved, jnp.exp(u)), reported, solution.outcome
 
-    return jax.jit(integrate)
+    return jax.jit(follow)
 
 
-def _largest(tree: Any) -> Any:
+def _largest(tree: Scaled) -> Scalar:
     return jnp.max(jnp.stack([jnp.max(jnp.abs(leaf)) for leaf in jax.tree.leaves(tree)]))

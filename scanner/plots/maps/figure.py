@@ -3,28 +3,39 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
+from scanner.analysis.keywords import with_keywords
 from scanner.errors import InputError, notice
-from scanner.experiment import Experiment
 from scanner.inputs.experiment.reader import resolve_model
 from scanner.inputs.names import resolve_name
 from scanner.inputs.numbers import number
 from scanner.inputs.place import Place
 from scanner.maps.layers import LAYERS
-from scanner.maps.provenance import experiment_of, fixed_values, varied_names
+from scanner.maps.provenance import outline_of, varied_names
 from scanner.maps.reading import load
 from scanner.maps.slices import choose_slice
 from scanner.models.contract import Model
-from scanner.plots.canvas import PAGE_WIDTH, canvas, legend_below, legend_beside, single_axes
-from scanner.plots.colouring import Colouring
-from scanner.plots.labels import equations
-from scanner.plots.overlay import Overlay
-from scanner.plots.panels import draw_line, draw_plane, draw_scatter
-from scanner.plots.sheets import Sheet, pair_grid, plan_sheet
+from scanner.plots.maps.colouring import Colouring
+from scanner.plots.maps.overlay import Overlay
+from scanner.plots.maps.panels import draw_line, draw_plane, draw_scatter
+from scanner.plots.maps.sheets import Sheet, pair_grid, plan_sheet
+from scanner.plots.style.canvas import (
+    PAGE_WIDTH,
+    AxesArray,
+    GivenAxes,
+    canvas,
+    given_axes,
+    listed,
+    single_axes,
+)
+from scanner.plots.style.labels import equations
+from scanner.plots.style.legends import legend_below, legend_beside
 
 SINGLE = (5.2, 3.3)  # inches
 
@@ -42,15 +53,15 @@ def plot(
     x: str | None = None,
     y: str | None = None,
     *,
-    ax: Any = None,
+    ax: GivenAxes | None = None,
     layer: str = "regime",
     split: bool = False,
     cutoff: float | None = None,
     curves: bool | None = None,
     model: str | Path | Model | None = None,
-    at: Mapping[str, Any] | None = None,
+    at: Mapping[str, object] | None = None,
     **held: float,
-) -> Any:
+) -> Axes | AxesArray:
     """Draw a slice of a map, or a sheet of slices over the axes that are not held at a value.
 
     Args:
@@ -67,23 +78,34 @@ def plot(
     Returns:
         The Axes, or an array of them for a sheet.
     """
+    values = with_keywords(at, held, "at")
     if isinstance(source, str | Path):
         with load(source) as opened:
-            options: dict[str, Any] = {"layer": layer, "split": split, "cutoff": cutoff, "curves": curves}
-            return plot(opened, x, y, ax=ax, model=model, at={**(at or {}), **held}, **options)
-    look = _look(source, layer, split, cutoff)
-    held = {**(at or {}), **held}
+            return _plot_map(opened, x, y, values, ax, _look(opened, layer, split, cutoff), curves, model)
+    return _plot_map(source, x, y, values, ax, _look(source, layer, split, cutoff), curves, model)
+
+
+def _plot_map(
+    source: xarray.Dataset,
+    x: str | None,
+    y: str | None,
+    held: Mapping[str, object],
+    ax: GivenAxes | None,
+    look: Look,
+    curves: bool | None,
+    model: str | Path | Model | None,
+) -> Axes | AxesArray:
     if "point" in source.dims:
         return _plot_table(source, x, y, held, ax, look)
     if not source["regime"].dims:
         first = varied_names(source.attrs)[0]
         source = source.set_coords(first).expand_dims(first)
     resolved = None if model is None else resolve_model(model)
-    experiment = _outline(source, resolved)
-    x, y, everything_held = choose_slice(experiment, x, y, held)
-    sheet = plan_sheet(experiment, everything_held, held, ax)
+    outline = outline_of(source)
+    x, y, everything_held = choose_slice(outline, x, y, held)
+    sheet = plan_sheet(outline, everything_held, held, ax)
     # Axes that were selected away belong in the title as much as those held here.
-    cut = {name: experiment.fixed[name] for name in varied_names(source.attrs) if name in experiment.fixed}
+    cut = {name: outline.fixed[name] for name in varied_names(source.attrs) if name in outline.fixed}
     cells = source.sel(sheet.held).sel(sheet.varied).load().sortby([name for name in (x, y) if name])
     if y is None:
         with canvas(ax, (5.6, 3.0)) as figure:
@@ -99,7 +121,7 @@ def plot(
     return _plot_planes(cells, x, y, sheet, equations(cut | sheet.held), overlay, ax, look)
 
 
-def _look(source: Any, layer: str, split: bool, cutoff: float | None) -> Look:
+def _look(source: xarray.Dataset, layer: str, split: bool, cutoff: float | None) -> Look:
     if not isinstance(source, xarray.Dataset):
         raise InputError(
             f"expected a map or its path, got {type(source).__name__}; choose a layer with layer="
@@ -119,39 +141,41 @@ def _look(source: Any, layer: str, split: bool, cutoff: float | None) -> Look:
     return Look(layer, split, cutoff)
 
 
-def _outline(source: xarray.Dataset, model: Model | None) -> Experiment:
-    """The map's experiment. To choose a slice takes only names, so a stand-in does for a Python model."""
-    attributes = source.attrs
-    if model is None and attributes["model_kind"] == "python":
-        names = {*fixed_values(attributes), *varied_names(attributes), attributes["transmission"]} - {"R0"}
-        parameters = dict.fromkeys(sorted(names), 0.0)
-        model = Model("", "SI", "I", parameters, lambda y, p: y, transmission=attributes["transmission"])
-    return experiment_of(source, model)
-
-
 def _plot_planes(
-    cells: Any, x: str, y: str, sheet: Sheet, title: str, overlay: Overlay, ax: Any, look: Look
-) -> Any:
+    cells: xarray.Dataset,
+    x: str,
+    y: str,
+    sheet: Sheet,
+    title: str,
+    overlay: Overlay,
+    ax: GivenAxes | None,
+    look: Look,
+) -> Axes | AxesArray:
     colouring = Colouring(cells, look.layer, look.split)
     size = sheet.size if sheet.varied else SINGLE if colouring.scale is None else (4.6, 4.1)
     with canvas(ax, size) as figure:
         axes = sheet.axes(figure, ax) if sheet.varied else single_axes(figure, ax)
-        for panel, values in zip(np.ravel(axes), sheet.panels, strict=True):
+        for panel, values in zip(listed(axes), sheet.panels, strict=True):
             hatched = draw_plane(panel, cells.sel(values), x, y, colouring, look.cutoff)
             overlay.draw(panel, x, y, sheet.held | values)
-        if sheet.varied:
-            sheet.label(axes)
-        if not sheet.varied:
+        if isinstance(axes, Axes):
             axes.set_title(title)
-        elif title and ax is None:
-            figure.suptitle(title, fontsize="medium")
-        _explain(figure, axes, colouring, hatched + overlay.handles, is_own=ax is None)
+        else:
+            sheet.label(axes)
+            if title and ax is None:
+                figure.suptitle(title, fontsize="medium")
+        _explain(figure, axes, colouring, [*hatched, *overlay.handles], is_own=ax is None)
     return axes
 
 
 def _plot_table(
-    source: Any, x: str | None, y: str | None, held: Mapping[str, Any], ax: Any, look: Look
-) -> Any:
+    source: xarray.Dataset,
+    x: str | None,
+    y: str | None,
+    held: Mapping[str, object],
+    ax: GivenAxes | None,
+    look: Look,
+) -> Axes | AxesArray:
     if held:
         raise InputError(f"at: a table of points has no grid on which to hold {next(iter(held))}")
     rows, columns = source.compute(), varied_names(source.attrs)
@@ -184,10 +208,13 @@ def _plot_table(
     return axes
 
 
-def _explain(figure: Any, axes: Any, colouring: Colouring, others: list[Any], is_own: bool) -> None:
+def _explain(
+    figure: Figure, axes: Axes | AxesArray, colouring: Colouring, others: list[Artist], is_own: bool
+) -> None:
     colouring.add_bar(axes)
-    handles, last = colouring.handles + others, np.atleast_2d(axes)[0, -1]
-    if is_own and (np.size(axes) > 1 or colouring.scale is not None):
+    panels = np.atleast_2d(given_axes(axes))
+    handles, last = [*colouring.handles, *others], panels[0, -1]
+    if is_own and (panels.size > 1 or colouring.scale is not None):
         legend_below(figure, handles)
     elif colouring.scale is None:
         legend_beside(last, handles)

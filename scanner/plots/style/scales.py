@@ -1,16 +1,16 @@
 """Parameter axes drawn true: their scale, their ticks and the edges of their cells."""
 
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
-from numpy.typing import NDArray
 
+from scanner.arrays import Floats
 from scanner.maps.slices import is_logarithmic
-from scanner.plots.labels import numeral, typeset
+from scanner.plots.style.labels import numeral, typeset
 
-Floats = NDArray[np.float64]
 Side = Literal["x", "y"]
 
 
@@ -45,7 +45,7 @@ def label_axis(ax: Axes, side: Side, name: str, values: Floats, is_log: bool) ->
         axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], min_n_ticks=3))
 
 
-def log_ticks(axis: Any, low: float, high: float) -> None:
+def log_ticks(axis: Axis, low: float, high: float) -> None:
     """A short log axis holds too few powers of ten to be read by them alone."""
     if high < 100 * low:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)) if high >= 5 * low else MaxNLocator(4))

@@ -1,22 +1,24 @@
-"""The house style, new figures, and legends."""
+"""The house style, and the figure and Axes to draw on."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
 
 import matplotlib
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
+from matplotlib.typing import RcKeyType
+from numpy.typing import NDArray
 
 from scanner.errors import InputError
+
+AxesArray = NDArray[np.object_]
+GivenAxes = Axes | AxesArray | Sequence[Axes] | Sequence[Sequence[Axes]]
 
 PAGE_WIDTH = 7.0  # inches: two columns of a journal
 
 # STIX comes with matplotlib, and matches the Times of most journals in text and in mathematics.
-STYLE: dict[Any, Any] = {
+STYLE: dict[RcKeyType, object] = {
     "font.family": ["STIXGeneral", "DejaVu Sans"],
     "mathtext.fontset": "stix",
     "text.usetex": False,
@@ -39,7 +41,6 @@ STYLE: dict[Any, Any] = {
     "ytick.minor.width": 0.4,
     "hatch.linewidth": 0.5,
 }
-LEGEND: dict[str, Any] = {"frameon": False, "handlelength": 2.0, "columnspacing": 1.4, "labelspacing": 0.45}
 
 
 @contextmanager
@@ -49,10 +50,10 @@ def house_style() -> Iterator[None]:
 
 
 @contextmanager
-def canvas(ax: Any, size: tuple[float, float]) -> Iterator[Figure]:
+def canvas(ax: GivenAxes | None, size: tuple[float, float]) -> Iterator[Figure]:
     """A new figure in the house style or, if the caller brought `ax`, its figure in the caller's style."""
     if ax is not None:
-        yield given_axes(ax).flat[0].figure
+        yield figure_of(ax)
         return
     from matplotlib import pyplot
 
@@ -66,48 +67,25 @@ def canvas(ax: Any, size: tuple[float, float]) -> Iterator[Figure]:
         raise
 
 
-def given_axes(ax: Any) -> Any:
+def given_axes(ax: GivenAxes) -> AxesArray:
     axes = np.atleast_1d(np.asarray(ax, object))
     if not axes.size or not all(isinstance(entry, Axes) for entry in axes.flat):
         raise InputError(f"ax: expected matplotlib Axes, got {type(ax).__name__}")
     return axes
 
 
-def single_axes(figure: Any, ax: Any) -> Any:
+def listed(ax: GivenAxes) -> list[Axes]:
+    return given_axes(ax).ravel().tolist()
+
+
+def figure_of(ax: GivenAxes) -> Figure:
+    figure = listed(ax)[0].get_figure(root=True)
+    if figure is None:
+        raise InputError("ax: these Axes have been removed from their figure")
+    return figure
+
+
+def single_axes(figure: Figure, ax: GivenAxes | None) -> Axes:
     if ax is not None and given_axes(ax).size > 1:
         raise InputError(f"ax: this picture has one panel, but there are {given_axes(ax).size} Axes")
-    return figure.subplots() if ax is None else given_axes(ax).item()
-
-
-def distinct(handles: Sequence[Any]) -> list[Any]:
-    """One for each label: areas, then lines, then marks."""
-    labelled = {handle.get_label(): handle for handle in handles}.values()
-    return sorted(labelled, key=lambda h: (isinstance(h, Line2D), h.get_linestyle() == "None"))
-
-
-def legend_beside(ax: Axes, handles: Sequence[Artist]) -> None:
-    """Outside the frame, where it hides nothing."""
-    if handles:
-        ax.legend(
-            handles=distinct(handles), loc="upper left", bbox_to_anchor=(1.02, 1), borderaxespad=0, **LEGEND
-        )
-
-
-def legend_below(figure: Figure, handles: Sequence[Artist]) -> None:
-    handles = distinct(handles)
-    if handles:
-        longest = max(len(handle.get_label()) for handle in handles)
-        fitting = max(int(figure.get_figwidth() / (0.52 + 0.052 * longest)), 1)
-        rows = -(-len(handles) // fitting)
-        figure.legend(handles=handles, loc="outside lower center", ncols=-(-len(handles) // rows), **LEGEND)
-
-
-def merge_legends(figure: Figure) -> None:
-    """One legend below the figure in place of those of its panels."""
-    handles: list[Any] = []
-    for legend in [ax.get_legend() for ax in figure.axes]:
-        if legend is not None:
-            handles += legend.legend_handles
-            legend.remove()
-    if len(distinct(handles)) > 1:
-        legend_below(figure, handles)
+    return figure.subplots() if ax is None else listed(ax)[0]

@@ -3,18 +3,17 @@
 import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from scanner.arrays import Floats
 from scanner.errors import InputError, notice
-from scanner.experiment import Experiment
+from scanner.experiment import Sampling
 from scanner.inputs.names import find_name
-from scanner.plots.canvas import PAGE_WIDTH, given_axes
-from scanner.plots.labels import equations
-from scanner.plots.scales import Floats
+from scanner.plots.style.canvas import PAGE_WIDTH, AxesArray, GivenAxes, given_axes, listed
+from scanner.plots.style.labels import equations
 
 MOST_COLUMNS = 4
 MOST_TABLE_COLUMNS = 5
@@ -45,7 +44,7 @@ class Sheet:
         side = min(2.5, (PAGE_WIDTH - 0.7) / columns)
         return side * columns + 0.7, (0.9 * side + 0.15 * (len(self.varied) == 1)) * rows + 1.0
 
-    def axes(self, figure: Figure, ax: Any) -> Any:
+    def axes(self, figure: Figure, ax: GivenAxes | None) -> AxesArray:
         if ax is not None:
             return given_axes(ax)
         grid, count = figure.subplots(*self.shape, squeeze=False), len(self.panels)
@@ -54,16 +53,17 @@ class Sheet:
             spare.remove()
         return grid if grid.size == count else grid.ravel()[:count]
 
-    def label(self, axes: Any) -> None:
+    def label(self, axes: AxesArray) -> None:
         """Values stand above the columns and beside the rows; inner panels repeat no axis labels."""
         columns = axes.shape[-1] if axes.ndim == 2 else self.shape[1]
-        for index, (ax, values) in enumerate(zip(axes.flat, self.panels, strict=True)):
+        for index, (ax, values) in enumerate(zip(listed(axes), self.panels, strict=True)):
             *down, across = (equations({name: value}) for name, value in values.items())
             if not down or index < columns:
                 ax.set_title(across)
             if down and index % columns == columns - 1:
-                style: dict[str, Any] = {"rotation": -90, "va": "center", "textcoords": "offset points"}
-                ax.annotate(down[0], (1, 0.5), (4, 0), xycoords="axes fraction", **style)
+                ax.annotate(
+                    down[0], (1, 0.5), (4, 0), "axes fraction", "offset points", rotation=-90, va="center"
+                )
             if index % columns:
                 ax.set_ylabel("")
                 ax.tick_params(labelleft=False)
@@ -72,9 +72,11 @@ class Sheet:
                 ax.tick_params(labelbottom=False)
 
 
-def plan_sheet(experiment: Experiment, held: dict[str, float], asked: Mapping[str, Any], ax: Any) -> Sheet:
+def plan_sheet(
+    scan: Sampling, held: dict[str, float], asked: Mapping[str, object], ax: GivenAxes | None
+) -> Sheet:
     """Up to two of the axes that were held without being `asked` for vary between the panels."""
-    axes, named = experiment.varied, {find_name(word, held) for word in asked}
+    axes, named = scan.varied, {find_name(word, held) for word in asked}
     free = [name for name in held if name not in named and len(axes[name]) > 1]
     if ax is None:
         counts = [MOST_COLUMNS] * 2 if len(free) > 1 else [8 if len(axes[name]) <= 8 else 6 for name in free]

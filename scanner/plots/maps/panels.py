@@ -1,24 +1,29 @@
 """One panel of a map: a plane of cells, a line of cells, or scattered points."""
 
-from typing import Any
-
 import numpy as np
+import xarray
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
-from numpy.typing import NDArray
+from matplotlib.transforms import Transform
 
-from scanner.plots.colouring import COUNTS, Colouring, layer_title, swatch
-from scanner.plots.labels import power_of_ten
-from scanner.plots.palette import CYCLE_INK, ENDEMIC_INK, FREE_INK
-from scanner.plots.scales import Floats, grid_axis, is_spread_in_logarithm, label_axis
+from scanner.arrays import Floats, Mask
+from scanner.plots.maps.colouring import COUNTS, Colouring, layer_title
+from scanner.plots.style.labels import power_of_ten
+from scanner.plots.style.legends import swatch
+from scanner.plots.style.lines import Pen
+from scanner.plots.style.palette import CYCLE_INK, ENDEMIC_INK, FREE_INK
+from scanner.plots.style.scales import grid_axis, is_spread_in_logarithm, label_axis
 
 HATCH = "//////"
 STRIP = 0.06  # of the panel's height
 
 
-def draw_plane(ax: Axes, cells: Any, x: str, y: str, colouring: Colouring, cutoff: float | None) -> list[Any]:
+def draw_plane(
+    ax: Axes, cells: xarray.Dataset, x: str, y: str, colouring: Colouring, cutoff: float | None
+) -> list[Artist]:
     """Like the other panels, this returns what it adds to the legend."""
     cells = cells.transpose(y, x)
     across, up = grid_axis(ax, "x", x, cells[x].values), grid_axis(ax, "y", y, cells[y].values)
@@ -27,28 +32,32 @@ def draw_plane(ax: Axes, cells: Any, x: str, y: str, colouring: Colouring, cutof
     return _hatch(ax, across, up, cells, cutoff, ax.transData)
 
 
-def draw_strip(ax: Axes, edges: Floats, cells: Any, colouring: Colouring, cutoff: float | None) -> list[Any]:
+def draw_strip(
+    ax: Axes, edges: Floats, cells: xarray.Dataset, colouring: Colouring, cutoff: float | None
+) -> list[Artist]:
     """The regimes along the top of a panel, for which the limits must leave room."""
     up, frame = np.array([1 - STRIP, 1]), ax.get_xaxis_transform()
     limits = ax.get_ylim()
     ax.pcolormesh(edges, up, colouring.colours(cells)[None], transform=frame, rasterized=True, zorder=2.2)
     ax.plot([0, 1], [up[0]] * 2, color="black", linewidth=0.4, transform=ax.transAxes, zorder=2.3)
     ax.set_ylim(limits)
-    return colouring.handles + _hatch(ax, edges, up, cells, cutoff, frame)
+    return [*colouring.handles, *_hatch(ax, edges, up, cells, cutoff, frame)]
 
 
-def draw_line(ax: Axes, cells: Any, x: str, layer: str, split: bool, cutoff: float | None) -> list[Any]:
+def draw_line(
+    ax: Axes, cells: xarray.Dataset, x: str, layer: str, split: bool, cutoff: float | None
+) -> list[Artist]:
     """Values are dots, not curves: between two of them an attractor may jump."""
     places = cells[x].values
     edges = grid_axis(ax, "x", x, places)
     size = float(np.clip(200 / len(places), 1.3, 3.5))
 
-    def dots(values: Any, colour: str, label: str, marker: str = "o") -> list[Line2D]:
+    def dots(values: Floats, colour: str, label: str, marker: str = "o") -> list[Artist]:
         if not np.isfinite(values).any():
             return []
-        style: dict[str, Any] = {"linestyle": "none", "marker": marker, "color": colour, "markeredgewidth": 0}
-        ax.plot(places, values, markersize=size, label=label, rasterized=len(places) > 2000, **style)
-        return [Line2D([], [], markersize=4, label=label, **style)]
+        pen = Pen(label=label, linestyle="none", marker=marker, color=colour, markeredgewidth=0)
+        ax.plot(places, values, rasterized=len(places) > 2000, **(pen | Pen(markersize=size)))
+        return [Line2D([], [], **(pen | Pen(markersize=4)))]
 
     handles = []
     if layer in ("regime", "reason"):
@@ -68,8 +77,8 @@ def draw_line(ax: Axes, cells: Any, x: str, layer: str, split: bool, cutoff: flo
 
 
 def draw_scatter(
-    ax: Axes, rows: Any, x: str, y: str, colouring: Colouring, cutoff: float | None
-) -> list[Any]:
+    ax: Axes, rows: xarray.Dataset, x: str, y: str, colouring: Colouring, cutoff: float | None
+) -> list[Artist]:
     across, up = rows[x].values, rows[y].values
     for side, name, values in (("x", x, across), ("y", y, up)):
         known = values[np.isfinite(values)]
@@ -91,18 +100,21 @@ def _below(cutoff: float) -> str:
     return f"trough below {power_of_ten(cutoff)}"
 
 
-def _hatch(ax: Axes, across: Floats, up: Floats, cells: Any, cutoff: float | None, frame: Any) -> list[Any]:
+def _hatch(
+    ax: Axes, across: Floats, up: Floats, cells: xarray.Dataset, cutoff: float | None, frame: Transform
+) -> list[Artist]:
     if cutoff is None:
         return []
     is_deep = np.atleast_2d(cells["log10_trough"].values < cutoff)
     if is_deep.any():
         outline = _rectangles(across, up, is_deep)
-        style: dict[str, Any] = {"fill": False, "linewidth": 0, "edgecolor": "black", "zorder": 2.25}
-        ax.add_artist(PathPatch(outline, hatch=HATCH, transform=frame, **style))
-    return [swatch(_below(cutoff), "white", hatch=HATCH, edgecolor="black")]
+        ax.add_artist(
+            PathPatch(outline, hatch=HATCH, transform=frame, fill=False, lw=0, ec="black", zorder=2.25)
+        )
+    return [swatch(_below(cutoff), "white", hatch=HATCH, edge="black")]
 
 
-def _rectangles(across: Floats, up: Floats, is_marked: NDArray[np.bool_]) -> Path:
+def _rectangles(across: Floats, up: Floats, is_marked: Mask) -> Path:
     """One rectangle for each run of marked cells in a row."""
     change = np.diff(is_marked.astype(int), axis=1, prepend=0, append=0)
     (row, first), (_, last) = np.nonzero(change > 0), np.nonzero(change < 0)

@@ -1,18 +1,21 @@
 """From a layer's values to colours, and the legend or colour bar that explains them."""
 
-from typing import Any
-
 import numpy as np
+import xarray
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, LogNorm, Normalize, SymLogNorm, to_rgba_array
-from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter
+from matplotlib.typing import ColorType
 from numpy.typing import NDArray
 
-from scanner.plots.labels import numeral, typeset
-from scanner.plots.palette import COEXISTENCE, MANY_ATTRACTORS, REGIME_COLOURS
-from scanner.plots.scales import log_ticks
+from scanner.arrays import Floats, Mask
+from scanner.plots.style.canvas import AxesArray, listed
+from scanner.plots.style.labels import numeral, typeset
+from scanner.plots.style.legends import swatch
+from scanner.plots.style.palette import COEXISTENCE, MANY_ATTRACTORS, REGIME_COLOURS
+from scanner.plots.style.scales import log_ticks
 from scanner.regimes import Reason, Regime
 
 COUNTS = ("stable_free", "stable_endemic", "stable_cycles")
@@ -34,21 +37,17 @@ ABSENCES = {"level": "no stable endemic equilibrium"} | dict.fromkeys(
     ("period", "peak", "log10_trough"), "no stable cycle"
 )
 
-Kind = tuple[str, str, NDArray[np.bool_]]  # label, colour, and the cells of that kind
+Kind = tuple[str, ColorType, Mask]  # label, colour, and the cells of that kind
 
 
 def layer_title(layer: str) -> str:
     return TITLES.get(layer) or typeset(layer)
 
 
-def swatch(label: str, colour: Any, **style: Any) -> Patch:
-    return Patch(**{"facecolor": colour, "edgecolor": "0.25", "linewidth": 0.4, "label": label} | style)
-
-
 class Colouring:
-    """One scale for all the cells of a figure. `cells` is a Dataset, or maps layers to arrays."""
+    """One scale for all the cells of a figure."""
 
-    def __init__(self, cells: Any, layer: str = "regime", split: bool = False) -> None:
+    def __init__(self, cells: xarray.Dataset, layer: str = "regime", split: bool = False) -> None:
         self.layer, self.split = layer, split
         self.scale = None if layer in ("regime", "reason") else _scale(layer, np.asarray(cells[layer], float))
         self.handles = [
@@ -57,7 +56,7 @@ class Colouring:
             if where.any()
         ]
 
-    def colours(self, cells: Any) -> NDArray[np.uint8]:
+    def colours(self, cells: xarray.Dataset) -> NDArray[np.uint8]:
         """RGBA for each cell."""
         values = np.asarray(cells[self.layer], float)
         colours = np.full((*values.shape, 4), 255, np.uint8)
@@ -67,10 +66,10 @@ class Colouring:
             colours[where] = np.round(255 * to_rgba_array(colour)[0])
         return colours
 
-    def add_bar(self, axes: Any) -> None:
+    def add_bar(self, axes: Axes | AxesArray) -> None:
         if self.scale is None or not self.scale.norm.scaled():
             return
-        panels = list(np.ravel(axes))
+        panels = listed(axes)
         aspect = 22 if len(panels) == 1 else 35
         bar = panels[0].figure.colorbar(
             self.scale, ax=panels, label=layer_title(self.layer), aspect=aspect, pad=0.03
@@ -86,7 +85,7 @@ class Colouring:
         elif isinstance(norm, LogNorm):
             log_ticks(bar.ax.yaxis, *bar.ax.get_ylim())
 
-    def _kinds(self, cells: Any) -> list[Kind]:
+    def _kinds(self, cells: xarray.Dataset) -> list[Kind]:
         """Where kinds overlap, the later one shows."""
         regime = np.asarray(cells["regime"])
 
@@ -99,7 +98,7 @@ class Colouring:
         values, is_answered = np.asarray(cells[self.layer], float), ~np.isin(regime, UNANSWERED)
         if self.layer == "reason":
             hues = colormaps["tab10"]
-            reasons: list[Any] = [
+            reasons: list[Kind] = [
                 (reason.name.replace("_", " "), hues(reason - 1), values == reason)
                 for reason in Reason
                 if reason
@@ -109,20 +108,20 @@ class Colouring:
         return [absent, *of(*UNANSWERED)]
 
 
-def _counted(label: str, where: NDArray[np.bool_]) -> str:
+def _counted(label: str, where: Mask) -> str:
     """A reader would search in vain for a few undecided cells among very many."""
     count = int(where.sum())
     is_speck = label == Regime.undecided.name and count < where.size / 500
     return f"{label} ({count:,} {'point' if count == 1 else 'points'})" if is_speck else label
 
 
-def _coexisting(cells: Any) -> list[Kind]:
+def _coexisting(cells: xarray.Dataset) -> list[Kind]:
     counts = np.stack([np.asarray(cells[name]) for name in COUNTS], axis=-1)
     pairs = [(label, colour, (counts == pair).all(axis=-1)) for pair, (label, colour) in COEXISTENCE.items()]
     return [*pairs, (*MANY_ATTRACTORS, counts.sum(axis=-1) > 2)]
 
 
-def _scale(layer: str, values: NDArray[np.float64]) -> ScalarMappable:
+def _scale(layer: str, values: Floats) -> ScalarMappable:
     finite = values[np.isfinite(values)]
     if not finite.size:
         return ScalarMappable(Normalize(), "viridis")

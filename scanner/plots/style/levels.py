@@ -1,16 +1,18 @@
 """The axis of the infected level: linear, or logarithmic to any depth."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 from scipy.optimize import brentq
 
-from scanner.plots.labels import power_of_ten, typeset
+from scanner.analysis.limit_sets import DECADE
+from scanner.arrays import Floats
+from scanner.plots.style.labels import power_of_ten, typeset
+from scanner.plots.style.lines import Pen
 
-DECADE = np.log(10)
 DEEP = 25  # decades below the equilibria: a deeper trough would squeeze them into a line
 
 
@@ -19,7 +21,7 @@ class LevelAxis:
     """The range is in u, the log of the level. A log axis holds log10 of the level, which cannot underflow.
 
     Attributes:
-        lowest_rest: The u of the lowest endemic equilibrium. Far below it a log axis is compressed.
+        lowest_endemic: The u of the lowest endemic equilibrium. Far below it a log axis is compressed.
         shows_zero: The disease-free state is drawn, and on a log axis lies below a break.
     """
 
@@ -27,11 +29,11 @@ class LevelAxis:
     is_log: bool
     low: float
     high: float
-    lowest_rest: float
+    lowest_endemic: float
     shows_zero: bool = True
     headroom: float = 0.06
 
-    def height(self, u: Any) -> Any:
+    def height(self, u: float | Floats) -> Floats:
         """Where a level is drawn. On a log axis, what is too low for it runs along the mark of zero."""
         if not self.is_log:
             return np.exp(u)
@@ -56,7 +58,7 @@ class LevelAxis:
         labels = [power_of_ten(tick) for tick in ticks]
         if self.shows_zero:
             ticks, labels = [self._at(-0.1), *ticks], ["0", *labels]
-            gap: dict[str, Any] = {"marker": [(-1, -0.5), (1, 0.5)], "markersize": 6, "markeredgewidth": 0.6}
+            gap = Pen(marker=Path([(-1, -0.5), (1, 0.5)]), markersize=6, markeredgewidth=0.6)
             heights, frame = [self._at(-0.06), self._at(-0.04)], ax.get_yaxis_transform()
             ax.plot(
                 [0, 0], heights, "k", linestyle="none", transform=frame, clip_on=False, scalex=False, **gap
@@ -66,7 +68,7 @@ class LevelAxis:
 
     @property
     def _knee(self) -> float:
-        return float(np.floor(self.lowest_rest / DECADE) - 1)
+        return float(np.floor(self.lowest_endemic / DECADE) - 1)
 
     @property
     def _softness(self) -> float:
@@ -76,16 +78,18 @@ class LevelAxis:
             return 0
         return float(brentq(lambda width: width * np.arcsinh(depth / width) - top, 1e-6, depth))
 
-    def _squeezed(self, y: Any) -> Any:
+    def _squeezed(self, y: float | Floats) -> Floats:
         knee, width = self._knee, self._softness
-        return np.where(y < knee, knee + width * np.arcsinh((y - knee) / width), y) if width else y
+        return (
+            np.where(y < knee, knee + width * np.arcsinh((y - knee) / width), y) if width else np.asarray(y)
+        )
 
-    def _released(self, y: Any) -> Any:
+    def _released(self, y: float | Floats) -> Floats:
         knee, width = self._knee, self._softness
         return (
             np.where(y < knee, knee + width * np.sinh(np.clip((y - knee) / width, -600, 0)), y)
             if width
-            else y
+            else np.asarray(y)
         )
 
     def _at(self, share: float) -> float:

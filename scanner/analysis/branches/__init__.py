@@ -1,0 +1,1 @@
+"""Equilibria and cycles along one parameter, and the bifurcations between them."""

@@ -1,0 +1,92 @@
+"""From the equilibria and cycles at each point of a mesh to continuous branches."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise, product
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from scanner.analysis.branches.mesh import MeshPoint
+from scanner.analysis.limit_sets import LimitSet, PeriodicOrbit
+from scanner.regimes import Regime
+
+JUMP = 0.7  # in u: cycles whose peaks differ by more at neighbouring points are not one branch
+UNRELATED = 1e9  # the gap between limit sets of different kinds, for an assignment needs finite costs
+
+
+@dataclass
+class Branch:
+    """Of equilibria or cycles of one stability. Each row is the parameter and the highest and lowest u."""
+
+    is_cycle: bool
+    is_stable: bool
+    rows: list[tuple[float, float, float]] = field(default_factory=list)
+
+
+def equilibrium_branches(mesh: list[MeshPoint]) -> list[Branch]:
+    branches = _joined(mesh, [point.equilibria for point in mesh], UNRELATED)
+    _reach_zero(branches, mesh)
+    return branches
+
+
+def cycle_branches(mesh: list[MeshPoint]) -> list[Branch]:
+    decided = [point for point in mesh if point.limit_sets.regime != Regime.undecided]
+    branches = _joined(decided, [point.cycles for point in decided], JUMP)
+    _close_folds(branches, decided)
+    return branches
+
+
+def _joined(mesh: list[MeshPoint], found: Sequence[Sequence[LimitSet]], widest: float) -> list[Branch]:
+    branches: list[Branch] = []
+    ends: list[Branch] = []
+    for point, before, after in zip(mesh, [(), *found], found, strict=False):
+        matches, previous, ends = _matches(before, after, widest), ends, []
+        for index, at in enumerate(after):
+            branch = previous[matches[index]] if index in matches else None
+            if branch is None or branch.is_stable != at.is_stable:
+                branch = Branch(at.kind == "cycle", at.is_stable, branch.rows[-1:] if branch else [])
+                branches.append(branch)
+            branch.rows.append((point.value, *_extremes(at)))
+            ends.append(branch)
+    return branches
+
+
+def _matches(before: Sequence[LimitSet], after: Sequence[LimitSet], widest: float) -> dict[int, int]:
+    """For each of `after` that continues one of `before`, the index of that one."""
+    gaps = np.full((len(after), len(before)), UNRELATED)
+    for new, old in np.ndindex(gaps.shape):
+        a, b = before[old], after[new]
+        if a.kind == b.kind and (a.kind != "cycle" or a.is_stable == b.is_stable):
+            gaps[new, old] = 0 if a.kind == "free" else abs(_extremes(a)[0] - _extremes(b)[0])
+    pairs = zip(*linear_sum_assignment(gaps), strict=True)
+    return {int(new): int(old) for new, old in pairs if gaps[new, old] < widest}
+
+
+def _extremes(at: LimitSet) -> tuple[float, float]:
+    return (at.high, at.low) if isinstance(at, PeriodicOrbit) else (at.u, at.u)
+
+
+def _reach_zero(branches: list[Branch], mesh: list[MeshPoint]) -> None:
+    """A branch ends on the disease-free state at a transcritical point, which on a log axis is far away."""
+    for a, b in pairwise(mesh):
+        before, after = a.equilibria, b.equilibria
+        is_crossed = before and after and before[0].is_stable != after[0].is_stable
+        if is_crossed and abs(len(before) - len(after)) == 1:
+            point, end = (a, -1) if len(before) > len(after) else (b, 0)
+            for rows in (branch.rows for branch in branches):
+                if rows[end][:2] == (point.value, point.equilibria[1].u):
+                    rows.insert(len(rows) if end else 0, ((a.value + b.value) / 2, -np.inf, -np.inf))
+
+
+def _close_folds(branches: list[Branch], mesh: list[MeshPoint]) -> None:
+    """A stable and an unstable cycle that vanish in one step have met, however fast they closed in."""
+    inner = {
+        b.value
+        for a, b, c in zip(mesh, mesh[1:], mesh[2:], strict=False)
+        if len(b.cycles) - min(len(a.cycles), len(c.cycles)) == 2
+    }
+    for stable, unstable, end in product(branches, branches, (0, -1)):
+        row, is_pair = stable.rows[end], stable.is_stable and not unstable.is_stable
+        if is_pair and row[0] == unstable.rows[end][0] and row[0] in inner:
+            unstable.rows.insert(len(unstable.rows) if end else 0, row)

@@ -1,0 +1,81 @@
+"""The equilibria and cycles at a mesh of values of one parameter, which is finer where they change."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from scanner.analysis.limit_sets import LimitSets, PeriodicOrbit, SteadyState, find_limit_sets
+from scanner.analysis.orbits.phase_space import PhaseSpace
+from scanner.analysis.planar.unstable_cycles import unstable_cycles
+from scanner.arrays import Floats
+from scanner.experiment import Solver
+from scanner.models.contract import Model
+from scanner.regimes import Reason, Regime
+
+PARTS = 4  # into which a step across a change is cut, in each round
+ROUNDS = 3  # closer to their births and deaths, cycles cost much and the picture gains nothing
+MOST_CHANGES = 40
+APPROACH = float(PARTS) ** -np.arange(ROUNDS + 1, 9)  # distances from a bifurcation, as shares of a step
+
+
+class MeshPoint(NamedTuple):
+    """`cycles` are the stable and the unstable ones, where they were sought."""
+
+    value: float
+    limit_sets: LimitSets
+    cycles: list[PeriodicOrbit]
+
+    @property
+    def equilibria(self) -> list[SteadyState]:
+        return self.limit_sets.equilibria
+
+
+@dataclass(frozen=True, eq=False)
+class ParameterLine:
+    """The points at which `name` runs over the ascending `values`, and the other parameters are `fixed`."""
+
+    model: Model
+    fixed: Mapping[str, float]
+    name: str
+    values: Floats
+    solver: Solver | None = None
+
+    def mesh(self) -> list[MeshPoint]:
+        mesh = self._examine(self.values, with_cycles=True)
+        for _ in range(ROUNDS):
+            steps = [(a.value, b.value) for a, b in pairwise(mesh) if _signature(a) != _signature(b)]
+            if steps:
+                inner = np.hstack([np.linspace(*step, PARTS + 1)[1:-1] for step in steps[:MOST_CHANGES]])
+                mesh = ascending(mesh + self._examine(inner, with_cycles=True))
+        return mesh
+
+    def approaching(self, targets: Sequence[float]) -> list[MeshPoint]:
+        """Ever closer to both sides of each target, and without cycles."""
+        steps = np.interp(targets, self.values, np.gradient(self.values))
+        near = np.unique(np.reshape(targets, (-1, 1)) + np.outer(steps, np.r_[-APPROACH, APPROACH]))
+        near = near[(near > self.values[0]) & (near < self.values[-1])]
+        return self._examine(near, with_cycles=False) if len(near) else []
+
+    def _examine(self, values: Floats, with_cycles: bool) -> list[MeshPoint]:
+        found = find_limit_sets(self.model, {**self.fixed, self.name: values}, self.solver)
+        return [
+            MeshPoint(float(value), at, self._cycles(at) if with_cycles else [])
+            for value, at in zip(values, found, strict=True)
+            if at.reason != Reason.on_bifurcation
+        ]
+
+    def _cycles(self, at: LimitSets) -> list[PeriodicOrbit]:
+        return [*at.cycles, *unstable_cycles(PhaseSpace(self.model, at))]
+
+
+def ascending(mesh: list[MeshPoint]) -> list[MeshPoint]:
+    return sorted(mesh, key=lambda point: point.value)
+
+
+def _signature(point: MeshPoint) -> tuple[Regime, list[bool], list[bool]]:
+    """Neighbours that differ in this have a bifurcation between them."""
+    cycles = sorted(cycle.is_stable for cycle in point.cycles)
+    return point.limit_sets.regime, [at.is_stable for at in point.equilibria], cycles

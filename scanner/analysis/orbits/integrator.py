@@ -1,0 +1,78 @@
+"""The one integrator behind `simulate` and the figures. It says how each integration ended."""
+
+from collections.abc import Callable
+from enum import IntEnum
+from typing import NamedTuple
+
+import diffrax
+import jax
+import jax.numpy as jnp
+from jaxtyping import PyTree
+
+from scanner.engine.field import VectorField
+from scanner.engine.integrate.solvers import Rodas4
+from scanner.numerics.types import Count, Flag, Scalar
+
+
+class Outcome(IntEnum):
+    finished = 0
+    stopped = 1  # by the caller's condition
+    out_of_steps = 2
+    diverged = 3
+    unresolved = 4  # it crawls at a rate that is lost in rounding
+
+
+class Integration(NamedTuple):
+    """
+    Attributes:
+        times, saved: As the caller asked. Times that were not reached are infinite.
+        end, final: The time and the state at which it ended.
+        outcome: The code of an `Outcome`.
+    """
+
+    times: jax.Array
+    saved: PyTree
+    end: Scalar
+    final: PyTree
+    outcome: Count
+
+
+def integrate(
+    velocity: Callable[[PyTree], PyTree],
+    start: PyTree,
+    span: tuple[float | Scalar, Scalar],
+    save: diffrax.SubSaveAt,
+    controller: diffrax.AbstractStepSizeController,
+    most_steps: int,
+    stop: Callable[[PyTree], Flag] | None = None,
+    stiff: VectorField | None = None,
+) -> Integration:
+    """Traced code for an autonomous system, forwards in time.
+
+    Args:
+        stop: It ends after the first step at which this holds.
+        stiff: The field of `velocity`, if the implicit solver is to be used, which needs its Jacobian.
+    """
+    solution = diffrax.diffeqsolve(
+        diffrax.ODETerm(lambda t, y, args: velocity(y)),
+        diffrax.Tsit5() if stiff is None else Rodas4(),
+        *span,
+        None,
+        start,
+        stiff,
+        saveat=diffrax.SaveAt(subs=(save, diffrax.SubSaveAt(t1=True))),
+        stepsize_controller=controller,
+        event=None if stop is None else diffrax.Event(lambda t, y, args, **_: (t > span[0]) & stop(y)),
+        adjoint=diffrax.ForwardMode(),
+        max_steps=most_steps,
+        throw=False,
+    )
+    assert solution.ts is not None and solution.ys is not None
+    (times, (end,)), (saved, last) = solution.ts, solution.ys
+    codes = {
+        Outcome.finished: diffrax.RESULTS.successful,
+        Outcome.stopped: diffrax.RESULTS.event_occurred,
+        Outcome.out_of_steps: diffrax.RESULTS.max_steps_reached,
+    }
+    outcome = jnp.select([solution.result == code for code in codes.values()], list(codes), Outcome.diverged)
+    return Integration(times, saved, end, jax.tree.map(lambda leaf: leaf[0], last), outcome)

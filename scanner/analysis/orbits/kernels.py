@@ -1,0 +1,91 @@
+"""The compiled functions behind `PhaseSpace`. Parameter values are arguments, so a model needs one set."""
+
+from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
+
+import diffrax
+import jax
+import jax.numpy as jnp
+from jax.flatten_util import ravel_pytree
+
+from scanner.analysis.orbits.integrator import Integration, integrate
+from scanner.arrays import Floats
+from scanner.engine.field import State, VectorField, level_of
+from scanner.models.contract import Amount, Model, Values
+from scanner.models.system import system_of
+from scanner.numerics.types import Flag, Scalar, Vector
+
+MOST_STEPS = 2**15  # of one call, which has room to save each
+
+
+class OrbitRequest(NamedTuple):
+    """`duration` is negative for an orbit backwards. `box` holds the least and the most place, as rows."""
+
+    duration: float
+    tolerance: float
+    population: float
+    box: Floats
+
+
+class OrbitKernels:
+    def __init__(self, model: Model) -> None:
+        self.model, self.system = model, system_of(model)
+        self.motion = jax.jit(jax.vmap(self._motion, (None, 0)))
+        self.jacobian = jax.jit(jax.jacfwd(self._velocity, 1))
+        self.orbit = jax.jit(self._orbit, static_argnames="is_stiff")
+
+    def _split(self, values: dict[str, Amount], state: jax.Array) -> State:
+        return State(ravel_pytree(self.system.guess(Values(values)))[1](state[:-1]), state[-1])
+
+    def _velocity(self, values: dict[str, Amount], state: jax.Array) -> jax.Array:
+        x, u = self._split(values, state)
+        return _joined(self.system.rates(x, level_of(u), Values(values)))
+
+    def _place(self, values: dict[str, Amount], state: jax.Array) -> jax.Array:
+        x, u = self._split(values, state)
+        known = self.system.compartments(x, jnp.exp(u), Values(values))
+        names = [name for name in self.model.compartments if name not in self.model.infected]
+        return jnp.stack([next((known[name] for name in names if name in known), state[0]), u])
+
+    def _motion(self, values: dict[str, Amount], state: jax.Array) -> tuple[jax.Array, jax.Array]:
+        return jax.jvp(lambda at: self._place(values, at), (state,), (self._velocity(values, state),))
+
+    def _orbit(
+        self, values: dict[str, Amount], state: jax.Array, request: OrbitRequest, is_stiff: bool
+    ) -> Integration:
+        """It saves the place and the speed after each step. Counts are integrated as shares."""
+        is_count = jnp.arange(len(state)) < self.system.dimension - self.system.shares
+        units = jnp.where(is_count, request.population, 1.0)
+        x_units = self._split(values, units).x
+        sign, duration = jnp.sign(request.duration), jnp.abs(request.duration)
+
+        def rates(x: Vector, level: Scalar, p: Values) -> tuple[Vector, Scalar]:
+            change, growth = self.system.rates(jax.tree.map(jnp.multiply, x, x_units), level, p)
+            return jax.tree.map(lambda rate, unit: sign * rate / unit, change, x_units), sign * growth
+
+        def is_outside(y: State) -> Flag:
+            place = self._place(values, _joined(y) * units)
+            return jnp.any((place < request.box[0]) | (place > request.box[1]))
+
+        field = VectorField(replace(self.system, rates=rates), values, 1.0)
+        solution = integrate(
+            field.velocity,
+            self._split(values, state / units),
+            (0.0, duration),
+            diffrax.SubSaveAt(
+                t0=True, steps=True, fn=lambda t, y, _: self._motion(values, _joined(y) * units)
+            ),
+            diffrax.PIDController(request.tolerance, request.tolerance, dtmax=duration / 50),
+            MOST_STEPS,
+            is_outside,
+            field if is_stiff else None,
+        )
+        return solution._replace(final=_joined(solution.final) * units)
+
+
+def _joined(state: tuple[Vector, Scalar]) -> jax.Array:
+    return ravel_pytree(state)[0]
+
+
+kernels_of = lru_cache(maxsize=32)(OrbitKernels)

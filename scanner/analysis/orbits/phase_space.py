@@ -1,0 +1,135 @@
+"""The vector field at one parameter point, and its orbits forwards or backwards."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import jax
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+
+from scanner.analysis.limit_sets import LimitSets
+from scanner.analysis.orbits.integrator import Outcome
+from scanner.analysis.orbits.kernels import OrbitRequest, kernels_of
+from scanner.analysis.orbits.orbit import Orbit
+from scanner.arrays import Floats
+from scanner.models.contract import Model, Values
+from scanner.numerics.settings import jax_settings
+
+MOST_LEGS = 4  # calls of the kernel for one orbit
+LONGEST = 1e60  # of an orbit: the cube of a step must be a number, and a period at R0 = 1 need not be
+LINGERING = 1e9  # relaxation times: growth that takes longer is largely rounding
+DEEP = -230.0  # a u at which the infection no longer acts on anything
+UNBOUNDED = np.array([[-np.inf, -np.inf], [np.inf, np.inf]])
+
+
+class PhaseSpace:
+    """States are as in `limit_sets`, and places as in `orbit`."""
+
+    def __init__(self, model: Model, limit_sets: LimitSets) -> None:
+        self.model, self.limit_sets = model, limit_sets
+        self.kernels = kernels_of(model)
+        self.system = system = self.kernels.system
+        self.values = limit_sets.values | dict(system.constants)
+        # SIS has one uninfected compartment too, but its conserved population confines it to a line.
+        self.is_planar = system.dimension == 1 and system.corners == 3 and not model.classes
+
+    @property
+    def population(self) -> float:
+        return self.limit_sets.population
+
+    @cached_property
+    def names(self) -> list[str]:
+        """The entries of a start: the compartments that bear on the infection, the infected last."""
+        model = self.model
+        uninfected = [name for name in model.compartments if name not in model.infected]
+        if model.classes:
+            return [uninfected[0], model.level_name]
+        free = tuple(self.limit_sets.equilibria[0].state[:-1])
+        known = self.system.compartments(free, 0.0, Values(self.values))
+        return [*(name for name in uninfected if name in known), *model.infected]
+
+    @cached_property
+    def relaxation(self) -> float:
+        """The slowest rate at which x returns to the disease-free state."""
+        block = self.jacobian(self.limit_sets.equilibria[0].state)[:-1, :-1]
+        return float(np.abs(np.linalg.eigvals(block).real).min())
+
+    def state_of(self, entries: Sequence[float]) -> Floats:
+        with jax_settings():
+            x, level = self.system.place(entries, 1.0)
+            return np.append(np.hstack(x), np.log(level))
+
+    def lift(self, S: float | Floats, u: float | Floats) -> Floats:
+        """The states at places in the plane. Where the population is conserved, x is what S and I leave."""
+        x = S if len(self.names) == 2 else self.population - S - np.exp(u)
+        return np.stack(np.broadcast_arrays(x, u), axis=-1)
+
+    def place(self, state: Floats) -> Floats:
+        return np.array([self._motion(state[None])[0][0, 0], state[-1]])
+
+    def speed(self, states: Floats) -> Floats:
+        """(S', u') at a state, or at each of an array of states."""
+        return self._motion(states.reshape(-1, states.shape[-1]))[1].reshape(*states.shape[:-1], 2)
+
+    def jacobian(self, state: Floats) -> Floats:
+        with jax_settings():
+            return np.asarray(self.kernels.jacobian(self.values, _finite(state)))
+
+    def orbit(
+        self, state: Floats, duration: float, box: Floats = UNBOUNDED, tolerance: float = 1e-9
+    ) -> Orbit:
+        """Backwards for a negative `duration`. It stops outside `box`: the least place, and the most.
+
+        An orbit that uses up its steps goes on with the implicit solver, for as long as that gets further.
+        """
+        duration = float(np.clip(duration, -LONGEST, LONGEST))
+        request = OrbitRequest(duration, tolerance, self.population, box)
+        orbit, state = self._leg(state, request, is_stiff=False)
+        explicit_reach, is_stiff = orbit.times[-1], True
+        for _ in range(MOST_LEGS - 1):
+            if orbit.outcome != Outcome.out_of_steps:
+                break
+            left = float(duration - np.sign(duration) * orbit.times[-1])
+            if left * self.relaxation > LINGERING and self._lingers(state):
+                return self._until_lingering(orbit)
+            leg, state = self._leg(state, request._replace(duration=left), is_stiff)
+            orbit, is_stiff = orbit.then(leg), is_stiff and bool(leg.times[-1] > explicit_reach)
+        return orbit
+
+    def _lingers(self, state: Floats) -> bool:
+        """By the disease-free state at R0 = 1, where the level grows back only in proportion to itself."""
+        resting = np.append(self.limit_sets.equilibria[0].state[:-1], state[-1])
+        is_near = np.abs(state - resting).max() < 1e-6 * self.population
+        return bool(is_near and abs(self.speed(resting)[1]) * LINGERING < self.relaxation)
+
+    def _until_lingering(self, orbit: Orbit) -> Orbit:
+        is_away = (np.abs(orbit.places - orbit.places[-1]) > (1e-5 * self.population, 1e-2)).any(axis=1)
+        arrival = orbit.times[is_away].max(initial=1 / self.relaxation)
+        return replace(orbit.until(arrival), outcome=Outcome.unresolved)
+
+    def _leg(self, state: Floats, request: OrbitRequest, is_stiff: bool) -> tuple[Orbit, Floats]:
+        """As far as one call of the kernel gets, and the state there."""
+        with jax_settings():
+            found = jax.device_get(self.kernels.orbit(self.values, state, request, is_stiff=is_stiff))
+        count = np.searchsorted(found.times, np.inf)
+        times, places, speeds = (column[:count] for column in (found.times, *found.saved))
+        is_finite = np.isfinite(speeds).all(axis=1)
+        outcome = Outcome(int(found.outcome))
+        if outcome == Outcome.out_of_steps and not (is_finite.all() and found.end > 0):
+            outcome = Outcome.diverged
+        kept = (np.diff(times, prepend=-1) > 0) & is_finite
+        kept[0] = True
+        times, places, speeds = times[kept], places[kept], np.sign(request.duration) * speeds[kept]
+        if is_stiff and len(times) > 1:
+            # The field magnifies a state's error by the stiffness, which would bend a long step's spline.
+            speeds = PchipInterpolator(times, places)(times, 1)
+        return Orbit(times, places, speeds, request.duration < 0, outcome), found.final
+
+    def _motion(self, states: Floats) -> tuple[Floats, Floats]:
+        with jax_settings():
+            return jax.device_get(self.kernels.motion(self.values, _finite(states)))
+
+
+def _finite(states: Floats) -> Floats:
+    return np.where(states == -np.inf, DEEP, states)

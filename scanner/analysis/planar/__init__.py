@@ -1,0 +1,1 @@
+"""What only the plane allows: separatrices, unstable cycles and the basins that they bound."""

@@ -1,0 +1,128 @@
+"""The phase portrait at one point, as data: trajectories, cycles and separatrices."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from scanner.analysis.limit_sets import PeriodicOrbit, SteadyState
+from scanner.analysis.orbits.integrator import Outcome
+from scanner.analysis.orbits.lap import one_lap
+from scanner.analysis.orbits.orbit import Orbit
+from scanner.analysis.orbits.phase_space import PhaseSpace
+from scanner.analysis.planar.omega_limit import omega_limit
+from scanner.analysis.planar.separatrices import separatrices
+from scanner.analysis.planar.unstable_cycles import unstable_cycles
+from scanner.arrays import Floats
+from scanner.errors import notice
+
+LAPS = 6  # shown of a cycle
+MOST_LAPS = 12  # shown of a spiral, which would otherwise fill in
+SETTLING = 5  # time constants
+CAUSES = {
+    Outcome.out_of_steps: "it needs too many steps",
+    Outcome.diverged: "the vector field is not finite there",
+    Outcome.unresolved: "it then lingers by the disease-free state for too long to be followed",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class PhasePortrait:
+    """
+    Attributes:
+        trajectories: Each with its index of the point's `attractors`, or None if that is not known.
+        cycles: One lap of each, the stable ones first.
+        entering, leaving: The separatrices of the saddles.
+        equilibria: Without an unstable disease-free state, if the caller chose the starts.
+        horizon: Roughly how long the slowest attractor takes to show itself.
+    """
+
+    space: PhaseSpace
+    trajectories: list[tuple[Orbit, int | None]]
+    cycles: list[tuple[Orbit, PeriodicOrbit]]
+    entering: list[Orbit]
+    leaving: list[Orbit]
+    equilibria: list[SteadyState]
+    horizon: float
+
+
+def phase_portrait(
+    space: PhaseSpace, starts: Sequence[Floats] = (), duration: float | None = None
+) -> PhasePortrait:
+    """Without `starts`, there is one trajectory to each attractor. Orbits that end early bring a notice."""
+    equilibria = space.limit_sets.equilibria
+    cycles = [*space.limit_sets.cycles, *unstable_cycles(space)]
+    laps = [(one_lap(space, cycle), cycle) for cycle in cycles]
+    horizon = _horizon(space)
+    chosen = [(start, None) for start in starts] or _starts(space, cycles, horizon)
+    orbits = [space.orbit(start, duration or 4 * horizon).smoothed() for start, _ in chosen]
+    if duration is None:
+        end = max(_settled(space, orbit, horizon) for orbit in orbits)
+        orbits = [orbit.until(end) for orbit in orbits]
+    saddles = [at for at in equilibria if at.kind == "saddle" and space.is_planar]
+    entering = [on.smoothed() for at in saddles for on in separatrices(space, at, -20 * horizon)]
+    leaving = [on.smoothed() for at in saddles for on in separatrices(space, at, 8 * horizon)]
+    _report("A trajectory", orbits)
+    _report("A cycle", [lap for lap, _ in laps])
+    _report("A separatrix", [on.until(on.time_of_peak(MOST_LAPS)) for on in entering + leaving])
+    trajectories = [(orbit, attractor) for orbit, (_, attractor) in zip(orbits, chosen, strict=True)]
+    if starts and not equilibria[0].is_stable:
+        equilibria = equilibria[1:] or equilibria
+    return PhasePortrait(space, trajectories, laps, entering, leaving, equilibria, horizon)
+
+
+def _report(subject: str, orbits: list[Orbit]) -> None:
+    short = next((orbit for orbit in orbits if orbit.is_cut_short), None)
+    if short is not None:
+        notice(
+            f"{subject} is cut short after a time of {short.times[-1]:.4g}, because {CAUSES[short.outcome]}."
+        )
+
+
+def _horizon(space: PhaseSpace) -> float:
+    free, *others = space.limit_sets.equilibria
+    times = [LAPS * cycle.period for cycle in space.limit_sets.cycles]
+    relaxation = space.relaxation
+    times.append(SETTLING / np.clip(abs(space.speed(free.state)[1]), relaxation / 5, relaxation))
+    for at in others:
+        if at.is_stable:
+            slowest = max(np.linalg.eigvals(space.jacobian(at.state)), key=np.real)
+            damping = max(-slowest.real, relaxation / 50) / SETTLING
+            times.append(1 / max(damping, abs(slowest.imag) / (2 * np.pi * MOST_LAPS)))
+    return float(max(times))
+
+
+def _settled(space: PhaseSpace, orbit: Orbit, horizon: float) -> float:
+    """When an orbit has stopped moving visibly, or has made enough laps."""
+    seen = np.c_[orbit.S, np.exp(orbit.u)]
+    is_away = (np.abs(seen - seen[-1]) > 0.01 * np.ptp(seen, axis=0)).any(axis=1)
+    at_rest = np.inf if orbit.is_cut_short else 1.25 * orbit.times[is_away].max(initial=horizon / 10)
+    return min(at_rest, orbit.time_of_peak(1 + (LAPS if space.limit_sets.cycles else MOST_LAPS)))
+
+
+def _starts(
+    space: PhaseSpace, cycles: list[PeriodicOrbit], horizon: float
+) -> list[tuple[Floats, int | None]]:
+    """The engine's own starts, whose ends it knows; and one close to each equilibrium that none reaches."""
+    limit_sets = space.limit_sets
+    starts = limit_sets.starts()
+    for index, at in enumerate(limit_sets.attractors):
+        if index not in starts and at.kind == "endemic":
+            starts[index] = _beside(space, cycles, index, horizon)
+    outbreak = np.append(limit_sets.equilibria[0].state[:-1], np.log(0.01 * space.population))
+    return [(start, attractor) for attractor, start in starts.items()] or [(outbreak, None)]
+
+
+def _beside(space: PhaseSpace, cycles: list[PeriodicOrbit], index: int, horizon: float) -> Floats:
+    """A start in the basin of the stable equilibrium at `index`, but well away from it."""
+    centre = space.limit_sets.attractors[index].state
+    upwards = np.eye(len(centre))[-1]
+
+    def returns(start: Floats) -> bool:
+        if space.is_planar:
+            return omega_limit(space, cycles, start, horizon) == index
+        early, *_, late = np.array_split(abs(space.orbit(start, 4 * horizon).u - centre[-1]), 4)
+        return bool(late.max() < 0.99 * early.max() < 1)
+
+    step = next((step for step in 0.5 ** np.arange(14) if returns(centre + step * upwards)), 1e-5)
+    return centre + 0.6 * step * upwards

@@ -1,0 +1,1 @@
+"""The bifurcation diagram along one parameter."""

@@ -1,0 +1,70 @@
+"""The panel of a bifurcation diagram: branches and marks, under a strip of regimes."""
+
+import numpy as np
+import xarray
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+
+from scanner.analysis.branches.diagram import BifurcationDiagram
+from scanner.analysis.branches.joining import Branch
+from scanner.analysis.limit_sets import DECADE
+from scanner.plots.maps.colouring import Colouring
+from scanner.plots.maps.panels import STRIP, draw_strip
+from scanner.plots.style.levels import LevelAxis
+from scanner.plots.style.lines import MARK, Pen
+from scanner.plots.style.palette import CYCLE_INK, ENDEMIC_INK
+
+# In the legend's order.
+BIFURCATIONS = {
+    "hopf": Pen(label="Hopf", marker="o", markersize=4.8),
+    "border": Pen(label="border collision", marker="D", markersize=4),
+    "fold": Pen(label="fold", marker="^", markersize=5.2),
+    "transcritical": Pen(label="transcritical", marker="s", markersize=4),
+}
+LINEAR_RANGE = 1.5 * DECADE  # cycles that peak this far above all equilibria would flatten them
+
+
+def level_axis(diagram: BifurcationDiagram, name: str, log: bool | None) -> LevelAxis:
+    endemic = np.array([at.u for point in diagram.mesh for at in point.equilibria[1:]] or [0.0])
+    cycles = [cycle for point in diagram.mesh for cycle in point.cycles]
+    high = max([endemic.max(), *(cycle.high for cycle in cycles)])
+    # Equilibria reach zero at a transcritical point, where the mesh crowds, so those do not set the range.
+    lowest = max(endemic.min(), endemic.max() - 5 * DECADE)
+    low = min([lowest - DECADE / 2, *(cycle.low for cycle in cycles)])
+    is_log = high - endemic.max() > LINEAR_RANGE if log is None else log
+    return LevelAxis(name, bool(is_log), low, high, lowest, headroom=0.05 + 1.3 * STRIP)
+
+
+def draw_diagram(ax: Axes, diagram: BifurcationDiagram, levels: LevelAxis) -> list[Artist]:
+    """Returns what it adds to the legend."""
+    levels.dress(ax)
+    branches = sorted(diagram.branches, key=lambda branch: (branch.is_cycle, not branch.is_stable))
+    handles = [_draw_branch(ax, branch, levels) for branch in branches]
+    for kind, pen in BIFURCATIONS.items():
+        for at in (at for at in diagram.bifurcations if at.kind == kind):
+            handles += ax.plot(
+                at.value, levels.height(np.log(at.level) if at.level else -np.inf), **(MARK | pen)
+            )
+    places = np.array([point.value for point in diagram.mesh])
+    edges = np.r_[places[0], (places[1:] + places[:-1]) / 2, places[-1]]
+    cells = xarray.Dataset({"regime": ("point", [point.limit_sets.regime for point in diagram.mesh])})
+    return draw_strip(ax, edges, cells, Colouring(cells), None) + handles
+
+
+def _draw_branch(ax: Axes, branch: Branch, levels: LevelAxis) -> Artist:
+    values, high, low = np.transpose(branch.rows)
+    noun = "cycle" if branch.is_cycle else "equilibrium"
+    pen = Pen(
+        label=f"{'stable' if branch.is_stable else 'unstable'} {noun}",
+        color=CYCLE_INK if branch.is_cycle else ENDEMIC_INK,
+        linewidth=1.4 if branch.is_stable else 1.0,
+        linestyle="-" if branch.is_stable else (0, (1.2, 1.2) if branch.is_cycle else (4, 2)),
+    )
+    (line,) = ax.plot(values, levels.height(high), **pen)
+    if branch.is_cycle:
+        ax.plot(values, levels.height(low), **(pen | Pen(label="_trough")))
+    if branch.is_cycle and branch.is_stable:
+        ax.fill_between(
+            values, levels.height(low), levels.height(high), color=CYCLE_INK, alpha=0.1, linewidth=0
+        )
+    return line

@@ -1,0 +1,1 @@
+"""Pictures of a map: slices, sheets of slices, and tables of points."""

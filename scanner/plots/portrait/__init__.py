@@ -1,0 +1,1 @@
+"""The picture of one point: its phase plane and time series."""

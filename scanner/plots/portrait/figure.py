@@ -1,0 +1,118 @@
+"""`scanner.portrait`: the picture of one parameter point."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from scanner.analysis.keywords import with_keywords
+from scanner.analysis.limit_sets import find_limit_sets
+from scanner.analysis.orbits.phase_space import PhaseSpace
+from scanner.analysis.portrait import phase_portrait
+from scanner.arrays import Floats
+from scanner.errors import InputError
+from scanner.inputs.experiment.reader import point_values, resolve_model
+from scanner.inputs.experiment.settings import basin_settings, solver_settings
+from scanner.inputs.numbers import number, vector
+from scanner.inputs.place import Place
+from scanner.models.contract import Model
+from scanner.plots.portrait.by_class import draw_by_class
+from scanner.plots.portrait.phase_plane import draw_phase_plane
+from scanner.plots.portrait.series import draw_series
+from scanner.plots.portrait.window import window
+from scanner.plots.style.canvas import PAGE_WIDTH, AxesArray, GivenAxes, canvas, given_axes
+from scanner.plots.style.labels import equations, notable
+from scanner.plots.style.legends import legend_below, legend_beside
+from scanner.regimes import EXPLANATIONS, Regime
+
+
+def portrait(
+    model: str | Path | Model,
+    /,
+    parameters: Mapping[str, object] | None = None,
+    *,
+    ax: GivenAxes | None = None,
+    starts: Sequence[Sequence[float | str]] = (),
+    duration: float | None = None,
+    log: bool | None = None,
+    shade: bool = True,
+    network: object = None,
+    solver: Mapping[str, object] | None = None,
+    basins: Mapping[str, object] | None = None,
+    **values: float,
+) -> GivenAxes:
+    """Draw the phase portrait at one point, beside time series. The point is given as for `point`.
+
+    Args:
+        ax: Axes for the first panels of: phase plane, level against time, susceptibles against time.
+            For the network: θ against time, prevalence by degree. By default a new figure with all.
+        starts: Where trajectories begin, such as (S, I) or, for the network, (S, θ). By default one
+            trajectory goes to each attractor.
+        duration: How long trajectories run. By default until they have settled.
+        log: Whether the level has a log axis. By default it has one where troughs are deep.
+        shade: Shade the basins where a planar model has several attractors.
+        solver, basins: As for `point`.
+
+    Returns:
+        `ax`, or an array of the new Axes.
+    """
+    resolved = resolve_model(model, network)
+    given = point_values(resolved, with_keywords(parameters, values))
+    if duration is not None and (duration := number(duration, Place("duration"))) <= 0:
+        raise InputError(f"duration: this must be positive, got {duration:g}")
+    settings = solver_settings(solver or {}, Place("solver")), basin_settings(basins, Place("basins"))
+    (found,) = find_limit_sets(resolved, given, *settings)
+    if found.regime == Regime.invalid:
+        raise InputError(f"there is nothing to draw, because {EXPLANATIONS[found.reason]}")
+    space = PhaseSpace(resolved, found)
+    orbits = phase_portrait(space, [_start(space, start) for start in starts], duration)
+    span, levels = window(orbits, log)
+    has_classes = bool(resolved.classes)
+    if has_classes:
+        painters = [partial(draw_series, levels=levels), partial(draw_by_class)]
+    else:
+        plane = partial(draw_phase_plane, span=span, levels=levels, shade=shade)
+        painters = [plane, partial(draw_series, levels=levels), partial(draw_series, levels=None)]
+    if ax is not None and given_axes(ax).size > len(painters):
+        raise InputError(
+            f"ax: this portrait has {len(painters)} panels, but there are {given_axes(ax).size} Axes"
+        )
+    with canvas(ax, (PAGE_WIDTH, 3.3 if has_classes else 4.2)) as figure:
+        axes = _panels(figure, has_classes) if ax is None else given_axes(ax).ravel()
+        handles = [
+            handle for paint, panel in zip(painters, axes, strict=False) for handle in paint(panel, orbits)
+        ]
+        if ax is not None:
+            legend_beside(axes[-1], handles)
+            return ax
+        if not has_classes:
+            axes[1].set_xlabel("")
+            axes[1].tick_params(labelbottom=False)
+            figure.align_ylabels(axes[1:])
+        shown = notable(given, resolved.defaults) | {"R0": found.r0}
+        figure.suptitle(f"{equations(shown, 6)}:  {found.regime.name}", fontsize="medium")
+        legend_below(figure, handles)
+    return axes
+
+
+def _panels(figure: Figure, has_classes: bool) -> AxesArray:
+    if has_classes:
+        return figure.subplots(1, 2)
+    panels = figure.subplot_mosaic("ab;ac", width_ratios=(1.25, 1))
+    return np.array([panels[key] for key in "abc"])
+
+
+def _start(space: PhaseSpace, start: object) -> Floats:
+    place = Place("starts")
+    entries = vector(start, place)
+    if len(entries) != len(space.names):
+        raise place.error(f"each needs a value for {', '.join(space.names)}; got {len(entries)} values")
+    if entries.min() < 0 or not entries[-len(space.model.infected) :].any():
+        raise place.error("no value may be negative, and some must be infected")
+    total, population = entries.sum(), space.population
+    is_conserved = len(entries) == space.system.corners
+    if is_conserved and not np.isclose(total, population):
+        raise place.error(f"the values must add up to the population, {population:g}, not {total:g}")
+    return space.state_of(list(entries))

@@ -1,0 +1,83 @@
+"""The phase plane of a portrait: its orbits and equilibria."""
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from scanner.analysis.limit_sets import SteadyState
+from scanner.analysis.orbits.orbit import Orbit
+from scanner.analysis.portrait import PhasePortrait
+from scanner.plots.portrait.background import draw_basins, draw_nullclines
+from scanner.plots.portrait.inks import trajectory_pens
+from scanner.plots.style.labels import typeset
+from scanner.plots.style.levels import LevelAxis
+from scanner.plots.style.lines import MARK, Pen
+from scanner.plots.style.palette import CYCLE_INK
+
+SEPARATRIX_LAPS = 5
+BESIDE = 0.1  # in u
+ENTERING = Pen(label="stable manifold", color="black", linewidth=0.9)
+LEAVING = Pen(label="unstable manifold", color="#a23b8c", linewidth=0.8)
+TRAJECTORY = Pen(linewidth=0.6, marker="o", markevery=[0], markersize=2)
+STABLE_CYCLE = Pen(label="stable cycle", color=CYCLE_INK, linewidth=1.7, zorder=3)
+UNSTABLE_CYCLE = Pen(label="unstable cycle", color="black", linewidth=1.1, linestyle=(0, (3, 1.5)))
+
+
+def draw_phase_plane(
+    ax: Axes, portrait: PhasePortrait, span: tuple[float, float], levels: LevelAxis, shade: bool
+) -> list[Artist]:
+    """Like the other panels, this returns what it adds to the legend."""
+    space = portrait.space
+    ax.set(xlabel=typeset(space.names[0]), xlim=span)
+    ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], min_n_ticks=3))
+    levels.dress(ax)
+    handles: list[Artist] = []
+    if space.is_planar:
+        if shade and len(space.limit_sets.attractors) > 1:
+            handles += draw_basins(ax, portrait, levels)
+        handles += draw_nullclines(ax, space, levels)
+    for orbit, pen in _orbits(portrait):
+        (line,) = ax.plot(orbit.S, levels.height(orbit.u), **pen)
+        _arrow(ax, line, orbit.is_backward)
+        handles.append(line)
+    for at in portrait.equilibria:
+        handles += ax.plot(space.place(at.state)[0], levels.height(at.u), **_mark(at))
+    return handles
+
+
+def _orbits(portrait: PhasePortrait) -> list[tuple[Orbit, Pen]]:
+    drawn = [
+        (orbit.until(orbit.time_of_peak(SEPARATRIX_LAPS)), pen)
+        for orbits, pen in ((portrait.leaving, LEAVING), (portrait.entering, ENTERING))
+        for orbit in orbits
+    ]
+    for (orbit, attractor), pen in zip(portrait.trajectories, trajectory_pens(portrait), strict=True):
+        # The engine starts beside saddles, and such a trajectory is drawn already, as a manifold.
+        if attractor is None or not any(abs(on.u[0] - orbit.u[0]) < BESIDE for on in portrait.leaving):
+            drawn.append((orbit, TRAJECTORY | pen))
+    return drawn + [(lap, STABLE_CYCLE if on.is_stable else UNSTABLE_CYCLE) for lap, on in portrait.cycles]
+
+
+def _mark(at: SteadyState) -> Pen:
+    pen = MARK | Pen(markerfacecolor="black" if at.is_stable else "white", markeredgewidth=0.7, zorder=4)
+    if at.kind == "saddle" or (at.kind == "free" and not at.is_stable):
+        return pen | Pen(label="saddle", marker="X", markersize=6)
+    return pen | Pen(
+        label=f"{'stable' if at.is_stable else 'unstable'} equilibrium", marker="o", markersize=4.5
+    )
+
+
+def _arrow(ax: Axes, line: Line2D, is_backward: bool) -> None:
+    """A head that shows the direction of time, a little way along the visible part of a line."""
+    data = np.asarray(line.get_xydata())
+    seen = (ax.transScale + ax.transLimits).transform(data)
+    is_inside = np.abs(seen - 0.5).max(axis=1) < 0.48
+    length = np.cumsum(np.hypot(*np.diff(seen, axis=0).T) * is_inside[1:])
+    if len(length) and length[-1] > 0.15:
+        step = int(np.searchsorted(length, min(length[-1] / 2, 0.3)))
+        tail, head = data[step : step + 2][:: -1 if is_backward else 1]
+        style = {"arrowstyle": "-|>", "color": line.get_color(), "linewidth": 0, "shrinkA": 0, "shrinkB": 0}
+        size = 7 + 2.5 * line.get_linewidth()
+        ax.annotate("", head, tail, arrowprops=style | {"mutation_scale": size}).set_in_layout(False)

@@ -1,0 +1,1 @@
+"""What all figures share: fonts, colours, labels, axes and legends."""

@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import h5py
 import numpy as np
@@ -20,12 +20,12 @@ from scanner.maps.provenance import experiment_of
 from scanner.maps.reading import load
 from scanner.maps.slices import Slice, choose_slice
 from scanner.models.contract import Model
-from scanner.theory.along import Bifurcation, locate_bifurcations
-from scanner.theory.closed import ClosedForms
-from scanner.theory.comparison import Comparison, compare_map
-from scanner.theory.contract import Theory
-from scanner.theory.curves import Curves, trace
-from scanner.theory.plane import Plane
+from scanner.theory.compare.whole_map import Comparison, compare_map
+from scanner.theory.curves.one_parameter import Bifurcation, locate_bifurcations
+from scanner.theory.curves.plane import Plane
+from scanner.theory.curves.results import Curves, trace
+from scanner.theory.equilibria.closed_form import ClosedFormTheory
+from scanner.theory.equilibria.contract import Theory
 
 if TYPE_CHECKING:
     import xarray
@@ -105,17 +105,17 @@ def bifurcations_along(
 
 def theory_of(model: Model) -> Theory:
     if model.kind == "built-in":
-        return ClosedForms(model)
-    from scanner.theory.numeric import Eigenvalues
+        return ClosedFormTheory(model)
+    from scanner.theory.equilibria.sampled import SampledTheory
 
-    return Eigenvalues(model)
+    return SampledTheory(model)
 
 
 def _is_map(path: Path) -> bool:
     return path.suffix in MAP_SUFFIXES or (path.is_file() and h5py.is_hdf5(path))
 
 
-def _path(source: Any) -> str:
+def _path(source: xarray.Dataset | str | Path) -> str:
     """What a command would call the map. One that is only in memory has yet to be given a file."""
     if isinstance(source, str | os.PathLike):
         return str(Path(source).expanduser())
@@ -124,7 +124,7 @@ def _path(source: Any) -> str:
 
 
 @contextmanager
-def _opened(source: Any) -> Iterator[xarray.Dataset]:
+def _opened(source: xarray.Dataset | str | Path) -> Iterator[xarray.Dataset]:
     if isinstance(source, str | os.PathLike):
         with load(Path(source)) as dataset:
             yield dataset

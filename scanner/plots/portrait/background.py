@@ -24,8 +24,8 @@ PIXELS = 700  # along each side
 def draw_basins(ax: Axes, portrait: PhasePortrait, levels: LevelAxis) -> list[Artist]:
     edges = np.linspace(0, 1, PIXELS + 1)
     S, _, u = _grid(ax, levels, (edges[1:] + edges[:-1]) / 2)
-    raster, is_positive = np.full((PIXELS, PIXELS), UNKNOWN), np.isfinite(u)
-    raster[is_positive] = basins_on_grid(portrait, S, u[is_positive])
+    raster = basins_on_grid(portrait, S, u[np.isfinite(u)])
+    raster = np.pad(raster, ((PIXELS - len(raster), 0), (0, 0)), "edge")  # into the margin below zero
     styles = attractor_styles(portrait.space.limit_sets)
     colours = ListedColormap(["white", *(style.tint for style in styles)])(raster - UNKNOWN, bytes=True)
     limits = ax.get_xlim(), ax.get_ylim()

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from matplotlib import pyplot
 from matplotlib.colors import to_hex
+from matplotlib.text import Text
 from scipy.integrate import solve_ivp
 from typer.testing import CliRunner
 
@@ -14,7 +15,9 @@ from scanner import InputError
 from scanner.cli import app
 from scanner.models import built_in
 from scanner.models.contract import Values
+from scanner.plots.portrait import phase_plane
 from scanner.plots.portrait.inks import COLOURS
+from tests import oracles
 
 
 @pytest.fixture(autouse=True)
@@ -64,6 +67,48 @@ def test_a_given_start_on_a_log_axis():
     assert scanner.portrait("nonmonotone", ax=ax, starts=[(9, 0.1)], duration=50, log=True) is ax
     S, I = by_scipy((9, 0.1), 50)[:, -1]
     assert drawn(ax, "trajectory")[0][-1] == pytest.approx((S, np.log10(I)), rel=1e-6)
+
+
+def test_a_stiff_orbit_is_followed_to_its_end(caplog):
+    point = dict(A=2e-4, d=1e-6, mu1=10, alpha=1e3)
+    axes = scanner.portrait("saturated", point, R0=50, starts=[(200, 1e-5)], duration=2e6, log=True)
+    times, levels = drawn(axes[1], "trajectory")[0].T
+    assert times[-1] == pytest.approx(2e6) and not caplog.messages
+    field = oracles.saturated(beta=50 * (1e-6 + 1 + 10) / 200, **point)
+    expected = oracles.solve(field, (200, np.log(1e-5)), 2e6, method="LSODA", dense_output=True).sol(times)
+    np.testing.assert_allclose(levels, expected[1] / np.log(10), atol=1e-4)
+
+
+def test_at_r0_of_one_the_cycle_closes_and_the_trajectory_is_said_to_be_cut_short(caplog):
+    (cycle,) = drawn(scanner.portrait("saturated", R0=1, b=0.2)[0], "stable cycle")
+    assert cycle[-1] == pytest.approx(cycle[0])
+    u = oracles.solve(oracles.saturated(beta=37.1 / 200, b=0.2), (200, -9), 400).y[1]
+    assert cycle[:, 1].min() == pytest.approx(u.min() / np.log(10), abs=0.01)
+    (message,) = caplog.messages
+    assert message.startswith("A trajectory is cut short") and "lingers" in message
+
+
+def test_arrows_follow_the_field_whatever_their_colour(monkeypatch):
+    monkeypatch.setitem(phase_plane.ENTERING, "color", "green")
+    monkeypatch.setitem(phase_plane.LEAVING, "color", "black")
+    point = {"b": 0.145, "beta": 0.36255}
+    arrows = scanner.portrait("nonmonotone", shade=False, **point)[0].texts
+    assert len(arrows) >= 5
+    for arrow in arrows:
+        S, I = arrow.xyann
+        velocity = oracles.nonmonotone(**point)(0, (S, np.log(I))) * np.array([1, I])
+        assert velocity @ np.subtract(arrow.xy, arrow.xyann) > 0
+
+
+@pytest.mark.parametrize("words", ["point FILE b=0.3 --plot FIG", "branch FILE --vary b=0.3:0.4 -o FIG"])
+def test_a_figure_obeys_the_solver_of_its_file(words, tmp_path, monkeypatch):
+    file, figures = tmp_path / "short.toml", []
+    file.write_text('model = "saturated"\n[axes]\nb = [0.3]\n[solver]\nmax_steps = 5')
+    monkeypatch.setattr("scanner.cli.drawing.save", lambda figure, path: figures.append(figure))
+    names = {"FILE": str(file), "FIG": str(tmp_path / "a.png")}
+    app([names.get(word, word) for word in words.split()], standalone_mode=False)
+    texts = " ".join(text.get_text() for text in figures[0].findobj(Text))
+    assert "undecided" in texts and "periodic" not in texts
 
 
 def test_the_networks_prevalences_add_up_to_theta():

@@ -64,14 +64,15 @@ class OrbitKernels:
             change, growth = self.system.rates(jax.tree.map(jnp.multiply, x, x_units), level, p)
             return jax.tree.map(lambda rate, unit: sign * rate / unit, change, x_units), sign * growth
 
-        def is_outside(y: State) -> Flag:
+        def is_outside(y: State | jax.Array) -> Flag:
             place = self._place(values, _joined(y) * units)
             return jnp.any((place < request.box[0]) | (place > request.box[1]))
 
         field = VectorField(replace(self.system, rates=rates), values, 1.0)
+        # One flat vector steps faster, but the implicit solver needs the engine's parts.
         solution = integrate(
-            field.velocity,
-            self._split(values, state / units),
+            field.velocity if is_stiff else lambda y: sign * self._velocity(values, y * units) / units,
+            self._split(values, state / units) if is_stiff else state / units,
             (0.0, duration),
             diffrax.SubSaveAt(
                 t0=True, steps=True, fn=lambda t, y, _: self._motion(values, _joined(y) * units)
@@ -84,7 +85,7 @@ class OrbitKernels:
         return solution._replace(final=_joined(solution.final) * units)
 
 
-def _joined(state: tuple[Vector, Scalar]) -> jax.Array:
+def _joined(state: tuple[Vector, Scalar] | jax.Array) -> jax.Array:
     return ravel_pytree(state)[0]
 
 

@@ -1,11 +1,15 @@
-"""The two ways in which the scanner refuses or fails, and its channel for notices."""
+"""The two ways in which the scanner refuses or fails, and its channels for notices."""
 
 import difflib
 import logging
-from collections.abc import Iterable
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 # With no handler set up, logging prints warnings to standard error, which suits scripts and notebooks.
 notice = logging.getLogger("scanner").warning
+# Says what is being compiled, at the level INFO.
+compiling = logging.getLogger("scanner.compiling")
 
 
 class InputError(ValueError):
@@ -14,6 +18,27 @@ class InputError(ValueError):
 
 class ScanError(RuntimeError):
     """Good input that could not be carried out, as on a full disk; commands exit with 1."""
+
+
+class _ToStandardError(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(record.getMessage(), file=sys.stderr, flush=True)  # as it is now: a progress bar replaces it
+
+
+@contextmanager
+def announcing_compilation() -> Iterator[None]:
+    """On standard error, unless somebody listens already."""
+    if compiling.handlers:
+        yield
+        return
+    handler, level = _ToStandardError(), compiling.level
+    compiling.addHandler(handler)
+    compiling.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        compiling.removeHandler(handler)
+        compiling.setLevel(level)
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

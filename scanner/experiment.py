@@ -20,6 +20,7 @@ class Solver:
     rtol: float = 1e-6
     max_steps: int = 100_000
     precision: Literal["double", "mixed"] = "double"
+    backend: Literal["auto", "fused", "xla"] = "auto"
 
 
 @dataclass(frozen=True)

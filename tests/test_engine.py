@@ -7,6 +7,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from scanner.numerics.barriers import computed_once
+from scanner.numerics.elementary import exponential, logarithm
 
 import scanner
 from scanner import Regime
@@ -18,8 +20,6 @@ from scanner.engine.integrate.solvers import TERM, Rodas4, Unrolled
 from scanner.experiment import Basins
 from scanner.models import built_in
 from scanner.models.system import system_of
-from scanner.numerics.barriers import computed_once
-from scanner.numerics.elementary import exponential, logarithm
 from scanner.numerics.matrices import inverse, is_hurwitz
 from scanner.numerics.settings import jax_settings
 from scanner.regimes import Reason

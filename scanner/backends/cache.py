@@ -1,97 +1,91 @@
 """Compiled kernels: built once in a process, and kept between processes in the user's cache folder.
 
-JAX's own persistent cache is a global setting, and saves only the compilation. Tracing takes half as long
-again, so whole executables are stored here, under a key that needs no tracing.
+Tracing takes as long as compiling, so a kernel is stored under a key that needs no tracing of the engine.
 """
 
 import hashlib
 import os
-import pickle
 import platform
-import tempfile
 import threading
+import time
+import uuid
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import TypeVar
+from typing import Generic, TypeVar
 
-import jax
-import numpy as np
 import platformdirs
-from jax.experimental import serialize_executable
-from jax.stages import Compiled
-from jaxtyping import PyTree
 
+from scanner.errors import compiling
+from scanner.files import written_by_rename
+
+Kernel = TypeVar("Kernel")
 Result = TypeVar("Result")
-Options = dict[str, str | bool]
 
-WIDE_OPTIONS: Options = {
-    "xla_disable_hlo_passes": "cse_barrier_expander",  # keeps the barriers of `numerics.barriers`
-    "xla_cpu_enable_fast_min_max": True,  # the engine never relies on min or max to pass a NaN on
-    "xla_cpu_prefer_vector_width": 512,  # type: ignore[dict-item]
-}
-# The older emitters compile in half the time. Their code is slower on wide lanes, but not on narrow ones.
-NARROW_OPTIONS = WIDE_OPTIONS | {"xla_cpu_use_fusion_emitters": False}
-MOST_CACHED = 200  # files
+MOST_CACHED = 400  # files
 NEVER_COMPILED = ("cli", "explorer", "plots")
+LIBRARIES = ("jax", "jaxlib", "diffrax", "equinox", "numpy")
 
-_loaded: dict[Hashable, Compiled] = {}
+_proven: dict[Hashable, object] = {}
 _locks: dict[Hashable, threading.Lock] = {}
 
 
-def executable(
-    name: Hashable,
-    is_lasting: bool,
-    build: Callable[[], Callable[..., Result]],
-    arguments: tuple[PyTree, ...],
-    device: jax.Device,
-    options: Options = NARROW_OPTIONS,
-) -> Callable[..., Result]:
-    """The function that `build` returns, compiled for arguments of these shapes.
+class Recipe(ABC, Generic[Kernel]):
+    """How one kernel is made and kept.
 
-    `name` tells functions apart. If it `is_lasting`, its repr does so in other processes too.
-    `options` are for the CPU's compiler.
+    Attributes:
+        key: Tells kernels apart, together with the package's sources and the libraries' versions.
+        is_lasting: The repr of `key` does so in other processes too.
+        subject: What to tell the user is being compiled. Without it, nothing is said.
     """
-    shapes = jax.tree.map(lambda leaf: (np.shape(leaf), str(leaf.dtype)), arguments)
-    key = (name, repr((shapes, options)), device.platform, device.device_kind, device.id)
-    with _locks.setdefault(key, threading.Lock()):
-        if key not in _loaded:
-            path = cache_folder() / hashlib.sha256(repr((key, _environment())).encode()).hexdigest()
-            compiled = _read(path, device) if is_lasting else None
-            if compiled is None:
-                compiled = _compile(build(), arguments, device, options)
-                if is_lasting:
-                    _write(path, compiled)
-            _loaded[key] = compiled
-    return _loaded[key]
+
+    key: Hashable
+    is_lasting: bool
+    subject: str = ""
+
+    @abstractmethod
+    def compile(self) -> Kernel: ...
+
+    @abstractmethod
+    def dump(self, kernel: Kernel) -> bytes | None:
+        """None for a kernel that would not work in another process."""
+
+    @abstractmethod
+    def load(self, content: bytes) -> Kernel: ...
+
+    def use(self, call: Callable[[Kernel], Result]) -> Result:
+        """A stored kernel that fails on loading, or in its first call, is evicted and compiled again."""
+        with _locks.setdefault(self.key, threading.Lock()):
+            if self.key not in _proven:
+                path = cache_folder() / hashlib.sha256(repr((self.key, _environment())).encode()).hexdigest()
+                if self.is_lasting and (content := _read(path)):
+                    with suppress(Exception):  # whatever is wrong with a cache only costs time
+                        result = call(kernel := self.load(content))
+                        _proven[self.key] = kernel
+                        return result
+                    with suppress(OSError):
+                        path.unlink()
+                _proven[self.key] = kernel = self._compile_aloud()
+                with suppress(Exception):
+                    if self.is_lasting and (content := self.dump(kernel)):
+                        _write(path, content)
+        return call(_proven[self.key])  # type: ignore[arg-type]
+
+    def _compile_aloud(self) -> Kernel:
+        if not self.subject:
+            return self.compile()
+        began = time.monotonic()
+        compiling.info(f"Compiling {self.subject} ...")
+        kernel = self.compile()
+        compiling.info(f"Compiled in {time.monotonic() - began:.1f} s.")
+        return kernel
 
 
 def cache_folder() -> Path:
     return Path(os.environ.get("SCANNER_CACHE") or platformdirs.user_cache_dir("regime-scanner"))
-
-
-def _compile(
-    function: Callable[..., object], arguments: tuple[PyTree, ...], device: jax.Device, options: Options
-) -> Compiled:
-    sharding = jax.sharding.SingleDeviceSharding(device)
-    lowered = jax.jit(function, in_shardings=sharding, out_shardings=sharding).lower(*arguments)
-    if device.platform != "cpu":
-        return lowered.compile()
-    return lowered.compile(
-        {name: value for name, value in options.items() if _is_known(name, value, sharding)}
-    )
-
-
-@cache
-def _is_known(option: str, value: str | bool, sharding: jax.sharding.Sharding) -> bool:
-    """Options come and go between releases of XLA, and each only buys speed."""
-    try:
-        jax.jit(lambda x: x, in_shardings=sharding).lower(0.0).compile({option: value})
-    except jax.errors.JaxRuntimeError:
-        return False
-    return True
 
 
 @cache
@@ -106,34 +100,24 @@ def source_digest(package: Path = Path(__file__).parents[1]) -> str:
 
 @cache
 def _environment() -> tuple[object, ...]:
-    """All else that an executable depends on. Cluster nodes may share a home folder but not a processor."""
-    features = np._core._multiarray_umath.__cpu_features__  # type: ignore[attr-defined]
-    versions = [version(name) for name in ("jax", "jaxlib", "diffrax")]
-    machine = platform.machine(), platform.python_version(), sorted(features.items())
-    return source_digest(), versions, machine, os.environ.get("XLA_FLAGS")
+    return source_digest(), list(map(version, LIBRARIES)), platform.python_version()
 
 
-def _read(path: Path, device: jax.Device) -> Compiled | None:
-    with suppress(Exception):  # whatever is wrong with a cache only costs time
-        content = path.read_bytes()
-        if hashlib.sha256(content[32:]).digest() == content[:32]:
-            code, inputs, outputs = pickle.loads(content[32:])
-            compiled = serialize_executable.deserialize_and_load(
-                code, inputs, outputs, backend=device.client, execution_devices=[device]
-            )
-            with suppress(OSError):
-                path.touch()
-            return compiled
-    return None
+def _read(path: Path) -> bytes | None:
+    """None unless the checksum holds, since damaged machine code would crash the process."""
+    try:
+        stored = path.read_bytes()
+    except OSError:
+        return None
+    with suppress(OSError):
+        path.touch()
+    return stored[32:] if hashlib.sha256(path.name.encode() + stored[32:]).digest() == stored[:32] else None
 
 
-def _write(path: Path, compiled: Compiled) -> None:
-    with suppress(Exception):
-        content = pickle.dumps(serialize_executable.serialize(compiled))
-        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
-            file.write(hashlib.sha256(content).digest() + content)
-        Path(file.name).replace(path)
-        kernels = sorted(path.parent.glob("[0-9a-f]" * 64), key=lambda kernel: kernel.stat().st_mtime)
-        for stale in kernels[:-MOST_CACHED]:
-            stale.unlink()
+def _write(path: Path, content: bytes) -> None:
+    path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    with written_by_rename(path, path.with_name(uuid.uuid4().hex)) as file:
+        file.write(hashlib.sha256(path.name.encode() + content).digest() + content)
+    kernels = sorted(path.parent.glob("[0-9a-f]" * 64), key=lambda kernel: kernel.stat().st_mtime)
+    for stale in kernels[:-MOST_CACHED]:
+        stale.unlink()

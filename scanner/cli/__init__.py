@@ -6,7 +6,7 @@ from collections.abc import Callable
 import typer
 
 from scanner.cli import checking, describing, drawing, scanning, sharing, theory
-from scanner.errors import InputError, ScanError
+from scanner.errors import InputError, ScanError, announcing_compilation
 
 app = typer.Typer(
     help="Map the long-run regimes of epidemic models: extinction, bistable, endemic or periodic.",
@@ -39,7 +39,8 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a log in a legacy code page has no Greek letters
     try:
-        app(prog_name="scanner")
+        with announcing_compilation():
+            app(prog_name="scanner")
     except (InputError, ScanError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -67,6 +67,7 @@ def info(path: MapPath, as_json: Json = False) -> None:
         "solver",
         "basins",
         "device",
+        "backend",
         "created",
         "versions",
         "format_version",

@@ -9,7 +9,6 @@ import jax.numpy as jnp
 
 from scanner.models.contract import Amount, Values
 from scanner.models.system import System, level_floor
-from scanner.numerics.elementary import exponential
 from scanner.numerics.matrices import inverse, is_hurwitz
 from scanner.numerics.trees import dot, moved, scaled, total
 from scanner.numerics.types import Flag, Matrix, Scalar, Vector
@@ -145,4 +144,4 @@ class VectorField:
 
 
 def level_of(u: Scalar) -> Scalar:
-    return exponential(jnp.clip(u, math.log(level_floor(u.dtype)), 700))
+    return jnp.exp(jnp.clip(u, math.log(level_floor(u.dtype)), 700))

@@ -3,10 +3,11 @@
 A step across a kink loses its order, and its error estimate does not show that.
 """
 
+import jax
 import jax.numpy as jnp
 
 from scanner.engine.field import VectorField
-from scanner.numerics.jaxprs import operations_of
+from scanner.numerics.jaxprs import flatten
 from scanner.numerics.types import Scalar, Vector
 
 SWITCHING = {"min", "max", "abs", "sign", "lt", "le", "gt", "ge"}
@@ -14,11 +15,15 @@ SWITCHING = {"min", "max", "abs", "sign", "lt", "le", "gt", "ge"}
 
 def switches(field: VectorField, x: Vector, level: Scalar) -> tuple[Scalar, ...]:
     """Values that change sign at the kinks. A smooth field has none."""
-    operations, _ = operations_of(field.rates, x, level)
+    graph = flatten(jax.make_jaxpr(VectorField.rates)(field, x, level))
+    if SWITCHING.isdisjoint(operation.name for operation in graph.operations):
+        return ()
+    for slot, leaf in zip(graph.inputs, jax.tree.leaves((field, x, level)), strict=True):
+        slot.value = leaf
     values: list[Scalar] = []
-    for operation in operations:
+    for operation in graph.operations:
         operation.replay()
-        if operation.primitive.name in SWITCHING:
+        if operation.name in SWITCHING:
             first, *others = (slot.value for slot in operation.inputs)
             value = jnp.asarray(first - sum(others), level.dtype)
             values.extend(value.ravel() if value.ndim else [value])

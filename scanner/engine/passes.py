@@ -49,6 +49,15 @@ class Scheme(NamedTuple):
     def starts(self) -> int:
         return 1 + 2 * self.slots + self.basin_starts
 
+    @property
+    def slowest_first(self) -> list[int]:
+        """The starts in the order that drains lanes evenly: beside repellers and above saddles first."""
+        return [*range(1, self.slots + 1), 0, *range(self.slots + 1, self.starts)]
+
+    def bytes_a_point(self, dimension: int) -> int:
+        """About what a survey and its endings take."""
+        return 8 * (dimension + 8) * (self.starts + self.slots)
+
 
 class RunLimits(NamedTuple):
     """The settings of a pass that are only numbers to its code.

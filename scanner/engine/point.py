@@ -29,11 +29,5 @@ def follow(runner: Runner, start: State, is_started: Flag) -> Ending:
     def has_not_ended(carry: tuple[Run, Ending]) -> Flag:
         return is_started & (carry[1].code == 0)
 
-    def turn(carry: tuple[Run, Ending]) -> tuple[Run, Ending]:
-        run = runner.burst(carry[0])
-        run = runner.skip_slow_passage(run)
-        run, ending = runner.check_arrival(run)
-        return runner.resume(run), ending
-
-    first = runner.resume(runner.begin(start))
-    return jax.lax.while_loop(has_not_ended, turn, (first, runner.no_ending(start)))[1]
+    first = runner.begin(start), runner.no_ending(start)
+    return jax.lax.while_loop(has_not_ended, lambda carry: runner.turn(carry[0]), first)[1]

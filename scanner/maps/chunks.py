@@ -15,9 +15,10 @@ GZIP_LEVEL = 1  # higher levels save a few percent and take several times as lon
 
 
 class Effort(TypedDict):
-    """Which device computed a chunk, and the counts of its steps and repeats."""
+    """What computed a chunk, and the counts of its steps and repeats."""
 
     device: str
+    backend: str
     work: dict[str, int]
 
 

@@ -53,7 +53,8 @@ class Outline(Sampling):
 
 def describe(experiment: Experiment) -> dict[str, object]:
     """All that decides the map's content, but for the values along the axes."""
-    model = experiment.model
+    model, solver = experiment.model, asdict(experiment.solver)
+    del solver["backend"]  # like the device, it may change when a run resumes, so the chunks record it
     attributes: dict[str, object] = {
         "format_version": FORMAT_VERSION,
         "model": model.name,
@@ -61,7 +62,7 @@ def describe(experiment: Experiment) -> dict[str, object]:
         "transmission": model.transmission,
         "axes": json.dumps(list(experiment.varied)),
         "parameters": json.dumps(experiment.fixed),
-        "solver": json.dumps(asdict(experiment.solver)),
+        "solver": json.dumps(solver),
     }
     if experiment.basins:
         attributes["basins"] = json.dumps(asdict(experiment.basins))

@@ -36,6 +36,7 @@ class Summary(TypedDict):
     layers: list[str]
     solver: dict[str, object]
     device: str
+    backend: str
     created: str
     network: NotRequired[str]
     basins: NotRequired[dict[str, int]]
@@ -68,6 +69,7 @@ def _summary(file: h5py.File) -> Summary:
         "layers": [name for name in file if name not in varied and name != "point"],
         "solver": json.loads(attributes["solver"]),
         "device": attributes.get("device", ""),
+        "backend": attributes.get("backend", "xla" if attributes.get("device") else ""),
         "created": attributes.get("created", ""),
     }
     if "derived_value" in attributes:

@@ -22,7 +22,7 @@ from scanner.maps.tiling import Tiling
 from scanner.regimes import Reason, Regime
 
 FLAGS: dict[str, type[IntEnum]] = {"regime": Regime, "reason": Reason}
-LIBRARIES = ("regime-scanner", "jax", "jaxlib", "diffrax", "numpy", "h5py")
+LIBRARIES = ("regime-scanner", "jax", "jaxlib", "diffrax", "llvmlite", "numpy", "h5py")
 HDF5_FORMAT = ("v108", "v108")
 
 
@@ -78,7 +78,7 @@ def fill(target: BinaryIO, chunks: Iterable[Chunk]) -> int:
     with h5py.File(target, "r+", libver=HDF5_FORMAT) as file:
         tiling, derived = tiling_of(file), file.attrs["derived"]
         datasets = {name: dataset.id for name, dataset in file.items()}
-        count, devices, bounds = 0, set(), np.array([np.inf, -np.inf])
+        count, devices, backends, bounds = 0, set(), set(), np.array([np.inf, -np.inf])
         work: Counter[str] = Counter()
         for chunk in chunks:
             origin = tiling.origin(chunk.facts["index"])
@@ -87,8 +87,10 @@ def fill(target: BinaryIO, chunks: Iterable[Chunk]) -> int:
             low, high = chunk.facts["ranges"][derived]
             count, bounds = count + 1, np.array([np.minimum(bounds[0], low), np.maximum(bounds[1], high)])
             devices.add(chunk.facts["device"])
+            backends.add(chunk.facts.get("backend", "xla"))  # the only one that a chunk may leave unsaid
             work.update(chunk.facts["work"])
         file.attrs["device"] = ", ".join(sorted(devices))
+        file.attrs["backend"] = ", ".join(sorted(backends))
         file.attrs["work"] = json.dumps(dict(work))
         if count == len(tiling) and np.isclose(bounds[0], bounds[1], rtol=1e-13, atol=0):
             _keep_as_constant(file, derived, bounds[0])

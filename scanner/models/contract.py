@@ -165,7 +165,9 @@ class Model:
     @property
     def identity(self) -> str | None:
         """Equal, in any process, for models that compile to the same code; None where that cannot be told."""
-        return None
+        from scanner.models.fingerprint import fingerprint
+
+        return fingerprint(self)
 
     @property
     def classes(self) -> dict[str, Floats]:

@@ -52,9 +52,13 @@ class System:
     constants: Mapping[str, Vector] = field(default_factory=dict)
 
 
-@lru_cache(maxsize=32)
 def system_of(model: Model) -> System:
     """Raises InputError for a model that the method does not cover."""
+    return _system_of(model, model.identity)  # which changes if a function that its field calls is edited
+
+
+@lru_cache(maxsize=32)
+def _system_of(model: Model, identity: str | None) -> System:
     with jax_settings():
         return model.system()
 

@@ -1,68 +1,103 @@
-"""A JAX function as a flat list of operations, which `barriers` and `kinks` read and replay."""
+"""A JAX function as a flat list of operations, for code that reads or translates it."""
 
 from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
-import jax
-from jax.extend.core import ClosedJaxpr, Literal, Primitive, Var
-from jaxtyping import PyTree
+import numpy as np
+from jax.core import ShapedArray
+from jax.extend.core import ClosedJaxpr, Jaxpr, Literal, Primitive, Var
 
-INLINED = {"jit": "jaxpr", "custom_jvp_call": "call_jaxpr", "custom_vjp_call": "call_jaxpr"}
+CALLS = {
+    "jit": "jaxpr",
+    "closed_call": "call_jaxpr",
+    "custom_jvp_call": "call_jaxpr",
+    "custom_vjp_call": "call_jaxpr",
+    "remat2": "jaxpr",
+}
 
 
 class Slot:
-    """A value in the computation. Slots compare by identity."""
+    """A value in the computation. `value` is None unless it is a constant. Slots compare by identity."""
 
-    def __init__(self, value: Any = None) -> None:
+    def __init__(self, aval: object, value: Any = None) -> None:
+        assert isinstance(aval, ShapedArray)
+        self.shape: tuple[int, ...] = aval.shape
+        self.dtype: np.dtype = aval.dtype
         self.value = value
-        self.is_given = value is not None
 
 
 class Operation(NamedTuple):
     primitive: Primitive
-    options: dict[str, object]
+    options: dict[str, Any]
     inputs: tuple[Slot, ...]
     outputs: tuple[Slot, ...]
+    has_effects: bool
+
+    @property
+    def name(self) -> str:
+        return self.primitive.name
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.outputs[0].shape
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.outputs[0].dtype
+
+    @property
+    def subprograms(self) -> list[ClosedJaxpr]:
+        options = (*self.options.values(), *self.options.get("branches", ()))
+        return [option for option in options if isinstance(option, ClosedJaxpr)]
 
     def replay(self) -> None:
         values = self.primitive.bind(*(slot.value for slot in self.inputs), **self.options)
-        for slot, value in zip(
-            self.outputs, values if self.primitive.multiple_results else [values], strict=True
-        ):
+        results = values if self.primitive.multiple_results else [values]
+        for slot, value in zip(self.outputs, results, strict=True):
             slot.value = value
 
 
-def operations_of(function: Callable[..., PyTree], *arguments: PyTree) -> tuple[list[Operation], PyTree]:
-    """The operations in order, with calls inlined and repeats merged, and the result as a pytree of slots."""
-    traced, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
-    operations: dict[Hashable, Operation] = {}
-    results = _flatten(traced, list(map(Slot, jax.tree.leaves(arguments))), operations, {})
-    return list(operations.values()), jax.tree.unflatten(jax.tree.structure(shapes), results)
+class Graph(NamedTuple):
+    """`needed` holds every slot on which the outputs depend."""
+
+    inputs: list[Slot]
+    operations: list[Operation]
+    outputs: list[Slot]
+    needed: set[Slot]
 
 
-def _flatten(
-    traced: ClosedJaxpr,
-    arguments: list[Slot],
-    operations: dict[Hashable, Operation],
-    literals: dict[Hashable, Slot],
-) -> list[Slot]:
-    jaxpr = traced.jaxpr
-    slots = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*map(Slot, traced.consts), *arguments], strict=True))
+def flatten(traced: ClosedJaxpr, stays_a_call: Callable[[ClosedJaxpr], bool] = lambda _: False) -> Graph:
+    """Calls are inlined, repeats merged, and what no output needs is left out."""
+    merged: dict[Hashable, Operation] = {}
+    literals: dict[Hashable, Slot] = {}
 
-    def slot_of(atom: Literal | Var) -> Slot:
-        if isinstance(atom, Literal):
-            return literals.setdefault((repr(float(atom.val)), atom.aval), Slot(atom.val))
-        return slots[atom]
+    def inline(program: ClosedJaxpr | Jaxpr, arguments: list[Slot]) -> list[Slot]:
+        jaxpr, consts = (program.jaxpr, program.consts) if isinstance(program, ClosedJaxpr) else (program, [])
+        slots = {var: Slot(var.aval, value) for var, value in zip(jaxpr.constvars, consts, strict=True)}
+        slots.update(zip(jaxpr.invars, arguments, strict=True))
 
-    for equation in jaxpr.eqns:
-        name, options = equation.primitive.name, equation.params
-        inputs = tuple(map(slot_of, equation.invars))
-        if name in INLINED:
-            outputs = tuple(_flatten(options[INLINED[name]], list(inputs), operations, literals))
-        else:
-            is_loop = any("jaxpr" in key or key == "branches" for key in options)
-            key = object() if is_loop else (name, inputs, repr(options))
-            fresh = Operation(equation.primitive, options, inputs, tuple(Slot() for _ in equation.outvars))
-            outputs = operations.setdefault(key, fresh).outputs
-        slots.update(zip(equation.outvars, outputs, strict=True))
-    return list(map(slot_of, jaxpr.outvars))
+        def slot_of(atom: Literal | Var) -> Slot:
+            if isinstance(atom, Literal):
+                return literals.setdefault((np.asarray(atom.val).tobytes(), atom.aval), Slot(atom.aval, atom.val))
+            return slots[atom]
+
+        for equation in jaxpr.eqns:
+            name, options, inputs = equation.primitive.name, equation.params, list(map(slot_of, equation.invars))
+            if name in CALLS and not (name == "jit" and stays_a_call(options["jaxpr"])):
+                outputs = inline(options[CALLS[name]], inputs)
+            else:
+                results = tuple(Slot(var.aval) for var in equation.outvars)
+                fresh = Operation(equation.primitive, options, tuple(inputs), results, bool(equation.effects))
+                key = object() if fresh.has_effects else (name, *inputs, *options.items())
+                outputs = list(merged.setdefault(key, fresh).outputs)
+            slots.update(zip(equation.outvars, outputs, strict=True))
+        return list(map(slot_of, jaxpr.outvars))
+
+    inputs = [Slot(var.aval) for var in traced.jaxpr.invars]
+    outputs = inline(traced, inputs)
+    needed, operations = set(outputs), []
+    for operation in reversed(merged.values()):
+        if operation.has_effects or not needed.isdisjoint(operation.outputs):
+            needed.update(operation.inputs)
+            operations.append(operation)
+    return Graph(inputs, operations[::-1], outputs, needed)

@@ -138,4 +138,4 @@ class _Call:
 
     def __call__(self) -> tuple[list[Chunk], int]:
         worker = self.job.worker(self.tasks[0].window)
-        return list(worker.compute([self.tasks])), worker.chunks_at_once
+        return worker.compute(self.tasks), worker.chunks_at_once

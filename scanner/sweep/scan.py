@@ -3,23 +3,22 @@
 from __future__ import annotations
 
 import sys
-from contextlib import closing
+from contextlib import closing, nullcontext
 from dataclasses import replace
 from pathlib import Path
 
 from scanner.backends.classifier import Classifier
-from scanner.errors import ScanError
+from scanner.errors import ScanError, announcing_compilation
 from scanner.experiment import Experiment
 from scanner.maps.checkpoints import Checkpoints
 from scanner.maps.tiling import Tiling
 from scanner.sweep.cluster import Cluster, Scheduler
-from scanner.sweep.grid import MOST_CHUNK_POINTS
 from scanner.sweep.output import can_resume, check_output, claimed, is_published
 from scanner.sweep.progress import progress
 from scanner.sweep.threads import Threads
 
 FEWEST_CHUNKS = 8  # so that a small grid, too, spreads over the cores
-LEAST_CHUNK_POINTS = 2048
+LEAST_CHUNK_POINTS, MOST_CHUNK_POINTS = 2**11, 2**14
 
 
 def sweep(
@@ -61,8 +60,8 @@ def sweep(
 
 def chunk_points(experiment: Experiment) -> int:
     """The same on every device, so that any of them can resume a run. This also vets the model."""
-    classifier = Classifier(experiment.model, experiment.solver, experiment.basins)
-    most = min(classifier.plan(classifier.passes[0]).capacity, MOST_CHUNK_POINTS)
+    classifier = Classifier(experiment.model, basins=experiment.basins)
+    most = min(classifier.capacity(classifier.passes[0], experiment.size), MOST_CHUNK_POINTS)
     return min(most, max(experiment.size // FEWEST_CHUNKS, LEAST_CHUNK_POINTS))
 
 
@@ -76,6 +75,7 @@ def _compute_missing(
         print(f"Resuming: {done:,} of {experiment.size:,} points are done.", file=sys.stderr, flush=True)
     missing = [chunk for chunk in range(len(tiling)) if chunk not in saved]
     with (
+        announcing_compilation() if is_verbose else nullcontext(),
         progress(experiment.size, done, is_verbose) as advance,
         closing(pool.compute(experiment, tiling, missing)) as chunks,
     ):

@@ -1,4 +1,4 @@
-"""Workers on this machine, one thread each. XLA and zlib release the interpreter lock."""
+"""Workers on this machine, one thread each. Kernels and zlib release the interpreter lock."""
 
 import queue
 import threading
@@ -37,8 +37,9 @@ class Threads:
 
         def work(worker: Worker) -> None:
             try:
-                for chunk in worker.compute(groups(worker)):
-                    results.put(chunk)
+                for tasks in groups(worker):
+                    for chunk in worker.compute(tasks):
+                        results.put(chunk)
             except BaseException as error:
                 results.put(error)
 

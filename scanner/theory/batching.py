@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float, PyTree
 
-from scanner.backends.cache import executable
+from scanner.backends.xla.executable import executable
 from scanner.numerics.settings import jax_settings
 from scanner.numerics.types import Count
 
@@ -36,17 +36,14 @@ def map_rows(
         parts = jnp.split(row, np.cumsum([math.prod(shape) for shape in shapes])[:-1])
         return function(subject, *jax.tree.unflatten(structure, map(jnp.reshape, parts, shapes)))
 
+    kernel = executable(name, bool(identity), lambda: partial(_in_blocks, unpacked), _cpu())
     pieces = []
     with jax_settings():
         for start in range(0, max(count, 1), CAPACITY):
             size = min(count - start, CAPACITY)
             padded = np.empty((CAPACITY, table.shape[1]))
             padded[:size], padded[size:] = table[start : start + size], table[start] if count else 0
-            arguments = padded, np.int32(size)
-            kernel = executable(
-                name, bool(identity), lambda: partial(_in_blocks, unpacked), arguments, _cpu()
-            )
-            pieces.append(jax.tree.map(np.asarray, kernel(*arguments)))
+            pieces.append(jax.tree.map(np.asarray, kernel(padded, np.int32(size))))
     whole = pieces[0] if len(pieces) == 1 else jax.tree.map(lambda *parts: np.concatenate(parts), *pieces)
     return jax.tree.map(lambda leaf: leaf[:count], whole)
 

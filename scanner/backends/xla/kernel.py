@@ -14,11 +14,11 @@ from scanner.engine.verdict import judge
 from scanner.models.system import System
 from scanner.numerics.types import Count, Scalar
 
-Batch = dict[str, Float[Array, " capacity"]]
+Points = dict[str, Float[Array, " capacity"]]
 
 
 def classify_batch(
-    system: System, scheme: Scheme, plan: Plan, shared: Shared, given: Batch, count: Count
+    system: System, scheme: Scheme, plan: Plan, shared: Shared, given: Points, count: Count
 ) -> tuple[Verdict, Scalar]:
     """The verdicts at the first `count` points of `given`, and the steps that all lanes took."""
     survey = survey_batch(system, scheme, plan, shared, given, count)
@@ -28,13 +28,13 @@ def classify_batch(
 
 
 def survey_batch(
-    system: System, scheme: Scheme, plan: Plan, shared: Shared, given: Batch, count: Count
+    system: System, scheme: Scheme, plan: Plan, shared: Shared, given: Points, count: Count
 ) -> Survey:
     """A block at a time, so that the work stays in the cache. Blocks past `count` cost nothing."""
     blocks = plan.capacity // plan.block
     survey_block = jax.jit(jax.vmap(partial(survey_point, system, scheme, shared)))  # traced once
 
-    def one(numbered: tuple[Count, Batch]) -> Survey:
+    def one(numbered: tuple[Count, Points]) -> Survey:
         index, block = numbered
         zeros = jax.tree.map(jnp.zeros_like, survey_block.eval_shape(block))
         return jax.lax.cond(index * plan.block < count, survey_block, lambda _: zeros, block)

@@ -1,7 +1,4 @@
-"""Many runs in a fixed block of lanes. After each burst of steps, lanes whose run has ended take the next.
-
-Each lane makes the moves of `point.follow`, in the same order.
-"""
+"""Many runs in a fixed block of lanes. After each turn, lanes whose run has ended take the next."""
 
 from functools import partial
 from typing import NamedTuple
@@ -19,14 +16,13 @@ from scanner.engine.runs.run import Ending, Run
 from scanner.engine.runs.runner import Runner
 from scanner.engine.survey import Site, Survey
 from scanner.models.system import System
-from scanner.numerics.barriers import computed_once
 from scanner.numerics.trees import Tree, choose, in_precision, row
 from scanner.numerics.types import Count, Flag
 
 Tasks = Int[Array, " lanes"]  # flat indices of (point, start); past the end for an idle lane
 
 
-class Block(NamedTuple):
+class LaneState(NamedTuple):
     tasks: Tasks
     sites: Site
     runs: Run
@@ -45,8 +41,7 @@ class Lanes:
         self.runner = partial(Runner, system, scheme, shared)
         # One scatter of flat rows costs less than one for each entry of an ending.
         self.no_ending, self.unravel = ravel_pytree(self.runner(row(self.sites, 0)).no_ending(row(starts, 0)))
-        # Starts beside repellers and above saddles take longest, so they go first and the lanes drain evenly.
-        order = np.array([*range(1, scheme.slots + 1), 0, *range(scheme.slots + 1, scheme.starts)], np.int32)
+        order = np.array(scheme.slowest_first, np.int32)
         tasks = jnp.asarray(order)[:, None] + self.shape[1] * jnp.arange(self.shape[0], dtype=jnp.int32)
         self.queue = _selected(tasks.ravel(), survey.is_started.T[order].ravel())
 
@@ -55,45 +50,25 @@ class Lanes:
         block = jax.lax.while_loop(lambda block: (block.tasks < self.total).any(), self.turn, self.fill())
         return jax.vmap(jax.vmap(self.unravel))(block.endings.reshape(*self.shape, -1)), block.bursts
 
-    def turn(self, block: Block) -> Block:
-        return self.refill(*self.check_arrival(self.skip_slow_passage(self.burst(block))))
-
-    def fill(self) -> Block:
+    def fill(self) -> LaneState:
         zero, endings = jnp.int32(0), jnp.tile(self.no_ending, (self.total, 1))
         tasks, taken = self._take(zero, zero, jnp.ones(self.plan.lanes, bool))
         sites, starts = self._load(tasks)
-        begin = computed_once(lambda site, start: self.runner(site).resume(self.runner(site).begin(start)))
-        return Block(tasks, sites, jax.vmap(begin)(sites, starts), taken, endings, zero)
+        runs = jax.vmap(lambda site, start: self.runner(site).begin(start))(sites, starts)
+        return LaneState(tasks, sites, runs, taken, endings, zero)
 
-    def burst(self, block: Block) -> Block:
-        runs = jax.vmap(lambda site, run: self.runner(site).burst(run))(block.sites, block.runs)
-        return block._replace(runs=runs, bursts=block.bursts + 1)
-
-    def skip_slow_passage(self, block: Block) -> Block:
-        """Few points have a slow passage, so the lanes look for one only while one of theirs does."""
-        one = computed_once(lambda site, run: self.runner(site).skip_slow_passage(run))
-        is_needed = (block.runs.stepper.state.u < block.sites.passage.exit).any().astype(jnp.int32)
-        runs = jax.lax.fori_loop(0, is_needed, lambda _, runs: jax.vmap(one)(block.sites, runs), block.runs)
-        return block._replace(runs=runs)
-
-    def check_arrival(self, block: Block) -> tuple[Block, Ending]:
-        one = computed_once(lambda site, run: self.runner(site).check_arrival(run))
-        runs, endings = jax.vmap(one)(block.sites, block.runs)
-        return block._replace(runs=runs), endings
-
-    def refill(self, block: Block, ending: Ending) -> Block:
-        @computed_once
+    def turn(self, block: LaneState) -> LaneState:
         def restart(site: Site, start: State, is_new: Flag, run: Run) -> Run:
-            runner, stepper = self.runner(site), run.stepper._replace(solver_state=None)
-            return runner.resume(choose(is_new, runner.begin(start), run._replace(stepper=stepper)))
+            return choose(is_new, self.runner(site).begin(start), run)
 
+        runs, ending = jax.vmap(lambda site, run: self.runner(site).turn(run))(block.sites, block.runs)
         has_ended = (ending.code != 0) & (block.tasks < self.total)
-        rows = jax.vmap(lambda one: ravel_pytree(one)[0])(jax.tree.map(jax.lax.optimization_barrier, ending))
+        rows = jax.vmap(lambda one: ravel_pytree(one)[0])(ending)
         endings = block.endings.at[jnp.where(has_ended, block.tasks, self.total)].set(rows, mode="drop")
         tasks, taken = self._take(block.tasks, block.taken, has_ended)
         sites, starts = self._load(tasks)
-        runs = jax.vmap(restart)(sites, starts, has_ended, block.runs)
-        return Block(tasks, sites, runs, taken, endings, block.bursts)
+        runs = jax.vmap(restart)(sites, starts, has_ended, runs)
+        return LaneState(tasks, sites, runs, taken, endings, block.bursts + 1)
 
     def _take(self, tasks: Tasks, taken: Count, is_free: Bool[Array, " lanes"]) -> tuple[Tasks, Count]:
         places = taken + jnp.cumsum(is_free, dtype=jnp.int32)
@@ -111,8 +86,6 @@ def _selected(indices: Int[Array, " tasks"], mask: Bool[Array, " tasks"]) -> Int
 
 
 def _rows(table: Tree, index: Tasks) -> Tree:
-    """Behind a barrier, since a gather that is fused into arithmetic keeps that from being vectorised."""
-    rows = jax.tree.map(
+    return jax.tree.map(
         lambda leaf: leaf.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False), table
     )
-    return jax.tree.map(jax.lax.optimization_barrier, rows)

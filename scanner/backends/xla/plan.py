@@ -1,8 +1,10 @@
-"""The sizes for which a pass is compiled."""
+"""The sizes for which XLA compiles a pass."""
 
 from typing import NamedTuple
 
 from scanner.engine.passes import Scheme
+
+CROWD = 512  # points: more than this fill wide lanes in a thorough pass on a CPU
 
 
 class Plan(NamedTuple):
@@ -17,31 +19,23 @@ class Plan(NamedTuple):
     block: int
     lanes: int
 
-    def shrunk(self, factor: int) -> "Plan":
-        capacity = max(self.capacity // factor, 1)
-        return Plan(capacity, min(self.block, capacity), min(self.lanes, capacity))
+
+def capacity_for(scheme: Scheme, dimension: int, memory: int | None, count: int) -> int:
+    """For `count` points. `memory` is what a GPU has free, in bytes, and None on a CPU."""
+    bytes_a_point = 3 * scheme.bytes_a_point(dimension)  # XLA keeps copies
+    if memory is not None:
+        return _power_of_two(min(2**14 if scheme.is_thorough else 2**20, memory // 3 // bytes_a_point))
+    # Idle lanes cost as much as busy ones.
+    most = (2**12 if count > CROWD else 2**7) if scheme.is_thorough else 2**14
+    return _power_of_two(min(most, 2**28 // bytes_a_point))
 
 
-def plan_for(scheme: Scheme, dimension: int, memory: int | None, is_crowded: bool) -> Plan:
-    """`memory` is what a GPU has free, in bytes, and None on a CPU.
-
-    A thorough pass is narrow unless it `is_crowded`, because idle lanes cost as much as busy ones.
-    """
-    bytes_a_point = 24 * (dimension + 8) * (scheme.starts + scheme.slots)  # three copies, in doubles
-    if memory is None:
-        # The lanes' arrays should stay in a core's second-level cache.
-        capacity, lanes = min(2**14, 2**28 // bytes_a_point), min(512, 2**13 // dimension)
-        if scheme.is_thorough:
-            capacity, lanes = (
-                (capacity // 4, lanes // 2) if is_crowded else (min(capacity, 128), min(lanes, 8))
-            )
-    else:
-        # Each turn of a loop waits for the host, so a GPU gets wide lanes.
-        capacity = min(2**14 if scheme.is_thorough else 2**20, memory // 3 // bytes_a_point)
-        lanes = capacity // 4
-    capacity = _power_of_two(capacity)
-    lanes = min(_power_of_two(lanes), capacity)
-    return Plan(capacity, capacity if memory is not None else min(2 * lanes, capacity), lanes)
+def plan_for(capacity: int, dimension: int, is_gpu: bool) -> Plan:
+    if is_gpu:  # each turn of a loop waits for the host, so its lanes are wide
+        return Plan(capacity, capacity, max(capacity // 4, 1))
+    # The lanes' arrays should stay in a core's second-level cache.
+    lanes = min(_power_of_two(min(512, 2**13 // dimension, capacity // 16)), capacity)
+    return Plan(capacity, min(2 * lanes, capacity), lanes)
 
 
 def _power_of_two(most: int) -> int:

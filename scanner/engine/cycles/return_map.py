@@ -10,7 +10,6 @@ import jax.numpy as jnp
 
 from scanner.engine.equilibria.trapping import Endemic
 from scanner.engine.field import VectorField
-from scanner.numerics.elementary import logarithm
 from scanner.numerics.trees import choose, difference, moved
 from scanner.numerics.types import Flag, Scalar, Vector
 
@@ -83,7 +82,7 @@ def cross(
 ) -> Crossing:
     """Take note of a crossing at x. The result's `rho` is left for the start of the next lap to set."""
     offset, error = difference(x, centre.x), limits.error
-    lap = _measure(field, laps, x, offset, logarithm(growth / centre.frequency) - laps.rho, error)
+    lap = _measure(field, laps, x, offset, jnp.log(growth / centre.frequency) - laps.rho, error)
     is_closed = _is_root(laps, lap, error)
     if field.system.dimension > 1:
         is_closed |= _is_pulled_shut(laps, lap, error, growth / centre.frequency)
@@ -146,7 +145,7 @@ def _jump(lap: _Lap, limits: LapLimits) -> Scalar:
     drift, slope, span = lap.drift, lap.slope, lap.span
     distance = jnp.abs(drift / slope)
     stretch = jnp.where(jnp.abs(span) > 1e-3, (1 - jnp.exp(-2 * span)) / span, 2)
-    distance = jnp.where(drift > 0, 0.5 * logarithm(1 + jnp.minimum(distance * stretch, 1e9)), distance)
+    distance = jnp.where(drift > 0, 0.5 * jnp.log(1 + jnp.minimum(distance * stretch, 1e9)), distance)
     distance = jnp.where(slope < 0, distance, jnp.where(jnp.isnan(slope), PROBE, jnp.inf))
     # A short chord is no guide to what lies far away.
     widest = jnp.minimum(jnp.where(jnp.abs(span) < PROBE / 2, 2 * PROBE, jnp.inf), limits.widest_jump)

@@ -12,7 +12,6 @@ import jax.numpy as jnp
 from scanner.engine.equilibria.disease_free import FLOOR, DiseaseFree
 from scanner.engine.field import VectorField
 from scanner.models.contract import Values
-from scanner.numerics.barriers import computed_once
 from scanner.numerics.trees import choose, difference
 from scanner.numerics.types import Count, Flag, Scalar, Vector
 from scanner.regimes import Reason
@@ -76,7 +75,6 @@ def bracket_roots(field: VectorField, free: DiseaseFree, slots: int) -> Roots:
     def kept(found: Sample) -> Sample:
         return found._replace(x=()) if is_affine else found
 
-    @computed_once
     def step(march: _March) -> _March:
         last = march.last
         is_first = march.samples == 0
@@ -160,7 +158,6 @@ def refine_root(
 ) -> tuple[Vector, Scalar]:
     """The rest state and level of the root, by Newton's method with bisection as its guard."""
 
-    @computed_once
     def step(carry: tuple[Bracket, Scalar, Count]) -> tuple[Bracket, Scalar, Count]:
         (low, high, guess), level, left = carry
         here, _ = sample(field, guess or free.x, level)

@@ -9,7 +9,6 @@ from scanner.engine.equilibria.bracketing import Bracket, refine_root
 from scanner.engine.equilibria.disease_free import FLOOR, DiseaseFree
 from scanner.engine.field import Jacobian, State, VectorField
 from scanner.engine.kinks import first_kink, switches
-from scanner.numerics.barriers import computed_once
 from scanner.numerics.trees import choose, difference, dot, moved
 from scanner.numerics.types import Count, Flag, Scalar, Vector
 
@@ -63,7 +62,6 @@ class FreeTrap(NamedTuple):
         return is_near & (state.u < self.u) & (growth < SAFE_GROWTH * self.relaxation)
 
 
-@computed_once
 def characterise(
     field: VectorField, free: DiseaseFree, bracket: Bracket, is_saddle: Flag
 ) -> tuple[Endemic, tuple[State, State]]:
@@ -89,7 +87,6 @@ def characterise(
         kink = 1 + (factor - 1) * jnp.minimum(first_kink(own, switches_at(factor)), 1)
         return has_kind(factor) & has_kind(kink * (1 + 1e-9)) & has_kind(kink * (1 - 1e-9))
 
-    @computed_once
     def shrink(carry: tuple[Scalar, Count]) -> tuple[Scalar, Count]:
         reach, passes = carry
         factor = jnp.exp(reach)

@@ -128,7 +128,7 @@ def _excess(field: VectorField, control: StepControl, before: State, after: Stat
 
 
 def _next_step(h: Scalar, excess: Scalar, order: float, longest: Scalar) -> Scalar:
-    # Single precision is ample for a step size, and its logarithm is vectorised. NaN only rejects a step.
+    # Single precision is ample for a step size. NaN only rejects a step.
     factor = 0.9 * jnp.exp(jnp.log(excess.astype(jnp.float32) + 1e-30) * (-0.5 / order))
     return jnp.minimum(h * jnp.where(factor > 0.1, factor, 0.1).astype(h.dtype), longest)
 

@@ -52,7 +52,7 @@ def _doubt_escape(field: VectorField, rate: Scalar, run: Run, code: Count) -> tu
         return run, jnp.where(has_escaped & was_slowing, jnp.int32(Reason.on_bifurcation), code)
     is_undone = has_escaped & run.last_jump.is_suspect
     again = begin(field, run.last_jump.crossing, rate, run.anchor is not None, undoes_jumps=True)
-    stepper = again.stepper._replace(solver_state=run.stepper.solver_state, clearance=run.stepper.clearance)
+    stepper = again.stepper._replace(clearance=run.stepper.clearance)
     again = again._replace(
         stepper=stepper, last_jump=run.last_jump.undone(), steps=run.steps, crossings=run.crossings
     )

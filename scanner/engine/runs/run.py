@@ -15,7 +15,6 @@ from scanner.engine.integrate.solvers import TERM
 from scanner.engine.integrate.step import Kinks, StepControl, Stepper
 from scanner.engine.kinks import switches
 from scanner.engine.passes import RunLimits
-from scanner.numerics.elementary import logarithm
 from scanner.numerics.trees import choose, difference
 from scanner.numerics.types import Count, Scalar, Vector
 
@@ -74,7 +73,7 @@ def resume(
     is_new_section = centre.u != run.control.section
     laps = choose(is_new_section, no_laps(state.x, jnp.full_like(growth, jnp.nan)), run.laps)
     begins_lap = (state.u == centre.u) & (growth > 0) & (stepper.clock == 0)
-    laps = laps._replace(rho=jnp.where(begins_lap, logarithm(growth / centre.frequency), laps.rho))
+    laps = laps._replace(rho=jnp.where(begins_lap, jnp.log(growth / centre.frequency), laps.rho))
     kinks = stepper.kinks and stepper.kinks._replace(switches=switches(field, state.x, level_of(state.u)))
     stepper = stepper._replace(
         solver_state=solver.init(TERM, jnp.zeros_like(stepper.h), stepper.h, state, field),

@@ -1,4 +1,4 @@
-"""The moves of a run at one point, in the precision of its pass. `point.follow` gives their order."""
+"""How a run at one point begins and goes on, in the precision of its pass."""
 
 from functools import partial
 
@@ -14,7 +14,6 @@ from scanner.engine.runs.arrival import check_arrival
 from scanner.engine.runs.run import Ending, Run, begin, resume
 from scanner.engine.survey import Site
 from scanner.models.system import System
-from scanner.numerics.barriers import computed_once
 from scanner.numerics.trees import in_precision
 
 
@@ -36,21 +35,20 @@ class Runner:
             undoes_jumps=scheme.is_thorough or scheme.basin_starts > 0,
         )
 
-    def resume(self, run: Run) -> Run:
-        return resume(self.solver, self.field, self.equilibria, self.limits, run)
-
-    def burst(self, run: Run) -> Run:
-        one = computed_once(partial(step, self.solver, self.field, run.control))
+    def turn(self, run: Run) -> tuple[Run, Ending]:
+        """A burst of steps, and then a test of arrival."""
+        field, equilibria = self.field, self.equilibria
+        run = resume(self.solver, field, equilibria, self.limits, run)
+        one = partial(step, self.solver, field, run.control)
         stepper = jax.lax.fori_loop(0, self.scheme.burst, lambda _, stepper: one(stepper), run.stepper)
-        return run._replace(stepper=stepper, steps=run.steps + self.scheme.burst)
-
-    def skip_slow_passage(self, run: Run) -> Run:
-        """This changes nothing above the passage's exit."""
-        stepper = pass_through(self.field, self.equilibria.free_trap, self.passage, run.stepper)
-        return run._replace(stepper=stepper)
-
-    def check_arrival(self, run: Run) -> tuple[Run, Ending]:
-        run, ending = check_arrival(self.field, self.equilibria, self.limits, run)
+        stepper = jax.lax.cond(
+            stepper.state.u < self.passage.exit,
+            partial(pass_through, field, equilibria.free_trap, self.passage),
+            lambda stepper: stepper,
+            stepper._replace(solver_state=None),
+        )
+        run = run._replace(stepper=stepper, steps=run.steps + self.scheme.burst)
+        run, ending = check_arrival(field, equilibria, self.limits, run)
         return run, ending if self.scheme.is_thorough else ending._replace(x=())
 
     def no_ending(self, start: State) -> Ending:

@@ -14,6 +14,7 @@ class SolverTable(Schema):
     rtol: Annotated[Number, within(1e-12, 1e-3)] = Solver.rtol
     max_steps: Annotated[Whole, within(1, 10**9)] = Solver.max_steps
     precision: Literal["double", "mixed"] = Solver.precision
+    backend: Literal["auto", "fused", "xla"] = Solver.backend
 
 
 class BasinsTable(Schema):

@@ -1,0 +1,1 @@
+"""The engine as vector machine code for the CPU. `kernel` schedules it, and `compiler` translates it."""

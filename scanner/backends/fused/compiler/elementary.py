@@ -1,0 +1,120 @@
+"""Elementary functions as polynomials in JAX, which are translated like any other code.
+
+LLVM would call the C library for each lane. These rely on the order of their operations, and on subnormal
+numbers being zero.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+# ln 2 in two parts. The first has 15 bits, so its product with an exponent is exact.
+LN2_HIGH, LN2_LOW = 0.693145751953125, 1.42860682030941723212e-6
+
+
+def _polynomial(coefficients: Sequence[float], x: Array) -> Array:
+    """Odd and even terms apart, so that the processor works on both at once."""
+
+    def horner(part: Sequence[float]) -> Array | float:
+        return part[0] + square * horner(part[1:]) if part[1:] else part[0]
+
+    square = x * x
+    return horner(coefficients[::2]) + x * horner(coefficients[1::2])
+
+
+def _bits(x: Array) -> Array:
+    return lax.bitcast_convert_type(x, f"int{8 * x.dtype.itemsize}")
+
+
+def _exponential_parts(x: Array) -> tuple[Array, Array, Array]:
+    """exp(x) = (1 + first) · second · third. The third is 2 where the second alone would overflow."""
+    info = np.finfo(x.dtype)
+    bias = info.maxexp - 1
+    x = lax.clamp(x.dtype.type(-bias * math.log(2)), x, x.dtype.type((bias + 1.4) * math.log(2)))
+    # In this sum the biased exponent is rounded, and stands in the lowest bits.
+    rounder = 1.5 * 2.0**info.nmant + bias
+    shifted = x * math.log2(math.e) + rounder
+    exponent = shifted - rounder
+    rest = x - exponent * LN2_HIGH - exponent * LN2_LOW
+    degree = 13 if info.bits == 64 else 7
+    series = rest + rest * rest * _polynomial([1 / math.factorial(k) for k in range(2, degree + 1)], rest)
+    power = lax.bitcast_convert_type(_bits(jnp.minimum(shifted, rounder + bias)) << info.nmant, x.dtype)
+    return series, power, jnp.where(exponent > bias, 2, jnp.ones_like(x))
+
+
+def exp(x: Array) -> Array:
+    series, power, doubling = _exponential_parts(x)
+    return (1 + series) * power * doubling
+
+
+def expm1(x: Array) -> Array:
+    series, power, doubling = _exponential_parts(x)
+    return (series * power + (power - 1)) * doubling
+
+
+def _logarithm_parts(x: Array) -> tuple[Array, Array]:
+    """ln x = first · ln 2 + second, for a finite positive x."""
+    info = np.finfo(x.dtype)
+    one, root, rounder = (np.array(v, x.dtype).view(f"i{info.bits // 8}") for v in (1, 0.5**0.5, 2**info.nmant))
+    bits = _bits(x) + (one - root)  # so that the mantissa lies between √½ and √2
+    biased = lax.shift_right_logical(bits, bits.dtype.type(info.nmant))
+    exponent = lax.bitcast_convert_type(biased | rounder, x.dtype) - (2.0**info.nmant + info.maxexp - 1)
+    f = lax.bitcast_convert_type((bits & (2**info.nmant - 1)) + root, x.dtype) - 1
+    # ln(1 + f) = 2 artanh s, and 2s = f - sf.
+    s = f / (2 + f)
+    terms = 10 if info.bits == 64 else 4
+    return exponent, f - s * (f - s * s * _polynomial([2 / (2 * k + 3) for k in range(terms)], s * s))
+
+
+def log(x: Array) -> Array:
+    exponent, rest = _logarithm_parts(x)
+    regular = jnp.where(x < jnp.inf, exponent * LN2_HIGH + (exponent * LN2_LOW + rest), x)
+    return jnp.where(x > 0, regular, jnp.where(x == 0, -jnp.inf, jnp.full_like(x, jnp.nan)))
+
+
+def log1p(x: Array) -> Array:
+    rounded = 1 + x
+    return log(rounded) + jnp.where(jnp.abs(x) < 1, (x - (rounded - 1)) / rounded, 0)
+
+
+def power(x: Array, y: Array) -> Array:
+    """y·ln x is carried in two parts, or a level of 1e-100 would lose two digits."""
+    if x.dtype != jnp.float64:
+        return power(x.astype(jnp.float64), y).astype(x.dtype)
+    y, size = y.astype(x.dtype), jnp.abs(x)
+    exponent, rest = _logarithm_parts(size)
+    head = lax.bitcast_convert_type(_bits(y) & -(2**27), x.dtype)  # 26 bits, so the next product is exact
+    exact = head * (exponent * LN2_HIGH)
+    remainder = (y - head) * (exponent * LN2_HIGH) + y * (exponent * LN2_LOW + rest)
+    whole, plain = exact + remainder, y * log(size)
+    is_regular = jnp.abs(plain) < 1000
+    result = exp(jnp.where(is_regular, whole, plain)) * jnp.where(is_regular, exact - whole + remainder + 1, 1)
+    is_whole = jnp.floor(y) == y
+    result = jnp.where(size == 1, 1, result)
+    result = jnp.where((_bits(x) < 0) & is_whole & (jnp.floor(y / 2) != y / 2), -result, result)
+    return jnp.where(y == 0, 1, jnp.where((x < 0) & (x > -jnp.inf) & ~is_whole, jnp.nan, result))
+
+
+def tanh(x: Array) -> Array:
+    grown = expm1(2 * jnp.minimum(jnp.abs(x), 20))
+    return jnp.where(x < 0, -grown, grown) / (grown + 2)
+
+
+COMPOSITES: dict[str, Callable[..., Array]] = {
+    "exp": exp,
+    "exp2": lambda x: power(jnp.full_like(x, 2), x),
+    "expm1": expm1,
+    "log": log,
+    "log1p": log1p,
+    "pow": power,
+    "tanh": tanh,
+    "logistic": lambda x: 1 / (1 + exp(-x)),
+    "rsqrt": lambda x: 1 / jnp.sqrt(x),
+    "square": lambda x: x * x,
+    "sign": lambda x: jnp.where(x > 0, 1, jnp.where(x < 0, jnp.zeros_like(x) - 1, x * 0)),
+    "is_finite": lambda x: jnp.abs(x) < jnp.inf,
+    "clamp": lambda low, x, high: jnp.minimum(jnp.maximum(x, low), high),
+}

@@ -1,0 +1,59 @@
+"""One pass as three queues, for the three stages of `point.classify`: surveys, runs and verdicts.
+
+They meet in a table of work, which has a row for each point: its survey, and the ending of each start.
+"""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+
+import jax
+
+from scanner.backends.fused.compiler.machine import Processor, assemble
+from scanner.backends.fused.compiler.queue import Job, in_one_turn, write_queue
+from scanner.backends.fused.compiler.records import Member, Record
+from scanner.backends.fused.program import Program, widths
+from scanner.engine.field import State
+from scanner.engine.passes import Scheme, Shared, Verdict
+from scanner.engine.runs.run import Ending, Run
+from scanner.engine.runs.runner import Runner
+from scanner.engine.survey import Site, Survey, survey_point
+from scanner.engine.verdict import judge
+from scanner.models.system import System
+from scanner.numerics.trees import choose
+from scanner.numerics.types import Flag, Scalar
+
+
+def compile_pass(system: System, scheme: Scheme, shared: Record, given: Record, processor: Processor) -> Program:
+    with ThreadPoolExecutor(1) as assembler:  # LLVM works on one stage while the next is traced
+        jobs, binaries = [], []
+        for job, width in zip(_jobs(system, scheme, shared, given), widths(system, scheme, processor), strict=True):
+            jobs.append(job)
+            binaries.append(assembler.submit(assemble, write_queue(job, width), processor))
+        work, verdict = jobs[0].target, jobs[2].target
+        return Program([each.result() for each in binaries], work.size, work.members[0].is_started, verdict)
+
+
+def _jobs(system: System, scheme: Scheme, shared: Record, given: Record) -> Iterator[Job]:
+    def surveying(shared: Shared, given: dict[str, Scalar]) -> tuple[Survey, Ending]:
+        survey = survey_point(system, scheme, shared, given)
+        return survey, jax.vmap(Runner(system, scheme, shared, survey.site).no_ending)(survey.starts)
+
+    def begin(shared: Shared, task: tuple[Site, State]) -> Run:
+        return Runner(system, scheme, shared, task[0]).begin(task[1])
+
+    def turn(shared: Shared, task: tuple[Site, State], is_new: Flag, run: Run) -> tuple[Ending, Flag, Run]:
+        runner = Runner(system, scheme, shared, task[0])
+        run, ending = runner.turn(choose(is_new, runner.begin(task[1]), run))
+        return ending, ending.code != 0, run
+
+    def judging(_: Shared, work: tuple[Survey, Ending]) -> Verdict:
+        return judge(system, scheme, *work)
+
+    yield (first := in_one_turn(surveying, shared, given))
+    work = first.target
+    survey, endings = work.members
+    starts, endings = jax.tree.map(Member.by_column, (survey.starts, endings))
+    task = work._replace(members=(survey.site, starts))
+    state = jax.eval_shape(begin, shared.shapes, task.shapes)
+    yield Job(jax.make_jaxpr(turn)(shared.shapes, task.shapes, True, state), shared, task, work._replace(members=endings))
+    yield in_one_turn(judging, shared, work)

@@ -1,0 +1,47 @@
+"""What tells apart two models that were written in Python: the operations that their functions trace to."""
+
+import hashlib
+
+import jax
+import numpy as np
+from jax.extend.core import ClosedJaxpr
+
+from scanner.models.contract import Amount, Amounts, Model, Values
+from scanner.numerics.jaxprs import Slot, flatten
+from scanner.numerics.settings import jax_settings
+
+
+def fingerprint(model: Model) -> str | None:
+    """None for a model that cannot be traced, or that calls back into Python."""
+
+    def everything(y: Amounts, values: dict[str, Amount]) -> object:
+        def rates(y: Amounts, values: dict[str, Amount]) -> object:
+            return [field(y, Values(values)) for field in (model.field, model.new_infections) if field]
+
+        # With the derivative, since a custom rule for it does not show in the function itself.
+        return jax.jvp(rates, (y, values), (y, values)), model.admits(values)
+
+    try:
+        with jax_settings():
+            traced = jax.make_jaxpr(everything)((1.0,) * len(model.compartments), dict.fromkeys(model.parameters, 1.0))
+            text = _text(traced)
+    except Exception:  # the field is the user's code, and `probe` says what is wrong with it
+        return None
+    names = model.compartments, model.infected, model.defaults, model.transmission, model.population
+    return None if "callback" in text else hashlib.sha256(repr((names, text)).encode()).hexdigest()
+
+
+def _text(traced: ClosedJaxpr) -> str:
+    """Unlike a printed jaxpr, it has the value of every constant."""
+    graph = flatten(traced)
+    slots = [*graph.inputs, *(slot for operation in graph.operations for slot in operation.outputs)]
+    numbers = {slot: str(number) for number, slot in enumerate(slots)}
+
+    def name(slot: Slot) -> str:
+        return f"{numbers.get(slot) or np.asarray(slot.value).tobytes().hex()}:{slot.dtype}{slot.shape}"
+
+    lines = [
+        repr((each.name, each.options, *map(name, each.inputs), *map(_text, each.subprograms)))
+        for each in graph.operations
+    ]
+    return "\n".join([*lines, *map(name, graph.outputs)])

@@ -1,0 +1,340 @@
+"""The fused compiler against JAX itself, on seeded random inputs. Nothing here knows of epidemics."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from jax import lax
+
+from scanner.backends.fused.compiler import arithmetic
+from scanner.backends.fused.compiler.code import UnsupportedError
+from scanner.backends.fused.compiler.elementary import COMPOSITES
+from scanner.backends.fused.compiler.machine import Processor, Routine, assemble, host
+from scanner.backends.fused.compiler.queue import in_one_turn, write_queue
+from scanner.backends.fused.compiler.records import record_of
+from scanner.backends.fused.compiler.reductions import REDUCTIONS
+from scanner.backends.fused.compiler.shapes import SHAPES
+from scanner.numerics.jaxprs import flatten
+from scanner.numerics.settings import jax_settings
+
+ROWS = 203  # no multiple of a width
+FLOATS = ["float64", "float32"]
+
+
+@pytest.fixture(autouse=True)
+def in_double_precision():
+    with jax_settings():
+        yield
+
+
+def job_for(function, *columns):
+    source = record_of([jax.ShapeDtypeStruct(column.shape[1:], column.dtype) for column in columns])
+    return in_one_turn(lambda _, row: function(*row), record_of(()), source)
+
+
+def fused(function, *columns, width=8):
+    job, count = job_for(function, *columns), len(columns[0])
+    results, tasks = np.zeros((count, job.target.size), np.uint8), np.arange(count)[:, None] * [1, 0]
+    routine = Routine(assemble(write_queue(job, width), host()))
+    routine(np.zeros(1), job.source.pack(list(columns), count), results, tasks)
+    return job.target.unpack(results)
+
+
+def assert_as_jax(function, *columns, ulps=0, atol=0, width=8):
+    found, expected = fused(function, *columns, width=width), jax.jit(jax.vmap(function))(*columns)
+    for ours, theirs in zip(jax.tree.leaves(found), jax.tree.leaves(expected), strict=True):
+        rtol = ulps * np.finfo(ours.dtype).eps if ours.dtype.kind == "f" else 0
+        np.testing.assert_allclose(ours, np.asarray(theirs), rtol, atol, strict=True)
+
+
+def special(dtype):
+    if dtype == "bool":
+        return np.array([False, True])
+    if np.dtype(dtype).kind != "f":
+        limits = np.iinfo(dtype)
+        return np.array([0, 1, 2, 7, 31, 32, 64, limits.max, limits.min, limits.min and -1], dtype)
+    limits = np.finfo(dtype)
+    sizes = np.array([0, 0.5, 1, 1.5, 2, 2.5, 3, limits.max, limits.tiny, limits.tiny / 8, np.inf], dtype)
+    return np.concatenate([sizes, -sizes, np.array([np.nan], dtype)])
+
+
+def operands(dtype, count):
+    """Every combination of special values, and random ones."""
+    grids = np.meshgrid(*[special(dtype)] * count)
+    random = np.random.default_rng(0).normal(0, 3, (count, ROWS))
+    random = np.abs(random) if dtype.startswith("u") else random
+    return [np.concatenate([grid.ravel(), row.astype(dtype)]) for grid, row in zip(grids, random, strict=True)]
+
+
+def normal(*shape, seed=0):
+    return np.random.default_rng(seed).normal(size=(ROWS, *shape))
+
+
+def comparing(a, b):
+    return [f(a, b) for f in (lax.eq, lax.ne, lax.lt, lax.le, lax.gt, lax.ge)]
+
+
+def exact_on_floats(a, b):
+    rounded = [lax.round(a, method) for method in lax.RoundingMethod]
+    unary = [f(a) for f in (lax.neg, lax.abs, lax.sign, lax.floor, lax.ceil, lax.sqrt, lax.is_finite, lax.square)]
+    binary = [f(a, b) for f in (lax.add, lax.sub, lax.mul, lax.div, lax.max, lax.min)]
+    with_constants = jnp.maximum(a, 1), jnp.minimum(0.5, a), jnp.maximum(a, jnp.nan), lax.clamp(-b, a, b)
+    return unary, binary, rounded, with_constants, comparing(a, b), lax.stop_gradient(a) > 0
+
+
+def on_integers(a, b):
+    binary = (lax.add, lax.sub, lax.mul, lax.div, lax.rem, lax.max, lax.min, lax.shift_left)
+    signed = [lax.abs(a), lax.sign(a)] if a.dtype.kind == "i" else []
+    bitwise = a & b, a | b, a ^ b, ~a, lax.shift_right_logical(a, b)
+    return [f(a, b) for f in binary], signed, bitwise, comparing(a, b), -a, a**3, a // 3
+
+
+def on_booleans(a, b):
+    return a & b, a | b, a ^ b, ~a, a & True, a | True, a & False, a == b, jnp.where(a, b, ~b)
+
+
+def converted(a):
+    return [a.astype(dtype) for dtype in ("float64", "float32", "int64", "int32", "uint8", "bool")]
+
+
+NEAR = {
+    "exp": lax.exp,
+    "exp2": lambda x: lax.exp2(x / 8),
+    "expm1": lax.expm1,
+    "log": lax.log,
+    "tanh": lax.tanh,
+    "logistic": lax.logistic,
+    "rsqrt": lax.rsqrt,
+    "integer_pow": lambda x: (x**-3, x**5, x**0),
+}
+NEAR |= {name: getattr(lax, name) for name in sorted(arithmetic.LIBRARY - {"atan2"})}
+
+
+@pytest.mark.parametrize("dtype", FLOATS)
+def test_arithmetic_on_floats_is_exact(dtype):
+    assert_as_jax(exact_on_floats, *operands(dtype, 2))
+
+
+@pytest.mark.parametrize("dtype", ["int64", "int32", "uint8"])
+def test_integers(dtype):
+    assert_as_jax(on_integers, *operands(dtype, 2))
+
+
+def test_booleans():
+    assert_as_jax(on_booleans, *operands("bool", 2))
+
+
+@pytest.mark.parametrize("dtype", [*FLOATS, "int64", "uint8", "bool"])
+def test_conversions(dtype):
+    assert_as_jax(converted, *operands(dtype, 1))
+
+
+@pytest.mark.parametrize("name", NEAR)
+def test_elementary_functions_are_near_those_of_jax(name):
+    (x,) = operands("float64", 1)
+    # A subnormal result counts as zero. XLA's own atanh is off by 40 ulp.
+    assert_as_jax(NEAR[name], x, ulps=100 if name == "atanh" else 40, atol=np.finfo(float).tiny)
+
+
+def with_two_operands(a, b):
+    return lax.atan2(a, b), lax.rem(a, b)
+
+
+def test_functions_of_two_operands():
+    assert_as_jax(with_two_operands, normal(), normal(seed=1), ulps=2)
+
+
+def whole_range(dtype, count=200_000):
+    """Normal numbers of both signs, uniform in their bits."""
+    bits = np.random.default_rng(1).integers(0, 2**64, count, np.uint64).astype(f"u{np.dtype(dtype).itemsize}")
+    values = bits.view(dtype)
+    return values[np.abs(values) >= np.finfo(dtype).tiny]
+
+
+def assert_within_ulps(found, exact, ulps):
+    limits = np.finfo(found.dtype)
+    rounded = exact.astype(found.dtype)
+    is_regular = (np.abs(rounded) > 2 * limits.tiny) & np.isfinite(rounded)
+    assert is_regular.sum() > 1000
+    assert np.max(np.abs(found - exact)[is_regular] / np.spacing(np.abs(rounded[is_regular]))) <= ulps
+    np.testing.assert_allclose(found[~is_regular], rounded[~is_regular], atol=2 * limits.tiny)
+
+
+@pytest.mark.parametrize("dtype", FLOATS)
+@pytest.mark.parametrize(("name", "ulps"), [("exp", 2), ("log", 2), ("expm1", 3), ("log1p", 3), ("tanh", 4)])
+def test_exp_and_log_over_their_whole_range(name, ulps, dtype):
+    limits = np.finfo(dtype)
+    edge = 1.02 * np.log(limits.max)
+    dense = [np.linspace(low, high, 100_001) for low, high in ((-edge, edge), (edge - 30, edge), (-2, 2))]
+    x = np.concatenate([whole_range(dtype), *dense, [0, np.inf, -np.inf, np.nan, -1]]).astype(dtype)
+    with np.errstate(all="ignore"):
+        assert_within_ulps(fused(getattr(lax, name), x), getattr(np, name)(x.astype(np.longdouble)), ulps)
+
+
+@pytest.mark.parametrize("dtype", FLOATS)
+def test_powers_keep_their_digits_at_any_size(dtype):
+    x = np.abs(whole_range(dtype))
+    y = np.random.default_rng(2).uniform(-2, 2, len(x)).astype(dtype)
+    with np.errstate(all="ignore"):
+        assert_within_ulps(fused(lax.pow, x, y), x.astype(np.longdouble) ** y, 4)
+        x, y = (np.where(np.abs(v) < np.finfo(dtype).tiny, v * 0, v) for v in operands(dtype, 2))
+        expected = np.where(np.abs(x**y) < np.finfo(dtype).tiny, 0, x**y)
+    np.testing.assert_allclose(fused(lax.pow, x, y), expected, rtol=20 * np.finfo(dtype).eps)
+
+
+def test_the_callers_rounding_of_subnormal_numbers_is_restored():
+    tiny = np.array([1e-300])
+    assert fused(lambda x: x * 1e-20, tiny) == 0
+    assert tiny * 1e-20 > 0
+
+
+def moving(m):
+    rows, columns = m.shape
+    return (
+        (m.T, m[::-1], m[1:, ::2], m.reshape(columns, rows), m.reshape(1, -1, 1), m[1], m[None][0], jnp.tile(m, 2)),
+        (jnp.concatenate([m, -m], axis=1), jnp.stack([m, m * m], axis=1), jnp.split(m, [1]), jnp.unstack(m)),
+        (lax.pad(m, 7.0, [(1, 0, 0), (0, 2, 1)]), m + jnp.eye(rows, columns), m[:, :1] - m[:1], m * np.arange(columns)),
+        (m[np.array([1, 0, 1])], m.at[1].set(3.0), m.at[np.array([0, 0]), 1].add(m[1, :2]), jnp.diag(m)),
+        (m[:0], jnp.concatenate([m[:0], m]), m > 0, lax.bitcast_convert_type(m, "int64") >= 0),
+    )
+
+
+def reducing(m):
+    along = [(f(m), f(m, axis=0), f(m, axis=1)) for f in (jnp.sum, jnp.prod, jnp.max, jnp.min, jnp.argmax, jnp.argmin)]
+    running = [f(m, axis=1, reverse=f is lax.cummax) for f in (lax.cumsum, lax.cumprod, lax.cummax, lax.cummin)]
+    products = m @ m.T, m[0] @ m[1], jnp.einsum("ij,ik->ikj", m, m), jnp.einsum("ij,ij->j", m, m)
+    return along, running, products, (m > 2).any(axis=1), (m > -2).all(), m[:0].sum(), (m > 0).sum()
+
+
+def indexing(m, i):
+    window = lax.dynamic_slice(m, (i, i - 1), (1, 2))
+    return m[i], window, lax.dynamic_update_slice(m, -window, (i + 1, 1)), lax.select_n(jnp.clip(i, 0, 2), m, -m, m * m)
+
+
+# Unrolled, and as loops.
+MATRICES = pytest.mark.parametrize("shape", [(2, 3), (4, 25)])
+
+
+@MATRICES
+def test_moving_elements(shape):
+    assert_as_jax(moving, normal(*shape), atol=1e-15)
+
+
+@MATRICES
+def test_reductions(shape):
+    m = normal(*shape)
+    m[20:60, 0, 2], m[60:80], m[80:90] = np.inf, m[60:80].round(), -np.inf
+    assert_as_jax(reducing, m, ulps=100, atol=1e-13)
+    m[:40, 1, 1] = np.nan  # against NumPy, since XLA's long maxima lose a NaN
+    for name in ("max", "min", "argmax", "argmin"):
+        found = fused(partial(getattr(jnp, name), axis=1), m)
+        np.testing.assert_array_equal(found, getattr(np, name)(m, axis=2))
+
+
+@MATRICES
+def test_indices_that_differ_between_lanes(shape):
+    assert_as_jax(indexing, normal(*shape), np.random.default_rng(3).integers(0, 5, ROWS))
+
+
+def collatz(n):
+    def step(carry):
+        n, count = carry
+        return lax.cond(n % 2 == 0, lambda: n // 2, lambda: 3 * n + 1), count + 1
+
+    return lax.while_loop(lambda carry: carry[0] != 1, step, (n, 0))[1]
+
+
+def nested(n, v):
+    """`collatz` never ends below 1, so a lane that is not masked would hang."""
+
+    def outer(carry):
+        k, a, b = carry
+        steps = lax.cond(k > 0, collatz, lambda k: -k, k)
+        branches = [lambda: a + steps, lambda: a[::-1], lambda: lax.fori_loop(0, k % 5, lambda i, a: a - i, a)]
+        return k - 7, b[::-1], lax.switch(k % 3, branches)
+
+    return lax.while_loop(lambda carry: carry[0] > -10, outer, (n, v, -v))
+
+
+@pytest.mark.parametrize(("length", "width"), [(3, 2), (3, 32), (50, 8)])
+def test_nested_loops_and_branches_with_diverging_lanes(length, width):
+    n, v = np.random.default_rng(4).integers(-20, 60, ROWS), normal(length).round()
+    found = fused(nested, n, v, width=width)
+    for ours, theirs in zip(found, lax.map(lambda row: nested(*row), (n, v)), strict=True):
+        np.testing.assert_array_equal(ours, theirs)
+
+
+@MATRICES
+@pytest.mark.parametrize("options", [{}, {"reverse": True}, {"unroll": True}])
+def test_scans(shape, options):
+    def scanning(m):
+        def step(carry, row):
+            count, a, b = carry
+            return (count + 1, b + row, a), (a * m[count], b.sum())
+
+        return lax.scan(step, (0, m[0], m[1]), m, **options)
+
+    assert_as_jax(scanning, normal(*shape), ulps=8, atol=1e-13)
+
+
+@jax.jit
+def long_function(v, n):
+    for _ in range(12):
+        v = jnp.tanh(v + jnp.exp(-v * v).sum()) - v / 2
+    return v, collatz(n)
+
+
+@pytest.mark.parametrize("length", [2, 40])
+def test_a_long_function_is_compiled_once_for_all_its_calls(length):
+    def calling(v, n):
+        return long_function(v, n), long_function(-v, n + 1), jax.grad(lambda v: jax.checkpoint(jnp.sum)(v * v))(v)
+
+    columns = normal(length), np.arange(1, ROWS + 1)
+    assert_as_jax(calling, *columns, atol=1e-11)
+    assert str(write_queue(job_for(calling, *columns), 8)).count("define internal void") == 1
+
+
+def test_these_tests_reach_every_primitive():
+    x, m = np.float64(1), np.ones((2, 3))
+    cases = [(exact_on_floats, x, x), (on_integers, 1, 1), (with_two_operands, x, x), (moving, m), (reducing, m)]
+    cases += [(indexing, m, 1), (lax.pow, x, x), (lax.log1p, x), *((function, x) for function in NEAR.values())]
+    graphs = [flatten(jax.make_jaxpr(function)(*arguments)) for function, *arguments in cases]
+    reached = {operation.name for graph in graphs for operation in graph.operations}
+    assert {*SHAPES, *REDUCTIONS, *COMPOSITES, *arithmetic.BINARY, *arithmetic.LIBRARY} - reached == set()
+
+
+@pytest.mark.parametrize(
+    ("function", "name"),
+    [
+        (jnp.sort, "sort"),
+        (lambda v: v[jnp.argmax(v)[None]], "gather at computed indices"),
+        (lambda v: (v * 1j).real, "complex"),
+        (lambda v: (jax.debug.print("{}", v), v), "debug_"),
+    ],
+)
+def test_what_has_no_translation_is_named(function, name):
+    with pytest.raises(UnsupportedError, match=name):
+        fused(function, normal(3))
+
+
+@pytest.mark.parametrize(
+    ("processor", "machine"),
+    [
+        (Processor("x86_64-unknown-linux-gnu", "skylake-avx512", "+avx512f"), 62),
+        (Processor("x86_64-unknown-linux-gnu", "znver3", "+avx"), 62),
+        (Processor("aarch64-unknown-linux-gnu", "neoverse-n1"), 183),
+    ],
+)
+def test_a_whole_pass_compiles_for_other_processors(processor, machine):
+    from scanner.backends.classifier import Classifier
+    from scanner.backends.fused.kernel import compile_pass
+    from scanner.models import built_in
+
+    classifier = Classifier(built_in("saturated"))
+    stage, given = classifier.passes[0], dict.fromkeys(classifier.defaults, np.float64())
+    compiling = partial(compile_pass, classifier.system, stage.scheme)
+    program = compiling(record_of(classifier.shared(stage)), record_of(given), processor)
+    assert [binary.code[18] for binary in program.binaries] == [machine] * 3  # ELF's code for the architecture
+    assert program.binaries[1].width % processor.doubles == 0

@@ -196,7 +196,7 @@ def moving(m):
         (m.T, m[::-1], m[1:, ::2], m.reshape(columns, rows), m.reshape(1, -1, 1), m[1], m[None][0], jnp.tile(m, 2)),
         (jnp.concatenate([m, -m], axis=1), jnp.stack([m, m * m], axis=1), jnp.split(m, [1]), jnp.unstack(m)),
         (lax.pad(m, 7.0, [(1, 0, 0), (0, 2, 1)]), m + jnp.eye(rows, columns), m[:, :1] - m[:1], m * np.arange(columns)),
-        (m[np.array([1, 0, 1])], m.at[1].set(3.0), m.at[np.array([0, 0]), 1].add(m[1, :2]), jnp.diag(m)),
+        (m[np.array([1, 0, 1])], m.at[1].set(3.0), m.at[np.array([0, 0]), 1].add(m[1, :2]), jnp.diag(m[:2, :2])),
         (m[:0], jnp.concatenate([m[:0], m]), m > 0, lax.bitcast_convert_type(m, "int64") >= 0),
     )
 

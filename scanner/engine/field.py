@@ -40,14 +40,15 @@ class Jacobian(NamedTuple):
     def resolve(self, shift: float | Scalar, vector: Vector) -> Vector:
         """(shift - block)⁻¹ vector."""
         if isinstance(self.block, tuple):
-            return tuple(v / (shift - d) for v, d in zip(vector, self.block, strict=True))
+            # The reciprocals are shared by all solves with one shift, and divisions are slow.
+            return tuple(v * (1 / (shift - d)) for v, d in zip(vector, self.block, strict=True))
         resolvent, _ = inverse(shift * jnp.eye(len(vector)) - self.block)
         return tuple((resolvent * jnp.stack(vector)).sum(axis=1))
 
     def solve(self, shift: float | Scalar, vector: State) -> State:
         """(shift - whole Jacobian)⁻¹ vector, by the Schur complement of the block."""
         direct, response = self.resolve(shift, vector.x), self.resolve(shift, self.push)
-        u = (vector.u + dot(self.pull, direct)) / (shift - self.corner - dot(self.pull, response))
+        u = (vector.u + dot(self.pull, direct)) * (1 / (shift - self.corner - dot(self.pull, response)))
         return State(moved(direct, u, response), u)
 
     @property
@@ -60,6 +61,7 @@ class Jacobian(NamedTuple):
         """How the growth rate at rest changes with u. Where it is positive, an equilibrium is a saddle."""
         return self.corner + dot(self.pull, self.tangent)
 
+    @jax.jit
     def is_stable(self, rate: float | Scalar) -> Flag:
         """`rate` is a typical size of the slow eigenvalues."""
         if isinstance(self.block, tuple):
@@ -87,7 +89,10 @@ class Jacobian(NamedTuple):
 @jax.tree_util.register_pytree_node_class
 @dataclass(frozen=True)
 class VectorField:
-    """A system with the values of its parameters and constants, and the population that sets its scale."""
+    """A system with the values of its parameters and constants, and the population that sets its scale.
+
+    Methods that are used in many places are jitted, so that they are traced once and compiled once.
+    """
 
     system: System
     values: dict[str, Amount]
@@ -100,8 +105,13 @@ class VectorField:
     def tree_unflatten(cls, system: System, leaves: tuple[dict[str, Amount], Amount]) -> "VectorField":
         return cls(system, *leaves)
 
+    @jax.jit
     def rates(self, x: Vector, level: Scalar) -> tuple[Vector, Scalar]:
         return self.system.rates(x, level, Values(self.values))
+
+    @jax.jit
+    def r0(self, free: Vector) -> Scalar:
+        return self.system.r0(free, Values(self.values))
 
     def velocity(self, state: State) -> State:
         return State(*self.rates(state.x, level_of(state.u)))
@@ -117,6 +127,7 @@ class VectorField:
     def norm(self, x: Vector) -> Scalar:
         return jnp.abs(self.in_units(x)[0]) if self.system.dimension == 1 else jnp.sqrt(self.square_norm(x))
 
+    @jax.jit
     def jacobian(self, x: Vector, level: Scalar) -> Jacobian:
         push, corner = jax.jvp(lambda at: self.rates(x, at), (level,), (level,))[1]
         if self.system.is_arrow:
@@ -126,6 +137,7 @@ class VectorField:
         rows, pull = jax.jacfwd(lambda at: self.rates(tuple(at), level))(jnp.stack(x))
         return Jacobian(jnp.stack(rows), push, tuple(pull), corner)
 
+    @jax.jit
     def rest(self, guess: Vector, level: Scalar) -> tuple[Vector, Flag]:
         """Where x stands still while the level is held, and whether Newton's method found it."""
 

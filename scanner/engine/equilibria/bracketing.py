@@ -108,7 +108,7 @@ def bracket_roots(field: VectorField, free: DiseaseFree, slots: int) -> Roots:
             is_done=is_complete | (is_narrow & ~accepted) | (march.samples >= MOST_SAMPLES),
         )
 
-    floor = jnp.asarray(FLOOR)
+    floor = jnp.float64(FLOOR)
     first = kept(Sample(floor, free.x, free.growth, jnp.zeros(())))
     empty = (Bracket(floor, floor, first.x),) * slots
     none, no = jnp.zeros((), jnp.int32), jnp.zeros((), bool)

@@ -47,21 +47,21 @@ def find_disease_free(
         x, found = _relax(field, x)
 
     def growth_with(rate: Scalar) -> Scalar:
-        return replace(field, values=values | {system.transmission: rate}).rates(x, jnp.asarray(FLOOR))[1]
+        return replace(field, values=values | {system.transmission: rate}).rates(x, jnp.float64(FLOOR))[1]
 
     growth, gain = jax.jvp(growth_with, (transmission,), (transmission,))
     found &= field.population > 0
     reason = jnp.select(
         [~is_inside, ~found, ~reached], [Reason.outside_domain, Reason.no_free_state, Reason.unreachable_R0]
     )
-    r0 = jnp.where(jnp.isnan(r0), system.r0(x, Values(values)), r0)
+    r0 = jnp.where(jnp.isnan(r0), field.r0(x), r0)
     r0 = jnp.where((transmission == 0) & (jnp.abs(r0) < 1e-12), 0, r0)  # what rounding leaves
     return field, DiseaseFree(x, r0, growth, jnp.abs(gain) + jnp.abs(growth), reason)
 
 
 def _relax(field: VectorField, x: Vector) -> tuple[Vector, Flag]:
     """Where x goes without infection, and whether it arrives at an attracting state."""
-    floor = jnp.asarray(FLOOR)
+    floor = jnp.float64(FLOOR)
     if not field.system.is_affine:
         x = _continue_in_time(field, x)
     x = field.rest(field.rest(x, floor)[0], floor)[0]
@@ -75,7 +75,7 @@ def _relax(field: VectorField, x: Vector) -> tuple[Vector, Flag]:
 
 def _continue_in_time(field: VectorField, x: Vector) -> Vector:
     """Implicit Euler steps that grow into Newton steps, and so end on an attracting state, not just any."""
-    floor = jnp.asarray(FLOOR)
+    floor = jnp.float64(FLOOR)
 
     def block_at(x: Vector) -> Matrix:
         block = field.jacobian(x, floor).block
@@ -100,7 +100,7 @@ def _transmission(field: VectorField, free: Vector, wanted: Scalar) -> tuple[Sca
     name = field.system.transmission
 
     def r0_at(rate: Scalar) -> Scalar:
-        return field.system.r0(free, Values(field.values | {name: rate}))
+        return replace(field, values=field.values | {name: rate}).r0(free)
 
     # R0 may be a difference of terms near 1, so a tiny one is reached by a power law from a small one.
     target = jnp.where(wanted < SMALL_R0, SMALL_R0, wanted)

@@ -197,6 +197,9 @@ def rule_for(code: Code, operation: Operation) -> Callable[..., Register]:
         return partial(intrinsic, code, name)
     if name == "round":
         return partial(intrinsic, code, "roundeven" if options["rounding_method"] else "round")
+    if name == "platform_index":  # the last entry is the default
+        own = [number for number, names in enumerate(options["platforms"]) if not names or "cpu" in names]
+        return partial(code.constant, own[0], operation.dtype)
     rules: dict[str, Callable[..., Register]] = {
         "max": partial(extreme, code, "gt"),
         "min": partial(extreme, code, "lt"),

@@ -15,14 +15,11 @@ from jax import Array, lax
 LN2_HIGH, LN2_LOW = 0.693145751953125, 1.42860682030941723212e-6
 
 
-def _polynomial(coefficients: Sequence[float], x: Array) -> Array:
-    """Odd and even terms apart, so that the processor works on both at once."""
-
-    def horner(part: Sequence[float]) -> Array | float:
-        return part[0] + square * horner(part[1:]) if part[1:] else part[0]
-
-    square = x * x
-    return horner(coefficients[::2]) + x * horner(coefficients[1::2])
+def _polynomial(coefficients: Sequence[float | Array], x: Array) -> Array:
+    """By Estrin's scheme, whose pairs the processor works on at once."""
+    pairs = [low + x * high for low, high in zip(coefficients[::2], coefficients[1::2], strict=False)]
+    terms = [*pairs, *coefficients[2 * len(pairs) :]]
+    return _polynomial(terms, x * x) if len(terms) > 1 else pairs[0]
 
 
 def _bits(x: Array) -> Array:
@@ -47,7 +44,7 @@ def _exponential_parts(x: Array) -> tuple[Array, Array, Array]:
 
 def exp(x: Array) -> Array:
     series, power, doubling = _exponential_parts(x)
-    return (1 + series) * power * doubling
+    return (series * power + power) * doubling
 
 
 def expm1(x: Array) -> Array:

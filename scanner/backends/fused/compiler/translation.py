@@ -125,12 +125,17 @@ class Translator:
         else:
             carry = Carry(code, values)
             with code.counting(length) as index:
-                carry.write(step(index, carry.read()))
+                values = carry.read()
+                # A counter is the same in all lanes, which makes an index of it cheap.
+                values[:1] = [_counted(code, inputs[first], index)] if count and _begins_with_counter(body, first) else values[:1]
+                carry.write(step(index, values))
             values = carry.read()
         return values + [stack.read() for stack in stacks]
 
     def _cond(self, code: Code, operation: Operation, mask: Register, inputs: list[Tensor]) -> list[Tensor]:
         which = inputs[0].at(())
+        if which.constant is not None:
+            return self.run(code, self.graph_of(operation.options["branches"][which.constant]), mask, inputs[1:])
         carry = Carry(code, [zeros(code, slot.shape, slot.dtype) for slot in operation.outputs])
         for number, branch in enumerate(operation.options["branches"]):
             wanted = binary(code, "and", mask, binary(code, "eq", which, code.constant(number, which.dtype)))
@@ -165,7 +170,7 @@ class Translator:
             return False
         graph = self.graph_of(traced)
         numbers = sum(np.prod(slot.shape) for slot in (*graph.needed.intersection(graph.inputs), *graph.outputs))
-        return bool(length > LEAST_FOR_EACH_NUMBER * min(numbers, 100))
+        return bool(length > LEAST_FOR_EACH_NUMBER * min(numbers, 50))
 
     def _estimate_length(self, traced: ClosedJaxpr) -> int:
         """In instructions."""
@@ -176,8 +181,24 @@ class Translator:
             elif operation.name not in SHAPES and operation.outputs:
                 shape = max((slot.shape for slot in (*operation.inputs, *operation.outputs)), key=np.prod)
                 each = 30 if operation.name in ("exp", "log", "pow") else 1
-                length += each * (int(np.prod(shape)) if is_small(shape) else 8)
+                length += each * (int(np.prod(shape)) if is_small(shape) else 30)
         return length
+
+
+def _begins_with_counter(body: Graph, consts: int) -> bool:
+    """Whether the first carry of a scan only goes up by one, as in `fori_loop`."""
+    return any(
+        operation.name == "add"
+        and operation.outputs[0] is body.outputs[0]
+        and operation.inputs[0] in body.inputs[consts : consts + 1]
+        and (operation.dtype.kind, operation.shape) == ("i", ())
+        and operation.inputs[1].value == 1
+        for operation in body.operations
+    )
+
+
+def _counted(code: Code, first: Tensor, turn: Position) -> Tensor:
+    return scalar(code, binary(code, "add", first.at(()), arithmetic.convert(code, code.splat(turn), first.dtype)))
 
 
 def zeros(code: Code, shape: tuple[int, ...], dtype: np.dtype) -> Tensor:

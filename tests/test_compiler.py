@@ -65,7 +65,9 @@ def operands(dtype, count):
     grids = np.meshgrid(*[special(dtype)] * count)
     random = np.random.default_rng(0).normal(0, 3, (count, ROWS))
     random = np.abs(random) if dtype.startswith("u") else random
-    return [np.concatenate([grid.ravel(), row.astype(dtype)]) for grid, row in zip(grids, random, strict=True)]
+    return [
+        np.concatenate([grid.ravel(), row.astype(dtype)]) for grid, row in zip(grids, random, strict=True)
+    ]
 
 
 def normal(*shape, seed=0):
@@ -78,7 +80,9 @@ def comparing(a, b):
 
 def exact_on_floats(a, b):
     rounded = [lax.round(a, method) for method in lax.RoundingMethod]
-    unary = [f(a) for f in (lax.neg, lax.abs, lax.sign, lax.floor, lax.ceil, lax.sqrt, lax.is_finite, lax.square)]
+    unary = [
+        f(a) for f in (lax.neg, lax.abs, lax.sign, lax.floor, lax.ceil, lax.sqrt, lax.is_finite, lax.square)
+    ]
     binary = [f(a, b) for f in (lax.add, lax.sub, lax.mul, lax.div, lax.max, lax.min)]
     with_constants = jnp.maximum(a, 1), jnp.minimum(0.5, a), jnp.maximum(a, jnp.nan), lax.clamp(-b, a, b)
     return unary, binary, rounded, with_constants, comparing(a, b), lax.stop_gradient(a) > 0
@@ -148,7 +152,9 @@ def test_functions_of_two_operands():
 
 def whole_range(dtype, count=200_000):
     """Normal numbers of both signs, uniform in their bits."""
-    bits = np.random.default_rng(1).integers(0, 2**64, count, np.uint64).astype(f"u{np.dtype(dtype).itemsize}")
+    bits = (
+        np.random.default_rng(1).integers(0, 2**64, count, np.uint64).astype(f"u{np.dtype(dtype).itemsize}")
+    )
     values = bits.view(dtype)
     return values[np.abs(values) >= np.finfo(dtype).tiny]
 
@@ -193,24 +199,53 @@ def test_the_callers_rounding_of_subnormal_numbers_is_restored():
 def moving(m):
     rows, columns = m.shape
     return (
-        (m.T, m[::-1], m[1:, ::2], m.reshape(columns, rows), m.reshape(1, -1, 1), m[1], m[None][0], jnp.tile(m, 2)),
+        (
+            m.T,
+            m[::-1],
+            m[1:, ::2],
+            m.reshape(columns, rows),
+            m.reshape(1, -1, 1),
+            m[1],
+            m[None][0],
+            jnp.tile(m, 2),
+        ),
         (jnp.concatenate([m, -m], axis=1), jnp.stack([m, m * m], axis=1), jnp.split(m, [1]), jnp.unstack(m)),
-        (lax.pad(m, 7.0, [(1, 0, 0), (0, 2, 1)]), m + jnp.eye(rows, columns), m[:, :1] - m[:1], m * np.arange(columns)),
-        (m[np.array([1, 0, 1])], m.at[1].set(3.0), m.at[np.array([0, 0]), 1].add(m[1, :2]), jnp.diag(m[:2, :2])),
+        (
+            lax.pad(m, 7.0, [(1, 0, 0), (0, 2, 1)]),
+            m + jnp.eye(rows, columns),
+            m[:, :1] - m[:1],
+            m * np.arange(columns),
+        ),
+        (
+            m[np.array([1, 0, 1])],
+            m.at[1].set(3.0),
+            m.at[np.array([0, 0]), 1].add(m[1, :2]),
+            jnp.diag(m[:2, :2]),
+        ),
         (m[:0], jnp.concatenate([m[:0], m]), m > 0, lax.bitcast_convert_type(m, "int64") >= 0),
     )
 
 
 def reducing(m):
-    along = [(f(m), f(m, axis=0), f(m, axis=1)) for f in (jnp.sum, jnp.prod, jnp.max, jnp.min, jnp.argmax, jnp.argmin)]
-    running = [f(m, axis=1, reverse=f is lax.cummax) for f in (lax.cumsum, lax.cumprod, lax.cummax, lax.cummin)]
+    along = [
+        (f(m), f(m, axis=0), f(m, axis=1))
+        for f in (jnp.sum, jnp.prod, jnp.max, jnp.min, jnp.argmax, jnp.argmin)
+    ]
+    running = [
+        f(m, axis=1, reverse=f is lax.cummax) for f in (lax.cumsum, lax.cumprod, lax.cummax, lax.cummin)
+    ]
     products = m @ m.T, m[0] @ m[1], jnp.einsum("ij,ik->ikj", m, m), jnp.einsum("ij,ij->j", m, m)
     return along, running, products, (m > 2).any(axis=1), (m > -2).all(), m[:0].sum(), (m > 0).sum()
 
 
 def indexing(m, i):
     window = lax.dynamic_slice(m, (i, i - 1), (1, 2))
-    return m[i], window, lax.dynamic_update_slice(m, -window, (i + 1, 1)), lax.select_n(jnp.clip(i, 0, 2), m, -m, m * m)
+    return (
+        m[i],
+        window,
+        lax.dynamic_update_slice(m, -window, (i + 1, 1)),
+        lax.select_n(jnp.clip(i, 0, 2), m, -m, m * m),
+    )
 
 
 # Unrolled, and as loops.
@@ -252,7 +287,11 @@ def nested(n, v):
     def outer(carry):
         k, a, b = carry
         steps = lax.cond(k > 0, collatz, lambda k: -k, k)
-        branches = [lambda: a + steps, lambda: a[::-1], lambda: lax.fori_loop(0, k % 5, lambda i, a: a - i, a)]
+        branches = [
+            lambda: a + steps,
+            lambda: a[::-1],
+            lambda: lax.fori_loop(0, k % 5, lambda i, a: a - i, a),
+        ]
         return k - 7, b[::-1], lax.switch(k % 3, branches)
 
     return lax.while_loop(lambda carry: carry[0] > -10, outer, (n, v, -v))
@@ -289,7 +328,11 @@ def long_function(v, n):
 @pytest.mark.parametrize("length", [2, 40])
 def test_a_long_function_is_compiled_once_for_all_its_calls(length):
     def calling(v, n):
-        return long_function(v, n), long_function(-v, n + 1), jax.grad(lambda v: jax.checkpoint(jnp.sum)(v * v))(v)
+        return (
+            long_function(v, n),
+            long_function(-v, n + 1),
+            jax.grad(lambda v: jax.checkpoint(jnp.sum)(v * v))(v),
+        )
 
     columns = normal(length), np.arange(1, ROWS + 1)
     assert_as_jax(calling, *columns, atol=1e-11)
@@ -298,8 +341,19 @@ def test_a_long_function_is_compiled_once_for_all_its_calls(length):
 
 def test_these_tests_reach_every_primitive():
     x, m = np.float64(1), np.ones((2, 3))
-    cases = [(exact_on_floats, x, x), (on_integers, 1, 1), (with_two_operands, x, x), (moving, m), (reducing, m)]
-    cases += [(indexing, m, 1), (lax.pow, x, x), (lax.log1p, x), *((function, x) for function in NEAR.values())]
+    cases = [
+        (exact_on_floats, x, x),
+        (on_integers, 1, 1),
+        (with_two_operands, x, x),
+        (moving, m),
+        (reducing, m),
+    ]
+    cases += [
+        (indexing, m, 1),
+        (lax.pow, x, x),
+        (lax.log1p, x),
+        *((function, x) for function in NEAR.values()),
+    ]
     graphs = [flatten(jax.make_jaxpr(function)(*arguments)) for function, *arguments in cases]
     reached = {operation.name for graph in graphs for operation in graph.operations}
     assert {*SHAPES, *REDUCTIONS, *COMPOSITES, *arithmetic.BINARY, *arithmetic.LIBRARY} - reached == set()
@@ -336,5 +390,7 @@ def test_a_whole_pass_compiles_for_other_processors(processor, machine):
     stage, given = classifier.passes[0], dict.fromkeys(classifier.defaults, np.float64())
     compiling = partial(compile_pass, classifier.system, stage.scheme)
     program = compiling(record_of(classifier.shared(stage)), record_of(given), processor)
-    assert [binary.code[18] for binary in program.binaries] == [machine] * 3  # ELF's code for the architecture
+    assert [binary.code[18] for binary in program.binaries] == [
+        machine
+    ] * 3  # ELF's code for the architecture
     assert program.binaries[1].width % processor.doubles == 0

@@ -72,7 +72,9 @@ class Classifier:
 
     def completed(self, columns: Given) -> Columns:
         """A whole column for each parameter and for R0."""
-        given = [np.atleast_1d(np.asarray(columns.get(name, at), float)) for name, at in self.defaults.items()]
+        given = [
+            np.atleast_1d(np.asarray(columns.get(name, at), float)) for name, at in self.defaults.items()
+        ]
         return dict(zip(self.defaults, np.broadcast_arrays(*given), strict=True))
 
     def _through(self, passes: list[Pass], columns: Given, with_details: bool) -> Columns:
@@ -95,7 +97,9 @@ class Classifier:
         except UnsupportedError as error:
             if self.system not in _untranslatable:
                 _untranslatable.add(self.system)
-                notice(f"The fused back end lacks {error}, so {self.model_name} runs on XLA, which is slower.")
+                notice(
+                    f"The fused back end lacks {error}, so {self.model_name} runs on XLA, which is slower."
+                )
             self.backend = XlaBackend(self.system, self.model_name, self.device)
             return self._run(stage, columns, with_details)
         for verdicts, lane_steps in batches:
@@ -110,7 +114,10 @@ class Classifier:
         capacity = self.capacity(stage, total)
         return [
             self.backend.classify(
-                stage.scheme, shared, {name: column[at : at + capacity] for name, column in columns.items()}, capacity
+                stage.scheme,
+                shared,
+                {name: column[at : at + capacity] for name, column in columns.items()},
+                capacity,
             )
             for at in range(0, total, capacity)
         ]

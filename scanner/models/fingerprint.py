@@ -23,7 +23,9 @@ def fingerprint(model: Model) -> str | None:
 
     try:
         with jax_settings():
-            traced = jax.make_jaxpr(everything)((1.0,) * len(model.compartments), dict.fromkeys(model.parameters, 1.0))
+            traced = jax.make_jaxpr(everything)(
+                (1.0,) * len(model.compartments), dict.fromkeys(model.parameters, 1.0)
+            )
             text = _text(traced)
     except Exception:  # the field is the user's code, and `probe` says what is wrong with it
         return None

@@ -78,11 +78,17 @@ def flatten(traced: ClosedJaxpr, stays_a_call: Callable[[ClosedJaxpr], bool] = l
 
         def slot_of(atom: Literal | Var) -> Slot:
             if isinstance(atom, Literal):
-                return literals.setdefault((np.asarray(atom.val).tobytes(), atom.aval), Slot(atom.aval, atom.val))
+                return literals.setdefault(
+                    (np.asarray(atom.val).tobytes(), atom.aval), Slot(atom.aval, atom.val)
+                )
             return slots[atom]
 
         for equation in jaxpr.eqns:
-            name, options, inputs = equation.primitive.name, equation.params, list(map(slot_of, equation.invars))
+            name, options, inputs = (
+                equation.primitive.name,
+                equation.params,
+                list(map(slot_of, equation.invars)),
+            )
             if name in CALLS and not (name == "jit" and stays_a_call(options["jaxpr"])):
                 outputs = inline(options[CALLS[name]], inputs)
             else:

@@ -26,7 +26,10 @@ def inverse(matrix: Matrix) -> tuple[Matrix, Scalar]:
         value = entries[best]
         pivot = work[best] * (1 / value)
         is_best = (rows == best)[:, None]  # that row takes the place of the one that the pivot replaces
-        rest = jnp.where(is_best, work[column], work) - jnp.where(is_best, entries[column], entries[:, None]) * pivot
+        rest = (
+            jnp.where(is_best, work[column], work)
+            - jnp.where(is_best, entries[column], entries[:, None]) * pivot
+        )
         sign *= jnp.sign(value) * jnp.where(best == column, 1, -1)
         return jnp.where((rows == column)[:, None], pivot, rest), sign
 

@@ -1,6 +1,5 @@
 """Passes as fused machine code, which takes batches of any size."""
 
-import os
 import pickle
 from typing import NamedTuple
 
@@ -42,7 +41,9 @@ class FusedBackend:
         recipe = _FusedRecipe(self.system, scheme, *records, subject_of(self.model_name, scheme))
         return recipe.use(lambda loaded: self._classify(loaded, scheme, *tables))
 
-    def _classify(self, loaded: LoadedProgram, scheme: Scheme, shared: np.ndarray, given: np.ndarray) -> Batch:
+    def _classify(
+        self, loaded: LoadedProgram, scheme: Scheme, shared: np.ndarray, given: np.ndarray
+    ) -> Batch:
         program, (survey, follow, judge), count = loaded.program, loaded.routines, len(given)
         if len(self._work) < count * program.work_size:
             self._work = np.empty(count * program.work_size, np.uint8)
@@ -60,7 +61,7 @@ class FusedBackend:
 class _FusedRecipe(Recipe[LoadedProgram]):
     def __init__(self, system: System, scheme: Scheme, shared: Record, given: Record, subject: str) -> None:
         self.parts = system, scheme, shared, given, host()
-        self.key = system.identity or system, repr(self.parts[1:]), llvmlite.__version__, os.environ.get("W")
+        self.key = system.identity or system, repr(self.parts[1:]), llvmlite.__version__
         self.is_lasting, self.subject = bool(system.identity), subject
 
     def compile(self) -> LoadedProgram:

@@ -23,10 +23,14 @@ from scanner.numerics.trees import choose
 from scanner.numerics.types import Flag, Scalar
 
 
-def compile_pass(system: System, scheme: Scheme, shared: Record, given: Record, processor: Processor) -> Program:
+def compile_pass(
+    system: System, scheme: Scheme, shared: Record, given: Record, processor: Processor
+) -> Program:
     with ThreadPoolExecutor(1) as assembler:  # LLVM works on one stage while the next is traced
         jobs, binaries = [], []
-        for job, width in zip(_jobs(system, scheme, shared, given), widths(system, scheme, processor), strict=True):
+        for job, width in zip(
+            _jobs(system, scheme, shared, given), widths(system, scheme, processor), strict=True
+        ):
             jobs.append(job)
             binaries.append(assembler.submit(assemble, write_queue(job, width), processor))
         work, verdict = jobs[0].target, jobs[2].target
@@ -55,5 +59,10 @@ def _jobs(system: System, scheme: Scheme, shared: Record, given: Record) -> Iter
     starts, endings = jax.tree.map(Member.by_column, (survey.starts, endings))
     task = work._replace(members=(survey.site, starts))
     state = jax.eval_shape(begin, shared.shapes, task.shapes)
-    yield Job(jax.make_jaxpr(turn)(shared.shapes, task.shapes, True, state), shared, task, work._replace(members=endings))
+    yield Job(
+        jax.make_jaxpr(turn)(shared.shapes, task.shapes, True, state),
+        shared,
+        task,
+        work._replace(members=endings),
+    )
     yield in_one_turn(judging, shared, work)

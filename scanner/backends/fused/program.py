@@ -27,10 +27,8 @@ def widths(system: System, scheme: Scheme, processor: Processor) -> tuple[int, i
     A step is one long chain of operations, so several registers side by side keep the processor busy while
     each waits. A larger model has that independent work in itself, and more lanes would only spill.
     """
-    import os
     lanes = processor.doubles
-    if "W" in os.environ:
-        return (*(lanes * int(k) for k in os.environ["W"].split(",")), lanes) if not scheme.is_thorough else (lanes,) * 3
     if scheme.is_thorough:  # it has few points, and compiles faster so
         return lanes, lanes, lanes
-    return lanes, lanes * (4 if system.dimension == 1 else 2), lanes
+    paired = 2 * lanes if system.dimension * lanes <= 32 else lanes
+    return paired, 4 * lanes if system.dimension == 1 else paired, lanes

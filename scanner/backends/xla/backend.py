@@ -34,7 +34,9 @@ class XlaBackend:
             return partial(classify_batch, self.system, scheme, plan)
 
         identity, subject = self.system.identity, subject_of(self.model_name, scheme) + " with XLA"
-        kernel = executable((identity or self.system, scheme, plan), bool(identity), build, self.device, subject)
+        kernel = executable(
+            (identity or self.system, scheme, plan), bool(identity), build, self.device, subject
+        )
         # Repeats fill the batch, since padding must not slow a survey.
         padded = {name: np.resize(column, capacity) for name, column in given.items()}
         verdicts, lane_steps = jax.device_get(kernel(shared, padded, np.int32(count)))

@@ -17,7 +17,11 @@ from scanner.backends.cache import Recipe, Result
 
 
 def executable(
-    name: Hashable, is_lasting: bool, build: Callable[[], Callable[..., Result]], device: jax.Device, subject: str = ""
+    name: Hashable,
+    is_lasting: bool,
+    build: Callable[[], Callable[..., Result]],
+    device: jax.Device,
+    subject: str = "",
 ) -> Callable[..., Result]:
     """The function that `build` returns, compiled for the shapes that it is called with.
 

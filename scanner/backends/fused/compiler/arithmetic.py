@@ -127,7 +127,9 @@ def absolute(code: Code, value: Register) -> Register:
 def intrinsic(code: Code, name: str, value: Register, dtype: np.dtype | None = None) -> Register:
     """`dtype` is that of the result, where it is not the operand's."""
     dtypes = [value.dtype] if dtype is None else [dtype, value.dtype]
-    suffix = "".join(f".v{code.width}{'f' if each.kind == 'f' else 'i'}{8 * each.itemsize}" for each in dtypes)
+    suffix = "".join(
+        f".v{code.width}{'f' if each.kind == 'f' else 'i'}{8 * each.itemsize}" for each in dtypes
+    )
     function = f"{code.type(dtypes[0])} @llvm.{name}{suffix}"
     code.module.add(f"declare {function}({code.type(value.dtype)})")
     return code.pure(f"call {function}({code.typed(value)})", dtypes[0], value)
@@ -137,7 +139,9 @@ def from_library(code: Code, name: str, *operands: Register) -> Register:
     dtype = operands[0].dtype
     kind = scalar_type(dtype)
     function = f"{kind} @{name}{'f' * (dtype.itemsize == 4)}"
-    code.module.add(f"declare {function}({', '.join([kind] * len(operands))}) nounwind willreturn memory(none)")
+    code.module.add(
+        f"declare {function}({', '.join([kind] * len(operands))}) nounwind willreturn memory(none)"
+    )
     result = code.constant(0, dtype)
     for lane in range(code.width):
         parts = [code.word(f"extractelement {code.typed(each)}, i32 {lane}", each) for each in operands]

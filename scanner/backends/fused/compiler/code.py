@@ -138,7 +138,9 @@ class Code:
 
     def constant(self, value: ArrayLike, dtype: DTypeLike) -> Register:
         number = np.asarray(value).astype(dtype).ravel()[0]
-        return Register(f"splat ({scalar_type(number.dtype)} {literal(number)})", number.dtype, 0, True, number)
+        return Register(
+            f"splat ({scalar_type(number.dtype)} {literal(number)})", number.dtype, 0, True, number
+        )
 
     def pure(self, instruction: str, dtype: np.dtype, *operands: Register) -> Register:
         name, depth = self._once(instruction, operands)

@@ -55,7 +55,9 @@ def expm1(x: Array) -> Array:
 def _logarithm_parts(x: Array) -> tuple[Array, Array]:
     """ln x = first · ln 2 + second, for a finite positive x."""
     info = np.finfo(x.dtype)
-    one, root, rounder = (np.array(v, x.dtype).view(f"i{info.bits // 8}") for v in (1, 0.5**0.5, 2**info.nmant))
+    one, root, rounder = (
+        np.array(v, x.dtype).view(f"i{info.bits // 8}") for v in (1, 0.5**0.5, 2**info.nmant)
+    )
     bits = _bits(x) + (one - root)  # so that the mantissa lies between √½ and √2
     biased = lax.shift_right_logical(bits, bits.dtype.type(info.nmant))
     exponent = lax.bitcast_convert_type(biased | rounder, x.dtype) - (2.0**info.nmant + info.maxexp - 1)
@@ -88,7 +90,9 @@ def power(x: Array, y: Array) -> Array:
     remainder = (y - head) * (exponent * LN2_HIGH) + y * (exponent * LN2_LOW + rest)
     whole, plain = exact + remainder, y * log(size)
     is_regular = jnp.abs(plain) < 1000
-    result = exp(jnp.where(is_regular, whole, plain)) * jnp.where(is_regular, exact - whole + remainder + 1, 1)
+    result = exp(jnp.where(is_regular, whole, plain)) * jnp.where(
+        is_regular, exact - whole + remainder + 1, 1
+    )
     is_whole = jnp.floor(y) == y
     result = jnp.where(size == 1, 1, result)
     result = jnp.where((_bits(x) < 0) & is_whole & (jnp.floor(y / 2) != y / 2), -result, result)

@@ -109,6 +109,11 @@ class Routine:
 
     def __call__(self, shared: np.ndarray, source: np.ndarray, target: np.ndarray, tasks: np.ndarray) -> int:
         """The first three are rows of bytes, and `tasks` holds a row and a column for each. Gives the turns."""
-        scratch, tasks = np.zeros(self._scratch_bytes + ALIGNMENT, np.uint8), np.ascontiguousarray(tasks, np.int64)
+        scratch, tasks = (
+            np.zeros(self._scratch_bytes + ALIGNMENT, np.uint8),
+            np.ascontiguousarray(tasks, np.int64),
+        )
         aligned = scratch.ctypes.data + -scratch.ctypes.data % ALIGNMENT
-        return int(self._entry(aligned, *(part.ctypes.data for part in (shared, source, target, tasks)), len(tasks)))
+        return int(
+            self._entry(aligned, *(part.ctypes.data for part in (shared, source, target, tasks)), len(tasks))
+        )

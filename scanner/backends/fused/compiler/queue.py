@@ -37,6 +37,7 @@ class Job(NamedTuple):
 
 def in_one_turn(function: Callable[[PyTree, PyTree], PyTree], shared: Record, source: Record) -> Job:
     """The job of computing `function(shared, inputs)` for each task."""
+
     def turn(shared: PyTree, inputs: PyTree, _: Flag) -> tuple[PyTree, Flag]:
         return function(shared, inputs), jnp.ones((), bool)
 
@@ -50,9 +51,15 @@ def write_queue(job: Job, width: int) -> Module:
     code, translator = Code(module), Translator(module)
     graph = translator.graph_of(job.turn)
     shared, reads, writes = (jax.tree.leaves(record.members) for record in job[1:])
-    inputs, outputs = ([Buffer(code, member.shape, member.dtype) for member in side] for side in (reads, writes))
+    inputs, outputs = (
+        [Buffer(code, member.shape, member.dtype) for member in side] for side in (reads, writes)
+    )
     slots = graph.inputs[len(shared) :]
-    needed = [(member, buffer) for member, buffer, slot in zip(reads, inputs, slots, strict=False) if slot in graph.needed]
+    needed = [
+        (member, buffer)
+        for member, buffer, slot in zip(reads, inputs, slots, strict=False)
+        if slot in graph.needed
+    ]
     state = Carry(code, [zeros(code, slot.shape, slot.dtype) for slot in slots[len(reads) + 1 :]])
     fixed = [common(code, code.address("%shared", m.offset), m.shape, m.dtype) for m in shared]
 
@@ -100,7 +107,9 @@ class _Occupancy:
         self.set(self.free, self.code.here(f"zext i{self.code.width} {self.code.bits(mask).text} to i64"))
         self.set(self.turns, self.get(self.turns) + 1)
 
-    def refill(self, job: Job, reads: list[tuple[Member, Buffer]], writes: list[tuple[Member, Buffer]]) -> None:
+    def refill(
+        self, job: Job, reads: list[tuple[Member, Buffer]], writes: list[tuple[Member, Buffer]]
+    ) -> None:
         """One lane at a time: gathers and scatters are slow on most processors, and few lanes end at once."""
         code, here = self.code, self.code.here
         with code.loop() as loop:
@@ -118,7 +127,9 @@ class _Occupancy:
                 self.set(held, taken)
                 self.set(self.taken, taken + 1)
 
-    def _copy(self, table: str, size: int, task: Word, lane: Word, pairs: list[tuple[Member, Buffer]]) -> None:
+    def _copy(
+        self, table: str, size: int, task: Word, lane: Word, pairs: list[tuple[Member, Buffer]]
+    ) -> None:
         code = self.code
         row, column = (self.get(code.address("%tasks", task * 16 + shift).text) for shift in (0, 8))
         start = code.address(table, row * size)

@@ -117,7 +117,9 @@ def position_of_extreme(code: Code, operation: Operation, source: Tensor) -> Ten
             value = source.at((*index[:axis], position, *index[axis:]))
             is_better = binary(code, COMBINED_BY[kind], value, best[0])
             if source.dtype.kind == "f":
-                is_nan = binary(code, "and", binary(code, "ne", value, value), binary(code, "eq", best[0], best[0]))
+                is_nan = binary(
+                    code, "and", binary(code, "ne", value, value), binary(code, "eq", best[0], best[0])
+                )
                 is_better = binary(code, "or", is_better, is_nan)
             here = value, convert(code, code.splat(position), dtype)
             return [select(code, is_better, new, old) for new, old in zip(here, best, strict=True)]

@@ -80,7 +80,9 @@ def reverse(code: Code, operation: Operation, source: Tensor) -> Tensor:
 
 
 def tile(code: Code, operation: Operation, source: Tensor) -> Tensor:
-    return view(code, source, operation.shape, lambda at: tuple(i % n for i, n in zip(at, source.shape, strict=True)))
+    return view(
+        code, source, operation.shape, lambda at: tuple(i % n for i, n in zip(at, source.shape, strict=True))
+    )
 
 
 def _shifted(axis: int, start: int) -> Mapping:
@@ -109,7 +111,9 @@ def _assembled(code: Code, operation: Operation, pieces: Sequence[tuple[Tensor, 
     """Each piece comes with the place of its elements. Later ones cover earlier ones."""
     shape, dtype = operation.shape, operation.dtype
     if is_small(shape):
-        found = {place(index): piece.at(index) for piece, place in pieces for index in np.ndindex(piece.shape)}
+        found = {
+            place(index): piece.at(index) for piece, place in pieces for index in np.ndindex(piece.shape)
+        }
         return unrolled(code, shape, dtype, [found[index] for index in np.ndindex(shape)])
     buffer = Buffer(code, shape, dtype)
     for piece, place in pieces:
@@ -121,7 +125,9 @@ def _assembled(code: Code, operation: Operation, pieces: Sequence[tuple[Tensor, 
 def concatenate(code: Code, operation: Operation, *pieces: Tensor) -> Tensor:
     axis = operation.options["dimension"]
     starts = accumulate((piece.shape[axis] for piece in pieces), initial=0)
-    return _assembled(code, operation, [(p, _shifted(axis, at)) for p, at in zip(pieces, starts, strict=False)])
+    return _assembled(
+        code, operation, [(p, _shifted(axis, at)) for p, at in zip(pieces, starts, strict=False)]
+    )
 
 
 def stack(code: Code, operation: Operation, *pieces: Tensor) -> Tensor:
@@ -140,7 +146,9 @@ def pad(code: Code, operation: Operation, source: Tensor, filling: Tensor) -> Te
 
 def iota(code: Code, operation: Operation) -> Tensor:
     axis, dtype = operation.options["dimension"], operation.dtype
-    return generated(code, operation.shape, dtype, lambda at: convert(code, code.splat(at[axis]), dtype), True)
+    return generated(
+        code, operation.shape, dtype, lambda at: convert(code, code.splat(at[axis]), dtype), True
+    )
 
 
 def _clipped(code: Code, position: Register, most: int) -> Register:
@@ -183,14 +191,18 @@ def dynamic_slice(code: Code, operation: Operation, source: Tensor, *starts: Ten
     return generated(code, operation.shape, source.dtype, at)
 
 
-def dynamic_update_slice(code: Code, operation: Operation, old: Tensor, new: Tensor, *starts: Tensor) -> Tensor:
+def dynamic_update_slice(
+    code: Code, operation: Operation, old: Tensor, new: Tensor, *starts: Tensor
+) -> Tensor:
     new, window = stored(code, new), _window(code, old.shape, new.shape, starts)
 
     def at(index: Subscript) -> Register:
         is_inside, moved = code.constant(True, BOOL), {}
         for axis, start in window.items():
             position = binary(code, "sub", code.splat(index[axis]), start)
-            moved[axis] = _clipped(code, position, new.shape[axis] - 1) if new.shape[axis] > 1 else code.splat(0)
+            moved[axis] = (
+                _clipped(code, position, new.shape[axis] - 1) if new.shape[axis] > 1 else code.splat(0)
+            )
             is_inside = binary(code, "and", is_inside, binary(code, "eq", position, moved[axis]))
         return select(code, is_inside, _taken(code, new, index, moved), old.at(index))
 
@@ -222,13 +234,17 @@ def scatter(code: Code, operation: Operation, old: Tensor, indices: Tensor, new:
     known, options = _known(operation, indices), operation.options
 
     def scattered(values: jax.Array) -> jax.Array:
-        return lax.scatter_add(np.zeros(old.shape), known, values, options["dimension_numbers"], mode=options["mode"])
+        return lax.scatter_add(
+            np.zeros(old.shape), known, values, options["dimension_numbers"], mode=options["mode"]
+        )
 
     with jax.default_device(jax.devices("cpu")[0]):
         (numbers,) = jax.vjp(scattered, np.zeros(new.shape))[1](_numbered(old.shape))
     elements = [code.constant(0, old.dtype), *old.registers()]
     for number, value in zip(np.ravel(numbers).astype(int), new.registers(), strict=True):
-        elements[number] = value if operation.name == "scatter" else binary(code, "add", elements[number], value)
+        elements[number] = (
+            value if operation.name == "scatter" else binary(code, "add", elements[number], value)
+        )
     return unrolled(code, old.shape, old.dtype, elements[1:])
 
 

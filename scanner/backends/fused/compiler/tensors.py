@@ -177,7 +177,9 @@ class Carry:
 
     def __init__(self, code: Code, first: Sequence[Tensor]) -> None:
         self.code = code
-        self.cells = [(Variable if is_small(t.shape) else Buffer)(code, t.shape, t.dtype).write(t) for t in first]
+        self.cells = [
+            (Variable if is_small(t.shape) else Buffer)(code, t.shape, t.dtype).write(t) for t in first
+        ]
         self._last: list[Tensor | None] = [None] * len(first)
 
     def read(self) -> list[Tensor]:

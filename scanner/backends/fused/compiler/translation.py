@@ -13,6 +13,7 @@ from scanner.backends.fused.compiler import arithmetic
 from scanner.backends.fused.compiler.arithmetic import binary
 from scanner.backends.fused.compiler.code import BOOL, Code, Module, Position, Register
 from scanner.backends.fused.compiler.elementary import COMPOSITES
+from scanner.backends.fused.compiler.outlining import Outliner
 from scanner.backends.fused.compiler.reductions import REDUCTIONS
 from scanner.backends.fused.compiler.shapes import SHAPES, part
 from scanner.backends.fused.compiler.tensors import (
@@ -29,9 +30,6 @@ from scanner.backends.fused.compiler.tensors import (
 )
 from scanner.numerics.jaxprs import Graph, Operation, Slot, flatten
 
-# A `jit` call becomes a function of its own if it has this many instructions, and so many for each number
-# that goes in or out. Then it is compiled once, however often it is called.
-LEAST_FUNCTION, LEAST_FOR_EACH_NUMBER = 200, 5
 COPIES = ("copy", "copy_p", "stop_gradient", "optimization_barrier")
 
 
@@ -46,9 +44,8 @@ class Translator:
 
     def __init__(self, module: Module) -> None:
         self.module = module
-        self.graph_of = cache(lambda traced: flatten(traced, self._is_function))
+        self.graph_of = Outliner().graph_of
         self._function = cache(self._define)
-        self._length = cache(self._estimate_length)
 
     def run(self, code: Code, graph: Graph, mask: Register, arguments: Sequence[Tensor]) -> list[Tensor]:
         """Results in lanes outside `mask` mean nothing, and those lanes hold up no loop."""
@@ -70,7 +67,9 @@ class Translator:
 
     def _apply(self, code: Code, operation: Operation, mask: Register, inputs: list[Tensor]) -> list[Tensor]:
         name = operation.name
-        if control := {"while": self._while, "scan": self._scan, "cond": self._cond, "jit": self._call}.get(name):
+        if control := {"while": self._while, "scan": self._scan, "cond": self._cond, "jit": self._call}.get(
+            name
+        ):
             return control(code, operation, mask, [stored(code, tensor) for tensor in inputs])
         if name in COPIES:
             return inputs
@@ -82,7 +81,12 @@ class Translator:
 
         def at(index: Subscript) -> Register:
             # An operand of length one along an axis, or a scalar, is broadcast.
-            return function(*(t.at(tuple(i if n > 1 else 0 for i, n in zip(index, t.shape, strict=False))) for t in inputs))
+            return function(
+                *(
+                    t.at(tuple(i if n > 1 else 0 for i, n in zip(index, t.shape, strict=False)))
+                    for t in inputs
+                )
+            )
 
         return [generated(code, shape, operation.dtype, at)]
 
@@ -113,7 +117,9 @@ class Translator:
 
         def step(turn: Position, values: list[Tensor]) -> list[Tensor]:
             position = turn * -1 + (length - 1) if options["reverse"] else turn
-            results = self.run(code, body, mask, [*fixed, *values, *(part(code, s, 0, position) for s in sequences)])
+            results = self.run(
+                code, body, mask, [*fixed, *values, *(part(code, s, 0, position) for s in sequences)]
+            )
             for stack, result in zip(stacks, results[count:], strict=True):
                 for index in subscripts(code, result.shape):
                     stack.put((position, *index), result.at(index))
@@ -127,7 +133,11 @@ class Translator:
             with code.counting(length) as index:
                 values = carry.read()
                 # A counter is the same in all lanes, which makes an index of it cheap.
-                values[:1] = [_counted(code, inputs[first], index)] if count and _begins_with_counter(body, first) else values[:1]
+                values[:1] = (
+                    [_counted(code, inputs[first], index)]
+                    if count and _begins_with_counter(body, first)
+                    else values[:1]
+                )
                 carry.write(step(index, values))
             values = carry.read()
         return values + [stack.read() for stack in stacks]
@@ -135,7 +145,9 @@ class Translator:
     def _cond(self, code: Code, operation: Operation, mask: Register, inputs: list[Tensor]) -> list[Tensor]:
         which = inputs[0].at(())
         if which.constant is not None:
-            return self.run(code, self.graph_of(operation.options["branches"][which.constant]), mask, inputs[1:])
+            return self.run(
+                code, self.graph_of(operation.options["branches"][which.constant]), mask, inputs[1:]
+            )
         carry = Carry(code, [zeros(code, slot.shape, slot.dtype) for slot in operation.outputs])
         for number, branch in enumerate(operation.options["branches"]):
             wanted = binary(code, "and", mask, binary(code, "eq", which, code.constant(number, which.dtype)))
@@ -159,30 +171,12 @@ class Translator:
         code, graph, name = Code(self.module), self.graph_of(traced), f"f{next(self.module.numbers)}"
         mask = code.here(f"bitcast i{code.width} %mask to {code.type(BOOL)}")
         arguments = [Buffer(code, slot.shape, slot.dtype) for slot in graph.inputs]
-        results = self.run(code, graph, Register(mask.text, BOOL, 0, False), [buffer.read() for buffer in arguments])
+        results = self.run(
+            code, graph, Register(mask.text, BOOL, 0, False), [buffer.read() for buffer in arguments]
+        )
         buffers = [Buffer(code, tensor.shape, tensor.dtype).write(tensor) for tensor in results]
         code.finish(f"internal void @{name}(ptr noalias %scratch, i{code.width} %mask)")
         return Function(name, arguments, buffers)
-
-    def _is_function(self, traced: ClosedJaxpr) -> bool:
-        length = self._length(traced)
-        if length < LEAST_FUNCTION:
-            return False
-        graph = self.graph_of(traced)
-        numbers = sum(np.prod(slot.shape) for slot in (*graph.needed.intersection(graph.inputs), *graph.outputs))
-        return bool(length > LEAST_FOR_EACH_NUMBER * min(numbers, 50))
-
-    def _estimate_length(self, traced: ClosedJaxpr) -> int:
-        """In instructions."""
-        length = 0
-        for operation in self.graph_of(traced).operations:
-            if inner := operation.subprograms:
-                length += sum(map(self._length, inner))
-            elif operation.name not in SHAPES and operation.outputs:
-                shape = max((slot.shape for slot in (*operation.inputs, *operation.outputs)), key=np.prod)
-                each = 30 if operation.name in ("exp", "log", "pow") else 1
-                length += each * (int(np.prod(shape)) if is_small(shape) else 30)
-        return length
 
 
 def _begins_with_counter(body: Graph, consts: int) -> bool:
@@ -198,7 +192,9 @@ def _begins_with_counter(body: Graph, consts: int) -> bool:
 
 
 def _counted(code: Code, first: Tensor, turn: Position) -> Tensor:
-    return scalar(code, binary(code, "add", first.at(()), arithmetic.convert(code, code.splat(turn), first.dtype)))
+    return scalar(
+        code, binary(code, "add", first.at(()), arithmetic.convert(code, code.splat(turn), first.dtype))
+    )
 
 
 def zeros(code: Code, shape: tuple[int, ...], dtype: np.dtype) -> Tensor:

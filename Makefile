@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test benchmark papers
+.PHONY: demo test test-xla benchmark papers
 
 demo: .venv/with-base
 	$(BIN)/scanner run experiments/beds.toml -o out/beds.h5 --overwrite
@@ -11,7 +11,10 @@ test: .venv/with-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest -n 2 --dist loadfile -ra
+	$(BIN)/pytest -n 2 --dist loadfile -ra -m "not xla"
+
+test-xla: .venv/with-test
+	$(BIN)/pytest -n 2 -ra -m xla
 
 benchmark: .venv/with-benchmark
 	$(BIN)/python -m experiments.benchmark

@@ -5,8 +5,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).parents[1]
 MODELS = ROOT / "experiments" / "models"
+BACKENDS = pytest.mark.parametrize("backend", ["fused", pytest.param("xla", marks=pytest.mark.xla)])
 
 
 def scanner_words(*words):

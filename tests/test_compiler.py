@@ -1,5 +1,6 @@
 """The fused compiler against JAX itself, on seeded random inputs. Nothing here knows of epidemics."""
 
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import jax
@@ -106,6 +107,7 @@ def converted(a):
 NEAR = {
     "exp": lax.exp,
     "exp2": lambda x: lax.exp2(x / 8),
+    "clamped_exp": lambda x: lax.exp(lax.clamp(-700.0, x, 700.0)),
     "expm1": lax.expm1,
     "log": lax.log,
     "tanh": lax.tanh,
@@ -240,8 +242,11 @@ def reducing(m):
 
 def indexing(m, i):
     window = lax.dynamic_slice(m, (i, i - 1), (1, 2))
+    picks = jnp.arange(m.shape[1]) * i - 2
+    gathered = m[:, picks], jnp.take(m, picks, axis=1), jnp.take_along_axis(m, m.argmax(axis=0)[None], axis=0)
     return (
         m[i],
+        gathered,
         window,
         lax.dynamic_update_slice(m, -window, (i + 1, 1)),
         lax.select_n(jnp.clip(i, 0, 2), m, -m, m * m),
@@ -271,6 +276,10 @@ def test_reductions(shape):
 @MATRICES
 def test_indices_that_differ_between_lanes(shape):
     assert_as_jax(indexing, normal(*shape), np.random.default_rng(3).integers(0, 5, ROWS))
+
+
+def test_a_long_chain_of_operations_on_a_large_array():
+    assert_as_jax(lambda v: sum(range(1000), start=v), normal(40).round())
 
 
 def collatz(n):
@@ -339,6 +348,18 @@ def test_a_long_function_is_compiled_once_for_all_its_calls(length):
     assert str(write_queue(job_for(calling, *columns), 8)).count("define internal void") == 1
 
 
+def test_python_goes_on_while_a_queue_runs():
+    job = job_for(lambda n: lax.fori_loop(0, n, lambda _, x: jnp.sqrt(x + 1), 1.0), np.zeros(1, int))
+    routine, count = Routine(assemble(write_queue(job, 2), host())), 200
+    results, tasks = np.zeros((count, 8), np.uint8), np.arange(count)[:, None] * [1, 0]
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(routine, np.zeros(1), job.source.pack([300_000], count), results, tasks)
+        seen = set()
+        while not running.done():
+            seen.add(int(results.any(axis=1).sum()))
+    assert seen - {0, count}
+
+
 def test_these_tests_reach_every_primitive():
     x, m = np.float64(1), np.ones((2, 3))
     cases = [
@@ -356,14 +377,16 @@ def test_these_tests_reach_every_primitive():
     ]
     graphs = [flatten(jax.make_jaxpr(function)(*arguments)) for function, *arguments in cases]
     reached = {operation.name for graph in graphs for operation in graph.operations}
-    assert {*SHAPES, *REDUCTIONS, *COMPOSITES, *arithmetic.BINARY, *arithmetic.LIBRARY} - reached == set()
+    assert {*SHAPES, *REDUCTIONS, *COMPOSITES, *arithmetic.BINARY, *arithmetic.LIBRARY} - reached == {
+        "moderate_exp"
+    }  # which "clamped_exp" becomes
 
 
 @pytest.mark.parametrize(
     ("function", "name"),
     [
         (jnp.sort, "sort"),
-        (lambda v: v[jnp.argmax(v)[None]], "gather at computed indices"),
+        (lambda v: v.at[jnp.argmax(v)[None]].set(0), "scatter at computed indices"),
         (lambda v: (v * 1j).real, "complex"),
         (lambda v: (jax.debug.print("{}", v), v), "debug_"),
     ],

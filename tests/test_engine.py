@@ -1,14 +1,13 @@
 """The engine against SciPy, at its edges, and under changes that must not matter."""
 
 import json
+from functools import partial
 
 import diffrax
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from scanner.numerics.barriers import computed_once
-from scanner.numerics.elementary import exponential, logarithm
 
 import scanner
 from scanner import Regime
@@ -20,6 +19,7 @@ from scanner.engine.integrate.solvers import TERM, Rodas4, Unrolled
 from scanner.experiment import Basins
 from scanner.models import built_in
 from scanner.models.system import system_of
+from scanner.numerics.cancelling import with_factor_cancelled
 from scanner.numerics.matrices import inverse, is_hurwitz
 from scanner.numerics.settings import jax_settings
 from scanner.regimes import Reason
@@ -282,13 +282,16 @@ def test_the_stability_tests_agree_with_dense_eigenvalues():
         np.testing.assert_array_equal(signs, np.sign(np.linalg.det(whole)))
 
 
-def test_computed_once_merges_repeats_and_stores_what_is_shared():
-    def function(a, b):
-        return jnp.sin(a * b + 1) + 2, jnp.where(a > 0, jnp.sin(a * b + 1), b)
+def test_cancelling_the_level_changes_no_value_and_leaves_no_division_by_it():
+    def function(I, S=3.0):
+        infections = 2 * S * I / (1 + I)
+        return (infections - I * S + -I) / I, infections + 1, I * I / I, S / I, jnp.minimum(I, 0.5) / I
 
-    text = str(jax.make_jaxpr(computed_once(function))(0.5, 2.0))
-    assert (text.count("sin"), text.count("optimization_barrier")) == (1, 1)
-    np.testing.assert_array_equal(computed_once(function)(0.5, 2.0), function(0.5, 2.0))
+    with jax_settings():
+        cancelled = partial(with_factor_cancelled, function)
+        for level in (1e-100, 0.3, 7.0):
+            np.testing.assert_allclose(cancelled(jnp.float64(level)), function(level), rtol=1e-14)
+        assert with_factor_cancelled(lambda I: function(I)[0], jnp.zeros(())) == 2
 
 
 def test_simulate_agrees_with_scipy_and_keeps_deep_troughs():
@@ -326,11 +329,3 @@ def test_basin_runs_do_not_jump_over_a_cycle_beside_a_separatrix():
     for start in (0, -1):
         assert oracles.solve(field, (S[start], np.log(I[start])), 8000, rtol=1e-8).y[1, -1] > -4
     assert classifier.classify({"b": 0.145, "beta": 0.36255})["basin_cycle"] == 1
-
-
-def test_exp_and_ln_agree_with_numpy():
-    u = np.random.default_rng(4).uniform(-700, 700, 10_000) * np.geomspace(1e-6, 1, 10_000)
-    with jax_settings():
-        np.testing.assert_allclose(jax.jit(exponential)(u), np.exp(u), rtol=1e-15)
-        np.testing.assert_allclose(jax.jit(logarithm)(np.exp(u / 20)), u / 20, atol=1e-11)
-        assert jax.grad(jax.grad(exponential))(jnp.asarray(2.0)) == pytest.approx(np.exp(2))

@@ -10,7 +10,9 @@ import pytest
 import scanner
 from scanner.backends.classifier import Classifier
 from scanner.backends.xla.kernel import classify_batch
+from scanner.backends.xla.plan import capacity_for, plan_for
 from scanner.checks.timing import score_scan
+from scanner.engine.passes import passes_for
 from scanner.experiment import Solver
 from scanner.inputs.experiment.reader import resolve_model
 from scanner.models import BUILT_IN
@@ -38,22 +40,20 @@ def test_the_search_for_library_calls_finds_an_eigenvalue_routine():
 )
 def test_kernels_lower_for_cuda_as_plain_arithmetic(model, passes):
     classifier = Classifier(resolve_model(model), Solver(precision="mixed"))
-    classifier.memory = 2**26
     for stage in (classifier.passes[number] for number in passes):
-        plan = classifier.plan(stage)
-        arguments = classifier.shared(stage), classifier.padded({}, plan.capacity), 1
+        plan, given = (
+            plan_for(256, classifier.system.dimension, True),
+            classifier.completed({"R0": [1] * 256}),
+        )
+        kernel = partial(classify_batch, classifier.system, stage.scheme, plan)
         with jax_settings():
-            assert not library_calls(
-                partial(classify_batch, classifier.system, stage.scheme, plan), *arguments
-            )
+            assert not library_calls(kernel, classifier.shared(stage), given, 1)
 
 
 def test_batches_suit_the_free_memory():
-    classifier = Classifier(resolve_model("network", {"groups": "all"}))
-    capacities = []
-    for classifier.memory in (2**30, 2**33):
-        capacities.append(classifier.plan(classifier.passes[0]).capacity)
-    assert capacities[1] == 8 * capacities[0]
+    scheme = passes_for(Solver())[0].scheme
+    small, large = (capacity_for(scheme, 100, memory, 10**9) for memory in (2**30, 2**33))
+    assert large == 8 * small
 
 
 def test_a_missing_gpu_is_an_error_or_a_warning_but_never_silent(monkeypatch, caplog):

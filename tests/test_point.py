@@ -9,17 +9,19 @@ import pytest
 from scanner.backends.classifier import Classifier
 from scanner.checks.reference import read_reference
 from scanner.engine.point import classify
-from scanner.experiment import Basins
+from scanner.experiment import Basins, Solver
 from scanner.models import built_in
 from scanner.numerics.settings import jax_settings
+from tests.commands import BACKENDS
 
 
 # A smooth field; a kinked one with basins; and the implicit pass on eight classes.
 @pytest.mark.parametrize(
     ("model", "number", "basins"), [("saturated", 0, None), ("capacity", 0, Basins(8)), ("network", 1, None)]
 )
-def test_the_lanes_give_the_answers_of_one_point_at_a_time(model, number, basins):
-    classifier = Classifier(built_in(model), basins=basins)
+@BACKENDS
+def test_the_lanes_give_the_answers_of_one_point_at_a_time(model, number, basins, backend):
+    classifier = Classifier(built_in(model), Solver(backend=backend), basins)
     classifier.passes = [stage := classifier.passes[number]]
     points = {name: column[::4] for name, column in read_reference(model)[0].items()}
     found = classifier.classify(points)
@@ -27,7 +29,7 @@ def test_the_lanes_give_the_answers_of_one_point_at_a_time(model, number, basins
 
     one = partial(classify, classifier.system, stage.scheme, classifier.shared(stage))
     with jax_settings():
-        expected = jax.lax.map(one, classifier.padded(points, len(points["R0"]))).layers
+        expected = jax.lax.map(one, classifier.completed(points)).layers
     assert found.keys() == expected.keys()
     for name, values in found.items():
         if values.dtype.kind == "f":  # another compilation rounds differently, and may take other steps

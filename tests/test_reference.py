@@ -6,22 +6,26 @@ import pytest
 import scanner
 from scanner.checks.reference import read_reference, score
 from scanner.models import BUILT_IN
-from tests.commands import MODELS
+from tests.commands import BACKENDS, MODELS
 
 
 def scored(table, model=None, **settings):
     points, answers = read_reference(table)
-    return score(scanner.scan(model or table, points=points, device="cpu", **settings), answers)
+    found = scanner.scan(model or table, points=points, device="cpu", **settings)
+    assert found.attrs["backend"] == settings.get("solver", {}).get("backend", "fused")
+    return score(found, answers)
 
 
 @pytest.mark.parametrize("precision", ["double", "mixed"])
 @pytest.mark.parametrize("model", BUILT_IN)
-def test_every_row_is_right(model, precision):
-    assert scored(model, solver={"precision": precision})[1:] == ([], [])
+@BACKENDS
+def test_every_row_is_right(model, precision, backend):
+    assert scored(model, solver={"precision": precision, "backend": backend})[1:] == ([], [])
 
 
-def test_the_network_without_compression():
-    assert scored("network", network={"groups": "all"})[1:] == ([], [])
+@BACKENDS
+def test_the_network_without_compression(backend):
+    assert scored("network", network={"groups": "all"}, solver={"backend": backend})[1:] == ([], [])
 
 
 @pytest.mark.parametrize("model", BUILT_IN[:4])
@@ -33,7 +37,7 @@ def test_the_planar_models_as_model_files(model):
 def test_other_methods_settle_the_points_themselves(method):
     points, answers = read_reference("verhulst")
     found = scanner.scan("verhulst", points=points, solver={"method": method})
-    assert score(found, answers)[1:] == ([], [])
+    assert (found.attrs["backend"], *score(found, answers)[1:]) == ("fused", [], [])
     # Else the later passes would hide a method that fails.
     assert json.loads(found.attrs["work"]).get("repeated_thoroughly", 0) < 0.1 * len(points["R0"])
 

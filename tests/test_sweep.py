@@ -12,6 +12,7 @@ import xarray
 import scanner
 from scanner.backends import cache as compiling
 from scanner.backends.classifier import Classifier
+from scanner.backends.xla.backend import XlaBackend
 from scanner.maps.provenance import experiment_of
 from scanner.maps.tiling import Tiling
 from scanner.sweep import scan as sweeping
@@ -41,27 +42,28 @@ def test_the_order_of_points_changes_nothing(expected):
 
 
 def test_other_values_and_lengths_compile_nothing(expected, monkeypatch):
-    monkeypatch.setattr(compiling, "_compile", lambda *_: pytest.fail("compiled again"))
-    monkeypatch.setattr(compiling, "_read", lambda *_: None)
+    monkeypatch.setattr(compiling.Recipe, "_compile_aloud", lambda _: pytest.fail("compiled again"))
+    monkeypatch.setattr(compiling, "_read", lambda _: None)
     found = scanner.scan("saturated", {"A": 21}, {"beta": np.linspace(0.3, 0.4, 2050), "alpha": [3, 4, 5]})
     assert (found.regime == scanner.Regime.endemic).all()
 
 
+@pytest.mark.xla
 def test_a_gpu_style_worker_gives_the_same_map(expected, monkeypatch):
-    """Several chunks in a batch, a batch ahead on the device, and memory that runs out twice."""
-    launch, failures = Classifier.launch, []
+    """Several chunks in a batch, and memory that runs out twice."""
+    classify, failures = XlaBackend.classify, []
 
-    def failing(self, stage, plan, given, count):
+    def failing(self, scheme, shared, given, capacity):
         if len(failures) < 2:
-            failures.append(plan.capacity)
+            failures.append(capacity)
             raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory while allocating")
-        return launch(self, stage, plan, given, count)
+        return classify(self, scheme, shared, given, capacity)
 
-    monkeypatch.setattr("scanner.backends.classifier._free_memory", lambda device: 3 * 2808 * 1024)
+    monkeypatch.setattr("scanner.backends.xla.backend._free_memory", lambda device: 3 * 2808 * 1024)
     monkeypatch.setattr(Worker, "chunks_at_once", 3)
-    monkeypatch.setattr(Classifier, "launch", failing)
+    monkeypatch.setattr(XlaBackend, "classify", failing)
     monkeypatch.setattr(sweeping, "chunk_points", lambda experiment: 100)
-    found = scanner.scan("saturated", axes=AXES, workers=1)
+    found = scanner.scan("saturated", axes=AXES, workers=1, solver={"backend": "xla"})
     assert failures == [1024, 512]
     counts = ["regime", "stable_free", "stable_endemic", "stable_cycles"]
     xarray.testing.assert_equal(found[counts], expected[counts])
@@ -69,18 +71,22 @@ def test_a_gpu_style_worker_gives_the_same_map(expected, monkeypatch):
     xarray.testing.assert_allclose(found, expected, rtol=1e-3)
 
 
+@pytest.mark.xla
 def test_several_devices_share_a_scan(tmp_path):
     script = """
 import jax, numpy, scanner, xarray
-from scanner.backends.classifier import Classifier
-used, launch = set(), Classifier.launch
-def spy(self, *arguments):
-    result = launch(self, *arguments)
-    used.update(device.id for device in result[0].steps.devices())
-    return result
-Classifier.launch = spy
+from scanner.backends.xla import backend
+used, executable = set(), backend.executable
+def spy(*recipe):
+    def kernel(*arguments):
+        result = executable(*recipe)(*arguments)
+        used.update(device.id for device in result[0].steps.devices())
+        return result
+    return kernel
+backend.executable = spy
 axes = {"b": numpy.geomspace(1, 2, 200), "R0": numpy.linspace(1.2, 1.6, 100)}
-xarray.testing.assert_equal(*(scanner.scan("saturated", axes=axes, workers=n) for n in (1, 2)))
+maps = [scanner.scan("saturated", axes=axes, workers=n, solver={"backend": "xla"}) for n in (1, 2)]
+xarray.testing.assert_equal(*maps)
 print(sorted(used), jax.config.jax_enable_x64, jax.config.jax_compilation_cache_dir)
 """
     assert run_python(script, env={"JAX_NUM_CPU_DEVICES": "2"}) == "[0, 1] False None\n"
@@ -134,24 +140,6 @@ def test_maps_of_format_1_open_whole(name):
         assert len(np.unique(stored.regime)) >= 4
         for layer, values in stored.data_vars.items():
             np.testing.assert_allclose(values.values.ravel(), found[layer], rtol=1e-2)
-
-
-def test_a_damaged_or_unwritable_cache_only_costs_time(tmp_path):
-    script = """
-import jax, numpy
-from scanner.backends.cache import executable
-def build():
-    print("compiled")
-    return lambda x: 2 * x
-x = numpy.float32(4)
-print(executable("double", True, build, (x,), jax.devices("cpu")[0])(x))
-"""
-    cache = {"SCANNER_CACHE": str(tmp_path)}
-    assert [run_python(script, env=cache) for _ in range(2)] == ["compiled\n8.0\n", "8.0\n"]
-    (kernel,) = tmp_path.iterdir()
-    kernel.write_bytes(kernel.read_bytes()[:-9])
-    assert run_python(script, env=cache) == "compiled\n8.0\n"
-    assert run_python(script, env={"SCANNER_CACHE": str(kernel / "below-a-file")}) == "compiled\n8.0\n"
 
 
 def test_the_demo_box_is_decided(tmp_path):

@@ -1,7 +1,8 @@
 """python -m experiments.benchmark [SECTION ...] runs some sections, or all of them, on the CPU."""
 
+import json
+import re
 import sys
-import tempfile
 import time
 from dataclasses import replace
 from importlib.util import find_spec
@@ -11,16 +12,25 @@ import numpy as np
 
 import scanner
 from experiments.benchmark.anatomy import anatomy
-from experiments.benchmark.processes import cost_of, cost_of_scan, rate_on
+from experiments.benchmark.processes import (
+    FIRST_RELEASE,
+    ROOT,
+    SCRATCH,
+    cost_of,
+    cost_of_scan,
+    first_release,
+    rate_of,
+    saved,
+)
 from scanner.checks.baseline import Rival, plain_scanner
 from scanner.checks.timing import score_rival, score_scan, time_rival, time_scan
-from scanner.experiment import Experiment, Solver
 from scanner.inputs.experiment.reader import read_experiment, resolve_model
 from scanner.sweep.devices import describe_workers, worker_devices
 
-EXPERIMENTS = Path(__file__).parents[1]
+EXPERIMENTS = ROOT / "experiments"
 FILES = {name: EXPERIMENTS / f"{name}.toml" for name in ("nonmonotone", "verhulst", "capacity", "network")}
 FILES = {"saturated": EXPERIMENTS / "beds.toml"} | FILES
+TEXTS = {name: path.read_text() for name, path in FILES.items()}
 CORES = worker_devices("cpu", None)
 
 
@@ -29,9 +39,15 @@ def row(name: str, rate: float, right: float | None, remark: str = "") -> None:
     print(f"  {name:<34}{rate:>10,.0f} points/s  {share:>12}  {remark}", flush=True)
 
 
-def thinned(experiment: Experiment, every: int = 2) -> Experiment:
+def beside_release(name: str, experiment: str, right: float | None = None) -> float:
+    rate, before = rate_of(experiment), rate_of(experiment, first_release())
+    row(name, rate, right, f"{rate / before:.2f} times {FIRST_RELEASE}'s {before:,.0f}")
+    return rate
+
+
+def thinned(experiment: str, every: int = 2) -> str:
     """The same box with fewer points along its first two axes."""
-    return experiment.window((slice(None, None, every),) * 2 + (slice(None),) * (len(experiment.shape) - 2))
+    return re.sub(r"num = (\d+)", lambda match: f"num = {int(match[1]) // every}", experiment, count=2)
 
 
 def rivals() -> None:
@@ -45,9 +61,8 @@ def rivals() -> None:
         rate, label = max((time_rival(variants[label], box, count, repeats), label) for label in variants)
         row(f"{name}{label}", rate, rights[label], f"the scan is {ours / rate:.3g} times as fast")
 
-    best("vmap(diffeqsolve), one call", {"": plain_scanner(box.model, 500.0, 4096, CORES[:1])}, 4096, 1)
-    tuned = {f", {size} a call": plain_scanner(box.model, 500.0, size, CORES) for size in (32, 128, 512)}
-    best("the same in threads", tuned, 1024 * len(CORES), 1)
+    tuned = {f", {size} a call": plain_scanner(box.model, 500.0, size, CORES) for size in (8, 32, 128)}
+    best("vmap(diffeqsolve)", tuned, 512 * len(CORES), 1)
     if not (find_spec("heyoka") and find_spec("numba")):
         return print('  The peers need pip install ".[benchmark]".')
     from experiments.benchmark.scalar import scalar_scanner
@@ -64,19 +79,28 @@ def rivals() -> None:
 
 def models() -> None:
     """Each model's million-point experiment, and a quarter of it in mixed precision and as a model file."""
-    for name, path in FILES.items():
-        box = read_experiment(path)
-        rate, work = time_scan(box, device="cpu")
-        steps = work["run_steps"]
-        lanes = f"{steps:.0f} steps a point, {steps / work['lane_steps']:.0%} of lanes hold a run"
-        repeated = f"{work.get('repeated_thoroughly', 0):.3%} in later passes"
-        row(name, rate, score_scan(name, device="cpu").share_right, f"{lanes}, {repeated}")
-        rate, work = time_scan(replace(thinned(box), solver=Solver(precision="mixed")), device="cpu")
+    for name, text in TEXTS.items():
+        beside_release(name, text, score_scan(name, device="cpu").share_right)
         right = score_scan(name, {"precision": "mixed"}, device="cpu").share_right
-        row("  mixed", rate, right, f"{work.get('repeated_in_double', 0):.1%} repeated in double")
+        beside_release("  mixed", thinned(text) + '[solver]\nprecision = "mixed"', right)
         if name != "network":
-            written = resolve_model(EXPERIMENTS / "models" / f"{name}.toml")
-            row("  as a model file", time_scan(replace(thinned(box), model=written), device="cpu").rate, None)
+            file = json.dumps(str(EXPERIMENTS / "models" / f"{name}.toml"))
+            beside_release("  as a model file", thinned(text).replace(f'model = "{name}"', f"model = {file}"))
+
+
+def first_scans() -> None:
+    """Whole commands on 30 points, with an empty cache."""
+
+    def seconds(model: str | Path, axis: str, low: float, high: float, tree: Path = ROOT) -> float:
+        text = f"model = {json.dumps(str(model))}\n[axes]\n{axis} = {np.linspace(low, high, 30).tolist()}"
+        return cost_of_scan(text, tree, is_cold=True).seconds
+
+    boosting = ROOT / "data" / "zoo" / "boosting.toml"
+    now, before = (seconds(boosting, "nu", 0.2, 20, tree) for tree in (ROOT, first_release()))
+    print(f"  boosting    {now:.1f} s, {now / before:.0%} of {FIRST_RELEASE}'s {before:.1f} s")
+    print(f"  saturated   {seconds('saturated', 'b', 0.1, 1):.1f} s")
+    ten = seconds(EXPERIMENTS / "benchmark" / "stages.toml", "R0", 0.5, 4)
+    print(f"  stages      {ten:.1f} s, {ten / now:.2f} times boosting", flush=True)
 
 
 def parts() -> None:
@@ -84,83 +108,90 @@ def parts() -> None:
     for name in ("saturated", "network"):
         times = anatomy(read_experiment(FILES[name]))
         print(f"  {name:<12}" + ", ".join(f"{part} {value:.2f}" for part, value in times.items()), flush=True)
+    grid = read_experiment(saved(thinned(TEXTS["saturated"])))
+    shuffled = grid.values_at(np.random.default_rng(0).permutation(grid.size))
+    table = replace(grid, varied={name: shuffled[name] for name in grid.varied}, is_table=True)
+    rate, in_order = (time_scan(each, 4, device="cpu").rate for each in (table, grid))
+    row("a table in random order", rate, None, f"{rate / in_order:.2f} times the same points as a grid")
 
 
 def networks() -> None:
-    """The box of network.toml, by the number of degree classes."""
-    box = read_experiment(FILES["network"])
-    planar, rate = (
-        time_scan(thinned(read_experiment(FILES[name])), device="cpu").rate
-        for name in ("saturated", "network")
-    )
-    row("100 classes", rate, None, f"a point costs {planar / rate:.2f} planar points")
-    wide = resolve_model("network", {"power_law": {"exponent": 2.5, "max_degree": 10_000}})
-    wide_rate = time_scan(replace(thinned(box), model=wide), device="cpu").rate
-    row("10,000 classes", wide_rate, None, f"{rate / wide_rate:.2f} times the cost of 100")
-    whole = resolve_model("network", {"groups": "all"})
+    """A sixteenth of the grid of network.toml, or less, by the number of degree classes."""
+    text = thinned(TEXTS["network"], 4)
+    rate = beside_release("100 classes", text)
+    wide = beside_release("10,000 classes", text.replace("max_degree = 100", "max_degree = 10000"))
+    print(f"  10,000 classes cost {rate / wide:.2f} times 100.")
     right = score_scan("network", network={"groups": "all"}, device="cpu").share_right
-    row(
-        '100 classes, groups = "all"',
-        time_scan(replace(thinned(box, 8), model=whole), device="cpu").rate,
-        right,
-    )
-    plain = plain_scanner(whole, 5000.0, 32, CORES)
-    right, plain_rate = score_rival(plain, "network").share_right, time_rival(plain, box, 256 * len(CORES))
-    row(
-        "vmap(diffeqsolve), 101 equations",
-        plain_rate,
-        right,
-        f"the scan is {rate / plain_rate:.0f} times as fast",
-    )
-    with tempfile.TemporaryDirectory() as folder:
-        cost = cost_of_scan(FILES["network"], Path(folder, "map.h5"))
-        print(f"  A million points take {cost.megabytes:,.0f} MB.")
-        np.savetxt(Path(folder, "edges.txt"), np.random.default_rng(0).integers(10**5, size=(10**6, 2)), "%d")
-        began = time.perf_counter()
-        resolve_model("network", {"edges": str(Path(folder, "edges.txt"))})
-        print(f"  An edge list of a million lines loads in {time.perf_counter() - began:.1f} s.")
+    every = thinned(TEXTS["network"], 8).replace("[network]", '[network]\ngroups = "all"')
+    beside_release('100 classes, groups = "all"', every, right)
+    plain = plain_scanner(resolve_model("network", {"groups": "all"}), 5000.0, 32, CORES)
+    right = score_rival(plain, "network").share_right
+    plain_rate = time_rival(plain, read_experiment(FILES["network"]), 64 * len(CORES))
+    row("vmap(diffeqsolve), 101 equations", plain_rate, right)
+    print(f"  A million points take {cost_of_scan(TEXTS['network']).megabytes:,.0f} MB.")
+    np.savetxt(SCRATCH / "edges.txt", np.random.default_rng(0).integers(10**5, size=(10**6, 2)), "%d")
+    began = time.perf_counter()
+    resolve_model("network", {"edges": str(SCRATCH / "edges.txt")})
+    print(f"  An edge list of a million lines loads in {time.perf_counter() - began:.1f} s.")
 
 
 def scaling() -> None:
     """Whole commands, with a warm compile cache."""
-    one, every = rate_on(1), rate_on(len(CORES))
+    text = TEXTS["saturated"]
+    one, every = (rate_of(text, cores=cores, repeats=4) for cores in (1, len(CORES)))
     row("one core", one, None)
     row(f"{len(CORES)} cores", every, None, f"{every / one:.2f} times one")
-    text = FILES["saturated"].read_text()
-    with tempfile.TemporaryDirectory() as name:
-        folder, out = Path(name), Path(name, "map.h5")
-        (folder / "small.toml").write_text(text.replace("num = 32", "num = 6"))
-        (folder / "large.toml").write_text(text.replace("num = 32", "num = 320", 1))
-        small = min(cost_of_scan(folder / "small.toml", out).seconds for _ in range(4))
-        imports = min(cost_of("-c", "import jax, diffrax").seconds for _ in range(4))
+    small = text.replace("num = 32", "num = 6")
+    now, before = (
+        min(cost_of_scan(small, tree).seconds for _ in range(4)) for tree in (ROOT, first_release())
+    )
+    imports = min(cost_of("-c", "import jax, diffrax").seconds for _ in range(4))
+    print(f"  A small scan takes {now:.2f} s; {FIRST_RELEASE} {before:.2f} s; imports {imports:.2f} s.")
+    for size in (1, 10):
+        cost = cost_of_scan(text.replace("num = 32", f"num = {32 * size}", 1))
+        print(f"  {size} × 1,048,576 points take {cost.seconds:.1f} s and {cost.megabytes:,.0f} MB.")
+    with scanner.load(SCRATCH / "map.h5"):
+        began = time.perf_counter()
+        scanner.load(SCRATCH / "map.h5").isel(alpha=16, R0=16).load().close()
+        print(f"  A slice of the larger map loads whole in {time.perf_counter() - began:.2f} s.")
+
+
+def backends() -> None:
+    """The million-point maps on both back ends, and each point at which their regimes differ."""
+    for name, text in TEXTS.items():
+        fused = scanner.run(FILES[name], device="cpu")
+        began = time.perf_counter()
+        xla = scanner.run(saved(text + '[solver]\nbackend = "xla"'), device="cpu")
+        differing = np.argwhere(fused.regime.values != xla.regime.values)
         print(
-            f"  A small scan takes {small:.2f} s, {small / imports:.2f} times the import of jax and diffrax."
+            f"  {name:<12}{len(differing)} differ; XLA took {time.perf_counter() - began:.0f} s", flush=True
         )
-        costs = [cost_of_scan(path, out) for path in (FILES["saturated"], folder / "large.toml")]
-        for size, cost in zip(("1", "10"), costs, strict=True):
-            print(f"  {size} × 1,048,576 points take {cost.seconds:.1f} s and {cost.megabytes:,.0f} MB.")
-        with scanner.load(out):
-            began = time.perf_counter()
-            scanner.load(out).isel(alpha=16, R0=16).load().close()
-            print(f"  A slice of the larger map loads whole in {time.perf_counter() - began:.2f} s.")
+        for index in differing:
+            cell, other = (each.regime[tuple(index)] for each in (fused, xla))
+            values = " ".join(f"{axis}={value.item()!r}" for axis, value in cell.coords.items())
+            print(
+                f"    {values}: {scanner.Regime(cell.item()).name}, XLA {scanner.Regime(other.item()).name}"
+            )
 
 
 def comparison() -> None:
-    """Seconds for a scan past start-up, and for holding its map against theory."""
-    with tempfile.TemporaryDirectory() as folder:
-        for name, path in FILES.items():
-            for _ in range(2):
-                began = time.perf_counter()
-                with scanner.run(path, Path(folder, f"{name}.h5"), overwrite=True, device="cpu") as dataset:
-                    scanned = time.perf_counter()
-                    result, ended = scanner.compare(dataset), time.perf_counter()
-            counts = ", ".join(
-                f"{result[key]:,} {key}" for key in ("confirmed", "open", "contradicted", "undecided")
-            )
-            print(f"  {name:<12}scan {scanned - began:.1f}, compare {ended - scanned:.1f}: {counts}")
+    """Seconds for holding each million-point map against theory, past start-up."""
+    for name, path in FILES.items():
+        dataset, seconds = scanner.run(path, device="cpu"), []
+        for _ in range(2):
+            began = time.perf_counter()
+            result = scanner.compare(dataset)
+            seconds.append(time.perf_counter() - began)
+        counts = ", ".join(
+            f"{result[key]:,} {key}" for key in ("confirmed", "open", "contradicted", "undecided")
+        )
+        print(f"  {name:<12}{min(seconds):.1f} s: {counts}; work: {dataset.attrs['work']}", flush=True)
 
 
-SECTIONS = {section.__name__: section for section in (rivals, models, parts, networks, scaling, comparison)}
+SECTIONS = {
+    section.__name__: section
+    for section in (rivals, models, first_scans, parts, networks, scaling, comparison, backends)
+}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - SECTIONS.keys():

@@ -1,10 +1,29 @@
-"""What only a fresh process can show: start-up, peak memory, and the use of one core or of all."""
+"""What only a fresh process can show: start-up, peak memory, the use of cores, and another release."""
 
+import io
 import os
 import subprocess
 import sys
+import tarfile
+import tempfile
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
+
+ROOT = Path(__file__).parents[2]
+FIRST_RELEASE = "3060315"
+# Only public names, which every release has. The first scan pays the start-up.
+TIMED_SCAN = """
+import sys, time, scanner
+seconds = []
+for _ in range(int(sys.argv[2])):
+    began = time.perf_counter()
+    with scanner.run(sys.argv[1], sys.argv[1] + ".h5", overwrite=True, device="cpu") as found:
+        seconds.append(time.perf_counter() - began)
+print(found.regime.size / min(seconds))
+"""
+_scratch = tempfile.TemporaryDirectory()
+SCRATCH = Path(_scratch.name)
 
 
 class Cost(NamedTuple):
@@ -13,8 +32,21 @@ class Cost(NamedTuple):
     output: str
 
 
-def cost_of(*arguments: str | Path, cores: int | None = None) -> Cost:
-    """Of running Python with these arguments, on the first `cores` cores."""
+@cache
+def first_release() -> Path:
+    """A copy of it, from the history of this checkout."""
+    archive = subprocess.run(["git", "archive", FIRST_RELEASE, "scanner"], cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        sys.exit(f"This section needs commit {FIRST_RELEASE}, and so a clone with its history.")
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(SCRATCH / FIRST_RELEASE, filter="data")
+    return SCRATCH / FIRST_RELEASE
+
+
+def cost_of(
+    *arguments: str | Path, tree: Path = ROOT, cores: int | None = None, is_cold: bool = False
+) -> Cost:
+    """Of running Python on the scanner in `tree`, on the first `cores` cores, perhaps with an empty cache."""
     allowed = sorted(os.sched_getaffinity(0))[:cores]
     # A child's peak memory starts at its parent's, so a small process stands between.
     launcher = (
@@ -23,15 +55,26 @@ def cost_of(*arguments: str | Path, cores: int | None = None) -> Cost:
         "print(time.perf_counter() - t, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)"
     )
     command = [sys.executable, "-c", launcher, sys.executable, *map(str, arguments)]
-    *output, last = subprocess.run(command, check=True, capture_output=True, text=True).stdout.splitlines()
+    # Both releases start from bytecode, as an installed package does.
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+    environment |= {"SCANNER_CACHE": tempfile.mkdtemp(dir=SCRATCH)} if is_cold else {}
+    done = subprocess.run(command, cwd=tree, env=environment, check=True, capture_output=True, text=True)
+    *output, last = done.stdout.splitlines()
     seconds, megabytes = map(float, last.split())
     return Cost(seconds, megabytes, "\n".join(output))
 
 
-def cost_of_scan(experiment: Path, out: Path) -> Cost:
-    return cost_of("-m", "scanner", "run", experiment, "-o", out, "--overwrite", "--device", "cpu")
+def saved(experiment: str) -> Path:
+    (SCRATCH / "experiment.toml").write_text(experiment)
+    return SCRATCH / "experiment.toml"
 
 
-def rate_on(cores: int) -> float:
-    script = "from scanner.checks.timing import *; print(time_scan(beds_box(), device='cpu').rate)"
-    return float(cost_of("-c", script, cores=cores).output)
+def cost_of_scan(experiment: str, tree: Path = ROOT, is_cold: bool = False) -> Cost:
+    """Of the whole command, for the text of an experiment file. It writes `map.h5` in `SCRATCH`."""
+    words = "run", saved(experiment), "-o", SCRATCH / "map.h5", "--overwrite", "--device", "cpu"
+    return cost_of("-m", "scanner", *words, tree=tree, is_cold=is_cold)
+
+
+def rate_of(experiment: str, tree: Path = ROOT, cores: int | None = None, repeats: int = 2) -> float:
+    """Points a second, past start-up."""
+    return float(cost_of("-c", TIMED_SCAN, saved(experiment), str(repeats), tree=tree, cores=cores).output)

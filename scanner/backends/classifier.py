@@ -50,7 +50,7 @@ class Classifier:
         self.passes = passes_for(solver, len(self.fractions))
         self.device = device or jax.devices("cpu")[0]
         self.backend: Backend = XlaBackend(self.system, model.name, self.device)
-        if solver.backend != "xla" and self.device.platform == "cpu":
+        if solver.backend != "xla" and self.device.platform == "cpu" and self.system not in _untranslatable:
             self.backend = FusedBackend(self.system, model.name)
         self.shrinkage = 1
         self.work: Counter[str] = Counter()
@@ -108,8 +108,6 @@ class Classifier:
         return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
 
     def _batches(self, stage: Pass, columns: Columns) -> list[Batch]:
-        if self.system in _untranslatable and self.backend.name == "fused":
-            raise UnsupportedError
         total, shared = len(columns["R0"]), self.shared(stage)
         capacity = self.capacity(stage, total)
         return [

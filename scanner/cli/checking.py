@@ -35,10 +35,10 @@ def check(
         for precision in ("double", "mixed"):
             timing = time_scan(beds_box(solver={"precision": precision}), device=device, workers=workers)
             print(f"  scan, {precision:<18}{timing.rate:>12,.0f} points/s", flush=True)
-        batch = 256 if devices[0].platform == "cpu" else 2**16
+        batch = 32 if devices[0].platform == "cpu" else 2**16
         plain = plain_scanner(built_in("saturated"), 500.0, batch, devices)
         right = score_rival(plain, "saturated").share_right
-        rate = time_rival(plain, beds_box(), min(4 * batch * len(devices), 2**20))
+        rate = time_rival(plain, beds_box(), min(32 * batch * len(devices), 2**20))
         print(
             f"  {'plain vmap(diffeqsolve)':<24}{rate:>12,.0f} points/s, {right:.1%} of reference rows right"
         )

@@ -156,4 +156,5 @@ class VectorField:
 
 
 def level_of(u: Scalar) -> Scalar:
-    return jnp.exp(jnp.clip(u, math.log(level_floor(u.dtype)), 700))
+    least, most = math.log(level_floor(u.dtype)), math.log(jnp.finfo(u.dtype).max) - 5
+    return jnp.exp(jax.lax.clamp(u.dtype.type(least), u, u.dtype.type(most)))

@@ -2,10 +2,10 @@
 
 import hashlib
 import json
-import zlib
 from typing import NamedTuple, TypedDict
 
 import numpy as np
+from isal import isal_zlib  # writes zlib's format five times as fast
 
 from scanner.arrays import Columns
 from scanner.maps.layers import Layer
@@ -45,7 +45,7 @@ def compress(
         whole = np.full(tiling.chunk_shape, layer.fill, layer.dtype)
         whole[tuple(map(slice, extent))] = values[name].reshape(extent)
         shuffled = whole.reshape(-1, 1).view(np.uint8).T
-        packed[name] = zlib.compress(shuffled.tobytes(), GZIP_LEVEL)
+        packed[name] = isal_zlib.compress(shuffled.tobytes(), GZIP_LEVEL)
         ranges[name] = [float(values[name].min()), float(values[name].max())]
     return Chunk({**effort, "index": index, "ranges": ranges}, packed)
 

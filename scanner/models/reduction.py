@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from scanner.models.contract import Field, Model, Values
 from scanner.models.structure import population_of, probe
 from scanner.models.system import System, level_floor
+from scanner.numerics.cancelling import with_factor_cancelled
 from scanner.numerics.matrices import inverse, log_spectral_radius, product
 from scanner.numerics.trees import total
 from scanner.numerics.types import Scalar, Vector
@@ -57,9 +58,15 @@ class _Reduction:
     def evaluate(self, field: Field, state: dict[str, Scalar], p: Values) -> dict[str, Scalar]:
         zero = jnp.zeros_like(state[self.model.infected[0]])
         rates = field(tuple(state.get(name, zero) for name in self.model.compartments), p)
-        return {name: rate + zero for name, rate in zip(self.model.compartments, rates, strict=True)}
+        return {
+            name: jnp.asarray(rate, zero.dtype)
+            for name, rate in zip(self.model.compartments, rates, strict=True)
+        }
 
     def rates(self, x: Vector, level: Scalar, p: Values) -> tuple[Vector, Scalar]:
+        return with_factor_cancelled(lambda level: self._rates(x, level, p), level)
+
+    def _rates(self, x: Vector, level: Scalar, p: Values) -> tuple[Vector, Scalar]:
         state = self.compartments(x, level, p)
         rate = self.evaluate(self.model.field, state, p)
         relative = [rate[name] / level for name in self.model.infected]

@@ -57,7 +57,7 @@ class Operation(NamedTuple):
             slot.value = value
 
 
-class Graph(NamedTuple):
+class FlatJaxpr(NamedTuple):
     """`needed` holds every slot on which the outputs depend."""
 
     inputs: list[Slot]
@@ -66,7 +66,7 @@ class Graph(NamedTuple):
     needed: set[Slot]
 
 
-def flatten(traced: ClosedJaxpr, stays_a_call: Callable[[ClosedJaxpr], bool] = lambda _: False) -> Graph:
+def flatten(traced: ClosedJaxpr, stays_a_call: Callable[[ClosedJaxpr], bool] = lambda _: False) -> FlatJaxpr:
     """Calls are inlined, repeats merged, and what no output needs is left out."""
     merged: dict[Hashable, Operation] = {}
     literals: dict[Hashable, Slot] = {}
@@ -106,4 +106,4 @@ def flatten(traced: ClosedJaxpr, stays_a_call: Callable[[ClosedJaxpr], bool] = l
         if operation.has_effects or not needed.isdisjoint(operation.outputs):
             needed.update(operation.inputs)
             operations.append(operation)
-    return Graph(inputs, operations[::-1], outputs, needed)
+    return FlatJaxpr(inputs, operations[::-1], outputs, needed)

@@ -54,7 +54,7 @@ class Cluster:
 
         # Rebuilt from its description, a model finds its kernels in the worker's cache.
         is_python = experiment.model.kind == "python"
-        job = _Job(
+        job = _Assignment(
             uuid.uuid4().hex, experiment.model if is_python else describe(experiment), tiling, self.device
         )
         pending, chunks_at_once = iter(chunks), 1
@@ -111,7 +111,7 @@ def _task(experiment: Experiment, tiling: Tiling, chunk: int) -> Task:
     return Task(chunk, replace(experiment.window(tiling.slices(chunk)), model=no_model))
 
 
-class _Job:
+class _Assignment:
     def __init__(self, run: str, model: Model | dict[str, Any], tiling: Tiling, device: str) -> None:
         self.run, self.model, self.tiling, self.device = run, model, tiling, device
 
@@ -132,7 +132,7 @@ class _Job:
 class _Call:
     """A closed call, because Dask would take dataclasses among its arguments apart."""
 
-    def __init__(self, job: _Job, tasks: list[Task]) -> None:
+    def __init__(self, job: _Assignment, tasks: list[Task]) -> None:
         self.job, self.tasks = job, tasks
         self.__name__ = "scan"
 

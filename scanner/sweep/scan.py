@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from scanner.backends.classifier import Classifier
-from scanner.errors import ScanError, announcing_compilation
+from scanner.errors import InputError, ScanError, announcing_compilation
 from scanner.experiment import Experiment
 from scanner.maps.checkpoints import Checkpoints
 from scanner.maps.tiling import Tiling
@@ -32,6 +32,12 @@ def sweep(
     is_verbose: bool = False,
 ) -> None:
     experiment = replace(experiment, model=experiment.model.resolved())
+    if experiment.solver.backend == "fused":
+        if device == "gpu":
+            raise InputError(
+                'device: solver.backend = "fused" runs only on a CPU; choose "auto" or "xla" for a GPU'
+            )
+        device = "cpu" if device == "auto" else device
     check_output(path, experiment, overwrite)
     tiling = Tiling.of(experiment.shape, chunk_points(experiment))
     pool = Threads(device, workers) if cluster is None else Cluster(cluster, device)

@@ -9,6 +9,7 @@ import numpy as np
 from scanner.arrays import Columns
 from scanner.backends.cache import Recipe
 from scanner.backends.contract import Batch, subject_of
+from scanner.backends.fused.compiler.code import UnsupportedError
 from scanner.backends.fused.compiler.machine import Routine, host
 from scanner.backends.fused.compiler.records import Record, record_of
 from scanner.backends.fused.program import Program
@@ -67,7 +68,10 @@ class _FusedRecipe(Recipe[LoadedProgram]):
     def compile(self) -> LoadedProgram:
         from scanner.backends.fused.kernel import compile_pass  # imports diffrax, which takes a second
 
-        return _loaded(compile_pass(*self.parts))
+        try:
+            return _loaded(compile_pass(*self.parts))
+        except RuntimeError as error:  # LLVM's, as on a system that forbids new machine code
+            raise UnsupportedError(f"a way to compile here ({str(error).strip()})") from error
 
     def dump(self, kernel: LoadedProgram) -> bytes:
         return pickle.dumps(kernel.program)

@@ -59,13 +59,14 @@ class _XlaRecipe(Recipe[Compiled]):
 
     def dump(self, kernel: Compiled) -> bytes | None:
         # An executable that came from JAX's own cache loses its code when it is serialised again.
-        if not self.is_portable or jax.config.jax_compilation_cache_dir:
+        if not self.is_portable or jax.config.values["jax_compilation_cache_dir"]:
             return None
         return pickle.dumps(serialize_executable.serialize(kernel))
 
     def load(self, content: bytes) -> Compiled:
+        code, inputs, outputs = pickle.loads(content)
         return serialize_executable.deserialize_and_load(
-            *pickle.loads(content), backend=self.device.client, execution_devices=[self.device]
+            code, inputs, outputs, backend=self.device.client, execution_devices=[self.device]
         )
 
 

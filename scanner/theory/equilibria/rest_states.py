@@ -51,7 +51,8 @@ def rest_state(
 
     def climb(carry: tuple[Vector, Flag, Scalar]) -> tuple[Vector, Flag, Scalar]:
         x, _, left = carry
-        return *field.rest(x, level / RUNG**left), left - 1
+        x, found = field.rest(x, level / RUNG**left)
+        return x, found, left - 1
 
     x, found, _ = jax.lax.while_loop(
         lambda carry: carry[2] >= 0, climb, (tuple(guess), jnp.asarray(False), rungs)

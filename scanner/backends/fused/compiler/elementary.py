@@ -26,30 +26,46 @@ def _bits(x: Array) -> Array:
     return lax.bitcast_convert_type(x, f"int{8 * x.dtype.itemsize}")
 
 
-def _exponential_parts(x: Array) -> tuple[Array, Array, Array]:
-    """exp(x) = (1 + first) · second · third. The third is 2 where the second alone would overflow."""
+def _exponential_parts(x: Array) -> tuple[Array, Array]:
+    """exp(x) = (1 + first) · second, where the second does not overflow."""
     info = np.finfo(x.dtype)
-    bias = info.maxexp - 1
-    x = lax.clamp(x.dtype.type(-bias * math.log(2)), x, x.dtype.type((bias + 1.4) * math.log(2)))
     # In this sum the biased exponent is rounded, and stands in the lowest bits.
-    rounder = 1.5 * 2.0**info.nmant + bias
+    rounder = 1.5 * 2.0**info.nmant + info.maxexp - 1
     shifted = x * math.log2(math.e) + rounder
     exponent = shifted - rounder
     rest = x - exponent * LN2_HIGH - exponent * LN2_LOW
     degree = 13 if info.bits == 64 else 7
     series = rest + rest * rest * _polynomial([1 / math.factorial(k) for k in range(2, degree + 1)], rest)
-    power = lax.bitcast_convert_type(_bits(jnp.minimum(shifted, rounder + bias)) << info.nmant, x.dtype)
-    return series, power, jnp.where(exponent > bias, 2, jnp.ones_like(x))
+    return series, lax.bitcast_convert_type(_bits(shifted) << info.nmant, x.dtype)
+
+
+def moderate_range(dtype: np.dtype) -> float:
+    return math.log(np.finfo(dtype).max) - 2
+
+
+def moderate_exp(x: Array) -> Array:
+    """For an x within `moderate_range` of zero, or NaN."""
+    series, power = _exponential_parts(x)
+    return series * power + power
+
+
+def _scaled_parts(x: Array) -> tuple[Array, Array, Array]:
+    """For any x: the parts of exp(x) divided by the third, which is e² near the overflow and else 1."""
+    most = moderate_range(x.dtype)
+    is_huge = x > most
+    least = (1 - np.finfo(x.dtype).maxexp) * math.log(2)  # its power of 2 has the bits of zero
+    x = lax.clamp(x.dtype.type(least), jnp.where(is_huge, x - 2, x), x.dtype.type(most + 1))
+    return *_exponential_parts(x), jnp.where(is_huge, math.exp(2), jnp.ones_like(x))
 
 
 def exp(x: Array) -> Array:
-    series, power, doubling = _exponential_parts(x)
-    return (series * power + power) * doubling
+    series, power, scale = _scaled_parts(x)
+    return (series * power + power) * scale
 
 
 def expm1(x: Array) -> Array:
-    series, power, doubling = _exponential_parts(x)
-    return (series * power + (power - 1)) * doubling
+    series, power, scale = _scaled_parts(x)
+    return (series * power + (power - 1)) * scale
 
 
 def _logarithm_parts(x: Array) -> tuple[Array, Array]:
@@ -106,6 +122,7 @@ def tanh(x: Array) -> Array:
 
 COMPOSITES: dict[str, Callable[..., Array]] = {
     "exp": exp,
+    "moderate_exp": moderate_exp,
     "exp2": lambda x: power(jnp.full_like(x, 2), x),
     "expm1": expm1,
     "log": log,

@@ -32,7 +32,7 @@ FLUSHING = {
 SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 5, ctypes.c_int64)
 
 _libraries = count()
-_loading = threading.Lock()
+_using_llvm = threading.Lock()
 
 
 class Processor(NamedTuple):
@@ -89,7 +89,14 @@ def assemble(module: Module, processor: Processor) -> Binary:
     passes.add_aggressive_dce_pass()
     passes.add_simplify_cfg_pass()
     passes.run(parsed, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
-    return Binary(machine.emit_object(parsed), module.width, module.scratch_bytes)
+    # LLVM's scheduler would put the registers of a wide vector one after another, where they were meant to
+    # overlap. That costs a sixth of the speed. The option is the process's, so it is set back.
+    with _using_llvm:
+        llvm.set_option("scanner", "-enable-misched=false")
+        try:
+            return Binary(machine.emit_object(parsed), module.width, module.scratch_bytes)
+        finally:
+            llvm.set_option("scanner", "-enable-misched=true")
 
 
 @cache
@@ -98,17 +105,17 @@ def _linker() -> llvm.LLJIT:
 
 
 class Routine:
-    """A loaded queue. A call releases the interpreter lock, and any number of threads may make one at once."""
+    """A loaded queue. A call releases the interpreter lock, and several threads may make one at once."""
 
     def __init__(self, binary: Binary) -> None:
         self.width, self._scratch_bytes = binary.width, binary.scratch_bytes
-        with _loading:
+        with _using_llvm:
             library = llvm.JITLibraryBuilder().add_object_img(binary.code).add_current_process()
             self._library = library.export_symbol("entry").link(_linker(), f"queue{next(_libraries)}")
         self._entry = SIGNATURE(self._library["entry"])
 
     def __call__(self, shared: np.ndarray, source: np.ndarray, target: np.ndarray, tasks: np.ndarray) -> int:
-        """The first three are rows of bytes, and `tasks` holds a row and a column for each. Gives the turns."""
+        """The first three are rows of bytes, and each task is a row and a column. Gives the turns."""
         scratch, tasks = (
             np.zeros(self._scratch_bytes + ALIGNMENT, np.uint8),
             np.ascontiguousarray(tasks, np.int64),

@@ -209,29 +209,37 @@ def dynamic_update_slice(
     return generated(code, old.shape, old.dtype, at) if new.size else old
 
 
-def _numbered(shape: Shape) -> np.ndarray:
-    return np.arange(1.0, np.prod(shape) + 1).reshape(shape)
-
-
-def _known(operation: Operation, indices: Tensor) -> np.ndarray:
-    values = [register.constant for register in indices.registers()]
-    if any(value is None for value in values):
-        raise UnsupportedError(f"{operation.name} at computed indices")
-    return np.array(values, indices.dtype).reshape(indices.shape)
-
-
 def gather(code: Code, operation: Operation, source: Tensor, indices: Tensor) -> Tensor:
-    """JAX itself tells where each element comes from, when it gathers their numbers."""
-    options = operation.options | {"fill_value": 0}
-    with jax.default_device(jax.devices("cpu")[0]):
-        numbers = operation.primitive.bind(_numbered(source.shape), _known(operation, indices), **options)
-    elements = [code.constant(operation.options["fill_value"] or 0, source.dtype), *source.registers()]
-    return unrolled(code, operation.shape, source.dtype, [elements[int(n)] for n in np.ravel(numbers)])
+    source, indices, options = stored(code, source), stored(code, indices), operation.options
+    axes = options["dimension_numbers"]
+    without_offset = (*axes.collapsed_slice_dims, *axes.operand_batching_dims)
+
+    def at(index: Subscript) -> Register:
+        batch = [entry for axis, entry in enumerate(index) if axis not in axes.offset_dims]
+        offsets = (index[axis] for axis in axes.offset_dims)
+        origin = [0 if axis in without_offset else next(offsets) for axis in range(len(source.shape))]
+        for axis, place in zip(axes.operand_batching_dims, axes.start_indices_batching_dims, strict=True):
+            origin[axis] = batch[place]
+        is_inside, moved = code.constant(True, BOOL), {}
+        for place, axis in enumerate(axes.start_index_map):
+            asked = convert(code, indices.at((*batch, place)), INDEX)
+            start = _clipped(code, asked, source.shape[axis] - options["slice_sizes"][axis])
+            is_inside = binary(code, "and", is_inside, binary(code, "eq", start, asked))
+            moved[axis] = binary(code, "add", start, code.splat(origin[axis]))
+        value = _taken(code, source, tuple(origin), moved)
+        if options["mode"] != lax.GatherScatterMode.FILL_OR_DROP:
+            return value
+        return select(code, is_inside, value, code.constant(options["fill_value"], source.dtype))
+
+    return generated(code, operation.shape, source.dtype, at)
 
 
 def scatter(code: Code, operation: Operation, old: Tensor, indices: Tensor, new: Tensor) -> Tensor:
     """The transpose of a scatter is a gather, which tells where each element goes."""
-    known, options = _known(operation, indices), operation.options
+    places, options = [register.constant for register in indices.registers()], operation.options
+    if any(place is None for place in places):
+        raise UnsupportedError(f"{operation.name} at computed indices")
+    known = np.array(places, indices.dtype).reshape(indices.shape)
 
     def scattered(values: jax.Array) -> jax.Array:
         return lax.scatter_add(
@@ -239,7 +247,9 @@ def scatter(code: Code, operation: Operation, old: Tensor, indices: Tensor, new:
         )
 
     with jax.default_device(jax.devices("cpu")[0]):
-        (numbers,) = jax.vjp(scattered, np.zeros(new.shape))[1](_numbered(old.shape))
+        (numbers,) = jax.vjp(scattered, np.zeros(new.shape))[1](
+            np.arange(1.0, old.size + 1).reshape(old.shape)
+        )
     elements = [code.constant(0, old.dtype), *old.registers()]
     for number, value in zip(np.ravel(numbers).astype(int), new.registers(), strict=True):
         elements[number] = (

@@ -48,7 +48,8 @@ def flat_index(index: Subscript, shape: Shape) -> Position:
 
 
 def unrolled(code: Code, shape: Shape, dtype: np.dtype, registers: Sequence[Register]) -> Tensor:
-    home, copies = code.block, []
+    home = code.block
+    copies: list[Buffer] = []
 
     def at(index: Subscript) -> Register:
         position = flat_index(index, shape)

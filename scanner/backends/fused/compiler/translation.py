@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
-from jax.extend.core import ClosedJaxpr
+from jax.extend.core import ClosedJaxpr, Primitive
 
 from scanner.backends.fused.compiler import arithmetic
 from scanner.backends.fused.compiler.arithmetic import binary
 from scanner.backends.fused.compiler.code import BOOL, Code, Module, Position, Register
-from scanner.backends.fused.compiler.elementary import COMPOSITES
+from scanner.backends.fused.compiler.elementary import COMPOSITES, moderate_range
 from scanner.backends.fused.compiler.outlining import Outliner
 from scanner.backends.fused.compiler.reductions import REDUCTIONS
 from scanner.backends.fused.compiler.shapes import SHAPES, part
@@ -28,8 +28,10 @@ from scanner.backends.fused.compiler.tensors import (
     stored,
     subscripts,
 )
-from scanner.numerics.jaxprs import Graph, Operation, Slot, flatten
+from scanner.numerics.jaxprs import FlatJaxpr, Operation, Slot, flatten
 
+LONGEST_CHAIN = 40  # operations in one loop: each is some levels of Python's stack
+MODERATE_EXP = Primitive("moderate_exp")
 COPIES = ("copy", "copy_p", "stop_gradient", "optimization_barrier")
 
 
@@ -47,29 +49,36 @@ class Translator:
         self.graph_of = Outliner().graph_of
         self._function = cache(self._define)
 
-    def run(self, code: Code, graph: Graph, mask: Register, arguments: Sequence[Tensor]) -> list[Tensor]:
+    def run(self, code: Code, graph: FlatJaxpr, mask: Register, arguments: Sequence[Tensor]) -> list[Tensor]:
         """Results in lanes outside `mask` mean nothing, and those lanes hold up no loop."""
         uses = Counter(slot for operation in graph.operations for slot in operation.inputs)
         uses.update(graph.outputs)
         values: dict[Slot, Tensor] = {}
 
-        def keep(slots: Sequence[Slot], tensors: Sequence[Tensor]) -> None:
+        def keep(slots: Sequence[Slot], tensors: Sequence[Tensor], is_due: bool = False) -> None:
             for slot, tensor in zip(slots, tensors, strict=True):
-                values[slot] = stored(code, tensor) if uses[slot] > 1 else tensor
+                values[slot] = stored(code, tensor) if is_due or uses[slot] > 1 else tensor
 
         def value_of(slot: Slot) -> Tensor:
             return values.get(slot) or constants(code, np.asarray(slot.value, slot.dtype))
 
         keep(graph.inputs, arguments)
+        moderate = {operation.outputs[0] for operation in graph.operations if _is_moderate(operation)}
+        chain: dict[Slot, int] = {}  # how many operations wait behind a large array that is not yet computed
         for operation in graph.operations:
-            keep(operation.outputs, self._apply(code, operation, mask, list(map(value_of, operation.inputs))))
+            if operation.name == "exp" and operation.inputs[0] in moderate:
+                operation = operation._replace(primitive=MODERATE_EXP)
+            inputs = list(map(value_of, operation.inputs))
+            waiting = (chain.get(slot, 0) for slot in operation.inputs if not value_of(slot).is_cheap)
+            length = 1 + max(waiting, default=0)
+            chain.update(dict.fromkeys(operation.outputs, length))
+            keep(operation.outputs, self._apply(code, operation, mask, inputs), length > LONGEST_CHAIN)
         return list(map(value_of, graph.outputs))
 
     def _apply(self, code: Code, operation: Operation, mask: Register, inputs: list[Tensor]) -> list[Tensor]:
         name = operation.name
-        if control := {"while": self._while, "scan": self._scan, "cond": self._cond, "jit": self._call}.get(
-            name
-        ):
+        controls = {"while": self._while, "scan": self._scan, "cond": self._cond, "jit": self._call}
+        if control := controls.get(name):
             return control(code, operation, mask, [stored(code, tensor) for tensor in inputs])
         if name in COPIES:
             return inputs
@@ -179,7 +188,17 @@ class Translator:
         return Function(name, arguments, buffers)
 
 
-def _begins_with_counter(body: Graph, consts: int) -> bool:
+def _is_moderate(operation: Operation) -> bool:
+    """Whether it clamps a value so that its exponential needs no guards."""
+    if operation.name != "clamp" or operation.dtype.kind != "f":
+        return False
+    bounds = [slot.value for slot in operation.inputs[::2]]
+    return all(
+        bound is not None and np.abs(bound).max() <= moderate_range(operation.dtype) for bound in bounds
+    )
+
+
+def _begins_with_counter(body: FlatJaxpr, consts: int) -> bool:
     """Whether the first carry of a scan only goes up by one, as in `fori_loop`."""
     return any(
         operation.name == "add"
@@ -202,5 +221,5 @@ def zeros(code: Code, shape: tuple[int, ...], dtype: np.dtype) -> Tensor:
 
 
 @cache
-def _composite(name: str, dtypes: tuple[np.dtype, ...]) -> Graph:
+def _composite(name: str, dtypes: tuple[np.dtype, ...]) -> FlatJaxpr:
     return flatten(jax.make_jaxpr(COMPOSITES[name])(*map(partial(jax.ShapeDtypeStruct, ()), dtypes)))

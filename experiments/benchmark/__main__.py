@@ -61,8 +61,8 @@ def rivals() -> None:
         rate, label = max((time_rival(variants[label], box, count, repeats), label) for label in variants)
         row(f"{name}{label}", rate, rights[label], f"the scan is {ours / rate:.3g} times as fast")
 
-    tuned = {f", {size} a call": plain_scanner(box.model, 500.0, size, CORES) for size in (8, 32, 128)}
-    best("vmap(diffeqsolve)", tuned, 512 * len(CORES), 1)
+    tuned = {f", {size} a call": plain_scanner(box.model, 500.0, size, CORES) for size in (32, 128, 512)}
+    best("vmap(diffeqsolve)", tuned, 1024 * len(CORES), 1)
     if not (find_spec("heyoka") and find_spec("numba")):
         return print('  The peers need pip install ".[benchmark]".')
     from experiments.benchmark.scalar import scalar_scanner

@@ -111,7 +111,9 @@ def parts() -> None:
     grid = read_experiment(saved(thinned(TEXTS["saturated"])))
     shuffled = grid.values_at(np.random.default_rng(0).permutation(grid.size))
     table = replace(grid, varied={name: shuffled[name] for name in grid.varied}, is_table=True)
-    rate, in_order = (time_scan(each, 4, device="cpu").rate for each in (table, grid))
+    rate, in_order = np.max(
+        [[time_scan(each, 1, "cpu").rate for each in (table, grid)] for _ in range(5)], axis=0
+    )
     row("a table in random order", rate, None, f"{rate / in_order:.2f} times the same points as a grid")
 
 
@@ -138,7 +140,9 @@ def networks() -> None:
 def scaling() -> None:
     """Whole commands, with a warm compile cache."""
     text = TEXTS["saturated"]
-    one, every = (rate_of(text, cores=cores, repeats=4) for cores in (1, len(CORES)))
+    # In turns, so that a slow spell of the machine hits both alike.
+    rates = [[rate_of(text, cores=cores) for cores in (1, len(CORES))] for _ in range(3)]
+    one, every = np.max(rates, axis=0)
     row("one core", one, None)
     row(f"{len(CORES)} cores", every, None, f"{every / one:.2f} times one")
     small = text.replace("num = 32", "num = 6")

@@ -22,6 +22,7 @@ from scanner.experiment import Basins, Solver
 from scanner.models.contract import Model
 from scanner.models.system import System, system_of
 from scanner.numerics.settings import jax_settings
+from scanner.numerics.trees import row
 
 Given = Mapping[str, ArrayLike]
 
@@ -110,12 +111,5 @@ class Classifier:
     def _batches(self, stage: Pass, columns: Columns) -> list[Batch]:
         total, shared = len(columns["R0"]), self.shared(stage)
         capacity = self.capacity(stage, total)
-        return [
-            self.backend.classify(
-                stage.scheme,
-                shared,
-                {name: column[at : at + capacity] for name, column in columns.items()},
-                capacity,
-            )
-            for at in range(0, total, capacity)
-        ]
+        parts = (row(columns, slice(at, at + capacity)) for at in range(0, total, capacity))
+        return [self.backend.classify(stage.scheme, shared, part, capacity) for part in parts]

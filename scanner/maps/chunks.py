@@ -40,14 +40,16 @@ def compress(
     effort: Effort,
 ) -> Chunk:
     """Workers do this, so that assembly only copies bytes."""
-    extent, packed, ranges = tiling.extent(index), {}, {}
-    for name, layer in layers.items():
-        whole = np.full(tiling.chunk_shape, layer.fill, layer.dtype)
-        whole[tuple(map(slice, extent))] = values[name].reshape(extent)
-        shuffled = whole.reshape(-1, 1).view(np.uint8).T
-        packed[name] = isal_zlib.compress(shuffled.tobytes(), GZIP_LEVEL)
-        ranges[name] = [float(values[name].min()), float(values[name].max())]
+    packed = {name: deflated(tiling, index, layer, values[name]) for name, layer in layers.items()}
+    ranges = {name: [float(values[name].min()), float(values[name].max())] for name in layers}
     return Chunk({**effort, "index": index, "ranges": ranges}, packed)
+
+
+def deflated(tiling: Tiling, index: int, layer: Layer, values: np.ndarray) -> bytes:
+    """One chunk of one layer, after HDF5's shuffle and gzip filters."""
+    extent, whole = tiling.extent(index), np.full(tiling.chunk_shape, layer.fill, layer.dtype)
+    whole[tuple(map(slice, extent))] = values.reshape(extent)
+    return isal_zlib.compress(whole.reshape(-1, 1).view(np.uint8).T.tobytes(), GZIP_LEVEL)
 
 
 def to_bytes(chunk: Chunk, seal: bytes) -> bytes:

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterable
 from datetime import UTC, datetime
 from enum import IntEnum
+from functools import cache
 from importlib.metadata import version
 from typing import BinaryIO
 
@@ -15,8 +16,8 @@ import numpy as np
 
 from scanner.arrays import Columns
 from scanner.experiment import Experiment
-from scanner.maps.chunks import GZIP_LEVEL, Chunk
-from scanner.maps.layers import derived_name, layers_of
+from scanner.maps.chunks import GZIP_LEVEL, Chunk, deflated
+from scanner.maps.layers import Layer, derived_name, layers_of
 from scanner.maps.provenance import describe
 from scanner.maps.tiling import Tiling
 from scanner.regimes import Reason, Regime
@@ -26,6 +27,7 @@ LIBRARIES = ("regime-scanner", "jax", "jaxlib", "diffrax", "llvmlite", "numpy", 
 HDF5_FORMAT = ("v108", "v108")
 
 
+@cache
 def versions() -> dict[str, str]:
     return {name: version(name) for name in LIBRARIES} | {"python": platform.python_version()}
 
@@ -57,7 +59,10 @@ def write_header(target: BinaryIO, experiment: Experiment, tiling: Tiling) -> No
 
         columns = experiment.varied if experiment.is_table else {}
         for name, values in columns.items():
-            create(name, data=values)
+            column, kind = create(name, dtype="<f8").id, Layer("<f8", name)
+            for chunk in range(len(tiling)):  # HDF5's own gzip would take a fifth of a scan's time
+                packed = deflated(tiling, chunk, kind, values[tiling.slices(chunk)])
+                column.write_direct_chunk(tiling.origin(chunk), packed)
         for name, layer in layers_of(experiment).items():
             attributes = create(name, dtype=layer.dtype, fillvalue=layer.fill).attrs
             attributes["long_name"] = layer.meaning

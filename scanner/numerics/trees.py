@@ -36,7 +36,7 @@ def choose(condition: Flag, if_true: Tree, if_false: Tree) -> Tree:
     return jax.tree.map(lambda a, b: a if a is b else jnp.where(condition, a, b), if_true, if_false)
 
 
-def row(table: Tree, index: int | Count) -> Tree:
+def row(table: Tree, index: int | slice | Count) -> Tree:
     return jax.tree.map(lambda leaf: leaf[index], table)
 
 

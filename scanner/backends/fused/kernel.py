@@ -28,9 +28,8 @@ def compile_pass(
 ) -> Program:
     with ThreadPoolExecutor(1) as assembler:  # LLVM works on one stage while the next is traced
         jobs, binaries = [], []
-        for job, width in zip(
-            _jobs(system, scheme, shared, given), widths(system, scheme, processor), strict=True
-        ):
+        lanes = widths(system, scheme, processor)
+        for job, width in zip(_jobs(system, scheme, shared, given), lanes, strict=True):
             jobs.append(job)
             binaries.append(assembler.submit(assemble, write_queue(job, width), processor))
         work, verdict = jobs[0].target, jobs[2].target

@@ -13,66 +13,19 @@ from scanner.backends.fused.compiler import arithmetic
 from scanner.backends.fused.compiler.code import UnsupportedError
 from scanner.backends.fused.compiler.elementary import COMPOSITES
 from scanner.backends.fused.compiler.machine import Processor, Routine, assemble, host
-from scanner.backends.fused.compiler.queue import in_one_turn, write_queue
+from scanner.backends.fused.compiler.queue import write_queue
 from scanner.backends.fused.compiler.records import record_of
 from scanner.backends.fused.compiler.reductions import REDUCTIONS
 from scanner.backends.fused.compiler.shapes import SHAPES
 from scanner.numerics.jaxprs import flatten
 from scanner.numerics.settings import jax_settings
-
-ROWS = 203  # no multiple of a width
-FLOATS = ["float64", "float32"]
+from tests.fusing import FLOATS, ROWS, assert_as_jax, fused, job_for, normal, operands
 
 
 @pytest.fixture(autouse=True)
 def in_double_precision():
     with jax_settings():
         yield
-
-
-def job_for(function, *columns):
-    source = record_of([jax.ShapeDtypeStruct(column.shape[1:], column.dtype) for column in columns])
-    return in_one_turn(lambda _, row: function(*row), record_of(()), source)
-
-
-def fused(function, *columns, width=8):
-    job, count = job_for(function, *columns), len(columns[0])
-    results, tasks = np.zeros((count, job.target.size), np.uint8), np.arange(count)[:, None] * [1, 0]
-    routine = Routine(assemble(write_queue(job, width), host()))
-    routine(np.zeros(1), job.source.pack(list(columns), count), results, tasks)
-    return job.target.unpack(results)
-
-
-def assert_as_jax(function, *columns, ulps=0, atol=0, width=8):
-    found, expected = fused(function, *columns, width=width), jax.jit(jax.vmap(function))(*columns)
-    for ours, theirs in zip(jax.tree.leaves(found), jax.tree.leaves(expected), strict=True):
-        rtol = ulps * np.finfo(ours.dtype).eps if ours.dtype.kind == "f" else 0
-        np.testing.assert_allclose(ours, np.asarray(theirs), rtol, atol, strict=True)
-
-
-def special(dtype):
-    if dtype == "bool":
-        return np.array([False, True])
-    if np.dtype(dtype).kind != "f":
-        limits = np.iinfo(dtype)
-        return np.array([0, 1, 2, 7, 31, 32, 64, limits.max, limits.min, limits.min and -1], dtype)
-    limits = np.finfo(dtype)
-    sizes = np.array([0, 0.5, 1, 1.5, 2, 2.5, 3, limits.max, limits.tiny, limits.tiny / 8, np.inf], dtype)
-    return np.concatenate([sizes, -sizes, np.array([np.nan], dtype)])
-
-
-def operands(dtype, count):
-    """Every combination of special values, and random ones."""
-    grids = np.meshgrid(*[special(dtype)] * count)
-    random = np.random.default_rng(0).normal(0, 3, (count, ROWS))
-    random = np.abs(random) if dtype.startswith("u") else random
-    return [
-        np.concatenate([grid.ravel(), row.astype(dtype)]) for grid, row in zip(grids, random, strict=True)
-    ]
-
-
-def normal(*shape, seed=0):
-    return np.random.default_rng(seed).normal(size=(ROWS, *shape))
 
 
 def comparing(a, b):
@@ -150,52 +103,6 @@ def with_two_operands(a, b):
 
 def test_functions_of_two_operands():
     assert_as_jax(with_two_operands, normal(), normal(seed=1), ulps=2)
-
-
-def whole_range(dtype, count=200_000):
-    """Normal numbers of both signs, uniform in their bits."""
-    bits = (
-        np.random.default_rng(1).integers(0, 2**64, count, np.uint64).astype(f"u{np.dtype(dtype).itemsize}")
-    )
-    values = bits.view(dtype)
-    return values[np.abs(values) >= np.finfo(dtype).tiny]
-
-
-def assert_within_ulps(found, exact, ulps):
-    limits = np.finfo(found.dtype)
-    rounded = exact.astype(found.dtype)
-    is_regular = (np.abs(rounded) > 2 * limits.tiny) & np.isfinite(rounded)
-    assert is_regular.sum() > 1000
-    assert np.max(np.abs(found - exact)[is_regular] / np.spacing(np.abs(rounded[is_regular]))) <= ulps
-    np.testing.assert_allclose(found[~is_regular], rounded[~is_regular], atol=2 * limits.tiny)
-
-
-@pytest.mark.parametrize("dtype", FLOATS)
-@pytest.mark.parametrize(("name", "ulps"), [("exp", 2), ("log", 2), ("expm1", 3), ("log1p", 3), ("tanh", 4)])
-def test_exp_and_log_over_their_whole_range(name, ulps, dtype):
-    limits = np.finfo(dtype)
-    edge = 1.02 * np.log(limits.max)
-    dense = [np.linspace(low, high, 100_001) for low, high in ((-edge, edge), (edge - 30, edge), (-2, 2))]
-    x = np.concatenate([whole_range(dtype), *dense, [0, np.inf, -np.inf, np.nan, -1]]).astype(dtype)
-    with np.errstate(all="ignore"):
-        assert_within_ulps(fused(getattr(lax, name), x), getattr(np, name)(x.astype(np.longdouble)), ulps)
-
-
-@pytest.mark.parametrize("dtype", FLOATS)
-def test_powers_keep_their_digits_at_any_size(dtype):
-    x = np.abs(whole_range(dtype))
-    y = np.random.default_rng(2).uniform(-2, 2, len(x)).astype(dtype)
-    with np.errstate(all="ignore"):
-        assert_within_ulps(fused(lax.pow, x, y), x.astype(np.longdouble) ** y, 4)
-        x, y = (np.where(np.abs(v) < np.finfo(dtype).tiny, v * 0, v) for v in operands(dtype, 2))
-        expected = np.where(np.abs(x**y) < np.finfo(dtype).tiny, 0, x**y)
-    np.testing.assert_allclose(fused(lax.pow, x, y), expected, rtol=20 * np.finfo(dtype).eps)
-
-
-def test_the_callers_rounding_of_subnormal_numbers_is_restored():
-    tiny = np.array([1e-300])
-    assert fused(lambda x: x * 1e-20, tiny) == 0
-    assert tiny * 1e-20 > 0
 
 
 def moving(m):

@@ -13,7 +13,9 @@ from scanner.engine.field import VectorField
 from scanner.numerics.trees import choose, difference, moved
 from scanner.numerics.types import Flag, Scalar, Vector
 
+LAP_ERROR = 10  # tolerances
 PROBE = 0.01  # the least move in ρ while the slope is unknown, so that the next lap measures it
+NUDGE = 30  # lap errors: the first probe in the plane, which is enough to measure a steep slope
 LEAST_SLOPE = 1000  # lap errors: a flatter root is not located to 0.1%, and may be no root at all
 MOST_JUMPS = 100  # a run that needs more is not following a one-dimensional map
 
@@ -74,7 +76,7 @@ def no_laps(x: Vector, rho: Scalar) -> Laps:
 def lap_error(field: VectorField, centre: Endemic, x: Vector, tolerance: float | Scalar) -> Scalar:
     """How far the drift of a lap through x may be off, from truncation and from rounding."""
     rounding = jnp.finfo(centre.u.dtype).eps * (field.norm(x) + centre.aspect * (1 + jnp.abs(centre.u)))
-    return 10 * tolerance + 20 * rounding / field.norm(difference(x, centre.x))
+    return LAP_ERROR * tolerance + 20 * rounding / field.norm(difference(x, centre.x))
 
 
 def cross(
@@ -87,10 +89,13 @@ def cross(
     if field.system.dimension > 1:
         is_closed |= _is_pulled_shut(laps, lap, error, growth / centre.frequency)
     is_flat = lap.is_clean & (lap.shift < error) & (lap.slope >= -LEAST_SLOPE * error)
-    is_noisy = _is_noisy(laps, lap, error)
+    is_noisy = _is_noisy(laps, lap, error) | (was_nudged(field, laps, error) & (lap.slope > 0))
     is_closed &= ~is_noisy
 
-    jump = jnp.where(lap.is_clean & (laps.jumps < MOST_JUMPS), _jump(lap, limits), 0)
+    # Where a cycle attracts strongly, a whole probe can clear it and an unstable one just beyond.
+    is_first = jnp.isnan(lap.span) & (field.system.dimension == 1)
+    probe = jnp.where(is_first, jnp.minimum(NUDGE * error, PROBE), PROBE)
+    jump = jnp.where(lap.is_clean & (laps.jumps < MOST_JUMPS), _jump(lap, probe, limits), 0)
     sample = choose(lap.is_clean, (laps.rho, lap.drift), (laps.sampled_rho, laps.sampled_drift))
     unknown = jnp.full_like(jump, jnp.nan)
     widest_shift = jnp.where(laps.shift > lap.shift, laps.shift, lap.shift)
@@ -98,6 +103,12 @@ def cross(
     onward = moved(x, jnp.exp(jump) - 1, offset)
     after = Laps(onward, laps.rho, drift, shift, *sample, lap.slope, laps.jumps + (jump != 0))
     return Crossing(after, jump, is_closed, (is_flat | is_noisy) & ~is_closed)
+
+
+def was_nudged(field: VectorField, laps: Laps, error: float | Scalar) -> Flag:
+    """Whether the current lap began with the first probe. If it runs away, that may have cleared a cycle."""
+    is_probe = jnp.isnan(laps.slope) & jnp.isnan(laps.drift) & (laps.jumps == 1)
+    return is_probe & (jnp.abs(laps.sampled_drift) < NUDGE * error) & (field.system.dimension == 1)
 
 
 def _measure(field: VectorField, laps: Laps, x: Vector, offset: Vector, drift: Scalar, error: Scalar) -> _Lap:
@@ -136,7 +147,7 @@ def _is_noisy(laps: Laps, lap: _Lap, error: Scalar) -> Flag:
     return has_lurched & (jnp.abs(lap.span) < PROBE / 2) & (jnp.abs(lap.change) < 300 * error)
 
 
-def _jump(lap: _Lap, limits: LapLimits) -> Scalar:
+def _jump(lap: _Lap, probe: Scalar, limits: LapLimits) -> Scalar:
     """How much further to move ρ than the lap did: a secant step, never against the drift.
 
     Near a Hopf point φ is a polynomial in exp(2ρ). Outwards the secant is taken in that variable and
@@ -146,7 +157,7 @@ def _jump(lap: _Lap, limits: LapLimits) -> Scalar:
     distance = jnp.abs(drift / slope)
     stretch = jnp.where(jnp.abs(span) > 1e-3, (1 - jnp.exp(-2 * span)) / span, 2)
     distance = jnp.where(drift > 0, 0.5 * jnp.log(1 + jnp.minimum(distance * stretch, 1e9)), distance)
-    distance = jnp.where(slope < 0, distance, jnp.where(jnp.isnan(slope), PROBE, jnp.inf))
+    distance = jnp.where(slope < 0, distance, jnp.where(jnp.isnan(slope), probe, jnp.inf))
     # A short chord is no guide to what lies far away.
     widest = jnp.minimum(jnp.where(jnp.abs(span) < PROBE / 2, 2 * PROBE, jnp.inf), limits.widest_jump)
     length = jnp.clip(jnp.minimum(distance, widest) - jnp.abs(drift), 0, limits.longest_extra)

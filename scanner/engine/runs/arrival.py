@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 
 from scanner.engine.cycles.multi_lap import revisit
-from scanner.engine.cycles.return_map import LapLimits, cross, lap_error
+from scanner.engine.cycles.return_map import LAP_ERROR, LapLimits, cross, lap_error, was_nudged
 from scanner.engine.equilibria.arrangement import Arrangement
 from scanner.engine.equilibria.trapping import Endemic
 from scanner.engine.field import State, VectorField
@@ -40,6 +40,8 @@ def check_arrival(
     for condition, meaning in reversed(endings):
         code = jnp.where(condition, jnp.int32(meaning), code)
     run, code = _doubt_escape(field, equilibria.rate, run, code)
+    has_fallen = (code == ENDEMIC) & was_nudged(field, run.laps, LAP_ERROR * limits.tolerance)
+    code = jnp.where(has_fallen, jnp.int32(Reason.on_bifurcation), code)
     return run, lap._replace(code=code)
 
 

@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-xla benchmark papers
+.PHONY: demo test test-xla gpu-report benchmark papers
 
 demo: .venv/with-base
 	$(BIN)/scanner run experiments/beds.toml -o out/beds.h5 --overwrite
@@ -15,6 +15,18 @@ test: .venv/with-test
 
 test-xla: .venv/with-test
 	$(BIN)/pytest -n 2 -ra -m xla
+
+# CUDA's compiler stays in a folder of its own, so that no other target starts it.
+gpu-report: .venv/cuda
+	JAX_PLATFORMS=cpu TF_CPP_MIN_LOG_LEVEL=2 PYTHONPATH=$< \
+		$(BIN)/python -m experiments.gpu_report $(if $(HLO),--hlo "$(HLO)")
+
+.venv/cuda: .venv/with-base
+	rm -rf $@ $@.new
+	version=$$($(BIN)/python -c "import jaxlib.version as v; print(v.__version__)") && \
+	$(BIN)/pip install --quiet --prefer-binary --no-deps --target $@.new \
+		jax-cuda12-plugin==$$version jax-cuda12-pjrt==$$version nvidia-cuda-nvcc-cu12
+	mv $@.new $@
 
 benchmark: .venv/with-benchmark
 	$(BIN)/python -m experiments.benchmark

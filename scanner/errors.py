@@ -20,6 +20,12 @@ class ScanError(RuntimeError):
     """Good input that could not be carried out, as on a full disk; commands exit with 1."""
 
 
+def is_out_of_memory(error: BaseException) -> bool:
+    """JAX raises its own error in a kernel's first call, and a ValueError in later ones."""
+    is_said = any(sign in str(error).lower() for sign in ("resource_exhausted", "out of memory"))
+    return isinstance(error, MemoryError) or (isinstance(error, RuntimeError | ValueError) and is_said)
+
+
 class _ToStandardError(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         print(record.getMessage(), file=sys.stderr, flush=True)  # as it is now: a progress bar replaces it

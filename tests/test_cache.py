@@ -132,3 +132,23 @@ def test_a_rule_for_a_derivative_is_part_of_a_models_identity():
         return scanner.Model("own", "SI", "I", {"beta": 1}, lambda y, p: (1 - y[0], p.beta * rate(y[1])))
 
     assert model(1).identity == model(1).identity != model(2).identity
+
+
+def test_a_lack_of_memory_is_not_blamed_on_the_stored_kernel(tmp_path, monkeypatch):
+    class Stored(Recipe):
+        key, is_lasting = "stored", True
+        compile, dump, load = (
+            (lambda self: "compiled"),
+            (lambda self, _: b"loaded"),
+            (lambda self, code: code),
+        )
+
+    def starved(kernel):
+        raise ValueError("RESOURCE_EXHAUSTED: Out of memory allocating 8 bytes.")
+
+    monkeypatch.setenv("SCANNER_CACHE", str(tmp_path))
+    assert Stored().use(str) == "compiled"
+    monkeypatch.setattr(cache, "_proven", {})
+    with pytest.raises(ValueError, match="RESOURCE"):
+        Stored().use(starved)
+    assert Stored().use(bytes) == b"loaded"

@@ -1,6 +1,9 @@
 import os
+import shutil
 import signal
 import socket
+import subprocess
+import sys
 
 import distributed
 import pytest
@@ -10,17 +13,15 @@ import scanner
 from scanner.maps.checkpoints import Checkpoints
 from scanner.sweep import scan as sweeping
 from scanner.sweep.cluster import TASKS_A_THREAD
-from tests.commands import beds_experiment
+from scanner.sweep.seating import Seat
+from tests.commands import ROOT, beds_experiment
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_local_map(tmp_path, monkeypatch, command):
     experiment = beds_experiment(tmp_path, 12)
     monkeypatch.setattr(sweeping, "chunk_points", lambda experiment: 1000)
     expected = scanner.run(experiment)
-    options = dict(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0", memory_limit=0
-    )
-    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
+    with local_cluster(2, memory_limit=0) as cluster, distributed.Client(cluster) as client:
         victim, save, in_flight = next(iter(client.run(os.getpid).values())), Checkpoints.save, []
 
         def saving(self, chunk):
@@ -48,3 +49,69 @@ def test_an_unreachable_scheduler_is_a_clear_error(tmp_path, monkeypatch):
         with pytest.raises(scanner.ScanError, match="no Dask scheduler answers"):
             scanner.scan("saturated", axes={"b": [1]}, cluster=address, out=tmp_path / "map.h5")
     assert not list(tmp_path.iterdir())
+
+
+def local_cluster(workers, **options):
+    return distributed.LocalCluster(
+        n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0", **options
+    )
+
+
+def test_processes_on_a_node_take_their_own_gpus_and_like_shares(tmp_path, monkeypatch):
+    def pretend():
+        """Two devices that each could take the whole scan at once. They are slow, so that none runs ahead."""
+        import time
+
+        import jax
+
+        from scanner.sweep import cluster, worker
+
+        jax.config.update("jax_num_cpu_devices", 2)
+        compute, cluster.done = worker.Worker.compute, []
+
+        def slowly(self, tasks):
+            time.sleep(1 + 0.1 * len(tasks))
+            cluster.done.append((self.classifier.device.id, len(tasks)))
+            return compute(self, tasks)
+
+        worker.Worker.compute, worker.Worker.chunks_at_once = slowly, property(lambda self: 1000)
+        scanner.scan("saturated", axes={"b": [1]})
+
+    experiment = beds_experiment(tmp_path, 8)
+    monkeypatch.setattr(sweeping, "chunk_points", lambda experiment: 128)
+    with local_cluster(2, memory_limit=0) as cluster, distributed.Client(cluster) as client:
+        client.run(pretend)
+        xarray.testing.assert_equal(scanner.run(experiment, cluster=client), scanner.run(experiment))
+        done = client.run(lambda: sys.modules["scanner.sweep.cluster"].done).values()
+    assert sorted(tuple({device for device, _ in tasks}) for tasks in done) == [(0,), (1,)]
+    assert max(size for tasks in done for _, size in tasks) == 32 // (2 * TASKS_A_THREAD)
+    assert min(sum(size for _, size in tasks) for tasks in done) >= 10
+
+
+@pytest.mark.parametrize(
+    ("gpus", "processes", "threads", "expected"),
+    [
+        (4, 4, 2, [[0, 0], [1, 1], [2, 2], [3, 3]]),
+        (4, 1, 4, [[0, 1, 2, 3]]),
+        (4, 2, 2, [[0, 2], [1, 3]]),
+        (2, 3, 1, [[0], [1], [0]]),
+        (1, 2, 2, [[0, 0], [0, 0]]),
+    ],
+)
+def test_seats(gpus, processes, threads, expected):
+    seats = [Seat(rank, processes) for rank in range(processes)]
+    assert [[seat.device(range(gpus), thread) for thread in range(threads)] for seat in seats] == expected
+
+
+def test_a_worker_of_another_release_is_refused(tmp_path):
+    other = shutil.copytree(ROOT / "scanner", tmp_path / "other" / "scanner")
+    with (other / "engine" / "verdict.py").open("a") as source:
+        source.write("# changed\n")
+    with local_cluster(0) as cluster, distributed.Client(cluster) as client:
+        words = "-m", "distributed.cli.dask_worker", cluster.scheduler_address, "--no-nanny", "--no-dashboard"
+        with subprocess.Popen([sys.executable, *words, "--host", "127.0.0.1"], cwd=other.parent) as worker:
+            try:
+                with pytest.raises(scanner.ScanError, match=r"worker at tcp://127\.0\.0\.1.*another release"):
+                    scanner.scan("saturated", axes={"b": [1]}, cluster=client)
+            finally:
+                worker.kill()

@@ -7,17 +7,17 @@ import jax
 import jax.numpy as jnp
 import pytest
 
-import scanner
+from experiments.gpu_report.hlo import HloModule
 from scanner.backends.classifier import Classifier
 from scanner.backends.xla.kernel import classify_batch
-from scanner.backends.xla.plan import capacity_for, plan_for
+from scanner.backends.xla.plan import gpu_capacity, gpu_plan
 from scanner.checks.timing import score_scan
 from scanner.engine.passes import passes_for
 from scanner.experiment import Solver
 from scanner.inputs.experiment.reader import resolve_model
 from scanner.models import BUILT_IN
+from scanner.numerics import platforms
 from scanner.numerics.settings import jax_settings
-from scanner.sweep import devices
 from tests.commands import MODELS
 
 
@@ -42,7 +42,7 @@ def test_kernels_lower_for_cuda_as_plain_arithmetic(model, passes):
     classifier = Classifier(resolve_model(model), Solver(precision="mixed"))
     for stage in (classifier.passes[number] for number in passes):
         plan, given = (
-            plan_for(256, classifier.system.dimension, True),
+            gpu_plan(256),
             classifier.completed({"R0": [1] * 256}),
         )
         kernel = partial(classify_batch, classifier.system, stage.scheme, plan)
@@ -50,28 +50,36 @@ def test_kernels_lower_for_cuda_as_plain_arithmetic(model, passes):
             assert not library_calls(kernel, classifier.shared(stage), given, 1)
 
 
-def test_batches_suit_the_free_memory():
+def test_batches_suit_the_free_memory_and_the_workers_share():
     scheme = passes_for(Solver())[0].scheme
-    small, large = (capacity_for(scheme, 100, memory, 10**9) for memory in (2**30, 2**33))
+    small, large = (gpu_capacity(scheme, 100, 10**9, memory.__ge__) for memory in (2**30, 2**33))
     assert large == 8 * small
+    capacities = [gpu_capacity(scheme, 1, share, lambda size: True) for share in (16, 1000, 1025, 10**9)]
+    assert capacities == [2**10, 2**10, 2**12, 2**20]
 
 
-def test_a_missing_gpu_is_an_error_or_a_warning_but_never_silent(monkeypatch, caplog):
-    monkeypatch.setattr(devices, "_gpus", list)
-    with pytest.raises(scanner.InputError, match="cuda12"):
-        devices.worker_devices("gpu", None)
-    monkeypatch.setattr(devices, "_has_nvidia_driver", lambda: True)
-    assert devices.worker_devices("auto", 1)[0].platform == "cpu"
-    assert "NVIDIA driver" in caplog.text
-
-
-def test_auto_takes_every_gpu(monkeypatch):
-    monkeypatch.setattr(devices, "_gpus", lambda: ["first", "second", "third"])
-    assert devices.worker_devices("auto", None) == ["first", "second", "third"]
+def test_the_report_counts_the_kernels_and_bytes_of_a_loop():
+    module = HloModule("""\
+%step (state: (f64[8], s32[])) -> (f64[8], s32[]) {
+  %state = (f64[8]{0}, s32[]) parameter(0)
+  %y = f64[8]{0} get-tuple-element(%state), index=0
+  %table = f32[100,2]{1,0} constant({...})
+  %moved = (f64[8]{0}, pred[8]{0}) fusion(%y, %table), kind=kLoop, calls=%inner
+  ROOT %kept = f64[8]{0} copy(%y)
+}
+%going (state.1: (f64[8], s32[])) -> pred[] {
+  ROOT %test = pred[] fusion(), kind=kLoop, calls=%other
+}
+ENTRY %main (start: f64[8]) -> f64[8] {
+  %counted = (f64[8]{0}, s32[]) while(%start), condition=%going, body=%step, config={"known_trip_count":16}
+  ROOT %open = (f64[8]{0}, s32[]) while(%start), condition=%going, body=%step
+}""")
+    moved, kept = (64 + 8) + 64 + 8 * 2 * 4, 64 + 64
+    assert [module.traffic(loop, 8) for loop in module.loops()] == [(2, moved + kept), (3, moved + kept + 1)]
 
 
 @pytest.mark.gpu
-@pytest.mark.skipif(not devices._gpus(), reason="JAX sees no GPU")
+@pytest.mark.skipif(not platforms.gpus(), reason="JAX sees no GPU")
 @pytest.mark.parametrize("precision", ["double", "mixed"])
 @pytest.mark.parametrize("model", BUILT_IN)
 def test_reference_tables_on_a_gpu(model, precision):

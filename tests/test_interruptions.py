@@ -1,11 +1,13 @@
 """Kills, damage and full disks lose no finished work, and never a map."""
 
 import errno
+import fcntl
 import json
 import signal
 import subprocess
 import time
 
+import h5py
 import numpy as np
 import pytest
 import xarray
@@ -169,3 +171,84 @@ def test_a_kill_between_the_rename_and_the_clearing_up(tmp_path, monkeypatch):
         scanner.scan("saturated", axes={"b": [1]}, out=tmp_path / "map.h5").close()
     scanner.scan("saturated", axes={"b": [1]}, out=tmp_path / "map.h5").close()
     assert [path.name for path in tmp_path.iterdir()] == ["map.h5"]
+
+
+def test_a_header_that_another_program_holds_costs_no_chunk(unfinished, tmp_path, expected):
+    header = tmp_path / "map.h5.parts" / "header.h5"
+    with header.open("rb") as held:
+        fcntl.flock(held, fcntl.LOCK_EX)  # as HDF5 does for a writer
+        with pytest.raises(ScanError, match=r"header\.h5: .*another program.*chunks are kept"):
+            scanner.run(unfinished, tmp_path / "map.h5")
+    assert len(saved(tmp_path)) == 3
+    xarray.testing.assert_equal(scanner.run(unfinished, tmp_path / "map.h5"), expected)
+
+
+@pytest.mark.parametrize("error", [OSError(errno.EIO, "Input/output error"), OSError("no errno at all")])
+def test_an_unreadable_header_costs_no_chunk(error, unfinished, tmp_path, monkeypatch):
+    def failing(*arguments, **options):
+        raise error
+
+    monkeypatch.setattr(h5py, "File", failing)
+    with pytest.raises(ScanError, match=r"header\.h5: cannot be read"):
+        scanner.run(unfinished, tmp_path / "map.h5", overwrite=True)
+    assert len(saved(tmp_path)) == 3
+
+
+def test_an_unreadable_chunk_is_named(unfinished, tmp_path):
+    (tmp_path / "map.h5.parts" / "chunk-00000099").mkdir()
+    with pytest.raises(ScanError, match="chunk-00000099: cannot be read"):
+        scanner.run(unfinished, tmp_path / "map.h5")
+
+
+def test_a_header_that_is_truly_damaged_starts_afresh(unfinished, tmp_path, expected, caplog):
+    header = tmp_path / "map.h5.parts" / "header.h5"
+    header.write_bytes(header.read_bytes()[:500])
+    xarray.testing.assert_equal(scanner.run(unfinished, tmp_path / "map.h5"), expected)
+    assert "is damaged" in caplog.text
+
+
+@pytest.mark.parametrize("number", [errno.ENOSYS, errno.ENOLCK])
+def test_without_flock_a_dead_runs_lock_is_named(number, unfinished, tmp_path, expected, monkeypatch):
+    def missing(*arguments):
+        raise OSError(number, "no flock here")
+
+    lock = tmp_path / "map.h5.parts" / "lock"
+    lock.write_text("4321\nanother-node\n")
+    monkeypatch.setattr(fcntl, "flock", missing)
+    with pytest.raises(InputError, match=f"remove {lock}"):
+        scanner.run(unfinished, tmp_path / "map.h5")
+    lock.unlink()
+    xarray.testing.assert_equal(scanner.run(unfinished, tmp_path / "map.h5"), expected)
+
+
+def sis(recovery):
+    def field(y, p):
+        infections = p.beta * y[0] * y[1]
+        return recovery * y[1] - infections, infections - recovery * y[1]
+
+    return scanner.Model("sis", ("S", "I"), ("I",), {"beta": 2.0}, field)
+
+
+@pytest.fixture
+def stopped_sis(tmp_path, monkeypatch):
+    options = dict(axes={"beta": np.linspace(0.5, 3, 5000)}, out=tmp_path / "map.h5")
+    with monkeypatch.context() as patch, pytest.raises(ScanError, match="No space left"):
+        fail_after(patch, 1)
+        scanner.scan(sis(1.0), **options)
+    return options
+
+
+def test_a_python_model_resumes_only_if_it_is_unchanged(stopped_sis, tmp_path):
+    with pytest.raises(InputError, match="the model has changed"):
+        scanner.scan(sis(1.0001), **stopped_sis)
+    assert len(saved(tmp_path)) == 1
+    found = scanner.scan(sis(1.0), **stopped_sis)
+    np.testing.assert_allclose(found.R0, found.beta)
+
+
+def test_a_run_of_the_first_release_has_no_fingerprint_and_says_so(tmp_path, request, monkeypatch, caplog):
+    with monkeypatch.context() as patch:
+        patch.setattr(scanner.Model, "provenance", lambda self: {})
+        options = request.getfixturevalue("stopped_sis")
+    assert "model_fingerprint" not in scanner.scan(sis(1.0), **options).attrs
+    assert "taken to be unchanged" in caplog.text

@@ -3,7 +3,6 @@
 import warnings
 
 import h5py
-import jax
 import netCDF4
 import numpy as np
 import pytest
@@ -12,11 +11,9 @@ import xarray
 import scanner
 from scanner.backends import cache as compiling
 from scanner.backends.classifier import Classifier
-from scanner.backends.xla.backend import XlaBackend
 from scanner.maps.provenance import experiment_of
 from scanner.maps.tiling import Tiling
 from scanner.sweep import scan as sweeping
-from scanner.sweep.worker import Worker
 from tests.commands import ROOT, beds_experiment, run_python
 
 AXES = {"b": np.geomspace(0.01, 1, 13), "mu1": [36, 12, 45.0], "R0": np.linspace(0.6, 1.6, 21)}
@@ -46,29 +43,6 @@ def test_other_values_and_lengths_compile_nothing(expected, monkeypatch):
     monkeypatch.setattr(compiling, "_read", lambda _: None)
     found = scanner.scan("saturated", {"A": 21}, {"beta": np.linspace(0.3, 0.4, 2050), "alpha": [3, 4, 5]})
     assert (found.regime == scanner.Regime.endemic).all()
-
-
-@pytest.mark.xla
-def test_a_gpu_style_worker_gives_the_same_map(expected, monkeypatch):
-    """Several chunks in a batch, and memory that runs out twice."""
-    classify, failures = XlaBackend.classify, []
-
-    def failing(self, scheme, shared, given, capacity):
-        if len(failures) < 2:
-            failures.append(capacity)
-            raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory while allocating")
-        return classify(self, scheme, shared, given, capacity)
-
-    monkeypatch.setattr("scanner.backends.xla.backend._free_memory", lambda device: 3 * 2808 * 1024)
-    monkeypatch.setattr(Worker, "chunks_at_once", 3)
-    monkeypatch.setattr(XlaBackend, "classify", failing)
-    monkeypatch.setattr(sweeping, "chunk_points", lambda experiment: 100)
-    found = scanner.scan("saturated", axes=AXES, workers=1, solver={"backend": "xla"})
-    assert failures == [1024, 512]
-    counts = ["regime", "stable_free", "stable_endemic", "stable_cycles"]
-    xarray.testing.assert_equal(found[counts], expected[counts])
-    np.testing.assert_allclose(found.beta, expected.beta, rtol=1e-14)  # another kernel rounds differently
-    xarray.testing.assert_allclose(found, expected, rtol=1e-3)
 
 
 @pytest.mark.xla

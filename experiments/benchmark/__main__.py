@@ -160,6 +160,15 @@ def scaling() -> None:
         print(f"  A slice of the larger map loads whole in {time.perf_counter() - began:.2f} s.")
 
 
+def feeding() -> None:
+    """The host's ceiling: 16.8 million points, with a stand-in for a GPU that answers at once."""
+    program = "-m", "experiments.benchmark.stand_in"
+    rates = [[float(cost_of(*program, cores=cores).output) for cores in (1, len(CORES))] for _ in range(3)]
+    one, every = np.max(rates, axis=0)
+    row("one core", one, None)
+    row(f"{len(CORES)} cores", every, None, f"{every / one:.2f} times one")
+
+
 def backends() -> None:
     """The million-point maps on both back ends, and each point at which their regimes differ."""
     for name, text in TEXTS.items():
@@ -194,7 +203,7 @@ def comparison() -> None:
 
 SECTIONS = {
     section.__name__: section
-    for section in (rivals, models, first_scans, parts, networks, scaling, comparison, backends)
+    for section in (rivals, models, first_scans, parts, networks, scaling, feeding, comparison, backends)
 }
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ from typing import Generic, TypeVar
 
 import platformdirs
 
-from scanner.errors import compiling
+from scanner.errors import compiling, is_out_of_memory
 from scanner.files import written_by_rename
 
 Kernel = TypeVar("Kernel")
@@ -30,6 +30,7 @@ NEVER_COMPILED = ("cli", "explorer", "plots")
 LIBRARIES = ("jax", "jaxlib", "diffrax", "equinox", "numpy")
 
 _proven: dict[Hashable, object] = {}
+_portable: dict[Hashable, bytes] = {}  # for the next device, even where nothing is stored on disk
 _locks: dict[Hashable, threading.Lock] = {}
 
 
@@ -39,11 +40,13 @@ class Recipe(ABC, Generic[Kernel]):
     Attributes:
         key: Tells kernels apart, together with the package's sources and the libraries' versions.
         is_lasting: The repr of `key` does so in other processes too.
+        place: Which of several like devices runs it. They share one compilation.
         subject: What to tell the user is being compiled. Without it, nothing is said.
     """
 
     key: Hashable
     is_lasting: bool
+    place: int | None = None
     subject: str = ""
 
     @abstractmethod
@@ -58,21 +61,32 @@ class Recipe(ABC, Generic[Kernel]):
 
     def use(self, call: Callable[[Kernel], Result]) -> Result:
         """A stored kernel that fails on loading, or in its first call, is evicted and compiled again."""
+        own = self.key, self.place
         with _locks.setdefault(self.key, threading.Lock()):
-            if self.key not in _proven:
+            if own not in _proven:
                 path = cache_folder() / hashlib.sha256(repr((self.key, _environment())).encode()).hexdigest()
-                if self.is_lasting and (content := _read(path)):
-                    with suppress(Exception):  # whatever is wrong with a cache only costs time
+                if content := _portable.get(self.key) or (self.is_lasting and _read(path)):
+                    try:
                         result = call(kernel := self.load(content))
-                        _proven[self.key] = kernel
+                    except Exception as error:  # whatever is wrong with a cache only costs time
+                        if is_out_of_memory(error):
+                            raise
+                        with suppress(OSError):
+                            path.unlink()
+                    else:
+                        _proven[own] = kernel
                         return result
-                    with suppress(OSError):
-                        path.unlink()
-                _proven[self.key] = kernel = self._compile_aloud()
+                _proven[own] = kernel = self._compile_aloud()
                 with suppress(Exception):
-                    if self.is_lasting and (content := self.dump(kernel)):
-                        _write(path, content)
-        return call(_proven[self.key])  # type: ignore[arg-type]
+                    self._keep(kernel, path)
+        return call(_proven[own])  # type: ignore[arg-type]
+
+    def _keep(self, kernel: Kernel, path: Path) -> None:
+        if (self.is_lasting or self.place is not None) and (content := self.dump(kernel)):
+            if self.place is not None:
+                _portable[self.key] = content
+            if self.is_lasting:
+                _write(path, content)
 
     def _compile_aloud(self) -> Kernel:
         if not self.subject:

@@ -21,10 +21,14 @@ from scanner.errors import notice
 from scanner.experiment import Basins, Solver
 from scanner.models.contract import Model
 from scanner.models.system import System, system_of
+from scanner.numerics import platforms
 from scanner.numerics.settings import jax_settings
 from scanner.numerics.trees import row
 
 Given = Mapping[str, ArrayLike]
+
+# A later pass with fewer points is left to the CPU: its few long runs would hold up a whole GPU.
+LEAST_ON_A_GPU, LEAST_THOROUGH_ON_A_GPU = 2**14, 2**12
 
 _untranslatable: WeakSet[System] = WeakSet()
 
@@ -33,6 +37,9 @@ class Classifier:
     """Classifies points of one model on one device. Use one for each thread.
 
     Attributes:
+        host: The back end on the CPU.
+        gpu: The back end on the device, if that is a GPU.
+        batch: The most points that will be given at once, if known. A GPU's first pass is compiled for it.
         shrinkage: By how much the batches are cut, after the device ran out of memory.
         work: Counts of what was done, for the benchmark and the map's provenance.
     """
@@ -43,16 +50,19 @@ class Classifier:
         solver: Solver | None = None,
         basins: Basins | None = None,
         device: jax.Device | None = None,
+        batch: int | None = None,
     ) -> None:
         solver = solver or Solver()
         self.system, self.model_name = system_of(model), model.name
         self.defaults = model.defaults | {"R0": np.nan}
         self.fractions = simplex_points(self.system.corners, basins)
         self.passes = passes_for(solver, len(self.fractions))
-        self.device = device or jax.devices("cpu")[0]
-        self.backend: Backend = XlaBackend(self.system, model.name, self.device)
-        if solver.backend != "xla" and self.device.platform == "cpu" and self.system not in _untranslatable:
-            self.backend = FusedBackend(self.system, model.name)
+        self.device, self.batch = device or platforms.host_device(), batch
+        self.gpu = XlaBackend(self.system, model.name, self.device) if platforms.is_gpu(self.device) else None
+        self._cpu = platforms.host_device() if self.gpu else self.device
+        self.host: Backend = FusedBackend(self.system, model.name)
+        if solver.backend == "xla" or self.system in _untranslatable:
+            self.host = XlaBackend(self.system, model.name, self._cpu)
         self.shrinkage = 1
         self.work: Counter[str] = Counter()
 
@@ -65,8 +75,14 @@ class Classifier:
         thorough = [stage for stage in self.passes if stage.scheme.is_thorough]
         return self._through(thorough, columns, with_details=True)
 
-    def capacity(self, stage: Pass, count: int) -> int:
-        return max(self.backend.capacity(stage.scheme, count) // self.shrinkage, 1)
+    @property
+    def backend(self) -> Backend:
+        """Of the first pass."""
+        return self.gpu or self.host
+
+    def capacity(self) -> int:
+        """How many points the first pass takes at once."""
+        return self._capacity(self.backend, self.passes[0], 1)
 
     def shared(self, stage: Pass) -> Shared:
         return Shared(dict(self.system.constants), self.fractions, RunLimits(*map(np.float64, stage.limits)))
@@ -101,7 +117,7 @@ class Classifier:
                 notice(
                     f"The fused back end lacks {error}, so {self.model_name} runs on XLA, which is slower."
                 )
-            self.backend = XlaBackend(self.system, self.model_name, self.device)
+            self.host = XlaBackend(self.system, self.model_name, self._cpu)
             return self._run(stage, columns, with_details)
         for verdicts, lane_steps in batches:
             self.work.update(run_steps=int(verdicts.steps.sum()), lane_steps=lane_steps)
@@ -110,6 +126,12 @@ class Classifier:
 
     def _batches(self, stage: Pass, columns: Columns) -> list[Batch]:
         total, shared = len(columns["R0"]), self.shared(stage)
-        capacity = self.capacity(stage, total)
+        least = LEAST_THOROUGH_ON_A_GPU if stage.scheme.is_thorough else LEAST_ON_A_GPU
+        backend = self.backend if stage is self.passes[0] or total >= least else self.host
+        capacity = self._capacity(backend, stage, total)
         parts = (row(columns, slice(at, at + capacity)) for at in range(0, total, capacity))
-        return [self.backend.classify(stage.scheme, shared, part, capacity) for part in parts]
+        return [backend.classify(stage.scheme, shared, part, capacity) for part in parts]
+
+    def _capacity(self, backend: Backend, stage: Pass, count: int) -> int:
+        count = max(count, self.batch or 0) if stage is self.passes[0] else count  # one kernel for a scan
+        return max(backend.capacity(stage.scheme, count) // self.shrinkage, 1)

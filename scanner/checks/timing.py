@@ -9,11 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from scanner.arrays import Columns
+from scanner.backends.stopwatch import recording
 from scanner.checks.baseline import Rival
-from scanner.checks.reference import Score, read_reference, score
+from scanner.checks.reference import EXACT, TOLERANCES, Score, read_reference, score
 from scanner.experiment import Experiment
 from scanner.inputs.experiment.reader import build_experiment
-from scanner.maps.reading import attributes_of, load
+from scanner.maps.reading import attributes_of, opened_map
 from scanner.sweep.scan import sweep
 
 Table = Mapping[str, object]
@@ -22,6 +24,7 @@ Table = Mapping[str, object]
 class Timing(NamedTuple):
     rate: float  # points a second
     work: dict[str, float]  # for each point
+    seconds: dict[str, float]  # of each activity in the last scan, summed over all threads
 
 
 def beds_box(side: int = 32, solver: Table | None = None) -> Experiment:
@@ -43,12 +46,12 @@ def time_scan(
     with tempfile.TemporaryDirectory() as folder:
         for _ in range(repeats):
             began = time.perf_counter()
-            sweep(experiment, Path(folder, "map.h5"), overwrite=True, device=device, workers=workers)
+            with recording() as activities:
+                sweep(experiment, Path(folder, "map.h5"), overwrite=True, device=device, workers=workers)
             seconds.append(time.perf_counter() - began)
         work = json.loads(attributes_of(Path(folder, "map.h5"))["work"])
-    return Timing(
-        experiment.size / min(seconds), {name: count / experiment.size for name, count in work.items()}
-    )
+    shares = {name: count / experiment.size for name, count in work.items()}
+    return Timing(experiment.size / min(seconds), shares, dict(activities))
 
 
 def score_scan(
@@ -59,15 +62,16 @@ def score_scan(
     workers: int | None = None,
 ) -> Score:
     points, answers = read_reference(model)
+    experiment = build_experiment(model, points=points, solver=solver, network=network)
+    return score(scanned_layers(experiment, device, workers), answers)
+
+
+def scanned_layers(experiment: Experiment, device: str, workers: int | None) -> Columns:
+    """Those that the reference tables judge, as flat columns."""
     with tempfile.TemporaryDirectory() as folder:
-        sweep(
-            build_experiment(model, points=points, solver=solver, network=network),
-            Path(folder, "map.h5"),
-            device=device,
-            workers=workers,
-        )
-        with load(Path(folder, "map.h5")) as layers:
-            return score(layers, answers)
+        sweep(experiment, Path(folder, "map.h5"), device=device, workers=workers)
+        with opened_map(Path(folder, "map.h5")) as file:
+            return {name: file[name][...].ravel() for name in (*EXACT, *TOLERANCES)}
 
 
 def time_rival(regimes: Rival, experiment: Experiment, count: int, repeats: int = 1) -> float:

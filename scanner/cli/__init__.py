@@ -6,6 +6,7 @@ from collections.abc import Callable
 import typer
 
 from scanner.cli import checking, describing, drawing, scanning, sharing, theory
+from scanner.cli.options import keep_off_gpus
 from scanner.errors import InputError, ScanError, announcing_compilation
 
 app = typer.Typer(
@@ -32,6 +33,12 @@ COMMANDS: list[Callable[..., None]] = [
 ]
 for command in COMMANDS:
     app.command()(command)
+
+
+@app.callback()
+def _before(context: typer.Context) -> None:
+    if context.invoked_subcommand not in ("run", "check"):
+        keep_off_gpus()
 
 
 def main() -> None:

@@ -1,5 +1,6 @@
 """Arguments and options that several commands share."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -21,7 +22,7 @@ Assignments = Annotated[
 Json = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
 Device = Annotated[str, typer.Option(metavar="auto|cpu|gpu", help="auto takes every GPU, or else the CPU.")]
 Workers = Annotated[
-    int | None, typer.Option(metavar="N", help="By default one for each GPU, or else each core.")
+    int | None, typer.Option(metavar="N", help="By default one for each core, and 2 to 8 for a GPU.")
 ]
 X = Annotated[str | None, typer.Option("--x", metavar="NAME", help="The horizontal axis.")]
 Y = Annotated[str | None, typer.Option("--y", metavar="NAME", help="The vertical axis.")]
@@ -29,6 +30,11 @@ At = Annotated[
     list[str] | None,
     typer.Option("--at", metavar="NAME=VALUE", help="Hold another axis at a value. Repeatable."),
 ]
+
+
+def keep_off_gpus() -> None:
+    """Before JAX is imported. Merely starting CUDA takes seconds, and some memory of every GPU."""
+    os.environ["JAX_PLATFORMS"] = "cpu"
 
 
 def assignments(words: list[str] | None) -> dict[str, str]:

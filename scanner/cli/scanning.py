@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from scanner.cli.options import Device, Workers
+from scanner.cli.options import Device, Workers, keep_off_gpus
 from scanner.cli.printing import print_counts
 from scanner.errors import InputError
 
@@ -39,6 +39,8 @@ def run(
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)
     began = time.monotonic()
+    if device == "cpu" or cluster is not None:
+        keep_off_gpus()
     from scanner.inputs.experiment.reader import read_experiment
 
     checked, out = read_experiment(experiment), out or Path(f"{experiment.stem}.h5")

@@ -82,7 +82,7 @@ class Jacobian(NamedTuple):
             value, slope = dot(r, inverses), dot(r, tuple(v * v for v in inverses))
             return jnp.maximum(square + value * (value - 1) / slope, 0)
 
-        square = jax.lax.fori_loop(0, 10, towards_resonance, jnp.zeros_like(self.corner))
+        square = jax.lax.fori_loop(0, 10, towards_resonance, jnp.zeros_like(self.corner), unroll=True)
         return (square == 0) | (self.corner < dot(r, tuple(rate / (rate * rate + square) for rate in m)))
 
 

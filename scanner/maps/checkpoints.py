@@ -14,6 +14,7 @@ from typing import BinaryIO
 
 import h5py
 
+from scanner.errors import ScanError
 from scanner.experiment import Experiment
 from scanner.files import written_by_rename
 from scanner.maps.chunks import Chunk, from_bytes, to_bytes
@@ -51,7 +52,15 @@ class Checkpoints:
     def chunks(self) -> Iterator[Chunk]:
         """The sound chunks, in order."""
         for path in sorted(self.folder.glob("chunk-*")):
-            chunk = from_bytes(path.read_bytes(), self.seal)
+            try:
+                chunk = from_bytes(path.read_bytes(), self.seal)
+            except FileNotFoundError:  # for a reader of a live run, which has just finished
+                raise
+            except OSError as error:
+                name = error.filename or path
+                raise ScanError(
+                    f"{name}: cannot be read: {error.strerror}. Finished chunks are kept"
+                ) from error
             if chunk and path == self._path(chunk.facts["index"]):
                 yield chunk
 

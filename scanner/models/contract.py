@@ -201,8 +201,8 @@ class Model:
         return self
 
     def provenance(self) -> dict[str, object]:
-        """The attributes from which a map rebuilds the model, beside its name and kind."""
-        return {}
+        """The attributes from which a map rebuilds or recognises the model, beside its name and kind."""
+        return {"model_fingerprint": self.identity or "unknown"} if self.kind == "python" else {}
 
     def remarks(self) -> list[str]:
         """What a scan says of the model as it begins."""

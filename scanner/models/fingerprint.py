@@ -21,14 +21,12 @@ def fingerprint(model: Model) -> str | None:
         # With the derivative, since a custom rule for it does not show in the function itself.
         return jax.jvp(rates, (y, values), (y, values)), model.admits(values)
 
-    try:
-        with jax_settings():
-            traced = jax.make_jaxpr(everything)(
-                (1.0,) * len(model.compartments), dict.fromkeys(model.parameters, 1.0)
-            )
-            text = _text(traced)
-    except Exception:  # the field is the user's code, and `probe` says what is wrong with it
-        return None
+    ones = (1.0,) * len(model.compartments), dict.fromkeys(model.parameters, 1.0)
+    with jax_settings():
+        try:
+            text = _text(jax.make_jaxpr(everything)(*ones))
+        except Exception:  # the field is the user's code, and `probe` says what is wrong with it
+            return None
     names = model.compartments, model.infected, model.defaults, model.transmission, model.population
     return None if "callback" in text else hashlib.sha256(repr((names, text)).encode()).hexdigest()
 

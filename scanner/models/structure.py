@@ -69,8 +69,7 @@ def _derivative(model: Model, values: dict[str, Table]) -> Callable[[Table], Tab
 
     def derivative(states: Table) -> Table:
         try:
-            with jax.enable_x64():
-                rates = np.asarray(many(states, values))
+            rates = np.asarray(many(states, values))
         except Exception as error:  # the field is the user's code
             cause = str(error).splitlines()[0]
             raise InputError(f"model {model.name}: field(y, p) cannot be traced by JAX: {cause}") from error

@@ -5,11 +5,14 @@ from contextlib import contextmanager
 
 import jax
 
+from scanner.numerics.platforms import host_device
+
 
 @contextmanager
 def jax_settings() -> Iterator[None]:
-    """Double precision, and JAX's defaults for all else that the engine relies on, in this thread only."""
+    """The CPU, double precision, and JAX's defaults for all else that we rely on, in this thread only."""
     with (
+        jax.default_device(host_device()),
         jax.enable_x64(),
         jax.debug_nans(False),
         jax.debug_infs(False),

@@ -2,10 +2,13 @@
 
 import logging
 import threading
+import time
 import uuid
-from collections.abc import Generator, Sequence
+from collections import Counter, deque
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from itertools import count, islice
+from itertools import count
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from scanner.errors import InputError, ScanError, notice
@@ -14,7 +17,8 @@ from scanner.maps.chunks import Chunk
 from scanner.maps.provenance import describe, model_of
 from scanner.maps.tiling import Tiling
 from scanner.models.contract import Model
-from scanner.sweep.devices import worker_devices
+from scanner.sweep.devices import devices_for
+from scanner.sweep.seating import Seat, Seating
 from scanner.sweep.worker import Task, Worker
 
 if TYPE_CHECKING:
@@ -22,10 +26,10 @@ if TYPE_CHECKING:
 
 Scheduler: TypeAlias = "str | Client"
 
-CONNECT_SECONDS = 5
+CONNECT_SECONDS, POLL_SECONDS = 5, 1
 TASKS_A_THREAD = 2  # in flight: one computing and one on its way
 
-_own = threading.local()  # on a Dask worker: the `Worker` of this thread, and the run that it serves
+_own = threading.local()  # on a Dask worker: the `Worker` of this thread, and what it was made for
 _threads_seen = count()
 
 
@@ -50,42 +54,71 @@ class Cluster:
             self.client.close(timeout=CONNECT_SECONDS)
 
     def compute(self, experiment: Experiment, tiling: Tiling, chunks: Sequence[int]) -> Generator[Chunk]:
-        from distributed import KilledWorker, wait
+        from distributed import KilledWorker
 
         # Rebuilt from its description, a model finds its kernels in the worker's cache.
-        is_python = experiment.model.kind == "python"
-        job = _Assignment(
-            uuid.uuid4().hex, experiment.model if is_python else describe(experiment), tiling, self.device
-        )
-        pending, chunks_at_once = iter(chunks), 1
-        in_flight: set[Future] = set()
+        model = experiment.model if experiment.model.kind == "python" else describe(experiment)
+        job = _Assignment(uuid.uuid4().hex, model, tiling, self.device)
+        dealer = _Dealer(self.client, job, experiment, chunks)
         if not self.client.nthreads():
             notice("The cluster has no workers yet; waiting for the first.")
         try:
-            while True:
-                room = TASKS_A_THREAD * max(sum(self.client.nthreads().values()), 1) - len(in_flight)
-                for _ in range(room):
-                    if tasks := [
-                        _task(experiment, tiling, chunk) for chunk in islice(pending, chunks_at_once)
-                    ]:
-                        in_flight.add(self.client.submit(_Call(job, tasks), pure=False))
-                if not in_flight:
-                    return
-                with self.client.as_current():
-                    done = wait(in_flight, return_when="FIRST_COMPLETED").done
-                for future in done:
-                    computed, chunks_at_once = future.result()
-                    in_flight.remove(future)
-                    yield from computed
+            while dealer.pending or dealer.in_flight:
+                dealer.deal()
+                yield from dealer.collect()
         except (InputError, ScanError):
             raise
         except KilledWorker as error:
             raise ScanError("cluster: workers keep dying on the same chunk; see their logs") from error
         except Exception as error:
+            with suppress(OSError):
+                dealer.seating.refresh()  # a newcomer of another release may have taken the task over
             raise ScanError(f"cluster: {type(error).__name__}: {error}") from error
         finally:
-            for future in in_flight:
+            for future in dealer.in_flight:
                 future.release()
+
+
+class _Dealer:
+    """Deals chunks out evenly, to each process as many at once as its device can take."""
+
+    def __init__(
+        self, client: "Client", job: "_Assignment", experiment: Experiment, chunks: Sequence[int]
+    ) -> None:
+        self.client, self.job, self.experiment = client, job, experiment
+        self.seating, self.pending, self.total = Seating(client), deque(chunks), len(chunks)
+        self.in_flight: dict[Future, tuple[str, list[int]]] = {}
+        self.chunks_at_once: dict[str, int] = {}
+
+    def deal(self) -> None:
+        self.seating.refresh()
+        threads = self.seating.threads
+        share = -(-self.total // (TASKS_A_THREAD * max(sum(threads.values()), 1)))
+        held = Counter(address for address, _ in self.in_flight.values())
+        # The tasks of a lost process have gone to others, and count against the whole.
+        while self.pending and len(self.in_flight) < TASKS_A_THREAD * sum(threads.values()):
+            address = min(threads, key=lambda address: held[address] / threads[address])
+            size = min(self.chunks_at_once.get(address, 1), share, len(self.pending))
+            chunks = [self.pending.popleft() for _ in range(size)]
+            tasks = [_task(self.experiment, self.job.tiling, chunk) for chunk in chunks]
+            call = _Call(self.job, tasks, self.seating.seats, share)
+            future = self.client.submit(call, pure=False, workers=[address], allow_other_workers=True)
+            self.in_flight[future] = address, chunks
+            held[address] += 1
+
+    def collect(self) -> Iterator[Chunk]:
+        """It returns soon even with nothing, so that new processes get work."""
+        from distributed import wait
+
+        if not self.in_flight:
+            return time.sleep(POLL_SECONDS)
+        with self.client.as_current(), suppress(TimeoutError):
+            wait(list(self.in_flight), POLL_SECONDS, "FIRST_COMPLETED")
+        for future in [future for future in self.in_flight if future.done()]:
+            computed, address, self.chunks_at_once[address] = future.result()
+            _, chunks = self.in_flight.pop(future)
+            self.pending.extendleft(() if computed else chunks)
+            yield from computed
 
 
 def _connect(address: object) -> "Client":
@@ -115,16 +148,14 @@ class _Assignment:
     def __init__(self, run: str, model: Model | dict[str, Any], tiling: Tiling, device: str) -> None:
         self.run, self.model, self.tiling, self.device = run, model, tiling, device
 
-    def worker(self, window: Experiment) -> Worker:
-        if getattr(_own, "run", None) != self.run:
+    def worker(self, window: Experiment, seat: Seat, share: int) -> Worker:
+        if getattr(_own, "purpose", None) != (self.run, seat, share):
             if not hasattr(_own, "number"):
                 _own.number = next(_threads_seen)
-            devices = worker_devices(self.device, None)
+            device = seat.device(devices_for(self.device), _own.number)
             model = model_of(self.model) if isinstance(self.model, dict) else self.model
-            _own.worker = Worker(
-                replace(window, model=model), self.tiling, devices[_own.number % len(devices)]
-            )
-            _own.run = self.run
+            _own.worker = Worker(replace(window, model=model), self.tiling, device, share)
+            _own.purpose = self.run, seat, share
         worker: Worker = _own.worker
         return worker
 
@@ -132,10 +163,16 @@ class _Assignment:
 class _Call:
     """A closed call, because Dask would take dataclasses among its arguments apart."""
 
-    def __init__(self, job: _Assignment, tasks: list[Task]) -> None:
-        self.job, self.tasks = job, tasks
+    def __init__(self, job: _Assignment, tasks: list[Task], seats: dict[str, Seat], share: int) -> None:
+        self.job, self.tasks, self.seats, self.share = job, tasks, seats, share
         self.__name__ = "scan"
 
-    def __call__(self) -> tuple[list[Chunk], int]:
-        worker = self.job.worker(self.tasks[0].window)
-        return worker.compute(self.tasks), worker.chunks_at_once
+    def __call__(self) -> tuple[list[Chunk], str, int]:
+        """The chunks, who computed them, and how many it can take at once."""
+        from distributed import get_worker
+
+        address = get_worker().address
+        if address not in self.seats:  # it joined later, and has yet to be vetted
+            return [], address, 1
+        worker = self.job.worker(self.tasks[0].window, self.seats[address], self.share)
+        return worker.compute(self.tasks), address, worker.chunks_at_once

@@ -3,6 +3,8 @@
 import json
 import os
 import shutil
+import sys
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -11,7 +13,7 @@ import filelock
 import h5py
 import numpy as np
 
-from scanner.errors import InputError, notice
+from scanner.errors import InputError, ScanError, notice
 from scanner.experiment import Experiment
 from scanner.files import check_output_path
 from scanner.maps.checkpoints import Checkpoints
@@ -48,16 +50,18 @@ def _bytes(count: float) -> str:
 
 @contextmanager
 def claimed(path: Path) -> Iterator[Checkpoints]:
-    """The operating system holds the lock, and so drops it with the process, however that ends."""
+    """With `flock`, the operating system drops the lock with the process, however that ends."""
     checkpoints = Checkpoints(path)
-    lock = filelock.FileLock(checkpoints.folder / "lock", blocking=False)
     try:
         checkpoints.folder.mkdir(parents=True, exist_ok=True)
+        kind = filelock.FileLock if _has_flock(checkpoints.folder) else filelock.SoftFileLock
+        lock = kind(checkpoints.folder / "lock", blocking=False)
         lock.acquire()
     except filelock.Timeout as error:
-        raise InputError(
-            f"{path}: another run is writing this map; wait for it, or choose another name"
-        ) from error
+        advice = "wait for it, or choose another name"
+        if kind is filelock.SoftFileLock:
+            advice += f". This file system cannot tell if that run is dead; if it is, remove {lock.lock_file}"
+        raise InputError(f"{path}: another run is writing this map; {advice}") from error
     except OSError as error:
         raise InputError(f"{path}: cannot write in this folder: {error.strerror or error}") from error
     try:
@@ -66,6 +70,17 @@ def claimed(path: Path) -> Iterator[Checkpoints]:
         if not checkpoints.header.exists():
             checkpoints.remove()
         lock.release()
+
+
+def _has_flock(folder: Path) -> bool:
+    if sys.platform == "win32":  # it has locks of its own
+        return True
+    import fcntl
+
+    with tempfile.TemporaryFile(dir=folder) as file, suppress(OSError):
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        return True
+    return False
 
 
 def is_published(checkpoints: Checkpoints) -> bool:
@@ -82,10 +97,12 @@ def is_published(checkpoints: Checkpoints) -> bool:
 def can_resume(checkpoints: Checkpoints, experiment: Experiment, overwrite: bool) -> bool:
     if not checkpoints.header.exists():
         return False
+    now = describe(experiment)
     try:
         with h5py.File(checkpoints.header) as header:
-            difference = _difference(header, experiment)
-    except (OSError, KeyError, ValueError, RuntimeError):
+            difference = _difference(header, now, experiment)
+    except (OSError, KeyError, ValueError, RuntimeError) as error:
+        _require_damage(checkpoints, error)
         notice(f"{checkpoints.header} is damaged, so the run starts afresh.")
         return False
     # --overwrite is about the finished map. Where there is one, it may be given merely to resume.
@@ -98,11 +115,28 @@ def can_resume(checkpoints: Checkpoints, experiment: Experiment, overwrite: bool
     return not difference
 
 
-def _difference(header: h5py.File, experiment: Experiment) -> str:
-    now = describe(experiment)
+def _require_damage(checkpoints: Checkpoints, error: Exception) -> None:
+    """Only a header that was read, and that no chunk's checksum vouches for, may be given up."""
+    number = getattr(error, "errno", None)
+    if not number and not next(checkpoints.chunks(), None):
+        return
+    cause = os.strerror(number) if number else str(error)
+    cause = "another program has it open for writing" if isinstance(error, BlockingIOError) else cause
+    raise ScanError(
+        f"{checkpoints.header}: cannot be read: {cause}. Finished chunks are kept; "
+        f"mend that and run the same command again, or delete {checkpoints.folder} to start afresh"
+    ) from error
+
+
+def _difference(header: h5py.File, now: dict[str, object], experiment: Experiment) -> str:
     words = {"model_text": "the model file", "degrees": "the network", "degree_probabilities": "the network"}
     for key in dict.fromkeys([*now, "basins"]):
         old, new = header.attrs.get(key), now.get(key)
+        if key == "model_fingerprint" and (old in (None, "unknown") or old != new):
+            if old not in (None, "unknown"):
+                return "the model has changed, or the version of JAX that traces it"
+            notice("The unfinished run has no fingerprint of its model, which is taken to be unchanged.")
+            continue
         if np.array_equal(np.asarray(old), np.asarray(new)):
             continue
         if key in words:

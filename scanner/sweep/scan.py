@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from scanner.backends.classifier import Classifier
+from scanner.backends.stopwatch import timed
 from scanner.errors import InputError, ScanError, announcing_compilation
 from scanner.experiment import Experiment
 from scanner.maps.checkpoints import Checkpoints
@@ -54,8 +55,9 @@ def sweep(
             # A chunk may be damaged on the disk after it was saved, which assembly finds out.
             for _ in range(3):
                 _compute_missing(experiment, checkpoints, pool, is_verbose)
-                if checkpoints.publish():
-                    return checkpoints.remove()
+                with timed("assembling the map"):
+                    if checkpoints.publish():
+                        return checkpoints.remove()
             raise ScanError(f"{checkpoints.folder}: chunks come back damaged from this disk")
         except OSError as error:
             raise ScanError(
@@ -67,7 +69,7 @@ def sweep(
 def chunk_points(experiment: Experiment) -> int:
     """The same on every device, so that any of them can resume a run. This also vets the model."""
     classifier = Classifier(experiment.model, basins=experiment.basins)
-    most = min(classifier.capacity(classifier.passes[0], experiment.size), MOST_CHUNK_POINTS)
+    most = min(classifier.capacity(), MOST_CHUNK_POINTS)
     return min(most, max(experiment.size // FEWEST_CHUNKS, LEAST_CHUNK_POINTS))
 
 
@@ -86,7 +88,8 @@ def _compute_missing(
         closing(pool.compute(experiment, tiling, missing)) as chunks,
     ):
         for chunk in chunks:
-            checkpoints.save(chunk)
+            with timed("saving chunks"):
+                checkpoints.save(chunk)
             advance(tiling.size(chunk.facts["index"]))
 
 

@@ -25,12 +25,13 @@ class Threads:
     def compute(self, experiment: Experiment, tiling: Tiling, chunks: Sequence[int]) -> Generator[Chunk]:
         pending, taking, stop = iter(chunks), threading.Lock(), threading.Event()
         results: queue.SimpleQueue[Chunk | BaseException] = queue.SimpleQueue()
-        fair_share = -(-len(chunks) // len(self.devices))
+        share = -(-len(chunks) // len(self.devices))
 
         def groups(worker: Worker) -> Iterator[list[Task]]:
             while not stop.is_set():
+                wanted = worker.chunks_at_once
                 with taking:
-                    taken = list(islice(pending, min(worker.chunks_at_once, fair_share)))
+                    taken = list(islice(pending, wanted))
                 if not taken:
                     return
                 yield [Task(chunk, experiment.window(tiling.slices(chunk))) for chunk in taken]
@@ -43,7 +44,7 @@ class Threads:
             except BaseException as error:
                 results.put(error)
 
-        workers = [Worker(experiment, tiling, device) for device in self.devices[: len(chunks)]]
+        workers = [Worker(experiment, tiling, device, share) for device in self.devices[: len(chunks)]]
         threads = [threading.Thread(target=work, args=(worker,), name="scanner-worker") for worker in workers]
         try:
             for thread in threads:

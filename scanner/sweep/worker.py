@@ -8,7 +8,8 @@ import numpy as np
 
 from scanner.arrays import Columns
 from scanner.backends.classifier import Classifier
-from scanner.errors import ScanError, notice
+from scanner.backends.stopwatch import timed
+from scanner.errors import ScanError, is_out_of_memory, notice
 from scanner.experiment import Experiment
 from scanner.maps.chunks import Chunk, Effort, compress
 from scanner.maps.layers import layers_of
@@ -22,48 +23,45 @@ class Task(NamedTuple):
 
 
 class Worker:
-    def __init__(self, experiment: Experiment, tiling: Tiling, device: jax.Device) -> None:
-        self.classifier = Classifier(experiment.model, experiment.solver, experiment.basins, device)
-        self.tiling = tiling
-        self.layers = layers_of(experiment)
-
-    @property
-    def capacity(self) -> int:
-        return self.classifier.capacity(self.classifier.passes[0], self.tiling.size(0))
+    def __init__(self, experiment: Experiment, tiling: Tiling, device: jax.Device, share: int) -> None:
+        """`share` is the most chunks that it will be given at once."""
+        self.tiling, self.share, self.layers = tiling, share, layers_of(experiment)
+        self.classifier = Classifier(
+            experiment.model, experiment.solver, experiment.basins, device, share * tiling.size(0)
+        )
 
     @property
     def chunks_at_once(self) -> int:
-        """How many chunks to take at once. Only a GPU needs several to be kept busy."""
-        return 1 if self.classifier.device.platform == "cpu" else max(self.capacity // self.tiling.size(0), 1)
+        """Only a GPU needs several to be kept busy."""
+        fitting = self.classifier.capacity() // self.tiling.size(0) if self.classifier.gpu else 1
+        return min(max(fitting, 1), self.share)
 
     def compute(self, tasks: Sequence[Task]) -> list[Chunk]:
         classifier = self.classifier
-        parts = [task.window.values_at(np.arange(task.window.size)) for task in tasks]
-        layers = self._classify({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
+        with timed("preparing and gathering"):
+            parts = [task.window.values_at(np.arange(task.window.size)) for task in tasks]
+            layers = self._classify({name: np.concatenate([p[name] for p in parts]) for name in parts[0]})
         chunks, start = [], 0
         for task in tasks:
             own = {name: values[start : start + task.window.size] for name, values in layers.items()}
             effort = Effort(
                 device=name_of(classifier.device), backend=classifier.backend.name, work=dict(classifier.work)
             )
-            chunks.append(compress(self.tiling, task.chunk, self.layers, own, effort))
+            with timed("compressing"):
+                chunks.append(compress(self.tiling, task.chunk, self.layers, own, effort))
             start += task.window.size
             classifier.work.clear()
         return chunks
 
     def _classify(self, columns: Columns) -> Columns:
+        classifier, device = self.classifier, name_of(self.classifier.device)
         while True:
             try:
-                return self.classifier.classify(columns)
-            except (jax.errors.JaxRuntimeError, MemoryError) as error:
-                self._shrink_after(error)
-
-    def _shrink_after(self, error: Exception) -> None:
-        device = name_of(self.classifier.device)
-        is_memory = isinstance(error, MemoryError) or any(
-            sign in str(error).lower() for sign in ("resource_exhausted", "out of memory")
-        )
-        if not is_memory or self.capacity == 1:
-            raise ScanError(f"{device} failed: {str(error).strip() or 'out of memory'}") from error
-        self.classifier.shrinkage *= 2
-        notice(f"{device} ran out of memory; going on in batches of {self.capacity:,}")
+                return classifier.classify(columns)
+            except Exception as error:
+                if not is_out_of_memory(error) and not isinstance(error, jax.errors.JaxRuntimeError):
+                    raise
+                if not is_out_of_memory(error) or classifier.capacity() == 1:
+                    raise ScanError(f"{device} failed: {str(error).strip() or 'out of memory'}") from error
+            classifier.shrinkage *= 2
+            notice(f"{device} ran out of memory; going on in batches of {classifier.capacity():,}")

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable
-from functools import cache, partial
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -11,6 +11,7 @@ from jax import Array
 from jaxtyping import Float, PyTree
 
 from scanner.backends.xla.executable import executable
+from scanner.numerics.platforms import host_device
 from scanner.numerics.settings import jax_settings
 from scanner.numerics.types import Count
 
@@ -36,7 +37,7 @@ def map_rows(
         parts = jnp.split(row, np.cumsum([math.prod(shape) for shape in shapes])[:-1])
         return function(subject, *jax.tree.unflatten(structure, map(jnp.reshape, parts, shapes)))
 
-    kernel = executable(name, bool(identity), lambda: partial(_in_blocks, unpacked), _cpu())
+    kernel = executable(name, bool(identity), lambda: partial(_in_blocks, unpacked), host_device())
     pieces = []
     with jax_settings():
         for start in range(0, max(count, 1), CAPACITY):
@@ -62,8 +63,3 @@ def _in_blocks(function: Callable[[Row], PyTree], table: Float[Array, "rows n"],
     shapes = jax.eval_shape(blockwise, table[:BLOCK])
     empty = jax.tree.map(lambda leaf: jnp.zeros((CAPACITY, *leaf.shape[1:]), leaf.dtype), shapes)
     return jax.lax.fori_loop(0, -(-count // BLOCK), fill, empty)
-
-
-@cache
-def _cpu() -> jax.Device:
-    return jax.devices("cpu")[0]

@@ -13,6 +13,7 @@ from scanner.backends.fused.compiler.code import UnsupportedError
 from scanner.backends.fused.compiler.machine import Routine, host
 from scanner.backends.fused.compiler.records import Record, record_of
 from scanner.backends.fused.program import Program
+from scanner.backends.stopwatch import timed
 from scanner.engine.passes import Scheme, Shared
 from scanner.models.system import System
 
@@ -40,7 +41,8 @@ class FusedBackend:
         records = record_of(shared), record_of(dict.fromkeys(given, np.float64()))
         tables = records[0].pack(shared, 1), records[1].pack(given, count)
         recipe = _FusedRecipe(self.system, scheme, *records, subject_of(self.model_name, scheme))
-        return recipe.use(lambda loaded: self._classify(loaded, scheme, *tables))
+        with timed("kernels on the CPU"):
+            return recipe.use(lambda loaded: self._classify(loaded, scheme, *tables))
 
     def _classify(
         self, loaded: LoadedProgram, scheme: Scheme, shared: np.ndarray, given: np.ndarray

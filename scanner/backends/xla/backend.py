@@ -1,6 +1,8 @@
 """Passes as XLA executables, which take batches of a fixed size."""
 
+import hashlib
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import partial
 
 import jax
@@ -8,8 +10,10 @@ import numpy as np
 
 from scanner.arrays import Columns
 from scanner.backends.contract import Batch, subject_of
+from scanner.backends.stopwatch import timed
 from scanner.backends.xla.executable import executable
-from scanner.backends.xla.plan import capacity_for, plan_for
+from scanner.backends.xla.gpu import shared_gpu
+from scanner.backends.xla.plan import cpu_capacity, cpu_plan, gpu_capacity, gpu_plan
 from scanner.engine.passes import Scheme, Shared, Verdict
 from scanner.models.system import System
 
@@ -19,13 +23,19 @@ class XlaBackend:
 
     def __init__(self, system: System, model_name: str, device: jax.Device) -> None:
         self.system, self.model_name, self.device = system, model_name, device
-        self.memory = _free_memory(device)
+        self.gpu = shared_gpu(device)
 
     def capacity(self, scheme: Scheme, count: int) -> int:
-        return capacity_for(scheme, self.system.dimension, self.memory, count)
+        if self.gpu:
+            return gpu_capacity(scheme, self.system.dimension, count, self.gpu.can_hold)
+        return cpu_capacity(scheme, self.system.dimension, count)
 
     def classify(self, scheme: Scheme, shared: Shared, given: Columns, capacity: int) -> Batch:
-        plan, count = plan_for(capacity, self.system.dimension, self.memory is not None), len(given["R0"])
+        plan = gpu_plan(capacity) if self.gpu else cpu_plan(capacity, self.system.dimension)
+        identity, count, built_in = self.system.identity, len(given["R0"]), ""
+        if self.gpu:  # as operands, a network's constants would split a step into more kernels
+            constants = (np.asarray(leaf).tobytes() for leaf in jax.tree.leaves(shared.constants))
+            built_in, shared = hashlib.sha256(b"".join(constants)).hexdigest(), shared._replace(constants={})
 
         def build() -> Callable[..., tuple[Verdict, jax.Array]]:
             # This imports diffrax, which a cached kernel does not need.
@@ -33,18 +43,16 @@ class XlaBackend:
 
             return partial(classify_batch, self.system, scheme, plan)
 
-        identity, subject = self.system.identity, subject_of(self.model_name, scheme) + " with XLA"
-        kernel = executable(
-            (identity or self.system, scheme, plan), bool(identity), build, self.device, subject
-        )
-        # Repeats fill the batch, since padding must not slow a survey.
-        padded = {name: np.resize(column, capacity) for name, column in given.items()}
-        verdicts, lane_steps = jax.device_get(kernel(shared, padded, np.int32(count)))
+        name = identity or self.system, built_in, scheme, plan
+        subject = subject_of(self.model_name, scheme) + " with XLA"
+        kernel = executable(name, bool(identity), build, self.device, subject)
+        with timed("sending"):
+            # Repeats fill the batch, since padding must not slow a survey.
+            padded = {name: np.resize(column, capacity) for name, column in given.items()}
+            arguments = jax.device_put((shared, padded, np.int32(count)), self.device)
+        turn = self.gpu.turn if self.gpu else nullcontext()
+        with timed("waiting for the device"), turn, timed("kernels on the device"):
+            results = kernel(*arguments)
+        with timed("fetching"):
+            verdicts, lane_steps = jax.device_get(results)
         return Batch(jax.tree.map(lambda column: column[:count], verdicts), int(lane_steps))
-
-
-def _free_memory(device: jax.Device) -> int | None:
-    if device.platform == "cpu":
-        return None
-    statistics = device.memory_stats() or {}
-    return int(statistics.get("bytes_limit", 2**32) - statistics.get("bytes_in_use", 0))

@@ -1,5 +1,6 @@
 """Any JAX function as a cached executable for one device."""
 
+import io
 import os
 import pickle
 import platform
@@ -10,7 +11,9 @@ from importlib.metadata import distributions
 import jax
 import numpy as np
 from jax.experimental import serialize_executable
+from jax.extend.backend import get_compile_options
 from jax.stages import Compiled
+from jaxlib.xla_client import DeviceList
 from jaxtyping import PyTree
 
 from scanner.backends.cache import Recipe, Result
@@ -46,8 +49,8 @@ class _XlaRecipe(Recipe[Compiled]):
         subject: str,
     ) -> None:
         shapes = jax.tree.map(lambda leaf: (np.shape(leaf), str(leaf.dtype)), arguments)
-        self.key = name, repr(shapes), device.id, _toolchain(device)
-        self.is_lasting, self.subject = is_lasting, subject
+        self.key = name, repr(shapes), _toolchain(device)
+        self.is_lasting, self.place, self.subject = is_lasting, device.id, subject
         self.build, self.arguments, self.device = build, arguments, device
 
     def compile(self) -> Compiled:
@@ -65,9 +68,23 @@ class _XlaRecipe(Recipe[Compiled]):
 
     def load(self, content: bytes) -> Compiled:
         code, inputs, outputs = pickle.loads(content)
-        return serialize_executable.deserialize_and_load(
-            code, inputs, outputs, backend=self.device.client, execution_devices=[self.device]
-        )
+        unloaded, arguments, no_kwargs = _Relocating(code, self.device).load()
+        return Compiled(unloaded.load(), [], inputs.unflatten(arguments), outputs, no_kwargs=no_kwargs)
+
+
+class _Relocating(pickle.Unpickler):
+    """JAX's own loader insists on the device for which an executable was compiled."""
+
+    def __init__(self, code: bytes, device: jax.Device) -> None:
+        super().__init__(io.BytesIO(code))
+        self.device = device
+
+    def persistent_load(self, reference: tuple[str, bytes]) -> object:
+        device = self.device
+        if reference[0] != "exec":
+            return {"device": device, "client": device.client}[reference[0]]
+        options = get_compile_options(1, 1, np.array([[device.id]]))
+        return device.client.deserialize_executable(reference[1], DeviceList((device,)), options)
 
 
 @cache

@@ -20,11 +20,15 @@ Points = dict[str, Float[Array, " capacity"]]
 def classify_batch(
     system: System, scheme: Scheme, plan: Plan, shared: Shared, given: Points, count: Count
 ) -> tuple[Verdict, Scalar]:
-    """The verdicts at the first `count` points of `given`, and the steps that all lanes took."""
+    """The verdicts at the first `count` points of `given`, and the steps that all lanes took.
+
+    Constants that `shared` leaves out become part of the code.
+    """
+    shared = shared._replace(constants=dict(system.constants) | shared.constants)
     survey = survey_batch(system, scheme, plan, shared, given, count)
-    endings, bursts = Lanes(system, scheme, plan, shared, survey).integrate()
+    endings, lane_turns = Lanes(system, scheme, plan, shared, survey).integrate()
     verdicts = jax.vmap(partial(judge, system, scheme))(survey, endings)
-    return verdicts, bursts.astype(float) * scheme.burst * plan.lanes
+    return verdicts, lane_turns * scheme.burst
 
 
 def survey_batch(

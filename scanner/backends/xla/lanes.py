@@ -1,6 +1,10 @@
-"""Many runs in a fixed block of lanes. After each turn, lanes whose run has ended take the next."""
+"""Many runs in a block of lanes. After each turn, lanes whose run has ended take the next.
+
+An idle lane costs as much as a busy one, so the last runs move into ever narrower blocks.
+"""
 
 from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import jax
@@ -17,7 +21,7 @@ from scanner.engine.runs.runner import Runner
 from scanner.engine.survey import Site, Survey
 from scanner.models.system import System
 from scanner.numerics.trees import Tree, choose, in_precision, row
-from scanner.numerics.types import Count, Flag
+from scanner.numerics.types import Count, Flag, Scalar
 
 Tasks = Int[Array, " lanes"]  # flat indices of (point, start); past the end for an idle lane
 
@@ -26,9 +30,9 @@ class LaneState(NamedTuple):
     tasks: Tasks
     sites: Site
     runs: Run
-    taken: Count  # from the queue
+    ended: Count
     endings: Float[Array, "tasks entries"]
-    bursts: Count
+    turns: Count
 
 
 class Lanes:
@@ -44,35 +48,60 @@ class Lanes:
         order = np.array(scheme.slowest_first, np.int32)
         tasks = jnp.asarray(order)[:, None] + self.shape[1] * jnp.arange(self.shape[0], dtype=jnp.int32)
         self.queue = _selected(tasks.ravel(), survey.is_started.T[order].ravel())
+        self.queued = survey.is_started.sum(dtype=jnp.int32)
+        self._turn = jax.jit(lambda site, run: self.runner(site).turn(run))  # traced once for all widths
 
-    def integrate(self) -> tuple[Ending, Count]:
-        """The ending of every start of every point, and how many bursts the lanes took."""
-        block = jax.lax.while_loop(lambda block: (block.tasks < self.total).any(), self.turn, self.fill())
-        return jax.vmap(jax.vmap(self.unravel))(block.endings.reshape(*self.shape, -1)), block.bursts
+    def integrate(self) -> tuple[Ending, Scalar]:
+        """The ending of every start of every point, and the turns of all lanes, idle ones included."""
+        block, lane_turns = self.fill(), jnp.zeros(())
+        for width, narrower in pairwise((*self.plan.lanes, 0)):
+            # By the time that the runs fit into fewer lanes, the queue is empty.
+            turn = self.turn_and_refill if width == self.plan.lanes[0] else self.turn
+            block = jax.lax.while_loop(partial(self._outnumber, narrower), turn, block)
+            lane_turns += block.turns.astype(float) * width
+            block = self.narrowed(block, narrower) if narrower else block
+        return jax.vmap(jax.vmap(self.unravel))(block.endings.reshape(*self.shape, -1)), lane_turns
 
     def fill(self) -> LaneState:
-        zero, endings = jnp.int32(0), jnp.tile(self.no_ending, (self.total, 1))
-        tasks, taken = self._take(zero, zero, jnp.ones(self.plan.lanes, bool))
+        zero, tasks = jnp.int32(0), self.queue[: self.plan.lanes[0]]
         sites, starts = self._load(tasks)
         runs = jax.vmap(lambda site, start: self.runner(site).begin(start))(sites, starts)
-        return LaneState(tasks, sites, runs, taken, endings, zero)
+        return LaneState(tasks, sites, runs, zero, jnp.tile(self.no_ending, (self.total, 1)), zero)
 
     def turn(self, block: LaneState) -> LaneState:
+        block, has_ended = self._advance(block)
+        tasks = jnp.where(has_ended, self.total, block.tasks)
+        return block._replace(tasks=tasks, ended=block.ended + has_ended.sum(dtype=jnp.int32))
+
+    def turn_and_refill(self, block: LaneState) -> LaneState:
         def restart(site: Site, start: State, is_new: Flag, run: Run) -> Run:
             return choose(is_new, self.runner(site).begin(start), run)
 
-        runs, ending = jax.vmap(lambda site, run: self.runner(site).turn(run))(block.sites, block.runs)
+        block, has_ended = self._advance(block)
+        ended = block.ended + jnp.cumsum(has_ended, dtype=jnp.int32)
+        following = self.queue.at[len(block.tasks) + ended - 1].get(mode="clip")
+        tasks = jnp.where(has_ended, following, block.tasks)
+        sites, starts = self._load(tasks)
+        runs = jax.vmap(restart)(sites, starts, has_ended, block.runs)
+        return block._replace(tasks=tasks, sites=sites, runs=runs, ended=ended[-1])
+
+    def narrowed(self, block: LaneState, width: int) -> LaneState:
+        lanes = len(block.tasks)
+        busy = _selected(jnp.arange(lanes, dtype=jnp.int32), block.tasks < self.total)[:width]
+        tasks, sites, runs = _rows((block.tasks, block.sites, block.runs), jnp.minimum(busy, lanes - 1))
+        tasks = jnp.where(busy < lanes, tasks, self.total)
+        return block._replace(tasks=tasks, sites=sites, runs=runs, turns=jnp.int32(0))
+
+    def _outnumber(self, lanes: int, block: LaneState) -> Flag:
+        return self.queued - block.ended > lanes
+
+    def _advance(self, block: LaneState) -> tuple[LaneState, Bool[Array, " lanes"]]:
+        """A turn of every run, with the endings recorded; and which runs ended."""
+        runs, ending = jax.vmap(self._turn)(block.sites, block.runs)
         has_ended = (ending.code != 0) & (block.tasks < self.total)
         rows = jax.vmap(lambda one: ravel_pytree(one)[0])(ending)
         endings = block.endings.at[jnp.where(has_ended, block.tasks, self.total)].set(rows, mode="drop")
-        tasks, taken = self._take(block.tasks, block.taken, has_ended)
-        sites, starts = self._load(tasks)
-        runs = jax.vmap(restart)(sites, starts, has_ended, runs)
-        return LaneState(tasks, sites, runs, taken, endings, block.bursts + 1)
-
-    def _take(self, tasks: Tasks, taken: Count, is_free: Bool[Array, " lanes"]) -> tuple[Tasks, Count]:
-        places = taken + jnp.cumsum(is_free, dtype=jnp.int32)
-        return jnp.where(is_free, self.queue.at[places - 1].get(mode="clip"), tasks), places[-1]
+        return block._replace(runs=runs, endings=endings, turns=block.turns + 1), has_ended
 
     def _load(self, tasks: Tasks) -> tuple[Site, State]:
         held = jnp.minimum(tasks, self.total - 1)  # an idle lane goes through the motions of the last start

@@ -1,10 +1,14 @@
 """The sizes for which XLA compiles a pass."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from scanner.engine.passes import Scheme
 
 CROWD = 512  # points: more than this fill wide lanes in a thorough pass on a CPU
+COPIES = 3  # of a survey, that XLA may hold
+LEAST_BATCH, FULL_BATCH, THOROUGH_BATCH = 2**10, 2**20, 2**14  # points on a GPU
+NARROWEST = 64  # lanes on a GPU
 
 
 class Plan(NamedTuple):
@@ -12,30 +16,44 @@ class Plan(NamedTuple):
     Attributes:
         capacity: The most points in a batch. A batch may hold fewer.
         block: How many points are surveyed together.
-        lanes: How many runs take their steps together.
+        lanes: How many runs take their steps together: at first, and then as the queue drains.
     """
 
     capacity: int
     block: int
-    lanes: int
+    lanes: tuple[int, ...]
 
 
-def capacity_for(scheme: Scheme, dimension: int, memory: int | None, count: int) -> int:
-    """For `count` points. `memory` is what a GPU has free, in bytes, and None on a CPU."""
-    bytes_a_point = 3 * scheme.bytes_a_point(dimension)  # XLA keeps copies
-    if memory is not None:
-        return _power_of_two(min(2**14 if scheme.is_thorough else 2**20, memory // 3 // bytes_a_point))
-    # Idle lanes cost as much as busy ones.
-    most = (2**12 if count > CROWD else 2**7) if scheme.is_thorough else 2**14
-    return _power_of_two(min(most, 2**28 // bytes_a_point))
+def cpu_capacity(scheme: Scheme, dimension: int, count: int) -> int:
+    most = (2**12 if count > CROWD else 2**7) if scheme.is_thorough else 2**14  # idle lanes cost as much
+    return _power_of_two(min(most, 2**28 // (COPIES * scheme.bytes_a_point(dimension))))
 
 
-def plan_for(capacity: int, dimension: int, is_gpu: bool) -> Plan:
-    if is_gpu:  # each turn of a loop waits for the host, so its lanes are wide
-        return Plan(capacity, capacity, max(capacity // 4, 1))
+def cpu_plan(capacity: int, dimension: int) -> Plan:
     # The lanes' arrays should stay in a core's second-level cache.
     lanes = min(_power_of_two(min(512, 2**13 // dimension, capacity // 16)), capacity)
-    return Plan(capacity, min(2 * lanes, capacity), lanes)
+    return Plan(capacity, min(2 * lanes, capacity), (lanes,))
+
+
+def gpu_capacity(scheme: Scheme, dimension: int, count: int, can_hold: Callable[[int], bool]) -> int:
+    """A power of four that takes `count` points, so that scans of other sizes seldom compile again."""
+    fitting = 4 ** (((max(count, LEAST_BATCH) - 1).bit_length() + 1) // 2)
+    capacity = min(fitting, THOROUGH_BATCH if scheme.is_thorough else FULL_BATCH)
+    while capacity > 4 and not can_hold(gpu_bytes(scheme, dimension, capacity)):
+        capacity //= 2
+    return capacity
+
+
+def gpu_bytes(scheme: Scheme, dimension: int, capacity: int) -> int:
+    """Twice a launch's own, since the points and verdicts of other workers wait beside it."""
+    return 2 * COPIES * scheme.bytes_a_point(dimension) * capacity
+
+
+def gpu_plan(capacity: int) -> Plan:
+    """Each turn of a loop waits for the host, so the lanes are wide."""
+    widest = min(max(capacity // 8, 2 * NARROWEST), capacity)
+    narrower = (widest // cut for cut in (4, 32) if widest // cut >= NARROWEST)  # each is compiled
+    return Plan(capacity, capacity, (widest, *narrower))
 
 
 def _power_of_two(most: int) -> int:

@@ -23,6 +23,7 @@ from scanner.backends.fused.compiler.tensors import (
     unrolled,
 )
 from scanner.numerics.jaxprs import Operation
+from scanner.numerics.platforms import host_device
 
 Mapping = Callable[[Subscript], Subscript]
 
@@ -246,7 +247,7 @@ def scatter(code: Code, operation: Operation, old: Tensor, indices: Tensor, new:
             np.zeros(old.shape), known, values, options["dimension_numbers"], mode=options["mode"]
         )
 
-    with jax.default_device(jax.devices("cpu")[0]):
+    with jax.default_device(host_device()):
         (numbers,) = jax.vjp(scattered, np.zeros(new.shape))[1](
             np.arange(1.0, old.size + 1).reshape(old.shape)
         )

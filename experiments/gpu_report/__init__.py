@@ -1,0 +1,1 @@
+"""What XLA's CUDA compiler makes of each pass, found without a GPU."""

@@ -18,7 +18,7 @@ test-xla: .venv/with-test
 
 # CUDA's compiler stays in a folder of its own, so that no other target starts it.
 gpu-report: .venv/cuda
-	JAX_PLATFORMS=cpu TF_CPP_MIN_LOG_LEVEL=2 PYTHONPATH=$< \
+	JAX_PLATFORMS=cpu PYTHONPATH=$< \
 		$(BIN)/python -m experiments.gpu_report $(if $(HLO),--hlo "$(HLO)")
 
 .venv/cuda: .venv/with-base

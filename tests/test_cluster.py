@@ -1,3 +1,4 @@
+import math
 import os
 import shutil
 import signal
@@ -76,6 +77,7 @@ def test_processes_on_a_node_take_their_own_gpus_and_like_shares(tmp_path, monke
 
         worker.Worker.compute, worker.Worker.chunks_at_once = slowly, property(lambda self: 1000)
         scanner.scan("saturated", axes={"b": [1]})
+        cluster.done.clear()
 
     experiment = beds_experiment(tmp_path, 8)
     monkeypatch.setattr(sweeping, "chunk_points", lambda experiment: 128)
@@ -84,8 +86,9 @@ def test_processes_on_a_node_take_their_own_gpus_and_like_shares(tmp_path, monke
         xarray.testing.assert_equal(scanner.run(experiment, cluster=client), scanner.run(experiment))
         done = client.run(lambda: sys.modules["scanner.sweep.cluster"].done).values()
     assert sorted(tuple({device for device, _ in tasks}) for tasks in done) == [(0,), (1,)]
-    assert max(size for tasks in done for _, size in tasks) == 32 // (2 * TASKS_A_THREAD)
-    assert min(sum(size for _, size in tasks) for tasks in done) >= 10
+    totals = [sum(size for _, size in tasks) for tasks in done]
+    assert max(size for tasks in done for _, size in tasks) == math.ceil(sum(totals) / (2 * TASKS_A_THREAD))
+    assert min(totals) > sum(totals) / 4
 
 
 @pytest.mark.parametrize(

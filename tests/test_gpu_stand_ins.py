@@ -87,6 +87,7 @@ print(json.dumps([len(compiled), max(crowds), sorted(used), sorted({each[2] for 
 
 def test_a_networks_constants_are_part_of_its_kernel(tmp_path):
     script = """
+plan.FULL_BATCH = 2**10
 axes = {"b": [0.01, 0.1, 1], "R0": numpy.linspace(0.7, 1.5, 9)}
 maps = []
 for exponent in (2.6, 2.7):

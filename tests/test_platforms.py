@@ -99,7 +99,7 @@ compiler.compile_or_get_cached, pxla.batched_device_put = compiling, putting
 for model in ("network", {str(MODELS / "saturated.toml")!r}):
     found = scanner.scan(model, axes={{"b": [0.05, 0.1], "R0": [0.9, 1.2]}}, device="cpu")
     scanner.compare(found), scanner.plot(found), scanner.point(model, R0=1.2)
-    scanner.simulate(model, 5.0, R0=1.2)
+    scanner.simulate(model, {{"S": 0.9, "I": 0.1}}, [0, 1], R0=1.2)
 scanner.portrait("saturated", R0=1.2)
 print(sorted(used))
 jax.numpy.ones(3) + 1

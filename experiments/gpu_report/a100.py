@@ -52,7 +52,8 @@ def compile_for_a100(classifier: Classifier, stage: Pass) -> tuple[Plan, jax.sta
     plan = gpu_plan(
         gpu_capacity(stage.scheme, system.dimension, FULL_BATCH, lambda size: size < 0.75 * MEMORY)
     )
-    shared = classifier.shared(stage)._replace(constants={})
+    shared = classifier.shared(stage)
+    shared = shared._replace(constants={}) if plan.holds_constants else shared
     arguments = shared, classifier.completed({"R0": np.ones(plan.capacity)}), np.int32(0)
     with jax_settings():
         shapes = jax.tree.map(lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype, sharding=sharding), arguments)

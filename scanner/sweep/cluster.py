@@ -117,6 +117,7 @@ class _Dealer:
         for future in [future for future in self.in_flight if future.done()]:
             computed, address, self.chunks_at_once[address] = future.result()
             _, chunks = self.in_flight.pop(future)
+            future.release()
             self.pending.extendleft(() if computed else chunks)
             yield from computed
 

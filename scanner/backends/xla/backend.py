@@ -33,7 +33,7 @@ class XlaBackend:
     def classify(self, scheme: Scheme, shared: Shared, given: Columns, capacity: int) -> Batch:
         plan = gpu_plan(capacity) if self.gpu else cpu_plan(capacity, self.system.dimension)
         identity, count, built_in = self.system.identity, len(given["R0"]), ""
-        if self.gpu:  # as operands, a network's constants would split a step into more kernels
+        if plan.holds_constants:
             constants = (np.asarray(leaf).tobytes() for leaf in jax.tree.leaves(shared.constants))
             built_in, shared = hashlib.sha256(b"".join(constants)).hexdigest(), shared._replace(constants={})
 

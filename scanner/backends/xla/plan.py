@@ -17,11 +17,14 @@ class Plan(NamedTuple):
         capacity: The most points in a batch. A batch may hold fewer.
         block: How many points are surveyed together.
         lanes: How many runs take their steps together: at first, and then as the queue drains.
+        holds_constants: A network's constants are part of the code. As operands they split a step into
+            more kernels, but let other networks reuse the code, which matters more in a small scan.
     """
 
     capacity: int
     block: int
     lanes: tuple[int, ...]
+    holds_constants: bool = False
 
 
 def cpu_capacity(scheme: Scheme, dimension: int, count: int) -> int:
@@ -53,7 +56,7 @@ def gpu_plan(capacity: int) -> Plan:
     """Each turn of a loop waits for the host, so the lanes are wide."""
     widest = min(max(capacity // 8, 2 * NARROWEST), capacity)
     narrower = (widest // cut for cut in (4, 32) if widest // cut >= NARROWEST)  # each is compiled
-    return Plan(capacity, capacity, (widest, *narrower))
+    return Plan(capacity, capacity, (widest, *narrower), capacity >= FULL_BATCH)
 
 
 def _power_of_two(most: int) -> int:

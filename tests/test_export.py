@@ -56,7 +56,7 @@ def write_map(path, varied=AXES, model="saturated", is_finished=True, layers=Non
     checkpoints.begin(experiment, tiling)
     for index in range(0 if is_finished else 1, len(tiling)):
         part = {name: layer[tiling.slices(index)] for name, layer in values.items()}
-        checkpoints.save(compress(tiling, index, layers_of(experiment), part, {"device": "cpu", "work": {}}))
+        checkpoints.save(compress(tiling, index, experiment, part, {"device": "cpu", "work": {}}))
     if checkpoints.publish():
         checkpoints.remove()
     return path

@@ -11,7 +11,7 @@ pytestmark = pytest.mark.xla
 
 PRELUDE = """
 import json, pathlib, sys, jax, numpy, scanner, xarray
-from experiments.benchmark.stand_in import pretend_gpus
+from experiments.benchmark.stand_in import lane_use, pretend_gpus
 from scanner.backends.xla import backend, plan
 from scanner.checks.timing import beds_box
 from scanner.maps.reading import load
@@ -39,22 +39,10 @@ def on_stand_ins(script, folder, gpus=1, env=None):
 
 
 def test_lanes_stay_busy_and_a_small_scan_does_little(tmp_path):
-    """A full batch is cut to 65,536 points here, which makes both harder than at 1,048,576."""
-    script = """
-plan.FULL_BATCH = 2**16
-from dataclasses import replace
-box = beds_box(16)
-full = scanned(box, "gpu", workers=1)
-assert_alike(full, scanned(box, "cpu"))
-sample = box.values_at(numpy.random.default_rng(0).choice(box.size, 1000))
-small = scanned(replace(box, varied={name: sample[name] for name in box.varied}, is_table=True), "gpu")
-print(json.dumps([*(json.loads(each.attrs["work"]) for each in (full, small)), launches]))
-"""
-    full, small, launches = on_stand_ins(script, tmp_path)
-    assert launches == [[1, False, 2**16], [1, False, 2**10]]
-    assert full["run_steps"] >= 0.7 * full["lane_steps"]
-    assert small["lane_steps"] <= full["lane_steps"] * 16 / 50
-    assert full["repeated_thoroughly"] > 0  # and so on the CPU
+    (useful, small), launches = on_stand_ins("print(json.dumps([lane_use(*gpus), launches]))", tmp_path)
+    assert launches == [[1, False, 2**20], [1, False, 2**10]]  # the later passes stay on the CPU
+    assert useful >= 0.7
+    assert small <= 1 / 50
 
 
 def test_like_gpus_share_one_compilation_and_take_one_batch_at_a_time(tmp_path):

@@ -160,10 +160,13 @@ def scaling() -> None:
         print(f"  A slice of the larger map loads whole in {time.perf_counter() - began:.2f} s.")
 
 
-def feeding() -> None:
-    """The host's ceiling: 16.8 million points, with a stand-in for a GPU that answers at once."""
+def stand_ins() -> None:
+    """The GPU's plan on the CPU; and the host's ceiling, with a stand-in for a GPU that answers at once."""
     program = "-m", "experiments.benchmark.stand_in"
-    rates = [[float(cost_of(*program, cores=cores).output) for cores in (1, len(CORES))] for _ in range(3)]
+    useful, small = json.loads(cost_of(*program, "lane_use").output)
+    print(f"  {useful:.1%} of the demo's lane-steps are useful; 1,000 points take 1/{1 / small:.0f} as many.")
+    counts = 1, len(CORES)
+    rates = [[float(cost_of(*program, "ceiling", cores=cores).output) for cores in counts] for _ in range(3)]
     one, every = np.max(rates, axis=0)
     row("one core", one, None)
     row(f"{len(CORES)} cores", every, None, f"{every / one:.2f} times one")
@@ -203,7 +206,7 @@ def comparison() -> None:
 
 SECTIONS = {
     section.__name__: section
-    for section in (rivals, models, first_scans, parts, networks, scaling, feeding, comparison, backends)
+    for section in (rivals, models, first_scans, parts, networks, scaling, stand_ins, comparison, backends)
 }
 
 if __name__ == "__main__":

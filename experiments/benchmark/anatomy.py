@@ -15,7 +15,6 @@ from scanner.backends.classifier import Classifier
 from scanner.backends.fused.compiler.machine import Routine
 from scanner.experiment import Experiment
 from scanner.maps.chunks import Effort, compress, to_bytes
-from scanner.maps.layers import layers_of
 from scanner.maps.tiling import Tiling
 
 POINTS = 2**14
@@ -49,6 +48,6 @@ def _round(experiment: Experiment, classifier: Classifier, sample: np.ndarray) -
     seconds["Python"] -= sum(value for name, value in seconds.items() if name != "Python")
     with tempfile.TemporaryDirectory() as folder, timing("writing"):
         effort = Effort(device="cpu", backend="fused", work={})
-        chunk = compress(Tiling((POINTS,), (POINTS,)), 0, layers_of(experiment), layers, effort)
+        chunk = compress(Tiling((POINTS,), (POINTS,)), 0, experiment, layers, effort)
         Path(folder, "chunk").write_bytes(to_bytes(chunk, b""))
     return seconds

@@ -1,7 +1,9 @@
-"""CPU devices that stand in for GPUs. As a program, it prints the rate at which the host can feed one."""
+"""CPU devices that stand in for GPUs. As a program, it prints the result of `ceiling` or `lane_use`."""
 
+import json
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 
 import jax
@@ -21,8 +23,8 @@ SAMPLE = 2**20
 def pretend_gpus(count: int) -> list[jax.Device]:
     """They get a GPU's plans, workers and turns. Call this before JAX has started."""
     jax.config.update("jax_num_cpu_devices", count + 1)
-    _, *gpus = jax.local_devices(backend="cpu")
-    platforms.gpus, platforms.is_gpu = gpus.copy, gpus.__contains__
+    cpu, *gpus = jax.local_devices(backend="cpu")
+    platforms.cpus, platforms.gpus, platforms.is_gpu = [cpu].copy, gpus.copy, gpus.__contains__
     return gpus
 
 
@@ -43,9 +45,22 @@ def answer_at_once(experiment: Experiment, device: jax.Device) -> None:
     backend.executable = executable  # type: ignore[assignment]
 
 
+def ceiling(gpu: jax.Device) -> float:
+    """Points a second that the host can feed to a GPU."""
+    box = beds_box(64)
+    answer_at_once(box, gpu)
+    return time_scan(box, 3, "gpu").rate
+
+
+def lane_use(gpu: jax.Device) -> tuple[float, float]:
+    """The share of the demo's lane-steps that are useful, and the share of them that 1,000 points take."""
+    box = beds_box()
+    sample = box.values_at(np.random.default_rng(0).choice(box.size, 1000))
+    table = replace(box, varied={name: sample[name] for name in box.varied}, is_table=True)
+    full, small = (time_scan(each, 1, "gpu", workers=1).work for each in (box, table))
+    cost = small["lane_steps"] * table.size / (full["lane_steps"] * box.size)
+    return full["run_steps"] / full["lane_steps"], cost
+
+
 if __name__ == "__main__":
-    (stand_in,), box = pretend_gpus(1), beds_box(64)
-    answer_at_once(box, stand_in)
-    timing = time_scan(box, 3, "gpu")
-    print(timing.rate)
-    print({name: round(seconds, 2) for name, seconds in timing.seconds.items()}, file=sys.stderr)
+    print(json.dumps({"ceiling": ceiling, "lane_use": lane_use}[sys.argv[1]](*pretend_gpus(1))))

@@ -8,7 +8,8 @@ import numpy as np
 from isal import isal_zlib  # writes zlib's format five times as fast
 
 from scanner.arrays import Columns
-from scanner.maps.layers import Layer
+from scanner.experiment import Experiment
+from scanner.maps.layers import Layer, derived_name, layers_of
 from scanner.maps.tiling import Tiling
 
 GZIP_LEVEL = 1  # higher levels save a few percent and take several times as long
@@ -24,7 +25,7 @@ class Effort(TypedDict):
 
 class ChunkFacts(Effort):
     index: int
-    ranges: dict[str, list[float]]  # the least and the greatest value of each layer
+    ranges: dict[str, list[float]]  # the least and the greatest value of the derived layer
 
 
 class Chunk(NamedTuple):
@@ -32,24 +33,22 @@ class Chunk(NamedTuple):
     layers: dict[str, bytes]
 
 
-def compress(
-    tiling: Tiling,
-    index: int,
-    layers: dict[str, Layer],
-    values: Columns,
-    effort: Effort,
-) -> Chunk:
+def compress(tiling: Tiling, index: int, experiment: Experiment, values: Columns, effort: Effort) -> Chunk:
     """Workers do this, so that assembly only copies bytes."""
-    packed = {name: deflated(tiling, index, layer, values[name]) for name, layer in layers.items()}
-    ranges = {name: [float(values[name].min()), float(values[name].max())] for name in layers}
+    extent, layers, derived = tiling.extent(index), layers_of(experiment), derived_name(experiment)
+    packed = {name: deflated(tiling, layer, values[name].reshape(extent)) for name, layer in layers.items()}
+    ranges = {derived: [float(values[derived].min()), float(values[derived].max())]}
     return Chunk({**effort, "index": index, "ranges": ranges}, packed)
 
 
-def deflated(tiling: Tiling, index: int, layer: Layer, values: np.ndarray) -> bytes:
+def deflated(tiling: Tiling, layer: Layer, values: np.ndarray) -> bytes:
     """One chunk of one layer, after HDF5's shuffle and gzip filters."""
-    extent, whole = tiling.extent(index), np.full(tiling.chunk_shape, layer.fill, layer.dtype)
-    whole[tuple(map(slice, extent))] = values.reshape(extent)
-    return isal_zlib.compress(whole.reshape(-1, 1).view(np.uint8).T.tobytes(), GZIP_LEVEL)
+    whole = np.ascontiguousarray(values, layer.dtype)
+    if whole.shape != tiling.chunk_shape:
+        whole = np.full(tiling.chunk_shape, layer.fill, layer.dtype)
+        whole[tuple(map(slice, values.shape))] = values
+    planes = whole.reshape(-1, 1).view(np.uint8).T
+    return isal_zlib.compress(np.ascontiguousarray(planes), GZIP_LEVEL)  # `tobytes` would block other threads
 
 
 def to_bytes(chunk: Chunk, seal: bytes) -> bytes:

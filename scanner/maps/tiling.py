@@ -5,6 +5,7 @@ Chunks are about as long along every axis, so that a slice along any two axes to
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -23,7 +24,7 @@ class Tiling:
             extent[axis] = -(-shape[axis] // pieces)
         return cls(shape, tuple(extent))
 
-    @property
+    @cached_property
     def counts(self) -> tuple[int, ...]:
         return tuple(
             -(-length // extent) for length, extent in zip(self.shape, self.chunk_shape, strict=True)

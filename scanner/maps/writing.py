@@ -61,7 +61,7 @@ def write_header(target: BinaryIO, experiment: Experiment, tiling: Tiling) -> No
         for name, values in columns.items():
             column, kind = create(name, dtype="<f8").id, Layer("<f8", name)
             for chunk in range(len(tiling)):  # HDF5's own gzip would take a fifth of a scan's time
-                packed = deflated(tiling, chunk, kind, values[tiling.slices(chunk)])
+                packed = deflated(tiling, kind, values[tiling.slices(chunk)])
                 column.write_direct_chunk(tiling.origin(chunk), packed)
         for name, layer in layers_of(experiment).items():
             attributes = create(name, dtype=layer.dtype, fillvalue=layer.fill).attrs

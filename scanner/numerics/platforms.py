@@ -13,8 +13,12 @@ _starting = threading.Lock()
 
 def host_device() -> jax.Device:
     """Where all work goes that is not a scan's batch. JAX's default device would be a GPU."""
+    return cpus()[0]
+
+
+def cpus() -> list[jax.Device]:
     gpu_failure()
-    return jax.local_devices(backend="cpu")[0]
+    return list(jax.local_devices(backend="cpu"))
 
 
 def gpus() -> list[jax.Device]:

@@ -42,7 +42,7 @@ def devices_for(choice: str) -> list[jax.Device]:
             notice(f"The CPU is used, since {trouble}.")
         elif not chosen and _has_nvidia_driver():
             notice(f"The CPU is used. This machine has an NVIDIA driver, but {trouble}.")
-    return gpus if gpus and choice != "cpu" else list(jax.local_devices(backend="cpu"))
+    return gpus if gpus and choice != "cpu" else platforms.cpus()
 
 
 def name_of(device: jax.Device) -> str:

@@ -7,12 +7,11 @@ import jax
 import numpy as np
 
 from scanner.arrays import Columns
-from scanner.backends.classifier import Classifier
+from scanner.backends.classifier import Classifier, Given
 from scanner.backends.stopwatch import timed
 from scanner.errors import ScanError, is_out_of_memory, notice
 from scanner.experiment import Experiment
 from scanner.maps.chunks import Chunk, Effort, compress
-from scanner.maps.layers import layers_of
 from scanner.maps.tiling import Tiling
 from scanner.sweep.devices import name_of
 
@@ -25,7 +24,7 @@ class Task(NamedTuple):
 class Worker:
     def __init__(self, experiment: Experiment, tiling: Tiling, device: jax.Device, share: int) -> None:
         """`share` is the most chunks that it will be given at once."""
-        self.tiling, self.share, self.layers = tiling, share, layers_of(experiment)
+        self.tiling, self.share = tiling, share
         self.classifier = Classifier(
             experiment.model, experiment.solver, experiment.basins, device, share * tiling.size(0)
         )
@@ -39,8 +38,7 @@ class Worker:
     def compute(self, tasks: Sequence[Task]) -> list[Chunk]:
         classifier = self.classifier
         with timed("preparing and gathering"):
-            parts = [task.window.values_at(np.arange(task.window.size)) for task in tasks]
-            layers = self._classify({name: np.concatenate([p[name] for p in parts]) for name in parts[0]})
+            layers = self._classify(_points_of([task.window for task in tasks]))
         chunks, start = [], 0
         for task in tasks:
             own = {name: values[start : start + task.window.size] for name, values in layers.items()}
@@ -48,12 +46,12 @@ class Worker:
                 device=name_of(classifier.device), backend=classifier.backend.name, work=dict(classifier.work)
             )
             with timed("compressing"):
-                chunks.append(compress(self.tiling, task.chunk, self.layers, own, effort))
+                chunks.append(compress(self.tiling, task.chunk, task.window, own, effort))
             start += task.window.size
             classifier.work.clear()
         return chunks
 
-    def _classify(self, columns: Columns) -> Columns:
+    def _classify(self, columns: Given) -> Columns:
         classifier, device = self.classifier, name_of(self.classifier.device)
         while True:
             try:
@@ -65,3 +63,13 @@ class Worker:
                     raise ScanError(f"{device} failed: {str(error).strip() or 'out of memory'}") from error
             classifier.shrinkage *= 2
             notice(f"{device} ran out of memory; going on in batches of {classifier.capacity():,}")
+
+
+def _points_of(windows: Sequence[Experiment]) -> Given:
+    """One window after the other. Fixed parameters stay single numbers."""
+    first = windows[0]
+    grids = [
+        w.varied.values() if w.is_table else np.broadcast_arrays(*np.ix_(*w.varied.values())) for w in windows
+    ]
+    columns = (np.concatenate(parts, axis=None) for parts in zip(*grids, strict=True))
+    return first.fixed | dict(zip(first.varied, columns, strict=True))

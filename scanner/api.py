@@ -53,7 +53,7 @@ def scan(
         points: Instead of `axes`: the path of a table, a mapping of columns, or a DataFrame.
         network, solver, basins: As the tables of these names in an experiment file.
         device: "auto", "cpu" or "gpu".
-        workers: By default one for each GPU, or else for each core. A cluster has its own.
+        workers: By default one for each core, and 2 to 8 for a GPU. A cluster has its own.
         cluster: The address of a Dask scheduler, or a `Client`.
         overwrite: Replace a finished map at `out`, once the new one is whole.
         progress: Report on standard error.

@@ -24,7 +24,7 @@ class Task(NamedTuple):
 class Worker:
     def __init__(self, experiment: Experiment, tiling: Tiling, device: jax.Device, share: int) -> None:
         """`share` is the most chunks that it will be given at once."""
-        self.tiling, self.share = tiling, share
+        self.experiment, self.tiling, self.share = experiment, tiling, share
         self.classifier = Classifier(
             experiment.model, experiment.solver, experiment.basins, device, share * tiling.size(0)
         )
@@ -46,7 +46,7 @@ class Worker:
                 device=name_of(classifier.device), backend=classifier.backend.name, work=dict(classifier.work)
             )
             with timed("compressing"):
-                chunks.append(compress(self.tiling, task.chunk, task.window, own, effort))
+                chunks.append(compress(self.tiling, task.chunk, self.experiment, own, effort))
             start += task.window.size
             classifier.work.clear()
         return chunks

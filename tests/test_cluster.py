@@ -75,7 +75,7 @@ def test_processes_on_a_node_take_their_own_gpus_and_like_shares(tmp_path, monke
             cluster.done.append((self.classifier.device.id, len(tasks)))
             return compute(self, tasks)
 
-        worker.Worker.compute, worker.Worker.chunks_at_once = slowly, property(lambda self: 1000)
+        worker.Worker.compute, worker.Worker.room = slowly, property(lambda self: 10**6)
         scanner.scan("saturated", axes={"b": [1]})
         cluster.done.clear()
 

@@ -79,7 +79,7 @@ plan.FULL_BATCH = 2**10
 axes = {"b": [0.01, 0.1, 1], "R0": numpy.linspace(0.7, 1.5, 9)}
 maps = []
 for exponent in (2.6, 2.7):
-    network = {"exponent": exponent, "groups": 4}
+    network = {"power_law": {"exponent": exponent, "max_degree": 100}, "groups": 4}
     on_gpu, on_cpu = (scanner.scan("network", axes=axes, network=network, device=d) for d in ("gpu", "cpu"))
     assert_alike(on_gpu, on_cpu)
     maps.append(on_gpu)

@@ -155,7 +155,9 @@ class _Assignment:
                 _own.number = next(_threads_seen)
             device = seat.device(devices_for(self.device), _own.number)
             model = model_of(self.model) if isinstance(self.model, dict) else self.model
-            _own.worker = Worker(replace(window, model=model), self.tiling, device, share)
+            _own.worker = Worker(
+                replace(window, model=model), self.tiling, device, share * self.tiling.size(0)
+            )
             _own.purpose = self.run, seat, share
         worker: Worker = _own.worker
         return worker
@@ -176,4 +178,4 @@ class _Call:
         if address not in self.seats:  # it joined later, and has yet to be vetted
             return [], address, 1
         worker = self.job.worker(self.tasks[0].window, self.seats[address], self.share)
-        return worker.compute(self.tasks), address, worker.chunks_at_once
+        return worker.compute(self.tasks), address, max(worker.room // worker.tiling.size(0), 1)

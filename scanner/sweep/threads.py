@@ -2,8 +2,8 @@
 
 import queue
 import threading
+from collections import deque
 from collections.abc import Generator, Iterator, Sequence
-from itertools import islice
 
 from scanner.experiment import Experiment
 from scanner.maps.chunks import Chunk
@@ -23,15 +23,18 @@ class Threads:
         """Nothing outlives `compute`."""
 
     def compute(self, experiment: Experiment, tiling: Tiling, chunks: Sequence[int]) -> Generator[Chunk]:
-        pending, taking, stop = iter(chunks), threading.Lock(), threading.Event()
+        pending, taking, stop = deque(chunks), threading.Lock(), threading.Event()
         results: queue.SimpleQueue[Chunk | BaseException] = queue.SimpleQueue()
-        share = -(-len(chunks) // len(self.devices))
+        sizes = {chunk: tiling.size(chunk) for chunk in chunks}  # those at the edges are smaller
+        share = -(-sum(sizes.values()) // len(self.devices))
 
         def groups(worker: Worker) -> Iterator[list[Task]]:
             while not stop.is_set():
-                wanted = worker.chunks_at_once
+                room, points, taken = worker.room, 0, list[int]()
                 with taking:
-                    taken = list(islice(pending, wanted))
+                    while pending and points < share and (not taken or points + sizes[pending[0]] <= room):
+                        points += sizes[pending[0]]
+                        taken.append(pending.popleft())
                 if not taken:
                     return
                 yield [Task(chunk, experiment.window(tiling.slices(chunk))) for chunk in taken]

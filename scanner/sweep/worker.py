@@ -23,17 +23,14 @@ class Task(NamedTuple):
 
 class Worker:
     def __init__(self, experiment: Experiment, tiling: Tiling, device: jax.Device, share: int) -> None:
-        """`share` is the most chunks that it will be given at once."""
+        """`share` is about the most points that it will be given at once."""
         self.experiment, self.tiling, self.share = experiment, tiling, share
-        self.classifier = Classifier(
-            experiment.model, experiment.solver, experiment.basins, device, share * tiling.size(0)
-        )
+        self.classifier = Classifier(experiment.model, experiment.solver, experiment.basins, device, share)
 
     @property
-    def chunks_at_once(self) -> int:
-        """Only a GPU needs several to be kept busy."""
-        fitting = self.classifier.capacity() // self.tiling.size(0) if self.classifier.gpu else 1
-        return min(max(fitting, 1), self.share)
+    def room(self) -> int:
+        """The points that it takes at once, if more than a chunk. Only a GPU needs that to be kept busy."""
+        return self.classifier.capacity() if self.classifier.gpu else 0
 
     def compute(self, tasks: Sequence[Task]) -> list[Chunk]:
         classifier = self.classifier

@@ -12,7 +12,14 @@ from scanner.analysis.limit_sets import find_limit_sets
 from scanner.analysis.point import Point, describe_point
 from scanner.errors import InputError, notice
 from scanner.experiment import Experiment
-from scanner.inputs.experiment.reader import build_experiment, point_values, read_experiment, resolve_model
+from scanner.inputs.experiment.outputs import read_outputs
+from scanner.inputs.experiment.reader import (
+    RESERVED_NAMES,
+    build_experiment,
+    point_values,
+    read_experiment,
+    resolve_model,
+)
 from scanner.inputs.experiment.settings import basin_settings, solver_settings
 from scanner.inputs.place import Place
 from scanner.inputs.starts import read_start, read_times
@@ -37,6 +44,7 @@ def scan(
     network: object = None,
     solver: Table | None = None,
     basins: Table | None = None,
+    outputs: Table | None = None,
     device: str = "auto",
     workers: int | None = None,
     cluster: str | distributed.Client | None = None,
@@ -51,7 +59,7 @@ def scan(
         axes: The values of each varied parameter, or of R0, in the map's order.
         out: Where to store the map. An interrupted scan resumes there. Without it the map is only in memory.
         points: Instead of `axes`: the path of a table, a mapping of columns, or a DataFrame.
-        network, solver, basins: As the tables of these names in an experiment file.
+        network, solver, basins, outputs: As the tables of these names in an experiment file.
         device: "auto", "cpu" or "gpu".
         workers: By default one for each core, and 2 to 8 for a GPU. A cluster has its own.
         cluster: The address of a Dask scheduler, or a `Client`.
@@ -59,7 +67,14 @@ def scan(
         progress: Report on standard error.
     """
     experiment = build_experiment(
-        model, parameters=parameters, axes=axes, points=points, network=network, solver=solver, basins=basins
+        model,
+        parameters=parameters,
+        axes=axes,
+        points=points,
+        network=network,
+        solver=solver,
+        basins=basins,
+        outputs=outputs,
     )
     return _mapped(experiment, out, device, workers, cluster, overwrite, progress)
 
@@ -118,13 +133,15 @@ def point(
     network: object = None,
     solver: Table | None = None,
     basins: Table | None = None,
+    outputs: Table | None = None,
     **values: float,
 ) -> Point:
     """The equilibria and attractors at one point. Give values, R0 too, by keyword or as `parameters`."""
     resolved = resolve_model(model, network)
     given = point_values(resolved, with_keywords(parameters, values))
     settings = solver_settings(solver or {}, Place("solver")), basin_settings(basins, Place("basins"))
-    return describe_point(resolved, find_limit_sets(resolved, given, *settings)[0])
+    measured = read_outputs(outputs, resolved, RESERVED_NAMES, Place("outputs"))
+    return describe_point(resolved, find_limit_sets(resolved, given, *settings, measured)[0], measured)
 
 
 def simulate(

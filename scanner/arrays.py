@@ -9,3 +9,4 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 Columns = dict[str, NDArray[Any]]  # by name, with one row for each point; each has its own dtype
+Complex = NDArray[np.complex128]

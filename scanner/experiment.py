@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from scanner.arrays import Floats
 from scanner.models.contract import Model
+from scanner.models.outputs import Outputs
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,11 @@ class Experiment(Sampling):
     basins: Basins | None = None
     defaulted: tuple[str, ...] = ()
     origin: str = ""
+    outputs: Outputs | None = None
+
+    @property
+    def formulas(self) -> dict[str, str]:
+        return dict(self.outputs.formulas) if self.outputs else {}
 
     @property
     def transmission(self) -> str:

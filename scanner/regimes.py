@@ -34,14 +34,20 @@ class Reason(IntEnum):
 INVALID_REASONS = (Reason.outside_domain, Reason.unreachable_R0, Reason.no_free_state)
 
 EXPLANATIONS = {
-    Reason.outside_domain: "a parameter lies outside the model's domain",
-    Reason.unreachable_R0: "no transmission rate gives this R0",
-    Reason.no_free_state: "the model has no isolated, attracting state without infection here",
-    Reason.unbounded: "the infection grows at every level",
-    Reason.too_many_equilibria: "there are more endemic equilibria than the scanner tracks",
+    Reason.outside_domain: "a parameter lies outside the model's domain, or drives a compartment below zero",
+    Reason.unreachable_R0: "no transmission rate gives this R0; give the rate itself",
+    Reason.no_free_state: "the model has no isolated, attracting state without infection here, and so no R0",
+    Reason.unbounded: "the infection grows without bound; a limit on the hosts' growth would stop that",
+    Reason.too_many_equilibria: "there are more equilibria than the scanner tracks",
     Reason.on_bifurcation: "the point is too near a bifurcation for double precision to tell the side",
-    Reason.step_budget: "a run used up its steps before it arrived",
-    Reason.neither_equilibrium_nor_cycle: "a run kept oscillating, on neither an equilibrium nor a cycle",
-    Reason.not_finite: "the vector field is not finite along a run",
-    Reason.no_rest_state: "at some infected level, the other compartments have no single state of rest",
+    Reason.step_budget: "a run used up its steps before it arrived; a higher solver.max_steps may help",
+    Reason.neither_equilibrium_nor_cycle: (
+        "a run kept oscillating, on neither an equilibrium nor a cycle: it is chaotic, or needs a higher "
+        "solver.max_steps"
+    ),
+    Reason.not_finite: "the vector field is not finite along a run; look for a root, logarithm or quotient",
+    Reason.no_rest_state: (
+        "an equilibrium is missing or not isolated, as where births equal deaths exactly; a slightly "
+        "different value may help"
+    ),
 }

@@ -43,7 +43,7 @@ def test_point_takes_the_basins_of_its_file(source, flags, starts, tmp_path, mon
     (tmp_path / "shares.toml").write_text(GRID + "b = [0.3]\n[basins]\nstarts = 16\nseed = 7")
     write_map(tmp_path / "shares.h5", basins=Basins(16, 7))
     found, asked = replace(scanner.point("saturated"), basins={"basin_free": 1.0}), []
-    monkeypatch.setitem(vars(scanner), "point", lambda *_, solver, basins: asked.append(basins) or found)
+    monkeypatch.setitem(vars(scanner), "point", lambda *_, basins, **__: asked.append(basins) or found)
     app(["point", source, *flags], standalone_mode=False)
     assert asked == [{"starts": starts, "seed": 7}]
     assert f"Shares of {starts} starts (seed 7, as in {source})" in capsys.readouterr().out

@@ -1,5 +1,7 @@
 """What the scanner derives from a bare vector field."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -59,7 +61,7 @@ def test_sirs_in_python_conserves_its_population(tmp_path):
     assert found.attrs["model_kind"] == "python"
 
 
-def test_logistic_growth_finds_its_free_state_and_says_when_rest_is_ambiguous():
+def test_logistic_growth_finds_its_free_state_and_its_cycle():
     def field(y, p):
         infections = p.beta * y[0] * y[1] / (1 + p.h * y[0])
         return 0.3 * y[0] * (1 - y[0] / 1e8) - infections, infections - y[1]
@@ -67,7 +69,17 @@ def test_logistic_growth_finds_its_free_state_and_says_when_rest_is_ambiguous():
     model = Model("logistic", "SI", "I", {"beta": 1e-7, "h": 0}, field)
     found = scanner.scan(model, axes={"h": [0, 5e-8]})
     assert (found.R0[0], found.level[0]) == (pytest.approx(10), pytest.approx(0.3 * 0.9 / 1e-7))
-    assert (found.regime[1], found.reason[1]) == (Regime.undecided, Reason.no_rest_state)
+    times, _ = oracles.peaks(
+        lambda t, z: np.array(field(np.exp(z), SimpleNamespace(beta=1e-7, h=5e-8))) / np.exp(z),
+        np.log([1e7, 1e6]),
+        1000,
+        lambda rate: rate[1],
+        rtol=1e-9,
+    )
+    assert (found.regime[1], found.period[1]) == (
+        Regime.periodic,
+        pytest.approx(times[-1] - times[-2], rel=1e-4),
+    )
     assert not scanner.point(model, h=5e-8).equilibria[0].stable
 
 
@@ -95,7 +107,7 @@ def test_a_cycle_of_several_laps_gets_its_full_period_and_chaos_is_undecided():
     ("field", "cause"),
     [
         (lambda y, p: (-p.beta * y[0] * y[1], p.beta * y[0] * y[1] - y[1], y[1]), "continuum"),
-        (lambda y, p: (1 - y[0], p.beta * y[0] * y[1] - y[1] + 1e-3, -y[2]), "no disease-free state"),
+        (lambda y, p: (1 - y[0], p.beta * y[0] * y[1] - y[1] - 1e-3, -y[2]), "removal at a constant rate"),
         (lambda y, p: (1 - y[0], p.beta * y[0] * y[1] - y[1]), "2 rates for 3"),
         (lambda y, p: (1 - y[0], p.bta * y[1], -y[2]), "did you mean 'beta'"),
     ],

@@ -22,6 +22,7 @@ from experiments.benchmark.processes import (
     rate_of,
     saved,
 )
+from experiments.benchmark.zoo import time_model
 from scanner.checks.baseline import Rival, plain_scanner
 from scanner.checks.timing import score_rival, score_scan, time_rival, time_scan
 from scanner.inputs.experiment.reader import read_experiment, resolve_model
@@ -101,6 +102,17 @@ def first_scans() -> None:
     print(f"  saturated   {seconds('saturated', 'b', 0.1, 1):.1f} s")
     ten = seconds(EXPERIMENTS / "benchmark" / "stages.toml", "R0", 0.5, 4)
     print(f"  stages      {ten:.1f} s, {ten / now:.2f} times boosting", flush=True)
+
+
+def zoo() -> None:
+    """Each model's first scan of its table, and its rate nearby beside a SciPy loop on each core."""
+    gains = []
+    for path in sorted((ROOT / "data" / "zoo").glob("*.toml")):
+        found = time_model(path, len(CORES))
+        gains.append(found.rate / found.loop_rate)
+        remark = f"{gains[-1]:,.0f} times SciPy's {found.loop_rate:.2g}; first scan {found.first_scan:.1f} s"
+        row(path.stem, found.rate, None, f"{remark}; {found.undecided:.2%} undecided")
+    print(f"  The least gain is {min(gains):,.0f}, and the median {np.median(gains):,.0f}.")
 
 
 def parts() -> None:
@@ -206,7 +218,18 @@ def comparison() -> None:
 
 SECTIONS = {
     section.__name__: section
-    for section in (rivals, models, first_scans, parts, networks, scaling, stand_ins, comparison, backends)
+    for section in (
+        rivals,
+        models,
+        first_scans,
+        zoo,
+        parts,
+        networks,
+        scaling,
+        stand_ins,
+        comparison,
+        backends,
+    )
 }
 
 if __name__ == "__main__":

@@ -17,9 +17,9 @@ from scanner.numerics.settings import jax_settings
 
 FOLDER = Path(__file__).parents[1]
 EXPERIMENTS = {"saturated": "beds"} | {
-    name: name for name in ("nonmonotone", "verhulst", "capacity", "network")
+    name: name for name in ("nonmonotone", "verhulst", "capacity", "network", "strains")
 }
-MOST_KERNELS = dict.fromkeys(EXPERIMENTS, 3)  # in a step of a quick pass
+MOST_KERNELS = 3  # in a step of a quick pass of the march
 SAMPLE = 2**12
 HEADING = f"""\
 Compiled for an A100, and not run. Each cell has kernels, and the bytes of their operands for one lane.
@@ -54,7 +54,8 @@ def report(name: str, folder: Path | None) -> list[str]:
     """Prints a row for each pass, and returns what is amiss. The two strict passes share their code."""
     experiment, faults = read_experiment(FOLDER / f"{EXPERIMENTS[name]}.toml"), []
     classifier = Classifier(experiment.model.resolved(), Solver(precision="mixed"))
-    for label, stage in zip(("single", "double", "strict"), classifier.passes, strict=False):
+    is_general = classifier.system.orthant is not None  # which has no pass in single precision
+    for label, stage in zip(("single", "double", "strict")[is_general:], classifier.passes, strict=False):
         plan, compiled = compile_for_a100(classifier, stage)
         text, memory = compiled.as_text() or "", compiled.memory_analysis()
         if folder and label == "double":
@@ -72,8 +73,8 @@ def report(name: str, folder: Path | None) -> list[str]:
             f"{float(f'{bound:.2g}'):>13,.0f}",
             flush=True,
         )
-        if step.kernels > MOST_KERNELS[name] and label != "strict":
-            faults.append(f"{name}, {label}: {step.kernels} kernels a step, not {MOST_KERNELS[name]}")
+        if step.kernels > MOST_KERNELS and label != "strict" and not is_general:
+            faults.append(f"{name}, {label}: {step.kernels} kernels a step, not {MOST_KERNELS}")
         if size > gpu_bytes(stage.scheme, classifier.system.dimension, plan.capacity):
             faults.append(f"{name}, {label}: a launch needs more memory than its plan allows for")
     return faults

@@ -1,12 +1,13 @@
 """The full account of a single point: every equilibrium and stable cycle, beside the verdict."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any, SupportsFloat
 
 from scanner.analysis.limit_sets import DECADE, LimitSets
 from scanner.arrays import Floats
 from scanner.models.contract import Model, Values
+from scanner.models.outputs import Outputs
 from scanner.models.system import system_of
 
 
@@ -32,7 +33,11 @@ class Cycle:
 
 @dataclass(frozen=True)
 class Point:
-    """The attractors at one parameter point. The map's layers are attributes, with None for no value."""
+    """The attractors at one parameter point. The map's layers are attributes, with None for no value.
+
+    Where the infection fades but no equilibrium is reached, `hosts` says whether they "die out",
+    "grow without bound" or "never come to rest".
+    """
 
     model: str
     parameters: dict[str, float]
@@ -50,6 +55,8 @@ class Point:
     equilibria: tuple[Equilibrium, ...]
     cycles: tuple[Cycle, ...]
     transmission: str
+    hosts: tuple[str, ...] = ()
+    outputs: dict[str, float | None] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         """What `scanner point --json` prints."""
@@ -58,18 +65,18 @@ class Point:
         for cycle in content["cycles"]:
             cycle["period"] = _number(cycle["period"])  # at R0 = 1 it can exceed the range of a double
         basins, transmission = content.pop("basins"), content.pop("transmission")
-        return {transmission: content["parameters"][transmission]} | content | basins
+        return {transmission: content["parameters"][transmission]} | content | basins | self.outputs
 
     def __getitem__(self, layer: str) -> Any:
         return self.to_dict()[layer]
 
 
-def describe_point(model: Model, found: LimitSets) -> Point:
+def describe_point(model: Model, found: LimitSets, outputs: Outputs | None = None) -> Point:
     """In the model's own compartments, as users are handed it."""
     row, system = found.row, system_of(model)
 
-    def compartments(state: Floats) -> dict[str, float]:
-        known = system.compartments(tuple(state[:-1]), math.exp(state[-1]), Values(found.values))
+    def compartments(state: Floats, amounts: dict[str, float] | None = None) -> dict[str, float]:
+        known = amounts or system.compartments(tuple(state[:-1]), math.exp(state[-1]), Values(found.values))
         return {name: float(known[name]) for name in (*model.compartments, *known) if name in known}
 
     return Point(
@@ -87,7 +94,7 @@ def describe_point(model: Model, found: LimitSets) -> Point:
         log10_trough=_number(row["log10_trough"]),
         basins={name: _number(share) for name, share in row.items() if name.startswith("basin_")},
         equilibria=tuple(
-            Equilibrium(at.kind, at.is_stable, math.exp(at.u), compartments(at.state))
+            Equilibrium(at.kind, at.is_stable, math.exp(at.u), compartments(at.state, at.amounts))
             for at in found.equilibria
         ),
         cycles=tuple(
@@ -95,6 +102,8 @@ def describe_point(model: Model, found: LimitSets) -> Point:
             for on in found.cycles
         ),
         transmission=model.transmission,
+        hosts=found.fates,
+        outputs={name: _number(row[name]) for name, _ in (outputs.formulas if outputs else ())},
     )
 
 

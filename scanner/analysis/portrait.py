@@ -66,7 +66,7 @@ def phase_portrait(
     _report("A cycle", [lap for lap, _ in laps])
     _report("A separatrix", [on.until(on.time_of_peak(MOST_LAPS)) for on in entering + leaving])
     trajectories = [(orbit, attractor) for orbit, (_, attractor) in zip(orbits, chosen, strict=True)]
-    if starts and not equilibria[0].is_stable:
+    if starts and equilibria[0].kind == "free" and not equilibria[0].is_stable:
         equilibria = equilibria[1:] or equilibria
     return PhasePortrait(space, trajectories, laps, entering, leaving, equilibria, horizon)
 
@@ -80,10 +80,10 @@ def _report(subject: str, orbits: list[Orbit]) -> None:
 
 
 def _horizon(space: PhaseSpace) -> float:
-    free, *others = space.limit_sets.equilibria
+    others = [at for at in space.limit_sets.equilibria if at.kind != "free"]
     times = [LAPS * cycle.period for cycle in space.limit_sets.cycles]
     relaxation = space.relaxation
-    times.append(SETTLING / np.clip(abs(space.speed(free.state)[1]), relaxation / 5, relaxation))
+    times.append(SETTLING / np.clip(abs(space.speed(space.reference)[1]), relaxation / 5, relaxation))
     for at in others:
         if at.is_stable:
             slowest = max(np.linalg.eigvals(space.jacobian(at.state)), key=np.real)
@@ -109,7 +109,7 @@ def _starts(
     for index, at in enumerate(limit_sets.attractors):
         if index not in starts and at.kind == "endemic":
             starts[index] = _beside(space, cycles, index, horizon)
-    outbreak = np.append(limit_sets.equilibria[0].state[:-1], np.log(0.01 * space.population))
+    outbreak = np.append(space.reference[:-1], np.log(0.01 * space.population))
     return [(start, attractor) for attractor, start in starts.items()] or [(outbreak, None)]
 
 

@@ -20,6 +20,7 @@ from scanner.engine.passes import Pass, RunLimits, Shared, passes_for
 from scanner.errors import notice
 from scanner.experiment import Basins, Solver
 from scanner.models.contract import Model
+from scanner.models.outputs import Outputs
 from scanner.models.system import System, system_of
 from scanner.numerics import platforms
 from scanner.numerics.settings import jax_settings
@@ -51,12 +52,14 @@ class Classifier:
         basins: Basins | None = None,
         device: jax.Device | None = None,
         batch: int | None = None,
+        outputs: Outputs | None = None,
     ) -> None:
         solver = solver or Solver()
         self.system, self.model_name = system_of(model), model.name
-        self.defaults = model.defaults | {"R0": np.nan}
+        self.defaults = model.defaults | {"R0": model.defaults.get("R0", np.nan)}
         self.fractions = simplex_points(self.system.corners, basins)
-        self.passes = passes_for(solver, len(self.fractions))
+        passes = passes_for(solver, len(self.fractions), self.system.siphons)
+        self.passes = [stage._replace(scheme=stage.scheme._replace(outputs=outputs)) for stage in passes]
         self.device, self.batch = device or platforms.host_device(), batch
         self.gpu = XlaBackend(self.system, model.name, self.device) if platforms.is_gpu(self.device) else None
         self._cpu = platforms.host_device() if self.gpu else self.device
@@ -121,7 +124,7 @@ class Classifier:
             return self._run(stage, columns, with_details)
         for verdicts, lane_steps in batches:
             self.work.update(run_steps=int(verdicts.steps.sum()), lane_steps=lane_steps)
-        pieces = [verdicts.layers | (verdicts.details if with_details else {}) for verdicts, _ in batches]
+        pieces = [(verdicts.details if with_details else {}) | verdicts.layers for verdicts, _ in batches]
         return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
 
     def _batches(self, stage: Pass, columns: Columns) -> list[Batch]:
@@ -135,3 +138,10 @@ class Classifier:
     def _capacity(self, backend: Backend, stage: Pass, count: int) -> int:
         count = max(count, self.batch or 0) if stage is self.passes[0] else count  # one kernel for a scan
         return max(backend.capacity(stage.scheme, count) // self.shrinkage, 1)
+
+
+def survey_layers(model: Model, columns: Given) -> Columns:
+    """Cheaply, with no runs: only R0, the transmission rate and the reasons for `invalid` mean anything."""
+    classifier = Classifier(model, Solver(max_steps=1))
+    del classifier.passes[1:]
+    return classifier.classify(columns)

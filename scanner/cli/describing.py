@@ -19,6 +19,7 @@ from scanner.regimes import EXPLANATIONS, Reason
 if TYPE_CHECKING:
     from scanner.analysis.point import Point
     from scanner.cli.subject import Subject
+    from scanner.models.contract import Model
 
 
 def models(
@@ -41,7 +42,28 @@ def models(
     rows = [(key, f"{p.default:g}", p.domain, p.meaning) for key, p in model.parameters.items()]
     print_table([("parameter", "default", "domain", "meaning"), *rows])
     print(*(f"\nThe domain also needs {rule}." for rule in model.rules), sep="")
-    print(f"R0 may be given in place of {model.transmission}.")
+    if model.kind != "built-in":
+        _print_account(model)
+    elif model.derives_r0:
+        print(f"R0 may be given in place of {model.transmission}.")
+
+
+def _print_account(model: "Model") -> None:
+    from scanner.models.account import account
+
+    topics, found = account(model), scanner.point(model)
+    free = [in_a_line(at.state) for at in found.equilibria if at.kind == "free"]
+    topics["disease-free"] = (
+        "; ".join(reversed(free)) + " (at the defaults)" if free else "none at the defaults"
+    )
+    if not model.derives_r0:
+        topics["R0"] = "a parameter, so none is derived"
+    elif found.R0 is None:
+        topics["R0"] = "has no finite value at the defaults"
+    else:
+        topics["R0"] = f"{found.R0:.7g} at the defaults; it may be given in place of {model.transmission}"
+    print("What the scanner derives:")
+    print_table(list(topics.items()))
 
 
 def info(path: MapPath, as_json: Json = False) -> None:
@@ -66,6 +88,7 @@ def info(path: MapPath, as_json: Json = False) -> None:
         "layers",
         "solver",
         "basins",
+        "outputs",
         "device",
         "backend",
         "created",
@@ -102,7 +125,9 @@ def point(
 
     subject = read_subject(model, values, basins)
     table = asdict(subject.basins) if subject.basins else None
-    found = scanner.point(subject.model, subject.values, solver=subject.solver_changes, basins=table)
+    found = scanner.point(
+        subject.model, subject.values, solver=subject.solver_changes, basins=table, outputs=subject.outputs
+    )
     if plot:
         starts = [words.split(",") for words in start or []]
         draw = partial(scanner.portrait, starts=starts, log=log, solver=subject.solver_changes, basins=table)
@@ -114,7 +139,10 @@ def point(
 
 
 def _print_point(found: "Point", subject: "Subject", source: str) -> None:
-    print(f"{found.model}: {in_a_line(found.parameters)}" + (f"; R0 = {found.R0:.7g}" if found.R0 else ""))
+    print(
+        f"{found.model}: {in_a_line(found.parameters)}"
+        + (f"; R0 = {found.R0:.7g}" if found.R0 and "R0" not in found.parameters else "")
+    )
     if subject.solver_changes:
         print(f"Solver, as in {source}: {in_a_line(subject.solver_changes)}")
     print(
@@ -127,7 +155,11 @@ def _print_point(found: "Point", subject: "Subject", source: str) -> None:
         ("cycle", "stable", f"period={on.period:.6g}, peak={on.peak:.6g}, log10_trough={on.log10_trough:.6g}")
         for on in found.cycles
     ]
-    print_table(rows)
+    print_table(
+        rows + [("free", "stable", f"the infection fades, and the hosts {fate}") for fate in found.hosts]
+    )
+    if found.outputs:
+        print(f"Long-run means: {in_a_line(found.outputs)}")
     if found.basins and (basins := subject.basins):
         seed = f" (seed {basins.seed}, as in {source})" if basins.seed else ""
         print(f"Shares of {basins.starts:,} starts{seed}: {in_a_line(found.basins)}")

@@ -12,7 +12,7 @@ import typer
 
 from scanner.cli.options import Device, Workers, keep_off_gpus
 from scanner.cli.printing import print_counts
-from scanner.errors import InputError
+from scanner.errors import InputError, ScanError
 
 
 def new(
@@ -53,6 +53,8 @@ def run(
     summary = summarise(out)
     print_counts(summary)
     print(f"Wrote {out} in {time.monotonic() - began:.1f} s. Device: {summary['device']}.")
+    if summary["counts"]["undecided"] + summary["counts"]["invalid"] == summary["points"]:
+        raise ScanError(f"{out}: no point has a verdict, for the reasons above")
 
 
 def _stop(number: int, frame: FrameType | None) -> None:

@@ -9,7 +9,7 @@ from scanner.inputs.encoding import is_present, read_text
 from scanner.inputs.experiment.reader import point_values, read_experiment, resolve_model
 from scanner.inputs.names import find_name
 from scanner.inputs.toml import parse_toml
-from scanner.maps.provenance import basins_of, fixed_values, model_of, solver_of
+from scanner.maps.provenance import basins_of, fixed_values, formulas_of, model_of, solver_of
 from scanner.maps.reading import is_map, opened_map
 from scanner.models import BUILT_IN
 from scanner.models.contract import Model
@@ -21,6 +21,7 @@ class Subject:
     values: dict[str, float] = field(default_factory=dict)
     solver: Solver = field(default_factory=Solver)
     basins: Basins | None = None
+    outputs: dict[str, str] = field(default_factory=dict)
 
     @property
     def solver_changes(self) -> dict[str, object]:
@@ -45,10 +46,18 @@ def _stored(source: str) -> Subject:
     if source not in BUILT_IN and is_map(path):
         with opened_map(path) as file:
             stored = file.attrs
-            return Subject(model_of(stored), fixed_values(stored), solver_of(stored), basins_of(stored))
+            return Subject(
+                model_of(stored),
+                fixed_values(stored),
+                solver_of(stored),
+                basins_of(stored),
+                formulas_of(stored),
+            )
     if source not in BUILT_IN and _is_experiment(path):
         experiment = read_experiment(path)
-        return Subject(experiment.model, experiment.fixed, experiment.solver, experiment.basins)
+        return Subject(
+            experiment.model, experiment.fixed, experiment.solver, experiment.basins, experiment.formulas
+        )
     return Subject(resolve_model(source))
 
 

@@ -137,6 +137,9 @@ class VectorField:
         rows, pull = jax.jacfwd(lambda at: self.rates(tuple(at), level))(jnp.stack(x))
         return Jacobian(jnp.stack(rows), push, tuple(pull), corner)
 
+    def linearised(self, state: State) -> Jacobian:
+        return self.jacobian(state.x, level_of(state.u))
+
     @jax.jit
     def rest(self, guess: Vector, level: Scalar) -> tuple[Vector, Flag]:
         """Where x stands still while the level is held, and whether Newton's method found it."""

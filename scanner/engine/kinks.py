@@ -3,8 +3,11 @@
 A step across a kink loses its order, and its error estimate does not show that.
 """
 
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
+from jaxtyping import PyTree
 
 from scanner.engine.field import VectorField
 from scanner.numerics.jaxprs import flatten
@@ -14,18 +17,22 @@ SWITCHING = {"min", "max", "abs", "sign", "lt", "le", "gt", "ge"}
 
 
 def switches(field: VectorField, x: Vector, level: Scalar) -> tuple[Scalar, ...]:
-    """Values that change sign at the kinks. A smooth field has none."""
-    graph = flatten(jax.make_jaxpr(VectorField.rates)(field, x, level))
+    return switches_of(VectorField.rates, field, x, level)
+
+
+def switches_of(function: Callable[..., PyTree], *arguments: PyTree) -> tuple[Scalar, ...]:
+    """Values that change sign at the kinks. A smooth function has none."""
+    graph, leaves = flatten(jax.make_jaxpr(function)(*arguments)), jax.tree.leaves(arguments)
     if SWITCHING.isdisjoint(operation.name for operation in graph.operations):
         return ()
-    for slot, leaf in zip(graph.inputs, jax.tree.leaves((field, x, level)), strict=True):
+    for slot, leaf in zip(graph.inputs, leaves, strict=True):
         slot.value = leaf
     values: list[Scalar] = []
     for operation in graph.operations:
         operation.replay()
         if operation.name in SWITCHING:
             first, *others = (slot.value for slot in operation.inputs)
-            value = jnp.asarray(first - sum(others), level.dtype)
+            value = jnp.asarray(first - sum(others), leaves[-1].dtype)
             values.extend(value.ravel() if value.ndim else [value])
     return tuple(values)
 

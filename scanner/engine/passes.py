@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from scanner.experiment import Solver
+from scanner.models.outputs import Outputs
 from scanner.numerics.types import Scalar, Vector
 from scanner.regimes import Reason
 
@@ -32,6 +33,7 @@ class Scheme(NamedTuple):
         dtype: Of the runs. Equilibria are always found in double precision.
         is_thorough: Track more equilibria, seek cycles of several laps, and report every detail.
         burst: Steps between two tests of arrival.
+        siphons: How many the general method finds in the model; 0 for the march.
     """
 
     method: str
@@ -39,24 +41,42 @@ class Scheme(NamedTuple):
     is_thorough: bool
     basin_starts: int
     burst: int = BURST
+    siphons: int = 0
+    outputs: Outputs | None = None
 
     @property
     def slots(self) -> int:
-        """The most endemic equilibria at a point."""
+        """The most equilibria at a point. The march counts only the endemic ones."""
+        if self.siphons:
+            return 24 if self.is_thorough else min(4 + 2 * self.siphons, 16)
         return 8 if self.is_thorough else 4
 
     @property
+    def keeps_ends(self) -> bool:
+        """Whether the state in which each run ends is needed."""
+        return self.is_thorough or self.outputs is not None
+
+    @property
+    def spread(self) -> int:
+        """The starts that belong to no equilibrium. In the plane one invasion is enough."""
+        if self.siphons:
+            return 16 + 4 * self.siphons if self.is_thorough else 4 + self.siphons
+        return 1
+
+    @property
     def starts(self) -> int:
-        return 1 + 2 * self.slots + self.basin_starts
+        return self.spread + 2 * self.slots + self.basin_starts
 
     @property
     def slowest_first(self) -> list[int]:
         """The starts in the order that drains lanes evenly: beside repellers and above saddles first."""
+        if self.siphons:
+            return list(range(self.starts))
         return [*range(1, self.slots + 1), 0, *range(self.slots + 1, self.starts)]
 
     def bytes_a_point(self, dimension: int) -> int:
         """About what a survey and its endings take."""
-        return 8 * (dimension + 8) * (self.starts + self.slots)
+        return 8 * ((3 if self.siphons else 1) * dimension + 8) * (self.starts + self.slots)
 
 
 class RunLimits(NamedTuple):
@@ -97,7 +117,21 @@ class Pass(NamedTuple):
     takes: tuple[Reason, ...] = DOUBTS
 
 
-def passes_for(solver: Solver, basin_starts: int = 0) -> list[Pass]:
+def passes_for(solver: Solver, basin_starts: int = 0, siphons: int = 0) -> list[Pass]:
+    passes = _marching_passes(solver, basin_starts)
+    if not siphons:
+        return passes
+    # Models beyond the plane are mostly stiff, and an implicit step is too dear to waste in a long burst.
+    first, *later = passes[-3:]
+    first = first._replace(limits=first.limits._replace(max_steps=min(2 * FIRST_BUDGET, solver.max_steps)))
+    later[0] = later[0]._replace(takes=(*DOUBTS, Reason.no_rest_state, Reason.unbounded))
+    return [
+        stage._replace(scheme=stage.scheme._replace(method="Rodas4", burst=BURST // 2, siphons=siphons))
+        for stage in (first, *later)
+    ]
+
+
+def _marching_passes(solver: Solver, basin_starts: int) -> list[Pass]:
     def quick(dtype: str, tolerance: float) -> Pass:
         # An orbit that misses a stable homoclinic loop by e passes its saddle within about √e.
         limits = RunLimits(tolerance, 0.47, min(FIRST_BUDGET, solver.max_steps), 30 * math.sqrt(tolerance))

@@ -4,29 +4,28 @@ A back end only schedules these parts over many points, and must give the answer
 """
 
 import jax
+from jaxtyping import PyTree
 
-from scanner.engine.field import State
 from scanner.engine.passes import Scheme, Shared, Verdict
-from scanner.engine.runs.run import Ending, Run
-from scanner.engine.runs.runner import Runner
-from scanner.engine.survey import survey_point
-from scanner.engine.verdict import judge
+from scanner.engine.runs.run import Ending
+from scanner.engine.stages import Runs, stages_of
 from scanner.models.system import System
 from scanner.numerics.types import Flag, Scalar
 
 
 def classify(system: System, scheme: Scheme, shared: Shared, given: dict[str, Scalar]) -> Verdict:
     """One pass at one point. `given` holds its parameters, and an "R0" that is NaN unless prescribed."""
-    survey = survey_point(system, scheme, shared, given)
-    runner = Runner(system, scheme, shared, survey.site)
+    stages = stages_of(system, scheme)
+    survey = stages.survey(shared, given)
+    runner = stages.runs(shared, survey.site)
     endings = jax.lax.map(lambda start: follow(runner, *start), (survey.starts, survey.is_started))
-    return judge(system, scheme, survey, endings)
+    return stages.judge(shared, survey, endings)
 
 
-def follow(runner: Runner, start: State, is_started: Flag) -> Ending:
+def follow(runner: Runs, start: PyTree, is_started: Flag) -> Ending:
     """Where the orbit from `start` ends: bursts of steps, each followed by a test of arrival."""
 
-    def has_not_ended(carry: tuple[Run, Ending]) -> Flag:
+    def has_not_ended(carry: tuple[PyTree, Ending]) -> Flag:
         return is_started & (carry[1].code == 0)
 
     first = runner.begin(start), runner.no_ending(start)

@@ -14,7 +14,7 @@ from scanner.engine.field import State, VectorField
 from scanner.engine.integrate.slow_passage import Passage, find_passage
 from scanner.engine.passes import Scheme, Shared
 from scanner.models.system import System
-from scanner.numerics.trees import choose
+from scanner.numerics.trees import choose, placed
 from scanner.numerics.types import Count, Flag, Scalar
 from scanner.regimes import Reason
 
@@ -49,7 +49,7 @@ class Survey(NamedTuple):
 
 
 def survey_point(system: System, scheme: Scheme, shared: Shared, given: dict[str, Scalar]) -> Survey:
-    own = {name: value for name, value in given.items() if name != "R0"}
+    own = {name: value for name, value in given.items() if name != "R0" or name == system.transmission}
     field, free = find_disease_free(system, own | shared.constants, given["R0"])
     roots = bracket_roots(field, free, scheme.slots)
     endemic, (above, below) = _characterise_each(field, free, roots)
@@ -94,11 +94,7 @@ def _characterise_each(field: VectorField, free: DiseaseFree, roots: Roots) -> S
 
     def fill(carry: tuple[Count, Slots]) -> tuple[Count, Slots]:
         slot, slots = carry
-
-        def put(column: Array, entry: Array) -> Array:
-            return jnp.where(jax.lax.broadcasted_iota(slot.dtype, column.shape, 0) == slot, entry, column)
-
-        return slot + 1, jax.tree.map(put, slots, one(slot))
+        return slot + 1, placed(slots, slot, one(slot))
 
     first = jnp.zeros((), jnp.int32)
     empty = jax.tree.map(lambda leaf: jnp.zeros((count, *leaf.shape), leaf.dtype), one.eval_shape(first))

@@ -1,14 +1,21 @@
 """From the equilibria and the endings of a point's runs to its attractors, and from those to its regime."""
 
-import jax.numpy as jnp
-from jaxtyping import Array, Bool
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
-from scanner.engine.passes import Scheme, Verdict
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float
+
+from scanner.engine.field import State, VectorField
+from scanner.engine.means import Cycles, Dynamics, long_run_means
+from scanner.engine.passes import Scheme, Shared, Verdict
 from scanner.engine.runs.run import CYCLE, ENDEMIC, FREE, Ending
 from scanner.engine.survey import Survey
+from scanner.models.contract import Values
+from scanner.models.outputs import Outputs
 from scanner.models.system import System
-from scanner.numerics.trees import in_precision
-from scanner.numerics.types import Count, Scalar, Vector
+from scanner.numerics.trees import choose, in_precision, picked
+from scanner.numerics.types import Count, Flag, Scalar, Vector
 from scanner.regimes import INVALID_REASONS, Regime
 
 SAME_CYCLE = 0.02  # of the range of u: two runs whose extremes agree this well found the same cycle
@@ -17,18 +24,50 @@ MOST_CYCLES = 4
 Marks = Bool[Array, " starts"]
 
 
-def judge(system: System, scheme: Scheme, survey: Survey, endings: Ending) -> Verdict:
+class Attractors(NamedTuple):
+    """`is_endemic` marks the stable endemic equilibria among slots whose levels have the logarithms `u`."""
+
+    is_free: Flag
+    is_endemic: Bool[Array, " slots"]
+    u: Float[Array, " slots"]
+    is_cycle: Marks
+
+
+def judge(system: System, scheme: Scheme, shared: Shared, survey: Survey, endings: Ending) -> Verdict:
     """`endings` has one entry for each of the survey's starts, with the code 0 for those not started."""
     endings = in_precision("float64", endings)
-    is_cycle = _distinct_cycles(endings)
-    layers = _layers(survey, endings, is_cycle)
+    is_cycle = distinct_cycles(endings)
+    found = Attractors(survey.free_is_stable, survey.endemic.is_stable, survey.endemic.u, is_cycle)
+    reason = jnp.where(survey.reason != 0, survey.reason, jnp.maximum(endings.code.max(), 0))
+    layers = layers_of(found, endings, reason, survey.r0) | basin_layers(scheme, endings, reason)
     layers[system.transmission] = survey.site.values[system.transmission]
-    if count := scheme.basin_starts:
-        for name, code in (("basin_free", FREE), ("basin_endemic", ENDEMIC), ("basin_cycle", CYCLE)):
-            share = (endings.code[-count:] == code).sum() / count
-            layers[name] = jnp.where(layers["reason"] == 0, share, jnp.nan)
+    if scheme.outputs:
+        field = VectorField(system, survey.site.values | shared.constants, survey.site.population)
+        means = _means(scheme.outputs, field, survey, endings, found)
+        layers |= {name: jnp.where(reason == 0, mean, jnp.nan) for name, mean in means.items()}
     details = _details(survey, endings, is_cycle) if scheme.is_thorough else {}
     return Verdict(layers, details, endings.steps.sum())
+
+
+def _means(
+    outputs: Outputs, field: VectorField, survey: Survey, endings: Ending, found: Attractors
+) -> dict[str, Scalar]:
+    def observe(state: State) -> tuple[Mapping[str, Scalar], Scalar]:
+        level = jnp.exp(state.u)
+        return field.system.compartments(state.x, level, Values(field.values)), level
+
+    slot, is_endemic = jnp.argmax(jnp.where(found.is_endemic, found.u, -jnp.inf)), found.is_endemic.any()
+    free = State(survey.site.equilibria.free_trap.x, jnp.asarray(-jnp.inf))
+    rest = choose(is_endemic, picked(State(survey.endemic.x, found.u), slot), free)
+    cycles = Cycles(State(endings.x, endings.section), endings.period, found.is_cycle)
+    dynamics = Dynamics(field.velocity, observe, field.values)
+    return long_run_means(field.system, outputs, dynamics, rest, is_endemic | found.is_free, cycles)
+
+
+def basin_layers(scheme: Scheme, endings: Ending, reason: Count) -> dict[str, Array]:
+    count, kinds = scheme.basin_starts, {"basin_free": FREE, "basin_endemic": ENDEMIC, "basin_cycle": CYCLE}
+    shares = {name: (endings.code[-count:] == code).sum() / count for name, code in kinds.items() if count}
+    return {name: jnp.where(reason == 0, share, jnp.nan) for name, share in shares.items()}
 
 
 def _regime(free: Count, endemic: Count, cycles: Count, reason: Count) -> Count:
@@ -39,8 +78,8 @@ def _regime(free: Count, endemic: Count, cycles: Count, reason: Count) -> Count:
     return jnp.where(reason == 0, decided, jnp.where(is_invalid, Regime.invalid, Regime.undecided))
 
 
-def _distinct_cycles(endings: Ending) -> Marks:
-    """Marks one run for each cycle that was found."""
+def distinct_cycles(endings: Ending, resemble: Callable[[Count], Marks] | None = None) -> Marks:
+    """Marks one run for each cycle found. `resemble` may tell more of them apart from a given one."""
     left = endings.code == CYCLE
     marks = jnp.zeros_like(left)
     for _ in range(MOST_CYCLES):
@@ -49,15 +88,15 @@ def _distinct_cycles(endings: Ending) -> Marks:
         width = SAME_CYCLE * (high - low)
         has_same_peak = jnp.abs(endings.high - high) <= jnp.minimum(width, SAME_CYCLE)
         is_same = has_same_peak & (jnp.abs(endings.low - low) <= width)
+        is_same &= resemble(jnp.argmax(left)) if resemble else True
         marks, left = marks | first, left & ~is_same & ~first
     return marks
 
 
-def _layers(survey: Survey, endings: Ending, is_cycle: Marks) -> dict[str, Array]:
-    reason = jnp.where(survey.reason != 0, survey.reason, jnp.maximum(endings.code.max(), 0))
-    is_decided = reason == 0
-    is_stable, is_cycle = survey.endemic.is_stable & is_decided, is_cycle & is_decided
-    free, endemic, cycles = survey.free_is_stable & is_decided, is_stable.sum(), is_cycle.sum()
+def layers_of(found: Attractors, endings: Ending, reason: Count, r0: Scalar) -> dict[str, Array]:
+    is_decided, is_invalid = reason == 0, jnp.isin(reason, jnp.asarray(INVALID_REASONS))
+    is_stable, is_cycle = found.is_endemic & is_decided, found.is_cycle & is_decided
+    free, endemic, cycles = found.is_free & is_decided, is_stable.sum(), is_cycle.sum()
     highest = jnp.arange(len(is_cycle)) == jnp.argmax(jnp.where(is_cycle, endings.high, -jnp.inf))
 
     def of_cycle(values: Array) -> Scalar:
@@ -70,13 +109,13 @@ def _layers(survey: Survey, endings: Ending, is_cycle: Marks) -> dict[str, Array
         "stable_endemic": endemic,
         "stable_cycles": cycles,
     }
-    level = jnp.exp(jnp.where(is_stable, survey.endemic.u, -jnp.inf).max())
+    level = jnp.exp(jnp.where(is_stable, found.u, -jnp.inf).max())
     return {name: code.astype(jnp.uint8) for name, code in codes.items()} | {
         "level": jnp.where(endemic > 0, level, jnp.nan),
         "period": of_cycle(endings.period),
         "peak": jnp.exp(of_cycle(endings.high)),
         "log10_trough": of_cycle(endings.low) / jnp.log(10),
-        "R0": survey.r0,
+        "R0": jnp.where(is_invalid, jnp.nan, r0),
     }
 
 

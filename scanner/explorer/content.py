@@ -15,7 +15,7 @@ from scanner.explorer.command import command_of
 from scanner.explorer.packing import pack_exactly, pack_within, size_of
 from scanner.explorer.thinning import Indices, kept_indices, read_kept
 from scanner.maps.layers import BASIN_LAYERS, LAYERS
-from scanner.maps.provenance import Outline, degrees_of, outline_of
+from scanner.maps.provenance import Outline, degrees_of, formulas_of, outline_of
 from scanner.maps.slices import choose_slice, is_logarithmic
 from scanner.plots.style.palette import REGIME_COLOURS
 from scanner.regimes import EXPLANATIONS, Reason, Regime
@@ -102,7 +102,8 @@ def _arrays(file: h5py.File, outline: Outline, kept: Indices, room: int) -> Pack
         {"name": name, "isLog": is_logarithmic(values), "values": coordinates[name]}
         for name, values in outline.varied.items()
     ]
-    names = [name for name in (*LAYERS, file.attrs["derived"], *BASIN_LAYERS) if name in file]
+    possible = (*LAYERS, file.attrs["derived"], *BASIN_LAYERS, *formulas_of(file.attrs))
+    names = [name for name in possible if name and name in file]
     layers = {name: read_kept(file[name], kept) for name in names}
     codes = {name: pack_exactly(values) for name, values in layers.items() if values.dtype == np.uint8}
     rows = pack_exactly(kept[0].astype(float)) if outline.is_table else ""

@@ -15,7 +15,7 @@ from scanner.errors import notice
 from scanner.files import appearing, check_output_path, inert
 from scanner.inputs.names import find_name
 from scanner.maps.layers import BASIN_LAYERS, LAYERS
-from scanner.maps.provenance import outline_of, varied_names
+from scanner.maps.provenance import formulas_of, outline_of, varied_names
 from scanner.maps.reading import blaming, opened_map
 from scanner.maps.slices import choose_slice
 from scanner.regimes import Reason, Regime
@@ -39,7 +39,8 @@ def export_table(path: Path, out: Path, held: Mapping[str, object], overwrite: b
     with opened_map(path) as file:
         box = _chosen_box(file, held)
         places = dict.fromkeys([*_dimensions(file), *varied_names(file.attrs)])
-        names = [*places, file.attrs["derived"], *LAYERS, *(name for name in BASIN_LAYERS if name in file)]
+        extras = [name for name in (*BASIN_LAYERS, *formulas_of(file.attrs)) if name in file]
+        names = [*places, *filter(None, [file.attrs["derived"]]), *LAYERS, *extras]
         with appearing(out) as binary:
             target = io.TextIOWrapper(binary, "utf-8", newline="", write_through=True)
             # Without the mark Excel garbles Greek names, and with it some scripts do: so only where needed.

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from scanner.experiment import Experiment
 
-FORMAT_VERSION = 1
+FORMAT_VERSIONS = (1, 2)  # a map is of version 2 only if it has a layer that version 1 lacks
 
 
 class Layer(NamedTuple):
@@ -38,14 +38,16 @@ BASIN_LAYERS = {
 
 
 def derived_name(experiment: Experiment) -> str:
-    """Of R0 and the transmission rate, the one that follows from the other."""
-    return experiment.model.transmission if experiment.gives_r0 else "R0"
+    """Of R0 and the transmission rate, the one that follows from the other. Empty if R0 is a parameter."""
+    name = experiment.transmission if experiment.gives_r0 else "R0"
+    return "" if experiment.transmission == "R0" else name
 
 
 def layers_of(experiment: Experiment) -> dict[str, Layer]:
     meaning = "transmission rate" if experiment.gives_r0 else "basic reproduction number"
     return (
         LAYERS
-        | {derived_name(experiment): Layer("<f8", meaning)}
+        | {name: Layer("<f8", meaning) for name in filter(None, [derived_name(experiment)])}
         | (BASIN_LAYERS if experiment.basins else {})
+        | {name: Layer("<f8", f"long-run mean of {text}") for name, text in experiment.formulas.items()}
     )

@@ -13,7 +13,6 @@ import numpy as np
 from scanner.arrays import Floats
 from scanner.errors import InputError
 from scanner.experiment import Basins, Experiment, Sampling, Solver
-from scanner.maps.layers import FORMAT_VERSION
 from scanner.models import BUILT_IN, built_in
 from scanner.models.contract import Kind, Model
 from scanner.models.network.degrees import Degrees
@@ -56,7 +55,7 @@ def describe(experiment: Experiment) -> dict[str, object]:
     model, solver = experiment.model, asdict(experiment.solver)
     del solver["backend"]  # like the device, it may change when a run resumes, so the chunks record it
     attributes: dict[str, object] = {
-        "format_version": FORMAT_VERSION,
+        "format_version": 2 if experiment.outputs else 1,
         "model": model.name,
         "model_kind": model.kind,
         "transmission": model.transmission,
@@ -66,6 +65,8 @@ def describe(experiment: Experiment) -> dict[str, object]:
     }
     if experiment.basins:
         attributes["basins"] = json.dumps(asdict(experiment.basins))
+    if experiment.outputs:
+        attributes["outputs"] = json.dumps(experiment.formulas)
     return attributes | model.provenance()
 
 
@@ -131,6 +132,11 @@ def solver_of(attributes: Attributes) -> Solver:
 
 def basins_of(attributes: Attributes) -> Basins | None:
     return Basins(**json.loads(attributes["basins"])) if "basins" in attributes else None
+
+
+def formulas_of(attributes: Attributes) -> dict[str, str]:
+    """Of the outputs."""
+    return dict(json.loads(attributes.get("outputs", "{}")))
 
 
 def experiment_of(dataset: xarray.Dataset, model: Model | None = None) -> Experiment:

@@ -15,7 +15,7 @@ import numpy as np
 
 from scanner.errors import InputError, notice
 from scanner.maps.checkpoints import Checkpoints
-from scanner.maps.layers import FORMAT_VERSION, LAYERS
+from scanner.maps.layers import FORMAT_VERSIONS, LAYERS
 from scanner.maps.provenance import Attributes
 
 if TYPE_CHECKING:
@@ -74,8 +74,10 @@ def _check(path: Path) -> None:
         raise InputError(
             f"{path}: this is not an HDF5 file, or it is damaged or unreadable ({error})"
         ) from error
-    if version is not None and np.ravel(version).tolist() != [FORMAT_VERSION]:
-        raise InputError(f"{path}: this release reads map format {FORMAT_VERSION}, not {version}; upgrade it")
+    if version is not None and np.ravel(version).tolist() not in [[known] for known in FORMAT_VERSIONS]:
+        raise InputError(
+            f"{path}: this release reads map formats up to {FORMAT_VERSIONS[-1]}, not {version}; upgrade it"
+        )
     if missing:
         raise InputError(f"{path}: this HDF5 file is not a regime map: it has no {missing[0]}")
 

@@ -8,8 +8,7 @@ import h5py
 import numpy as np
 
 from scanner.arrays import Integers
-from scanner.maps.layers import FORMAT_VERSION
-from scanner.maps.provenance import degrees_of, fixed_values, varied_names
+from scanner.maps.provenance import degrees_of, fixed_values, formulas_of, varied_names
 from scanner.maps.reading import opened_map
 from scanner.regimes import Reason, Regime
 
@@ -40,6 +39,7 @@ class Summary(TypedDict):
     created: str
     network: NotRequired[str]
     basins: NotRequired[dict[str, int]]
+    outputs: NotRequired[dict[str, str]]
     versions: NotRequired[dict[str, str]]
 
 
@@ -54,7 +54,7 @@ def _summary(file: h5py.File) -> Summary:
     varied = {name: file[name][:] for name in varied_names(attributes)}
     summary: Summary = {
         "model": attributes["model"],
-        "format_version": FORMAT_VERSION,
+        "format_version": int(np.ravel(attributes["format_version"]).item()),
         "points": points,
         "shape": list(file["regime"].shape),
         "is_table": "point" in file,
@@ -78,6 +78,8 @@ def _summary(file: h5py.File) -> Summary:
         summary["network"] = f"{degrees_of(attributes)}; groups integrated: {attributes['network_groups']}"
     if "basins" in attributes:
         summary["basins"] = json.loads(attributes["basins"])
+    if "outputs" in attributes:
+        summary["outputs"] = formulas_of(attributes)
     if "versions" in attributes:
         summary["versions"] = json.loads(attributes["versions"])
     return summary

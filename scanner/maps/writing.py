@@ -89,7 +89,7 @@ def fill(target: BinaryIO, chunks: Iterable[Chunk]) -> int:
             origin = tiling.origin(chunk.facts["index"])
             for name, packed in chunk.layers.items():
                 datasets[name].write_direct_chunk(origin, packed)
-            low, high = chunk.facts["ranges"][derived]
+            low, high = chunk.facts["ranges"].get(derived, (np.nan, np.nan))
             count, bounds = count + 1, np.array([np.minimum(bounds[0], low), np.maximum(bounds[1], high)])
             devices.add(chunk.facts["device"])
             backends.add(chunk.facts.get("backend", "xla"))  # the only one that a chunk may leave unsaid
@@ -97,7 +97,11 @@ def fill(target: BinaryIO, chunks: Iterable[Chunk]) -> int:
         file.attrs["device"] = ", ".join(sorted(devices))
         file.attrs["backend"] = ", ".join(sorted(backends))
         file.attrs["work"] = json.dumps(dict(work))
-        if count == len(tiling) and np.isclose(bounds[0], bounds[1], rtol=1e-13, atol=0):
+        if (
+            count == len(tiling)
+            and np.isfinite(bounds).all()
+            and np.isclose(bounds[0], bounds[1], rtol=1e-13, atol=0)
+        ):
             _keep_as_constant(file, derived, bounds[0])
         return count
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -40,6 +40,13 @@ class Values:
 Field = Callable[[Amounts, Values], Amounts]
 
 
+class Infections(NamedTuple):
+    """The inflow of new infections, unless it is what vanishes with the transmission rate; and in words."""
+
+    field: Field | None
+    words: str
+
+
 @dataclass(frozen=True)
 class Parameter:
     default: float
@@ -64,11 +71,14 @@ class Model:
         infected: The compartments whose sum is the infected level.
         parameters: Defaults by name, as numbers or as `Parameter`s.
         field: `field(y, p)` returns the derivative of each compartment.
-        transmission: The parameter that is solved for when R0 is given.
+        transmission: The parameter that is solved for when R0 is given. A model with a parameter
+            named R0 has none, and no R0 is derived for it.
         new_infections: Like `field`, but only the inflow of new infections. By default that is the
             part of `field` that vanishes with the transmission parameter.
         population: The size of a conserved population: a number or a parameter's name. By default
-            the parameter `N`, or else 1.
+            the parameter that divides the contacts, or else `N`, or else 1.
+        initial: Amounts by compartment, each a number, a parameter's name or a function of `p`. They fix
+            the size of every conserved population, and what is left out is 0.
         rules: Conditions that tie parameters together, by their wording.
         equations: The model as `scanner models` prints it.
         source: Where the model was published.
@@ -85,6 +95,8 @@ class Model:
     transmission: str
     new_infections: Field | None
     population: float | str
+    states_population: bool
+    initial: Mapping[str, Callable[[Values], Amount]]
     rules: Mapping[str, Callable[[Values], Amount]]
     equations: tuple[str, ...]
     source: str
@@ -102,11 +114,13 @@ class Model:
         transmission: str = "beta",
         new_infections: Field | None = None,
         population: float | str | None = None,
+        initial: Mapping[str, float | str | Callable[[Values], Amount]] | None = None,
         rules: Mapping[str, Callable[[Values], Amount]] | None = None,
         equations: Sequence[str] = (),
         source: str = "",
         aliases: Mapping[str, str] | None = None,
     ) -> None:
+        states_population = population is not None
         if population is None:
             population = "N" if "N" in parameters else 1.0
         self.__dict__.update(
@@ -118,17 +132,19 @@ class Model:
                 for key, value in parameters.items()
             },
             field=field,
-            transmission=transmission,
+            transmission="R0" if "R0" in parameters else transmission,
             new_infections=new_infections,
             population=population,
+            states_population=states_population,
+            initial={key: _as_function(amount) for key, amount in (initial or {}).items()},
             rules=dict(rules or {}),
             equations=tuple(equations),
             source=source,
             aliases=dict(aliases or {}),
         )
-        self._check_names()
+        self._check_names(initial or {})
 
-    def _check_names(self) -> None:
+    def _check_names(self, initial: Mapping[str, object]) -> None:
         def require(key: str, name: str, known: Sequence[str]) -> None:
             if name not in known:
                 raise InputError(f"model {self.name}: {key}: {name!r} is unknown; {suggestion(name, known)}")
@@ -138,13 +154,15 @@ class Model:
         require("transmission", self.transmission, list(self.parameters))
         if isinstance(self.population, str):
             require("population", self.population, list(self.parameters))
-        if not 0 < len(set(self.infected)) < len(self.compartments):
-            raise InputError(f"model {self.name}: infected: name some of the compartments, but not all")
+        for name, amount in initial.items():
+            require("initial", name, self.compartments)
+            if isinstance(amount, str):
+                require("initial", amount, list(self.parameters))
+        if not self.infected:
+            raise InputError(f"model {self.name}: infected: name at least one compartment")
         for key, names in (("compartments", self.compartments), ("infected", self.infected)):
             if len(set(names)) < len(names):
                 raise InputError(f"model {self.name}: {key}: a name is listed twice")
-        if "R0" in self.parameters:
-            raise InputError(f"model {self.name}: parameters: R0 is derived, and cannot be a parameter")
 
     @property
     def defaults(self) -> dict[str, float]:
@@ -190,6 +208,17 @@ class Model:
         """The infected of each class after each step, where the level takes these values over and over."""
         return np.asarray(levels)[:, None]
 
+    @property
+    def derives_r0(self) -> bool:
+        return self.transmission != "R0"
+
+    def infections_among(self, carriers: Sequence[str]) -> Infections:
+        """`new_infections`, where these compartments carry the infection, listed as infected or not."""
+        words = (
+            "as `new_infections` says" if self.new_infections else f"what vanishes with {self.transmission}"
+        )
+        return Infections(self.new_infections, words)
+
     def system(self) -> System:
         """The model in the engine's coordinates. `system_of` remembers it."""
         from scanner.models.reduction import reduce
@@ -206,7 +235,14 @@ class Model:
 
     def remarks(self) -> list[str]:
         """What a scan says of the model as it begins."""
-        return []
+        from scanner.models.account import gist
+
+        return [] if self.kind == "built-in" else [gist(self)]
+
+    @property
+    def definitions(self) -> Mapping[str, str]:
+        """Named formulas, which outputs may use too."""
+        return {}
 
     @property
     def takes_network(self) -> bool:
@@ -215,6 +251,12 @@ class Model:
     def on_network(self, degrees: Degrees | None, groups: Groups) -> Model:
         """The model on another degree distribution, if it `takes_network`. None keeps what it has."""
         raise InputError(f"model {self.name} takes no network")
+
+
+def _as_function(amount: float | str | Callable[[Values], Amount]) -> Callable[[Values], Amount]:
+    if callable(amount):
+        return amount
+    return lambda p: p[amount] if isinstance(amount, str) else float(amount)
 
 
 class BuiltInModel(Model):
@@ -230,10 +272,25 @@ class FileModel(Model):
 
     kind = "file"
     text: str
+    formulas: Mapping[str, str]
+    infections: Callable[[Sequence[str]], Infections]
 
-    def __init__(self, text: str, *arguments: Any, **keywords: Any) -> None:
-        super().__init__(*arguments, **keywords)
-        self.__dict__["text"] = text
+    def __init__(
+        self,
+        text: str,
+        infections: Callable[[Sequence[str]], Infections],
+        formulas: Mapping[str, str],
+        **keywords: Any,
+    ) -> None:
+        super().__init__(**keywords)
+        self.__dict__.update(text=text, infections=infections, formulas=formulas)
+
+    @property
+    def definitions(self) -> Mapping[str, str]:
+        return self.formulas
+
+    def infections_among(self, carriers: Sequence[str]) -> Infections:
+        return self.infections(carriers)
 
     @property
     def identity(self) -> str:

@@ -18,8 +18,9 @@ def fingerprint(model: Model) -> str | None:
         def rates(y: Amounts, values: dict[str, Amount]) -> object:
             return [field(y, Values(values)) for field in (model.field, model.new_infections) if field]
 
+        initial = {name: amount(Values(values)) for name, amount in model.initial.items()}
         # With the derivative, since a custom rule for it does not show in the function itself.
-        return jax.jvp(rates, (y, values), (y, values)), model.admits(values)
+        return jax.jvp(rates, (y, values), (y, values)), model.admits(values), initial
 
     ones = (1.0,) * len(model.compartments), dict.fromkeys(model.parameters, 1.0)
     with jax_settings():
@@ -28,7 +29,8 @@ def fingerprint(model: Model) -> str | None:
         except Exception:  # the field is the user's code, and `probe` says what is wrong with it
             return None
     names = model.compartments, model.infected, model.defaults, model.transmission, model.population
-    return None if "callback" in text else hashlib.sha256(repr((names, text)).encode()).hexdigest()
+    totals = model.states_population, *model.initial
+    return None if "callback" in text else hashlib.sha256(repr((names, totals, text)).encode()).hexdigest()
 
 
 def _text(traced: ClosedJaxpr) -> str:

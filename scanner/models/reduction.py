@@ -1,15 +1,16 @@
-"""From a model's vector field to the engine's coordinates and to R0."""
+"""From a model's vector field to the infected level, and coordinates for all the rest."""
 
 from collections.abc import Sequence
 
-import jax
 import jax.numpy as jnp
+import numpy as np
 
-from scanner.models.contract import Field, Model, Values
-from scanner.models.structure import population_of, probe
-from scanner.models.system import System, level_floor
+from scanner.models.contract import Model, Values
+from scanner.models.orthant import Orthant
+from scanner.models.reproduction import evaluate, reproduction_number
+from scanner.models.structure import probe
+from scanner.models.system import System
 from scanner.numerics.cancelling import with_factor_cancelled
-from scanner.numerics.matrices import inverse, log_spectral_radius, product
 from scanner.numerics.trees import total
 from scanner.numerics.types import Scalar, Vector
 
@@ -20,16 +21,24 @@ def reduce(model: Model) -> System:
 
 class _Reduction:
     def __init__(self, model: Model) -> None:
-        self.model = model
-        self.structure = probe(model)
-        uninfected = self.structure.uninfected
-        # A conserved population determines its first compartment, which is dropped unless it is the only one.
-        self.remainder = uninfected[0] if self.structure.is_conserved and len(uninfected) > 1 else None
-        self.counts = tuple(name for name in uninfected if name != self.remainder)
+        self.model, self.structure = model, probe(model)
+        uninfected, totals = self.structure.uninfected, self.structure.totals
+        # A conserved total determines one of its compartments, which is dropped unless it is the only one.
+        self.remainders = {}
+        for law in totals if len(uninfected) > 1 else ():
+            own = (n for n in uninfected if [other for other in totals if n in other.weights] == [law])
+            if name := next(own, None):
+                self.remainders[name] = law
+        self.counts = tuple(name for name in uninfected if name not in self.remainders)
 
     def system(self) -> System:
-        shares = len(self.model.infected) - 1
+        structure, shares = self.structure, len(self.model.infected) - 1
         dimension = len(self.counts) + shares
+        is_affine = structure.is_affine and not shares
+        # Then each level has one state of rest, and the plane has no room for what the starts would miss.
+        is_planar = dimension == 1 and is_affine and structure.relaxes and structure.has_one_strain
+        # The general method takes logarithms, which no orbit that crosses zero has.
+        is_marched = is_planar or (structure.is_signed and structure.is_affine and structure.has_one_strain)
         return System(
             rates=self.rates,
             admits=self.model.admits,
@@ -38,60 +47,72 @@ class _Reduction:
             r0=self.r0,
             compartments=self.compartments,
             place=self.place,
-            corners=len(self.structure.uninfected) + shares + (1 if self.structure.is_conserved else 2),
+            corners=len(structure.uninfected) + shares + (1 if self.is_closed else 2),
             dimension=dimension,
             shares=shares,
-            is_affine=self.structure.is_affine and not shares,
+            is_affine=is_affine,
             is_arrow=dimension == 1,
             transmission=self.model.transmission,
             identity=self.model.identity,
+            field=self.model.field,
+            structure=structure,
+            orthant=None if is_marched else Orthant(self.model, structure),
         )
+
+    @property
+    def is_closed(self) -> bool:
+        members = {name for law in self.structure.totals for name in law.weights}
+        return members == {*self.structure.uninfected, *self.model.infected}
 
     def compartments(self, x: Vector, level: Scalar, p: Values) -> dict[str, Scalar]:
         counts, shares = x[: len(self.counts)], x[len(self.counts) :]
-        state = dict(zip(self.counts, counts, strict=True))
-        if self.remainder:
-            state[self.remainder] = population_of(self.model, p) - sum(counts) - level
         infected = [share * level for share in (*shares, 1 - sum(shares))] if shares else [level]
-        return state | dict(zip(self.model.infected, infected, strict=True))
-
-    def evaluate(self, field: Field, state: dict[str, Scalar], p: Values) -> dict[str, Scalar]:
-        zero = jnp.zeros_like(state[self.model.infected[0]])
-        rates = field(tuple(state.get(name, zero) for name in self.model.compartments), p)
-        return {
-            name: jnp.asarray(rate, zero.dtype)
-            for name, rate in zip(self.model.compartments, rates, strict=True)
-        }
+        state = dict(zip((*self.counts, *self.model.infected), (*counts, *infected), strict=True))
+        for name, law in self.remainders.items():
+            rest = law.size(p)
+            for other, weight in law.weights.items():
+                if other != name:
+                    rest = rest - (state[other] if weight == 1 else weight * state[other])
+            state[name] = rest if law.weights[name] == 1 else rest / law.weights[name]
+        return state
 
     def rates(self, x: Vector, level: Scalar, p: Values) -> tuple[Vector, Scalar]:
         return with_factor_cancelled(lambda level: self._rates(x, level, p), level)
 
     def _rates(self, x: Vector, level: Scalar, p: Values) -> tuple[Vector, Scalar]:
-        state = self.compartments(x, level, p)
-        rate = self.evaluate(self.model.field, state, p)
-        relative = [rate[name] / level for name in self.model.infected]
+        model, state = self.model, self.compartments(x, level, p)
+        rate = evaluate(model, model.field, state, p)
+        relative = [rate[name] / level for name in model.infected]
         growth = sum(relative[1:], relative[0])
         counts = [rate[name] for name in self.counts]
-        if self.structure.is_conserved and not self.remainder:
-            # As in SIS. A pull towards the population, zero on every real orbit, isolates the equilibria.
-            emptied = self.evaluate(self.model.field, state | {self.counts[0]: 0 * level}, p)
-            recovery = -sum(emptied[name] for name in self.model.infected) / level
-            counts[0] += recovery * (population_of(self.model, p) - sum(state.values()))
+        if self.structure.totals and len(self.structure.uninfected) == 1:
+            # As in SIS. A pull towards the total, zero on every real orbit, isolates the equilibria.
+            law, emptied = (
+                self.structure.totals[0],
+                evaluate(model, model.field, state | {self.counts[0]: 0 * level}, p),
+            )
+            recovery = -sum(emptied[name] for name in model.infected) / level
+            counts[0] += recovery * (
+                law.size(p) - sum(weight * state[n] for n, weight in law.weights.items())
+            )
         shares = [own - share * growth for own, share in zip(relative, x[len(self.counts) :], strict=False)]
         return (*counts, *shares), growth
 
     def guess(self, p: Values) -> Vector:
-        count = 1.0
-        if self.structure.is_conserved:
-            count = 0.0 if self.remainder else population_of(self.model, p)
+        counts = dict.fromkeys(self.counts, 1.0)
+        for law in self.structure.totals:
+            is_dropped = any(law is other for other in self.remainders.values())
+            counts |= {name: 0.0 if is_dropped else law.size(p) for name in law.weights if name in counts}
         infected = len(self.model.infected)
-        guess = [count] * len(self.counts) + [1 / infected] * (infected - 1)
-        return tuple(jnp.asarray(value, float) for value in guess)
+        return tuple(
+            jnp.asarray(value, float) for value in (*counts.values(), *np.full(infected - 1, 1 / infected))
+        )
 
     def population(self, free: Vector, p: Values) -> Scalar:
-        return (
-            population_of(self.model, p) if self.structure.is_conserved else total(free[: len(self.counts)])
-        )
+        sizes = [law.size(p) for law in self.structure.totals]
+        if self.is_closed:
+            return sum(sizes[1:], sizes[0])
+        return total((*sizes, *free[: len(self.counts)])) if self.structure.uninfected else jnp.ones(())
 
     def place(self, fractions: Sequence[Scalar], population: Scalar) -> tuple[Vector, Scalar]:
         part = dict(zip((*self.structure.uninfected, *self.model.infected), fractions, strict=False))
@@ -100,29 +121,5 @@ class _Reduction:
         return (*(part[name] * population for name in self.counts), *shares), infected * population
 
     def r0(self, free: Vector, p: Values) -> Scalar:
-        """The spectral radius of the next-generation matrix (van den Driessche and Watmough 2002)."""
-        model, floor = self.model, level_floor("float64")
-        # The limit of few infected comes before that of few beds, so R0 keeps its formula at b = 0.
-        p = Values({name: jnp.where(p[name] == 0, floor**0.5, p[name]) for name in model.parameters})
-        without = Values(vars(p) | {model.transmission: 0 * p[model.transmission]})
         state = self.compartments(free, jnp.asarray(0.0), p)
-
-        def column(source: str) -> tuple[Scalar, Scalar]:
-            seeded = state | {source: jnp.asarray(floor)}
-
-            def response(field: Field, values: Values) -> Scalar:
-                rate = self.evaluate(field, seeded, values)
-                return jnp.stack([rate[name] for name in model.infected]) / floor
-
-            whole = response(model.field, p)
-            if model.new_infections:
-                infections = response(model.new_infections, p)
-                return infections, infections - whole
-            transitions = response(model.field, without)
-            return whole - transitions, -transitions
-
-        infections, transitions = jax.tree.map(lambda *c: jnp.stack(c, axis=1), *map(column, model.infected))
-        if len(model.infected) == 1:
-            return infections[0, 0] / transitions[0, 0]
-        generation = product(infections, inverse(transitions)[0])
-        return jnp.exp(log_spectral_radius(generation, squarings=56))
+        return reproduction_number(self.model, self.structure, state, p)

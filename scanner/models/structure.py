@@ -1,127 +1,152 @@
 """What a vector field reveals about itself when it is tried at random states."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
-from scanner.arrays import Floats, Mask
-from scanner.errors import InputError
-from scanner.models.contract import Amount, Model, Values
+from scanner.arrays import Mask
+from scanner.models.conservation import Total, find_totals
+from scanner.models.contract import Model, Values
+from scanner.models.siphons import find_siphons, staying_empty
+from scanner.models.trials import Table, Trials, vanishes
+from scanner.numerics.settings import jax_settings
 
-TRIALS = 256
-Table = Floats  # one row for each compartment, one column for each trial
+Names = tuple[str, ...]
 
 
 class Structure(NamedTuple):
     """
     Attributes:
         uninfected: The uninfected compartments that feed back on the infection. The rest only keep count.
-        is_conserved: These and the infected compartments always add up to the population.
-        is_affine: Their derivatives are affine in them.
+        carriers: The infected compartments, and stages of the infection that are not listed among them.
+        siphons: The strains, and the hosts that can die out; each with its family, as in `Siphon`.
+        shares: Compartments that can neither leave 0 nor 1, such as a share of vaccinators.
+        has_imports: The infected compartments fill even when nobody is infected.
+        importing: The parameters that bear on that.
+        is_affine: The derivatives of the uninfected compartments are affine in them.
+        relaxes: Without infection, each of them is held back by its own size.
+        is_signed: One of them is drained even when all are next to empty, so that orbits may cross zero.
+        has_one_strain: The infected compartments are the only siphon, and nothing fills them from outside.
     """
 
-    uninfected: tuple[str, ...]
-    is_conserved: bool
+    uninfected: Names
+    carriers: Names
+    totals: tuple[Total, ...]
+    siphons: tuple[tuple[Names, Names], ...]
+    shares: Names
+    has_imports: bool
+    importing: Names
     is_affine: bool
-
-
-def population_of(model: Model, p: Values) -> Amount:
-    return p[model.population] if isinstance(model.population, str) else model.population
+    relaxes: bool
+    is_signed: bool
+    has_one_strain: bool
 
 
 def probe(model: Model) -> Structure:
     """Raises InputError for a model that the method does not cover."""
-    random = np.random.default_rng(0)
-    values = {
-        name: (default or 1e-2) * random.uniform(0.8, 1.25, TRIALS)
-        for name, default in model.defaults.items()
-    }
-    derivative = _derivative(model, values)
-    shape = (len(model.compartments), TRIALS)
-    # States of very different sizes, so that each branch of a min or max is taken somewhere.
-    states = 10 ** random.uniform(-6, 12, TRIALS) * random.uniform(0.02, 1, shape)
-    infected = np.isin(model.compartments, model.infected)
-    _require_free_state(model, derivative, states, infected)
 
-    active = _feeding_back(derivative, states, infected)
-    uninfected = active & ~infected
-    if not uninfected.any():
-        raise InputError(f"model {model.name}: no uninfected compartment affects the infection")
-    on_simplex = states / states[active].sum(axis=0) * population_of(model, Values(values))
-    is_conserved = _vanishes(derivative(on_simplex)[active].sum(axis=0), derivative(on_simplex)[active])
-    _require_isolation(model, derivative(on_simplex * ~infected[:, None]), uninfected, is_conserved)
+    def named(mask: Mask) -> Names:
+        return tuple(name for name, is_in in zip(model.compartments, mask, strict=True) if is_in)
 
-    shift = random.uniform(0.5, 3, shape) * states * uninfected[:, None]
-    near, middle, far = (derivative(states + steps * shift)[uninfected] for steps in range(3))
-    is_affine = _vanishes(np.abs(near - 2 * middle + far).sum(axis=0), np.concatenate([near, middle, far]))
-    names = tuple(name for name, kept in zip(model.compartments, uninfected, strict=True) if kept)
-    return Structure(names, is_conserved, is_affine)
+    def bears_on_imports(name: str) -> bool:
+        changed = trials.rates(healthy, {name: 2 * trials.values[name]})
+        return bool((np.abs(changed - trials.rates(healthy))[carriers] > 0).any())
 
+    trials, infected = Trials(model), np.isin(model.compartments, model.infected)
+    active = _feeding_back(trials, infected)
+    totals = find_totals(trials, active)
+    siphons = find_siphons(
+        trials, active, infected, [np.isin(model.compartments, [*t.weights]) for t in totals]
+    )
+    carriers = np.any([infected, *(s.members for s in siphons if (s.members & infected).any())], axis=0)
+    uninfected, healthy = active & ~infected, trials.states * ~carriers[:, None]
+    _refuse_constant_removal(trials, infected)
+    has_imports = not (staying_empty(trials, carriers) == carriers).all()
+    if not has_imports:
+        _require_isolation(trials, healthy, active & ~carriers, totals)
 
-def _derivative(model: Model, values: dict[str, Table]) -> Callable[[Table], Table]:
-    def one(y: jax.Array, p: dict[str, jax.Array]) -> jax.Array:
-        return jnp.stack([jnp.asarray(rate, y.dtype) for rate in model.field(tuple(y), Values(p))])
-
-    many = jax.jit(jax.vmap(one, in_axes=(1, 0), out_axes=1))
-
-    def derivative(states: Table) -> Table:
-        try:
-            rates = np.asarray(many(states, values))
-        except Exception as error:  # the field is the user's code
-            cause = str(error).splitlines()[0]
-            raise InputError(f"model {model.name}: field(y, p) cannot be traced by JAX: {cause}") from error
-        if len(rates) != len(states):
-            raise InputError(
-                f"model {model.name}: field gives {len(rates)} rates for {len(states)} compartments"
-            )
-        return rates
-
-    return derivative
+    shift = np.roll(trials.states / trials.states.sum(axis=0), 1, axis=1) * trials.states.sum(axis=0)
+    near, middle, far = (trials.rates(trials.states + k * shift * uninfected[:, None]) for k in range(3))
+    bend = np.abs(near - 2 * middle + far)[uninfected].sum(axis=0)
+    is_share = [_stays_at(trials, index, 0) and _stays_at(trials, index, 1) for index in range(len(active))]
+    return Structure(
+        uninfected=named(uninfected),
+        carriers=named(carriers),
+        totals=tuple(totals),
+        siphons=tuple((named(members), named(family)) for members, family in siphons),
+        shares=named(active & is_share),
+        has_imports=has_imports,
+        importing=tuple(filter(bears_on_imports, model.parameters)) if has_imports else (),
+        is_affine=vanishes(bend, np.concatenate([rates[uninfected] for rates in (near, middle, far)])),
+        relaxes=bool(totals) or bool((trials.rates(2 * healthy) < trials.rates(healthy))[uninfected].any()),
+        is_signed=bool((trials.rates(1e-30 * trials.states)[uninfected] < -1e-15).all(axis=1).any()),
+        has_one_strain=not has_imports and [named(s.members) for s in siphons] == [named(infected)],
+    )
 
 
-def _vanishes(residual: Table, terms: Table) -> bool:
-    """Whether `residual` is rounding error beside the terms that it was summed from."""
-    known = np.isfinite(residual)
-    return bool(known.any() and np.all(np.abs(residual[known]) <= 1e-9 * np.abs(terms).sum(axis=0)[known]))
+def passive_compartments(model: Model, needed: Sequence[str]) -> tuple[Names, Names]:
+    """Those that `needed` depend on but the infection does not; and the ones among them that never settle."""
+    with jax_settings():
+        trials, infected = Trials(model), np.isin(model.compartments, model.infected)
+        passive = _feeding_back(trials, infected | np.isin(model.compartments, needed))
+        passive &= ~_feeding_back(trials, infected)
+        doubled = {
+            i: trials.states * np.where(np.arange(len(passive)) == i, 2, 1)[:, None]
+            for i in np.flatnonzero(passive)
+        }
+        counters = [
+            i
+            for i, states in doubled.items()
+            if (trials.rates(states) == trials.rates(trials.states))[i].all()
+        ]
+    return tuple(model.compartments[i] for i in doubled), tuple(model.compartments[i] for i in counters)
 
 
-def _require_free_state(
-    model: Model, derivative: Callable[[Table], Table], states: Table, infected: Mask
-) -> None:
-    inflow = derivative(np.where(infected[:, None], 0.0, states))
-    for name, rates, is_infected in zip(model.compartments, inflow, infected, strict=True):
-        if is_infected and np.any(np.abs(rates) > 0):
-            raise InputError(
-                f"model {model.name}: {name} changes even when nobody is infected, so there is no "
-                "disease-free state and no R0; imported cases and constant removal are not covered"
-            )
+def _stays_at(trials: Trials, index: int, value: float) -> bool:
+    states = trials.states.copy()
+    states[index] = value
+    return not trials.rates(states)[index].any()
 
 
-def _feeding_back(derivative: Callable[[Table], Table], states: Table, infected: Mask) -> Mask:
+def _feeding_back(trials: Trials, infected: Mask) -> Mask:
     """The infected compartments, and all on which they depend directly or through others."""
-    base = derivative(states)
+    states, base = trials.states, trials.rates(trials.states)
     depends = np.zeros((len(states), len(states)), bool)
     for column in range(len(states)):
         # NaN shows a dependence that a min or max hides; a plain change shows one through a comparison.
         for factor in (np.nan, 3.0):
             changed = states.copy()
             changed[column] *= factor
-            depends[:, column] |= ((derivative(changed) != base) & np.isfinite(base)).any(axis=1)
+            depends[:, column] |= ((trials.rates(changed) != base) & np.isfinite(base)).any(axis=1)
     active = infected
     for _ in states:
         active = active | depends[active].any(axis=0)
     return active
 
 
-def _require_isolation(model: Model, rates: Table, uninfected: Mask, is_conserved: bool) -> None:
-    """Without infection, the uninfected compartments must have as many independent rates as freedoms."""
-    rates = rates[uninfected][:, np.isfinite(rates[uninfected]).all(axis=0)]
+def _refuse_constant_removal(trials: Trials, infected: Mask) -> None:
+    is_drained = (trials.rates(trials.states * ~infected[:, None]) < 0).mean(axis=1) > 0.9
+    for name in np.array(trials.model.compartments)[infected & is_drained]:
+        raise trials.refusal(
+            f"{name} falls even when it is empty, as with removal at a constant rate h; "
+            f"write that as min(h, k*{name}), with a large k"
+        )
+
+
+def _require_isolation(trials: Trials, states: Table, healthy: Mask, totals: list[Total]) -> None:
+    """Without infection, the other compartments must have as many independent rates as freedoms."""
+    for total in totals:
+        weights = np.array([total.weights.get(name, 0) for name in trials.model.compartments])
+        with np.errstate(all="ignore"):
+            factor = total.size(Values(trials.values)) / (weights @ states)
+        states = states * np.where(weights[:, None] > 0, factor, 1)
+    rates = trials.rates(states)[healthy]
+    rates = rates[:, np.isfinite(rates).all(axis=0)]
+    rates = rates / np.maximum(np.abs(rates).max(axis=0, initial=0), 1e-300)
     rates = rates / np.maximum(np.abs(rates).max(axis=1, keepdims=True, initial=0), 1e-300)
-    if np.linalg.matrix_rank(rates, tol=1e-9) < uninfected.sum() - is_conserved:
-        raise InputError(
-            f"model {model.name}: the disease-free states form a continuum, so the outcome depends on the "
-            "start and no regime is defined; add births and deaths, or loss of immunity"
+    if healthy.any() and np.linalg.matrix_rank(rates, tol=1e-9) < healthy.sum() - len(totals):
+        raise trials.refusal(
+            "the disease-free states form a continuum, so the outcome depends on the start and no regime "
+            "is defined; add births and deaths, or loss of immunity"
         )

@@ -4,15 +4,21 @@ The state is the infected level and a tuple `x` of everything else: the uninfect
 feed back on the infection, then the shares of the infected compartments but the last.
 """
 
+import dataclasses
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 from jax.typing import DTypeLike
 
-from scanner.models.contract import Amount, Amounts, Model, Values
+from scanner.models.contract import Amount, Amounts, Field, Model, Values
 from scanner.numerics.settings import jax_settings
 from scanner.numerics.types import Flag, Scalar, Vector
+
+if TYPE_CHECKING:
+    from scanner.models.orthant import Orthant
+    from scanner.models.structure import Structure
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +37,9 @@ class System:
         shares: How many entries at the end of x are shares.
         is_affine: At a fixed level, x' is affine in x, so that one Newton step finds its rest state.
         is_arrow: Entries of x affect each other only through the level, which each of them restrains.
+        field: The model's own, from which outputs take the compartments that only keep count.
+        structure: What the field revealed, unless the model brings its own coordinates.
+        orthant: For the general method. None where the march and its starts are known to be enough.
         constants: Arrays that all points share, found in `p` beside the parameters.
         identity: Equal for systems that compile to the same code; None where that cannot be told.
     """
@@ -49,7 +58,21 @@ class System:
     is_arrow: bool
     transmission: str
     identity: str | None
-    constants: Mapping[str, Vector] = field(default_factory=dict)
+    constants: Mapping[str, Vector] = dataclasses.field(default_factory=dict)
+    field: Field | None = None
+    structure: "Structure | None" = None
+    orthant: "Orthant | None" = None
+
+    @property
+    def general(self) -> "Orthant":
+        """`orthant`, for code that runs only where there is one."""
+        assert self.orthant is not None
+        return self.orthant
+
+    @property
+    def siphons(self) -> int:
+        """Of the general method."""
+        return len(self.orthant.siphons) if self.orthant else 0
 
 
 def system_of(model: Model) -> System:

@@ -38,6 +38,26 @@ def inverse(matrix: Matrix) -> tuple[Matrix, Scalar]:
     return work[:, size:], sign
 
 
+def equilibrated_inverse(matrix: Matrix) -> tuple[Matrix, Scalar]:
+    """For rows of very different sizes, where a huge one would be taken as a pivot and swamp the rest."""
+    scale = 1 / jnp.abs(matrix).max(axis=1)
+    scaled, sign = inverse(matrix * scale[:, None])
+    return scaled * scale, sign
+
+
+@jax.jit
+def unpivoted_inverse(matrix: Matrix) -> Matrix:
+    """A sixth of the work, for an implicit step: if it goes wrong, a shorter one has a dominant diagonal."""
+    rows = jnp.arange(len(matrix))
+
+    def eliminate(column: Count, work: Matrix) -> Matrix:
+        is_pivot = rows == column
+        row = jnp.where(is_pivot, 1, work[column]) * (1 / work[column, column])
+        return jnp.where(is_pivot[:, None], row, jnp.where(is_pivot, 0, work) - work[:, column, None] * row)
+
+    return jax.lax.fori_loop(0, len(matrix), eliminate, matrix, unroll=len(matrix) <= MOST_UNROLLED + 1)
+
+
 def log_spectral_radius(matrix: Matrix, squarings: int) -> Scalar:
     """By Gelfand's formula; the error is about 2^-squarings times the logarithm of the conditioning."""
 

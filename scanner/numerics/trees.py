@@ -4,6 +4,7 @@ from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
+from jax import Array
 from jax.typing import ArrayLike
 
 from scanner.numerics.types import Count, Flag, Scalar, Vector
@@ -42,3 +43,26 @@ def row(table: Tree, index: int | slice | Count) -> Tree:
 
 def in_precision(dtype: str, tree: Tree) -> Tree:
     return jax.tree.map(lambda leaf: leaf.astype(dtype) if leaf.dtype.kind == "f" else leaf, tree)
+
+
+def picked(table: Tree, index: Count) -> Tree:
+    """Like `row`, by masks, which vectorise across points where an index of their own would not."""
+
+    def pick(column: Array) -> Array:
+        is_row = _rows(column) == index
+        return (
+            (column & is_row).any(axis=0)
+            if column.dtype == bool
+            else jnp.where(is_row, column, 0).sum(axis=0)
+        )
+
+    return jax.tree.map(pick, table)
+
+
+def placed(table: Tree, index: Count, entry: Tree) -> Tree:
+    """With `entry` as that row, if there is one."""
+    return jax.tree.map(lambda column, new: jnp.where(_rows(column) == index, new, column), table, entry)
+
+
+def _rows(column: Array) -> Array:
+    return jax.lax.broadcasted_iota(jnp.int32, column.shape, 0)

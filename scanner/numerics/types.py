@@ -6,6 +6,7 @@ from jaxtyping import Bool, Float, Int
 Scalar = Float[Array, ""]
 Flag = Bool[Array, ""]
 Count = Int[Array, ""]
+Row = Float[Array, " n"]  # the entries of one point, in one array
 Matrix = Float[Array, "n n"]
 # Entries are scalars, which vectorise across points, or else one long array.
 Vector = tuple[Float[Array, "*n"], ...]

@@ -130,18 +130,18 @@ def _require_damage(checkpoints: Checkpoints, error: Exception) -> None:
 
 def _difference(header: h5py.File, now: dict[str, object], experiment: Experiment) -> str:
     words = {"model_text": "the model file", "degrees": "the network", "degree_probabilities": "the network"}
-    for key in dict.fromkeys([*now, "basins"]):
+    for key in dict.fromkeys([*now, "basins", "outputs"]):
         old, new = header.attrs.get(key), now.get(key)
         if key == "model_fingerprint" and (old in (None, "unknown") or old != new):
             if old not in (None, "unknown"):
                 return "the model has changed, or the version of JAX that traces it"
             notice("The unfinished run has no fingerprint of its model, which is taken to be unchanged.")
             continue
-        if np.array_equal(np.asarray(old), np.asarray(new)):
+        if key == "format_version" or np.array_equal(np.asarray(old), np.asarray(new)):
             continue
         if key in words:
             return f"{words[key]} has changed"
-        if key in ("parameters", "solver", "basins"):
+        if key in ("parameters", "solver", "basins", "outputs"):
             before, after = (json.loads(str(text or "{}")) for text in (old, new))
             changes = [name for name in before | after if before.get(name) != after.get(name)]
             if not changes:

@@ -7,12 +7,16 @@ from contextlib import closing, nullcontext
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from scanner.backends.classifier import Classifier
 from scanner.backends.stopwatch import timed
 from scanner.errors import InputError, ScanError, announcing_compilation
 from scanner.experiment import Experiment
 from scanner.maps.checkpoints import Checkpoints
 from scanner.maps.tiling import Tiling
+from scanner.models.system import system_of
+from scanner.regimes import Reason
 from scanner.sweep.cluster import Cluster, Scheduler
 from scanner.sweep.output import can_resume, check_output, claimed, is_published
 from scanner.sweep.progress import progress
@@ -41,6 +45,8 @@ def sweep(
         device = "cpu" if device == "auto" else device
     check_output(path, experiment, overwrite)
     tiling = Tiling.of(experiment.shape, chunk_points(experiment))
+    with announcing_compilation() if is_verbose else nullcontext():
+        _require_r0(experiment)
     pool = Threads(device, workers) if cluster is None else Cluster(cluster, device)
     with closing(pool), claimed(path) as checkpoints:
         check_output(path, experiment, overwrite)  # another run may have finished before the lock was ours
@@ -71,6 +77,23 @@ def chunk_points(experiment: Experiment) -> int:
     classifier = Classifier(experiment.model, basins=experiment.basins)
     most = min(classifier.capacity(), MOST_CHUNK_POINTS)
     return min(most, max(experiment.size // FEWEST_CHUNKS, LEAST_CHUNK_POINTS))
+
+
+def _require_r0(experiment: Experiment) -> None:
+    """R0 can be given only where it has a meaning, and a sample of the points tells if it has none."""
+    model = experiment.model
+    if not (experiment.gives_r0 and model.derives_r0 and system_of(model).orthant):
+        return
+    classifier = Classifier(
+        model, replace(experiment.solver, max_steps=1), experiment.basins, outputs=experiment.outputs
+    )
+    classifier.passes = classifier.passes[:1]
+    sample = np.r_[0, experiment.size - 1, np.random.default_rng(0).choice(experiment.size, 62)]
+    if (classifier.classify(experiment.values_at(sample))["reason"] == Reason.no_free_state).all():
+        raise InputError(
+            f"{experiment.origin or 'model ' + model.name}: R0 cannot be given, since the hosts have "
+            f"no attracting equilibrium without infection; give {model.transmission} instead"
+        )
 
 
 def _compute_missing(

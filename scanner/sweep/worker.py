@@ -25,7 +25,9 @@ class Worker:
     def __init__(self, experiment: Experiment, tiling: Tiling, device: jax.Device, share: int) -> None:
         """`share` is about the most points that it will be given at once."""
         self.experiment, self.tiling, self.share = experiment, tiling, share
-        self.classifier = Classifier(experiment.model, experiment.solver, experiment.basins, device, share)
+        self.classifier = Classifier(
+            experiment.model, experiment.solver, experiment.basins, device, share, experiment.outputs
+        )
 
     @property
     def room(self) -> int:

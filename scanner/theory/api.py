@@ -23,8 +23,7 @@ from scanner.theory.compare.whole_map import Comparison, compare_map
 from scanner.theory.curves.one_parameter import Bifurcation, locate_bifurcations
 from scanner.theory.curves.plane import Plane
 from scanner.theory.curves.results import Curves, trace
-from scanner.theory.equilibria.closed_form import ClosedFormTheory
-from scanner.theory.equilibria.contract import Theory
+from scanner.theory.equilibria.choice import equilibrium_theory
 
 if TYPE_CHECKING:
     import xarray
@@ -62,7 +61,7 @@ def curves(
             experiment = _experiment(dataset, model)
     plane = Plane(experiment, choose_slice(experiment, x, y, _merged(at, held)))
     with np.errstate(all="ignore"):  # NaN stands for "none" throughout
-        return trace(theory_of(experiment.model), plane, numerical)
+        return trace(experiment.model, plane, numerical)
 
 
 def compare(
@@ -86,7 +85,7 @@ def compare(
         has_slices = not experiment.is_table and any(np.ptp(axis) for axis in experiment.varied.values())
         is_wanted = has_slices or x is not None or y is not None or values
         plane = Plane(experiment, choose_slice(experiment, x, y, values)) if is_wanted else None
-        return compare_map(theory_of(experiment.model), experiment, dataset, plane, _path(source))
+        return compare_map(equilibrium_theory(experiment.model), experiment, dataset, plane, _path(source))
 
 
 def bifurcations_along(
@@ -101,15 +100,7 @@ def bifurcations_along(
     del others[name]
     plane = Plane(Experiment(model, others, {name: grid}), Slice(name, None, {}))
     with np.errstate(all="ignore"):
-        return locate_bifurcations(theory_of(model), plane)
-
-
-def theory_of(model: Model) -> Theory:
-    if model.kind == "built-in":
-        return ClosedFormTheory(model)
-    from scanner.theory.equilibria.sampled import SampledTheory
-
-    return SampledTheory(model)
+        return locate_bifurcations(model, plane)
 
 
 def _path(source: xarray.Dataset | str | Path) -> str:

@@ -13,9 +13,8 @@ from jaxtyping import Float, PyTree
 from scanner.backends.xla.executable import executable
 from scanner.numerics.platforms import host_device
 from scanner.numerics.settings import jax_settings
-from scanner.numerics.types import Count
+from scanner.numerics.types import Count, Row
 
-Row = Float[Array, "n"]  # the entries of one point, in one array
 Velocity = Callable[[Row, PyTree], Row]  # of a state, given the values of its point
 
 CAPACITY = 512  # rows in a call

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from scanner.analysis.branches.mesh import MeshPoint
-from scanner.analysis.limit_sets import LimitSet, PeriodicOrbit
+from scanner.analysis.limit_sets import LimitSet, PeriodicOrbit, SteadyState
 from scanner.regimes import Regime
 
 JUMP = 0.7  # in u: cycles whose peaks differ by more at neighbouring points are not one branch
@@ -59,6 +59,11 @@ def _matches(before: Sequence[LimitSet], after: Sequence[LimitSet], widest: floa
         a, b = before[old], after[new]
         if a.kind == b.kind and (a.kind != "cycle" or a.is_stable == b.is_stable):
             gaps[new, old] = 0 if a.kind == "free" else abs(_extremes(a)[0] - _extremes(b)[0])
+        if isinstance(a, SteadyState) and isinstance(b, SteadyState) and a.amounts and b.amounts:
+            # Equilibria continue each other only if they have the same strains and hosts.
+            one, other = np.array([*a.amounts.values()]), np.array([*b.amounts.values()])
+            is_alike = ((one > 0) == (other > 0)).all() and (a.kind == "free") == (b.kind == "free")
+            gaps[new, old] = np.abs(np.log(one[one > 0] / other[one > 0])).sum() if is_alike else UNRELATED
     pairs = zip(*linear_sum_assignment(gaps), strict=True)
     return {int(new): int(old) for new, old in pairs if gaps[new, old] < widest}
 
@@ -72,10 +77,11 @@ def _reach_zero(branches: list[Branch], mesh: list[MeshPoint]) -> None:
     for a, b in pairwise(mesh):
         before, after = a.equilibria, b.equilibria
         is_crossed = before and after and before[0].is_stable != after[0].is_stable
-        if is_crossed and abs(len(before) - len(after)) == 1:
+        if is_crossed and before[0].kind == after[0].kind == "free" and abs(len(before) - len(after)) == 1:
             point, end = (a, -1) if len(before) > len(after) else (b, 0)
+            lowest = next((at.u for at in point.equilibria if at.kind != "free"), None)
             for rows in (branch.rows for branch in branches):
-                if rows[end][:2] == (point.value, point.equilibria[1].u):
+                if rows[end][:2] == (point.value, lowest):
                     rows.insert(len(rows) if end else 0, ((a.value + b.value) / 2, -np.inf, -np.inf))
 
 

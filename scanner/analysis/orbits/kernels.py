@@ -46,7 +46,8 @@ class OrbitKernels:
         x, u = self._split(values, state)
         known = self.system.compartments(x, jnp.exp(u), Values(values))
         names = [name for name in self.model.compartments if name not in self.model.infected]
-        return jnp.stack([next((known[name] for name in names if name in known), state[0]), u])
+        first = next((known[name] for name in (*names, *self.model.infected) if name in known), state[0])
+        return jnp.stack([first, u])
 
     def _motion(self, values: dict[str, Amount], state: jax.Array) -> tuple[jax.Array, jax.Array]:
         return jax.jvp(lambda at: self._place(values, at), (state,), (self._velocity(values, state),))

@@ -19,7 +19,7 @@ def one_lap(space: PhaseSpace, cycle: PeriodicOrbit) -> Orbit:
     if lap.outcome != Outcome.unresolved:
         return lap
     # At R0 = 1 the cycle is one outbreak from the disease-free state, and a creep back to where that began.
-    seeded = np.append(space.limit_sets.equilibria[0].state[:-1], cycle.state[-1] - SEED)
+    seeded = np.append(space.reference[:-1], cycle.state[-1] - SEED)
     outbreak = space.orbit(seeded, cycle.period).smoothed()
     if outbreak.outcome != Outcome.unresolved or abs(outbreak.u.max() - cycle.high) > SAME_PEAK:
         return lap

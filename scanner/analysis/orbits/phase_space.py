@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
@@ -32,7 +33,8 @@ class PhaseSpace:
         self.system = system = self.kernels.system
         self.values = limit_sets.values | dict(system.constants)
         # SIS has one uninfected compartment too, but its conserved population confines it to a line.
-        self.is_planar = system.dimension == 1 and system.corners == 3 and not model.classes
+        has_plane = system.dimension == 1 and not system.shares and system.corners == 3
+        self.is_planar = has_plane and not model.classes
 
     @property
     def population(self) -> float:
@@ -45,20 +47,26 @@ class PhaseSpace:
         uninfected = [name for name in model.compartments if name not in model.infected]
         if model.classes:
             return [uninfected[0], model.level_name]
-        free = tuple(self.limit_sets.equilibria[0].state[:-1])
-        known = self.system.compartments(free, 0.0, Values(self.values))
+        known = self.system.compartments((jnp.zeros(()),) * self.system.dimension, 0.0, Values(self.values))
         return [*(name for name in uninfected if name in known), *model.infected]
 
     @cached_property
     def relaxation(self) -> float:
-        """The slowest rate at which x returns to the disease-free state."""
-        block = self.jacobian(self.limit_sets.equilibria[0].state)[:-1, :-1]
-        return float(np.abs(np.linalg.eigvals(block).real).min())
+        """The slowest rate at which x returns to the disease-free state, or else the lowest equilibrium."""
+        matrix = np.nan_to_num(self.jacobian(self.reference))
+        rates = np.abs(np.linalg.eigvals(matrix[:-1, :-1] if len(matrix) > 1 else matrix).real)
+        if self.system.orthant:  # there the shares of an infection that is absent are arbitrary
+            rates = rates[rates > 1e-9 * rates.max()]
+        return float(rates.min()) if len(rates) else 1.0
+
+    @property
+    def reference(self) -> Floats:
+        return self.limit_sets.equilibria[0].state
 
     def state_of(self, entries: Sequence[float]) -> Floats:
         with jax_settings():
             x, level = self.system.place(entries, 1.0)
-            return np.append(np.hstack(x), np.log(level))
+            return np.hstack([*x, np.log(level)])
 
     def lift(self, S: float | Floats, u: float | Floats) -> Floats:
         """The states at places in the plane. Where the population is conserved, x is what S and I leave."""
@@ -99,7 +107,7 @@ class PhaseSpace:
 
     def _lingers(self, state: Floats) -> bool:
         """By the disease-free state at R0 = 1, where the level grows back only in proportion to itself."""
-        resting = np.append(self.limit_sets.equilibria[0].state[:-1], state[-1])
+        resting = np.append(self.reference[:-1], state[-1])
         is_near = np.abs(state - resting).max() < 1e-6 * self.population
         return bool(is_near and abs(self.speed(resting)[1]) * LINGERING < self.relaxation)
 

@@ -10,44 +10,32 @@ import numpy as np
 
 from scanner.analysis.orbits.integrator import Outcome, integrate
 from scanner.arrays import Floats
-from scanner.engine.equilibria.disease_free import find_disease_free
+from scanner.backends.classifier import survey_layers
 from scanner.engine.field import level_of
 from scanner.errors import InputError, ScanError
-from scanner.models.contract import Amount, Amounts, Model, Values
-from scanner.models.system import system_of
+from scanner.models.contract import Amounts, Model, Values
 from scanner.numerics.settings import jax_settings
 from scanner.numerics.trees import total
 from scanner.numerics.types import Count, Scalar, Vector
-from scanner.regimes import EXPLANATIONS, Reason
+from scanner.regimes import EXPLANATIONS, Reason, Regime
 
 TOLERANCE = 1e-10
 MOST_STEPS = 20_000_000
 
 # Each compartment in its own unit, and the logarithm of the infected compartments' sum.
 Scaled = tuple[Vector, Scalar]
+Start = tuple[Floats, ...]
 
 
 def with_transmission(model: Model, values: Mapping[str, float]) -> dict[str, float]:
     """A value for every parameter, with the transmission rate solved from R0 where that is given."""
     own = model.defaults | {name: value for name, value in values.items() if name != "R0"}
-    if "R0" in values:
-        with jax_settings():
-            rate, reason = _transmission_solver(model)(own, values["R0"])
-        if reason:
-            raise InputError(f"R0: {EXPLANATIONS[Reason(int(reason))]}")
-        own[model.transmission] = float(rate)
-    return own
-
-
-@lru_cache(maxsize=32)
-def _transmission_solver(model: Model) -> Callable[[dict[str, float], float], tuple[Scalar, Count]]:
-    system = system_of(model)
-
-    def solve(values: dict[str, Amount], r0: Scalar) -> tuple[Scalar, Count]:
-        field, free = find_disease_free(system, values | dict(system.constants), r0)
-        return field.values[model.transmission], free.reason
-
-    return jax.jit(solve)
+    if "R0" in values and model.derives_r0:
+        layers = survey_layers(model, values)
+        if layers["regime"][0] == Regime.invalid:
+            raise InputError(f"R0: {EXPLANATIONS[Reason(layers['reason'][0])]}")
+        return own | {model.transmission: float(layers[model.transmission][0])}
+    return own | dict(values)
 
 
 def trajectory(
@@ -57,10 +45,27 @@ def trajectory(
     padded = np.pad(times, (0, 2 ** max(10, (len(times) - 1).bit_length()) - len(times)), mode="edge")
     with jax_settings():
         state = tuple(np.asarray(entry, float) for entry in start)
-        compartments, u, outcome = jax.device_get(_compiled(model)(dict(values), state, padded))
+        seeded = _seeded(model, values, state, 1e-13 * float(times[-1] - times[0]))
+        compartments, u, outcome = jax.device_get(_compiled(model)(dict(values), seeded, padded - times[0]))
     if outcome != Outcome.finished:
         raise ScanError(f"the trajectory diverges, or needs more than {MOST_STEPS:,} steps")
-    return [entry[: len(times)] for entry in compartments], u[: len(times)]
+    orbit, u = [np.array(entry[: len(times)]) for entry in compartments], np.array(u[: len(times)])
+    if seeded is not state:
+        u[0] = -np.inf
+        for entry, first in zip(orbit, state, strict=True):
+            entry[0] = first
+    return orbit, u
+
+
+def _seeded(model: Model, values: Mapping[str, float], start: Start, instant: float) -> Start:
+    """A level of zero has no logarithm, so Euler steps of an instant let imports or other stages fill it."""
+    state = start
+    for _ in range(len(start) + 1):
+        if any(y.any() for name, y in zip(model.compartments, state, strict=True) if name in model.infected):
+            return state
+        rates = model.field([jnp.asarray(y) for y in state], Values(values))
+        state = tuple(np.asarray(y + instant * jnp.nan_to_num(r)) for y, r in zip(state, rates, strict=True))
+    return start
 
 
 @lru_cache(maxsize=32)
@@ -121,4 +126,6 @@ def _compiled(model: Model) -> Callable[..., tuple[Vector, Scalar, Count]]:
 
 
 def _largest(tree: Scaled) -> Scalar:
-    return jnp.max(jnp.stack([jnp.max(jnp.abs(leaf)) for leaf in jax.tree.leaves(tree)]))
+    """A step that overflows has an error of NaN, which must shorten the next and not spoil it."""
+    sizes = [jnp.where(jnp.isnan(leaf), jnp.inf, jnp.abs(leaf)).max() for leaf in jax.tree.leaves(tree)]
+    return jnp.max(jnp.stack(sizes))

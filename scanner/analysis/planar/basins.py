@@ -20,6 +20,7 @@ CHECKS_IN_COIL = 8
 CHECKS = 40  # further starts, anywhere
 # A separatrix that winds slowly is not followed to its end, and so may leave a gap between two basins.
 STARTS_IN_GAPS = 600
+BORDER_WIDTHS, STARTS_ON_BORDERS = (1 / 12, 1 / 30), 150  # as shares of the grid
 
 
 def basins_on_grid(portrait: PhasePortrait, S: Floats, u: Floats) -> Integers:
@@ -38,17 +39,19 @@ def basins_on_grid(portrait: PhasePortrait, S: Floats, u: Floats) -> Integers:
     sizes = np.bincount(pieces[depth > 0], minlength=2)
     largest = [piece for piece in np.argsort(-sizes)[:MOST_PIECES] if sizes[piece]]
     probes = np.array(ndimage.maximum_position(depth, pieces, largest), int).reshape(-1, 2)
-    probes = np.vstack([probes, _scattered(depth > 2, CHECKS)])
+    probes = np.vstack([probes, _scattered(depth > 2, CHECKS), _beside_free(portrait, S, depth > 2)])
     limits = limits_of(probes)
     mixed = [piece for piece in largest if len(set(limits[pieces[tuple(probes.T)] == piece]) - {UNKNOWN}) > 1]
     if mixed:
         more = _scattered(np.isin(pieces, mixed) & (depth > 0), STARTS_IN_GAPS)
         probes, limits = np.vstack([probes, more]), np.append(limits, limits_of(more))
-    probes, limits = probes[limits != UNKNOWN], limits[limits != UNKNOWN]
-    raster, homes = np.full(pieces.shape, UNKNOWN), pieces[tuple(probes.T)]
-    for piece in set(homes):
-        nearest = KDTree(probes[homes == piece]).query(np.argwhere(pieces == piece))[1]
-        raster[pieces == piece] = limits[homes == piece][nearest]
+        for width in BORDER_WIDTHS:
+            raster, size = _nearest(pieces, probes, limits), int(width * max(pieces.shape)) + 2
+            is_border = ndimage.maximum_filter(raster, size) > raster
+            is_border |= ndimage.minimum_filter(np.where(raster == UNKNOWN, 99, raster), size) < raster
+            more = _scattered(is_border & np.isin(pieces, mixed) & (depth > 0), STARTS_ON_BORDERS)
+            probes, limits = np.vstack([probes, more]), np.append(limits, limits_of(more))
+    raster, homes = _nearest(pieces, probes, limits), pieces[tuple(probes[limits != UNKNOWN].T)]
     # The walls, and slivers between them, join the basin beside them.
     distance, beside = ndimage.distance_transform_edt(~np.isin(pieces, homes), return_indices=True)
     raster = np.where(is_feasible & (distance <= 3), raster[tuple(beside)], UNKNOWN)
@@ -58,6 +61,24 @@ def basins_on_grid(portrait: PhasePortrait, S: Floats, u: Floats) -> Integers:
         ends = set(limits_of(_scattered(coils == coil, CHECKS_IN_COIL))) - {UNKNOWN}
         if len(ends) == 1:
             raster[coils == coil] = ends.pop()
+    return raster
+
+
+def _beside_free(portrait: PhasePortrait, S: Floats, is_open: Mask) -> Integers:
+    """A pixel by each stable state without infection, for no separatrix is drawn between two of those."""
+    space, pixels = portrait.space, np.argwhere(is_open)
+    free = [at for at in space.limit_sets.equilibria[1:] if at.kind == "free" and at.is_stable]
+    columns = [_pixels(space.place(at.state)[:1], S)[0] for at in free if len(pixels)]
+    return pixels[[np.abs(pixels - (0, column)).sum(axis=1).argmin() for column in columns]]
+
+
+def _nearest(pieces: Integers, probes: Integers, limits: Integers) -> Integers:
+    """For each pixel, the limit of the nearest probe in its piece."""
+    probes, limits = probes[limits != UNKNOWN], limits[limits != UNKNOWN]
+    raster, homes = np.full(pieces.shape, UNKNOWN), pieces[tuple(probes.T)]
+    for piece in set(homes):
+        nearest = KDTree(probes[homes == piece]).query(np.argwhere(pieces == piece))[1]
+        raster[pieces == piece] = limits[homes == piece][nearest]
     return raster
 
 

@@ -31,8 +31,15 @@ def omega_limit(space: PhaseSpace, cycles: list[PeriodicOrbit], state: Floats, s
 
 
 def _equilibrium_reached(space: PhaseSpace, S: float, u: float) -> SteadyState | None:
-    free, *others = space.limit_sets.equilibria
-    if free.is_stable and all(u < at.u for at in others):
+    free, *others = equilibria = space.limit_sets.equilibria
+    if space.system.orthant:  # the hosts may have several states of their own
+        others = [at for at in equilibria if at.kind != "free"]
+        is_faint = np.exp(u) < CLOSE * space.population and all(u < at.u for at in others)
+        for at in equilibria:
+            is_near = abs(space.place(at.state)[0] - S) < CLOSE * space.population
+            if at.kind == "free" and at.is_stable and is_near and is_faint:
+                return at
+    elif free.is_stable and all(u < at.u for at in others):
         most_susceptible = space.lift(max(S, space.place(free.state)[0]), u)
         if space.speed(most_susceptible)[1] < 0:
             return free

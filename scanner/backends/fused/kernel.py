@@ -7,17 +7,15 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 import jax
+from jaxtyping import PyTree
 
 from scanner.backends.fused.compiler.machine import Processor, assemble
 from scanner.backends.fused.compiler.queue import Job, in_one_turn, write_queue
 from scanner.backends.fused.compiler.records import Member, Record
 from scanner.backends.fused.program import Program, widths
-from scanner.engine.field import State
 from scanner.engine.passes import Scheme, Shared, Verdict
-from scanner.engine.runs.run import Ending, Run
-from scanner.engine.runs.runner import Runner
-from scanner.engine.survey import Site, Survey, survey_point
-from scanner.engine.verdict import judge
+from scanner.engine.runs.run import Ending
+from scanner.engine.stages import Surveyed, stages_of
 from scanner.models.system import System
 from scanner.numerics.trees import choose
 from scanner.numerics.types import Flag, Scalar
@@ -37,20 +35,24 @@ def compile_pass(
 
 
 def _jobs(system: System, scheme: Scheme, shared: Record, given: Record) -> Iterator[Job]:
-    def surveying(shared: Shared, given: dict[str, Scalar]) -> tuple[Survey, Ending]:
-        survey = survey_point(system, scheme, shared, given)
-        return survey, jax.vmap(Runner(system, scheme, shared, survey.site).no_ending)(survey.starts)
+    stages = stages_of(system, scheme)
 
-    def begin(shared: Shared, task: tuple[Site, State]) -> Run:
-        return Runner(system, scheme, shared, task[0]).begin(task[1])
+    def surveying(shared: Shared, given: dict[str, Scalar]) -> tuple[Surveyed, Ending]:
+        survey = stages.survey(shared, given)
+        return survey, jax.vmap(stages.runs(shared, survey.site).no_ending)(survey.starts)
 
-    def turn(shared: Shared, task: tuple[Site, State], is_new: Flag, run: Run) -> tuple[Ending, Flag, Run]:
-        runner = Runner(system, scheme, shared, task[0])
+    def begin(shared: Shared, task: tuple[PyTree, PyTree]) -> PyTree:
+        return stages.runs(shared, task[0]).begin(task[1])
+
+    def turn(
+        shared: Shared, task: tuple[PyTree, PyTree], is_new: Flag, run: PyTree
+    ) -> tuple[Ending, Flag, PyTree]:
+        runner = stages.runs(shared, task[0])
         run, ending = runner.turn(choose(is_new, runner.begin(task[1]), run))
         return ending, ending.code != 0, run
 
-    def judging(_: Shared, work: tuple[Survey, Ending]) -> Verdict:
-        return judge(system, scheme, *work)
+    def judging(shared: Shared, work: tuple[Surveyed, Ending]) -> Verdict:
+        return stages.judge(shared, *work)
 
     yield (first := in_one_turn(surveying, shared, given))
     work = first.target

@@ -9,8 +9,7 @@ from jaxtyping import Array, Float
 from scanner.backends.xla.lanes import Lanes
 from scanner.backends.xla.plan import Plan
 from scanner.engine.passes import Scheme, Shared, Verdict
-from scanner.engine.survey import Survey, survey_point
-from scanner.engine.verdict import judge
+from scanner.engine.stages import Surveyed, stages_of
 from scanner.models.system import System
 from scanner.numerics.types import Count, Scalar
 
@@ -27,18 +26,18 @@ def classify_batch(
     shared = shared._replace(constants=dict(system.constants) | shared.constants)
     survey = survey_batch(system, scheme, plan, shared, given, count)
     endings, lane_turns = Lanes(system, scheme, plan, shared, survey).integrate()
-    verdicts = jax.vmap(partial(judge, system, scheme))(survey, endings)
+    verdicts = jax.vmap(partial(stages_of(system, scheme).judge, shared))(survey, endings)
     return verdicts, lane_turns * scheme.burst
 
 
 def survey_batch(
     system: System, scheme: Scheme, plan: Plan, shared: Shared, given: Points, count: Count
-) -> Survey:
+) -> Surveyed:
     """A block at a time, so that the work stays in the cache. Blocks past `count` cost nothing."""
     blocks = plan.capacity // plan.block
-    survey_block = jax.jit(jax.vmap(partial(survey_point, system, scheme, shared)))  # traced once
+    survey_block = jax.jit(jax.vmap(partial(stages_of(system, scheme).survey, shared)))  # traced once
 
-    def one(numbered: tuple[Count, Points]) -> Survey:
+    def one(numbered: tuple[Count, Points]) -> Surveyed:
         index, block = numbered
         zeros = jax.tree.map(jnp.zeros_like, survey_block.eval_shape(block))
         return jax.lax.cond(index * plan.block < count, survey_block, lambda _: zeros, block)

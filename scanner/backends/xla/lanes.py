@@ -11,14 +11,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.flatten_util import ravel_pytree
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int, PyTree
 
 from scanner.backends.xla.plan import Plan
-from scanner.engine.field import State
 from scanner.engine.passes import Scheme, Shared
-from scanner.engine.runs.run import Ending, Run
-from scanner.engine.runs.runner import Runner
-from scanner.engine.survey import Site, Survey
+from scanner.engine.runs.run import Ending
+from scanner.engine.stages import Surveyed, stages_of
 from scanner.models.system import System
 from scanner.numerics.trees import Tree, choose, in_precision, row
 from scanner.numerics.types import Count, Flag, Scalar
@@ -28,8 +26,8 @@ Tasks = Int[Array, " lanes"]  # flat indices of (point, start); past the end for
 
 class LaneState(NamedTuple):
     tasks: Tasks
-    sites: Site
-    runs: Run
+    sites: PyTree
+    runs: PyTree
     ended: Count
     endings: Float[Array, "tasks entries"]
     turns: Count
@@ -38,11 +36,11 @@ class LaneState(NamedTuple):
 class Lanes:
     """The runs of one surveyed batch."""
 
-    def __init__(self, system: System, scheme: Scheme, plan: Plan, shared: Shared, survey: Survey) -> None:
+    def __init__(self, system: System, scheme: Scheme, plan: Plan, shared: Shared, survey: Surveyed) -> None:
         self.plan, self.shape, self.total = plan, survey.is_started.shape, survey.is_started.size
         starts = jax.tree.map(lambda leaf: leaf.reshape(self.total, *leaf.shape[2:]), survey.starts)
         self.sites, self.starts, shared = in_precision(scheme.dtype, (survey.site, starts, shared))
-        self.runner = partial(Runner, system, scheme, shared)
+        self.runner = partial(stages_of(system, scheme).runs, shared)
         # One scatter of flat rows costs less than one for each entry of an ending.
         self.no_ending, self.unravel = ravel_pytree(self.runner(row(self.sites, 0)).no_ending(row(starts, 0)))
         order = np.array(scheme.slowest_first, np.int32)
@@ -74,7 +72,7 @@ class Lanes:
         return block._replace(tasks=tasks, ended=block.ended + has_ended.sum(dtype=jnp.int32))
 
     def turn_and_refill(self, block: LaneState) -> LaneState:
-        def restart(site: Site, start: State, is_new: Flag, run: Run) -> Run:
+        def restart(site: PyTree, start: PyTree, is_new: Flag, run: PyTree) -> PyTree:
             return choose(is_new, self.runner(site).begin(start), run)
 
         block, has_ended = self._advance(block)
@@ -103,7 +101,7 @@ class Lanes:
         endings = block.endings.at[jnp.where(has_ended, block.tasks, self.total)].set(rows, mode="drop")
         return block._replace(runs=runs, endings=endings, turns=block.turns + 1), has_ended
 
-    def _load(self, tasks: Tasks) -> tuple[Site, State]:
+    def _load(self, tasks: Tasks) -> tuple[PyTree, PyTree]:
         held = jnp.minimum(tasks, self.total - 1)  # an idle lane goes through the motions of the last start
         return _rows(self.sites, held // self.shape[1]), _rows(self.starts, held)
 

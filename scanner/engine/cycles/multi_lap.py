@@ -1,12 +1,10 @@
 """Cycles that cross their section several times before they close, as after a period doubling."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import jax.numpy as jnp
 
-from scanner.engine.field import VectorField
-from scanner.engine.integrate.step import Stepper
-from scanner.numerics.trees import choose, difference
+from scanner.numerics.trees import choose
 from scanner.numerics.types import Flag, Scalar, Vector
 
 LONGEST = 64  # crossings
@@ -24,20 +22,30 @@ class Anchor(NamedTuple):
     closed_after: Scalar  # crossings; 0 unless the anchor was itself a return to the one before
 
 
+class Lapping(Protocol):
+    """The time and the extremes of u in a lap."""
+
+    @property
+    def clock(self) -> Scalar: ...
+    @property
+    def high(self) -> Scalar: ...
+    @property
+    def low(self) -> Scalar: ...
+
+
 def drop_anchor(x: Vector, like: Scalar) -> Anchor:
     zero = jnp.zeros_like(like)
     return Anchor(x, zero, zero + jnp.inf, zero, zero - jnp.inf, zero + jnp.inf, zero)
 
 
 def revisit(
-    field: VectorField, anchor: Anchor, x: Vector, size: Scalar, stepper: Stepper, error: Scalar
+    anchor: Anchor, x: Vector, distance: Scalar, stepper: Lapping, error: Scalar
 ) -> tuple[Anchor, Flag]:
-    """The anchor after a crossing at x, and whether it now holds a closed cycle.
+    """The anchor after a crossing at x, this far from it, and whether it now holds a closed cycle.
 
     The crossings between must stay far from the anchor, or a simple cycle that is approached from
     alternating sides would count twice. The return must repeat, or chaos could close by chance.
     """
-    distance = field.norm(difference(x, anchor.x)) / size
     since = anchor._replace(
         crossings=anchor.crossings + 1,
         nearest=jnp.minimum(anchor.nearest, distance),

@@ -1,5 +1,6 @@
 """The disease-free state, and the transmission rate that gives a wanted R0."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -40,7 +41,11 @@ def find_disease_free(
     is_inside = system.admits(values) & ~(r0 < 0)
     field = VectorField(system, values, jnp.ones(()))
     x, found = _relax(field, system.guess(Values(values)))
-    transmission, reached = _transmission(field, x, r0)
+    transmission, reached = solve_transmission(
+        lambda rate: replace(field, values=values | {system.transmission: rate}).r0(x), r0
+    )
+    transmission = jnp.where(jnp.isnan(r0), values[system.transmission], transmission)
+    reached |= jnp.isnan(r0)
     values = values | {system.transmission: transmission}
     field = VectorField(system, values, system.population(x, Values(values)) * jnp.ones(()))
     if system.shares:  # the shares of an invasion depend on the transmission rate
@@ -95,13 +100,8 @@ def _continue_in_time(field: VectorField, x: Vector) -> Vector:
     )[0]
 
 
-def _transmission(field: VectorField, free: Vector, wanted: Scalar) -> tuple[Scalar, Flag]:
+def solve_transmission(r0_at: Callable[[Scalar], Scalar], wanted: Scalar) -> tuple[Scalar, Flag]:
     """By secant steps on log R0 against the log rate. The first is exact where R0 is proportional to it."""
-    name = field.system.transmission
-
-    def r0_at(rate: Scalar) -> Scalar:
-        return replace(field, values=field.values | {name: rate}).r0(free)
-
     # R0 may be a difference of terms near 1, so a tiny one is reached by a power law from a small one.
     target = jnp.where(wanted < SMALL_R0, SMALL_R0, wanted)
 
@@ -124,5 +124,5 @@ def _transmission(field: VectorField, free: Vector, wanted: Scalar) -> tuple[Sca
     start = (one, r0_at(one), one, jnp.asarray(0))
     rate, r0, power, _ = jax.lax.while_loop(lambda carry: is_off(carry[1]) & (carry[3] < 60), step, start)
     rate = jnp.where(wanted < target, rate * (wanted / target) ** power, rate)
-    is_given = jnp.isnan(wanted)
-    return jnp.where(is_given, field.values[name], rate), is_given | (jnp.abs(r0 - target) < 1e-9 * target)
+    is_reached = jnp.abs(r0 - target) < 1e-9 * target
+    return jnp.where(is_reached, rate, jnp.nan), is_reached

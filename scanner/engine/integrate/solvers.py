@@ -11,16 +11,16 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PyTree
 
-from scanner.engine.field import Jacobian, State, VectorField, level_of
+from scanner.engine.field import Jacobian, State, VectorField
 from scanner.numerics.trees import difference, moved, scaled
 from scanner.numerics.types import Scalar
 
-# Solvers get the point's `VectorField` as `args`.
+# Solvers get the point's field as `args`: a `VectorField` with its `State`, or a `LogField` with its vector.
 TERM = diffrax.ODETerm(lambda t, state, field: field.velocity(state))
 Term = diffrax.AbstractTerm
 Time = float | Array | np.ndarray
 # The next state, its error, data for interpolation, the solver's own state, and whether it succeeded.
-Step = tuple[State, State, dict[str, PyTree], PyTree, PyTree]
+Step = tuple[PyTree, PyTree, dict[str, PyTree], PyTree, PyTree]
 
 CHORD_STEPS = 4
 # diffrax gives this method no tableau. Its error is its distance from the trapezoidal rule.
@@ -83,8 +83,8 @@ class Unrolled(diffrax.AbstractAdaptiveSolver):
         terms: Term,
         t0: Time,
         t1: Time,
-        y0: State,
-        args: VectorField,
+        y0: PyTree,
+        args: PyTree,
         solver_state: PyTree,
         made_jump: PyTree,
     ) -> Step:
@@ -92,7 +92,7 @@ class Unrolled(diffrax.AbstractAdaptiveSolver):
         h = terms.contr(t0, t1)
         if made_jump is not False:
             solver_state = jax.lax.cond(made_jump, lambda: terms.vf(t0, y0, args), lambda: solver_state)
-        jacobian = args.jacobian(y0.x, level_of(y0.u)) if tableau.implicit else None
+        jacobian = args.linearised(y0) if tableau.implicit else None
         slopes, residues = [solver_state], []
         for stage, (weights, time) in enumerate(zip(tableau.a_lower, tableau.c, strict=True)):
             y1 = moved(y0, h, _combination(weights, slopes))
@@ -154,13 +154,13 @@ class Rodas4(diffrax.AbstractAdaptiveSolver):
         terms: Term,
         t0: Time,
         t1: Time,
-        y0: State,
-        args: VectorField,
+        y0: PyTree,
+        args: PyTree,
         solver_state: PyTree,
         made_jump: PyTree,
     ) -> Step:
         per_time = 1 / jnp.asarray(t1 - t0)
-        jacobian = args.jacobian(y0.x, level_of(y0.u))
+        jacobian = args.linearised(y0)
         shift = per_time / self.gamma
         stages: list[State] = [jacobian.solve(shift, terms.vf(t0, y0, args))]
         for weights, coupling in zip(self.stage_weights, self.coupling_weights, strict=True):

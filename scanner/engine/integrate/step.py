@@ -73,10 +73,10 @@ def step(
     )
     assert error is not None  # only solvers with an error estimate are admitted
     growth = field.velocity(after).u
-    turn, extreme = _turning_point(stepper, h, after.u, growth)
+    turn, extreme = turning_point(stepper.state.u, stepper.growth, h, after.u, growth)
 
     excess = _excess(field, control, stepper.state, after, error)
-    next_h = _next_step(jnp.abs(h), excess, error_order(solver), jnp.where(is_aimed, stepper.h, 4 * h))
+    next_h = next_step(jnp.abs(h), excess, error_order(solver), jnp.where(is_aimed, stepper.h, 4 * h))
     accepted = (excess <= 1) & ~stepper.is_waiting
     rejected = stepper._replace(h=jnp.where(stepper.is_waiting, stepper.h, next_h))
     kinks = None
@@ -127,18 +127,20 @@ def _excess(field: VectorField, control: StepControl, before: State, after: Stat
     return u_excess + field.square_norm(error.x) * control.per_square_x_error
 
 
-def _next_step(h: Scalar, excess: Scalar, order: float, longest: Scalar) -> Scalar:
+def next_step(h: Scalar, excess: Scalar, order: float, longest: Scalar) -> Scalar:
     # Single precision is ample for a step size. NaN only rejects a step.
     factor = 0.9 * jnp.exp(jnp.log(excess.astype(jnp.float32) + 1e-30) * (-0.5 / order))
     return jnp.minimum(h * jnp.where(factor > 0.1, factor, 0.1).astype(h.dtype), longest)
 
 
-def _turning_point(stepper: Stepper, h: Scalar, u: Scalar, growth: Scalar) -> tuple[Scalar, Scalar]:
+def turning_point(
+    start: Scalar, slope: Scalar, h: Scalar, u: Scalar, growth: Scalar
+) -> tuple[Scalar, Scalar]:
     """Where in the step u turns, and its value there, by the cubic through the ends; else its end."""
-    t = jnp.where(stepper.growth * growth < 0, stepper.growth / (stepper.growth - growth), 1)
-    rise = u - stepper.state.u
-    bend = (1 - t) * (h * stepper.growth - rise) - t * (h * growth - rise)
-    return t, stepper.state.u + t * (rise + (1 - t) * bend)
+    t = jnp.where(slope * growth < 0, slope / (slope - growth), 1)
+    rise = u - start
+    bend = (1 - t) * (h * slope - rise) - t * (h * growth - rise)
+    return t, start + t * (rise + (1 - t) * bend)
 
 
 def _kink_share(

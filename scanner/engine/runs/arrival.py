@@ -28,21 +28,25 @@ def check_arrival(
     run = choose(has_crossed, crossed, run._replace(stepper=going_on))
 
     exhausted = jnp.where(run.crossings > WANDERING, Reason.neither_equilibrium_nor_cycle, Reason.step_budget)
-    endings: list[tuple[Flag, int | Count]] = [  # the first that holds is the ending
+    code = first_that_holds(
         (clearance < limits.least_clearance**2, Reason.on_bifurcation),
         (equilibria.free_trap.holds(field, state, stepper.growth), FREE),
         *((centre.traps(field, state, stepper.growth), ENDEMIC) for centre in equilibria.centres),
         (has_crossed & (lap.code != 0), lap.code),
         (~(stepper.h * equilibria.rate > 1e-14), Reason.not_finite),
         (run.steps >= limits.max_steps, exhausted),
-    ]
-    code = jnp.int32(0)
-    for condition, meaning in reversed(endings):
-        code = jnp.where(condition, jnp.int32(meaning), code)
+    )
     run, code = _doubt_escape(field, equilibria.rate, run, code)
     has_fallen = (code == ENDEMIC) & was_nudged(field, run.laps, LAP_ERROR * limits.tolerance)
     code = jnp.where(has_fallen, jnp.int32(Reason.on_bifurcation), code)
     return run, lap._replace(code=code)
+
+
+def first_that_holds(*endings: tuple[Flag, int | Count]) -> Count:
+    code = jnp.int32(0)
+    for condition, meaning in reversed(endings):
+        code = jnp.where(condition, jnp.int32(meaning), code)
+    return code
 
 
 def _doubt_escape(field: VectorField, rate: Scalar, run: Run, code: Count) -> tuple[Run, Count]:
@@ -77,7 +81,8 @@ def _after_crossing(
     last_jump = last_jump and last_jump._replace(crossing=State(x, centre.u), length=crossing.jump)
     is_closed, is_marginal, cycle = crossing.is_closed, crossing.is_marginal, (lap.clock, lap.high, lap.low)
     if anchor is not None:
-        anchor, is_multi_lap = revisit(field, anchor, x, field.norm(difference(x, centre.x)), lap, error)
+        distance = field.norm(difference(x, anchor.x)) / field.norm(difference(x, centre.x))
+        anchor, is_multi_lap = revisit(anchor, x, distance, lap, error)
         cycle = choose(is_closed, cycle, (anchor.clock, anchor.high, anchor.low))
         is_closed |= is_multi_lap
     if growth.dtype == jnp.float32:  # a slow passage can outlast its range

@@ -35,7 +35,7 @@ class Run(NamedTuple):
 
 
 class Ending(NamedTuple):
-    """For a cycle, `x` and `section` give a point on it. Only a thorough pass keeps `x`."""
+    """For a cycle, `x` and `section` give a point on it. `x` is empty unless the pass `keeps_ends`."""
 
     code: Count
     period: Scalar

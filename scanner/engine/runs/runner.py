@@ -49,9 +49,9 @@ class Runner:
         )
         run = run._replace(stepper=stepper, steps=run.steps + self.scheme.burst)
         run, ending = check_arrival(field, equilibria, self.limits, run)
-        return run, ending if self.scheme.is_thorough else ending._replace(x=())
+        return run, ending if self.scheme.keeps_ends else ending._replace(x=())
 
     def no_ending(self, start: State) -> Ending:
         zero = jnp.zeros((), self.scheme.dtype)
-        x = tuple(jnp.zeros_like(entry, zero.dtype) for entry in start.x if self.scheme.is_thorough)
+        x = tuple(jnp.zeros_like(entry, zero.dtype) for entry in start.x if self.scheme.keeps_ends)
         return Ending(jnp.zeros((), jnp.int32), zero, zero, zero, zero, zero, x)

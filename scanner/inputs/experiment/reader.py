@@ -10,6 +10,7 @@ from scanner.experiment import Experiment
 from scanner.inputs.encoding import PathLike, is_present, locate, read_text
 from scanner.inputs.experiment.axes import axis_values
 from scanner.inputs.experiment.domain import check_domain
+from scanner.inputs.experiment.outputs import read_outputs
 from scanner.inputs.experiment.points import point_columns
 from scanner.inputs.experiment.settings import basin_settings, solver_settings
 from scanner.inputs.model.reader import read_model
@@ -29,6 +30,7 @@ MAP_NAMES = (
     *("point", "regime", "reason", "level", "period", "peak", "log10_trough"),
     *("stable_free", "stable_endemic", "stable_cycles", "basin_free", "basin_endemic", "basin_cycle"),
 )
+RESERVED_NAMES = (*MAP_NAMES, "stable_irregular", "lyapunov")  # for outputs
 
 
 class ExperimentTable(Schema):
@@ -41,12 +43,13 @@ class ExperimentTable(Schema):
     network: object = None
     solver: object = None
     basins: object = None
+    outputs: object = None
 
 
 def read_experiment(path: PathLike) -> Experiment:
     file = locate(path)
     data, place = parse_toml(read_text(file), str(file))
-    if "flows" in data and "model" not in data:
+    if {"flows", "equations"} & data.keys() and "model" not in data:
         raise place.error(f"this is a model file; `scanner new {file}` prints an experiment file for it")
     for key, value in data.items():
         if "model" not in data and isinstance(value, dict) and "model" in value:
@@ -63,6 +66,7 @@ def build_experiment(
     network: object = None,
     solver: object = None,
     basins: object = None,
+    outputs: object = None,
 ) -> Experiment:
     """The arguments mirror the keys of an experiment file, and take arrays, DataFrames and graphs too."""
     stated = ExperimentTable(
@@ -73,6 +77,7 @@ def build_experiment(
         network=network,
         solver=solver,
         basins=basins,
+        outputs=outputs,
     )
     return _build(stated, Place(), None)
 
@@ -118,6 +123,7 @@ def _build(stated: ExperimentTable, place: Place, base: Path | None) -> Experime
         basins=basin_settings(stated.basins, place / "basins"),
         defaulted=tuple(name for name in fixed if name not in given),
         origin=place.origin,
+        outputs=read_outputs(stated.outputs, model, RESERVED_NAMES, place / "outputs"),
     )
     check_domain(experiment, place / "parameters")
     return experiment
@@ -164,7 +170,7 @@ def _by_name(given: object, model: Model, place: Place, read: Callable[[object, 
 
 
 def _refuse_r0_with_transmission(model: Model, places: Mapping[str, Place]) -> None:
-    if "R0" in places and model.transmission in places:
+    if "R0" in places and model.transmission in places and model.derives_r0:
         name = model.transmission
         raise places["R0"].error(
             f"R0 and {name} are both given; R0 stands in for {name}, so keep one of them"
@@ -172,5 +178,5 @@ def _refuse_r0_with_transmission(model: Model, places: Mapping[str, Place]) -> N
 
 
 def _with_defaults(model: Model, given: dict[str, float], varied: Mapping[str, object]) -> dict[str, float]:
-    solved = model.transmission if "R0" in given or "R0" in varied else None
+    solved = model.transmission if model.derives_r0 and ("R0" in given or "R0" in varied) else None
     return {name: value for name, value in (model.defaults | given).items() if name not in (*varied, solved)}

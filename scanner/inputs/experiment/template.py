@@ -38,6 +38,10 @@ _OPTIONS = """
 # [basins]
 # starts = 64
 # seed = 0
+
+# Formulas of compartments and parameters, whose long-run means become layers of the map.
+# [outputs]
+# infected = "LEVEL"
 """
 
 
@@ -64,21 +68,39 @@ def template(model: str) -> str:
         "",
         "[axes]",
         "# Any parameters that are not fixed above, each as a range or as a list such as [0, 0.5, 2].",
-        f"# R0 may stand in for {found.transmission}, which is then solved at each point.",
+        *[f"# R0 may stand in for {found.transmission}, which is then solved at each point."]
+        * found.derives_r0,
         *(f"{_key(name)} = {axis}{_remark(found, name)}" for name, axis in axes.items()),
     ]
-    return "\n".join(lines) + "\n" + (_NETWORK if is_network else "") + _OPTIONS
+    return (
+        "\n".join(lines)
+        + "\n"
+        + (_NETWORK if is_network else "")
+        + _OPTIONS.replace("LEVEL", found.level_name)
+    )
 
 
 def _guessed_axes(model: Model) -> dict[str, str]:
-    """R0, and the last parameter in the file, which is where a paper tends to put its new one."""
+    """R0 or else the transmission rate, and the last parameter, where a paper tends to put its new one."""
+
+    def around(name: str) -> str:
+        scale = model.defaults[name] or 0.5
+        return f"{{ start = {scale / 20:.4g}, stop = {2 * scale:.4g}, num = 40 }}"
+
+    last = {"R0": _R0} if _has_r0(model) else {model.transmission: around(model.transmission)}
     taken = (model.transmission, model.population, *MAP_NAMES)
     free = {name: value for name, value in model.defaults.items() if name not in taken}
-    if not free:
-        return {"R0": _R0}
-    name = next((name for name in reversed(free) if free[name] != 0), next(reversed(free)))
-    scale = free[name] or 0.5
-    return {name: f"{{ start = {scale / 20:.4g}, stop = {2 * scale:.4g}, num = 40 }}", "R0": _R0}
+    name = next((name for name in reversed(free) if free[name] != 0), next(reversed(free), None))
+    return ({name: around(name)} if name else {}) | last
+
+
+def _has_r0(model: Model) -> bool:
+    """As far as the structure tells. Hosts that bear their own young may never come to rest."""
+    from scanner.models.system import system_of  # the first need of JAX
+
+    system = system_of(model)
+    has_imports = system.structure and system.structure.has_imports
+    return not has_imports and not (system.orthant and not system.orthant.is_strain.all())
 
 
 def _key(name: str) -> str:

@@ -3,6 +3,7 @@
 import re
 from typing import NamedTuple
 
+from scanner.errors import suggestion
 from scanner.inputs.model.formulas import Formulas
 from scanner.inputs.model.parser import is_single_term
 from scanner.inputs.model.scope import Formula, Scope, entries, read_formula
@@ -20,26 +21,50 @@ class Flow(NamedTuple):
     target: str
     rate: Formula
 
+    def __str__(self) -> str:
+        return f"{self.source} -> {self.target}".strip()
+
 
 def read_flows(given: object, scope: Scope, place: Place) -> tuple[list[str], list[Flow]]:
     compartments: list[str] = []
     flows = []
     for key, rate, at in entries(given, place):
         refuse_misplaced(key, place)
-        sides = [side.strip() for side in re.split(r"[-−–]{1,2}>|→", key)]
-        if len(sides) != 2 or plain(sides[0]) == plain(sides[1]):
-            raise at.error('a flow joins two different compartments, as in "S -> I", or is "-> S" or "S ->"')
+        sides = sides_of(key, at)
         for side in filter(None, sides):
             if find_name(side, compartments) is None:
-                if len(compartments) == MAX_COMPARTMENTS:
-                    raise at.error(f"a model may have at most {MAX_COMPARTMENTS} compartments")
-                scope.add_leaf(side, "compartment", len(compartments), at)
-                compartments.append(side)
+                add_compartment(side, compartments, scope, at)
         source, target = (find_name(side, compartments) or "" for side in sides)
         flows.append(Flow(source, target, read_formula(rate, at)))
     if not flows:
         raise place.error('there are no flows; write them as "S -> I" = "beta*S*I"')
     return compartments, flows
+
+
+def sides_of(key: str, place: Place) -> list[str]:
+    sides = [side.strip() for side in re.split(r"[-−–]{1,2}>|→", key)]
+    if len(sides) != 2 or plain(sides[0]) == plain(sides[1]):
+        raise place.error('a flow joins two different compartments, as in "S -> I", or is "-> S" or "S ->"')
+    return sides
+
+
+def add_compartment(name: str, compartments: list[str], scope: Scope, place: Place) -> None:
+    if len(compartments) == MAX_COMPARTMENTS:
+        raise place.error(f"a model may have at most {MAX_COMPARTMENTS} compartments")
+    scope.add_leaf(name, "compartment", len(compartments), place)
+    compartments.append(name)
+
+
+def named_flows(given: str | list[str], flows: list[Flow], place: Place) -> list[Flow]:
+    named = []
+    for key in [given] if isinstance(given, str) else given:
+        sides = list(map(plain, sides_of(key, place)))
+        if not (found := [flow for flow in flows if [plain(flow.source), plain(flow.target)] == sides]):
+            raise place.error(f"there is no flow {key!r}; {suggestion(key, map(str, flows))}")
+        named += [flow for flow in found if flow not in named]
+    if not named:
+        raise place.error('name at least one flow, as in ["S -> I"]')
+    return named
 
 
 def net_rates(compartments: list[str], flows: list[tuple[Flow, int]], formulas: Formulas) -> list[int]:

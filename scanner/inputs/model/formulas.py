@@ -95,7 +95,7 @@ class Formulas:
         )
 
         def field(y: Amounts, p: Values) -> Amounts:
-            xp = _array_library([*y, *(p[name] for name in names)])
+            xp = array_library([*y, *(p[name] for name in names)])
             values: dict[int, Amount] = {}
             for index, (kind, operands, value) in steps:
                 if kind == "number":
@@ -161,7 +161,7 @@ def _function(kind: str, xp: ModuleType) -> Callable[..., Amount]:
     return _OPERATORS.get(kind) or getattr(xp, kind)
 
 
-def _array_library(inputs: Amounts) -> ModuleType:
+def array_library(inputs: Amounts) -> ModuleType:
     if all(isinstance(value, np.ndarray | np.generic | float | int) for value in inputs):
         return np
     import jax.numpy  # Whoever passes a JAX array has imported it already.

@@ -11,11 +11,13 @@ from scanner.inputs.place import Place
 from scanner.models.contract import FileModel, Values
 
 
-def check_use(model: FileModel, scope: Scope, rates: list[int], place: Place) -> None:
-    reached = set(scope.formulas.reached_from(rates))
+def check_use(model: FileModel, scope: Scope, rates: list[int], initial: list[int], place: Place) -> None:
+    reached = set(scope.formulas.reached_from(rates + initial))
     unused = [name for name in model.parameters if scope.indices[plain(name)] not in reached]
     if model.transmission in unused:
-        raise (place / model.transmission).error("no flow uses the transmission parameter")
+        raise (place / model.transmission).error(
+            f"no flow uses {'the transmission' if model.derives_r0 else 'this'} parameter"
+        )
     for name in unused:
         if name != model.population:
             notice(f"{place / name}: no flow uses this parameter")

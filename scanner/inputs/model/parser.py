@@ -16,7 +16,8 @@ _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _TOKEN = re.compile(rf"{_NUMBER.pattern}|{NAME.pattern}|\*\*|\S")
 _TYPOGRAPHY = str.maketrans("−–×·⋅∗÷", "--****/")
 _SUPERSCRIPTS = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
-_FUNCTIONS = {"exp": "exp", "log": "log", "ln": "log", "sqrt": "sqrt", "min": "minimum", "max": "maximum"}
+_FUNCTIONS = {name: name for name in ("exp", "log", "sqrt", "sin", "cos", "tanh", "abs")}
+_FUNCTIONS |= {"ln": "log", "min": "minimum", "max": "maximum"}
 
 
 def tokenize(text: str) -> list[str]:

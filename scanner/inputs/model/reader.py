@@ -1,10 +1,12 @@
-"""A model from a file of parameters and flows."""
+"""A model from a file of parameters, and flows or equations."""
 
 import re
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from scanner.inputs.encoding import PathLike, locate, normalise_text, read_text
-from scanner.inputs.model.flows import equation, net_rates, read_flows
+from scanner.inputs.model.equations import infections_in, read_equations
+from scanner.inputs.model.flows import Flow, equation, named_flows, net_rates, read_flows
 from scanner.inputs.model.mistakes import check_digits, check_use
 from scanner.inputs.model.parser import NAME
 from scanner.inputs.model.scope import Scope, entries, faults_at, read_formula
@@ -13,7 +15,7 @@ from scanner.inputs.numbers import number, shown
 from scanner.inputs.place import Place
 from scanner.inputs.schema import Number, Schema, refuse_misplaced
 from scanner.inputs.toml import parse_toml
-from scanner.models.contract import Domain, FileModel, Parameter
+from scanner.models.contract import Amount, Domain, Field, FileModel, Infections, Parameter, Values
 
 MAX_CHARACTERS = 200_000
 
@@ -26,7 +28,10 @@ class ModelTable(Schema):
     source: str = ""
     parameters: object
     definitions: object = None
-    flows: object
+    flows: object = None
+    equations: object = None
+    initial: object = None
+    new_infections: str | list[str] | None = None
 
 
 class ParameterTable(Schema):
@@ -46,57 +51,116 @@ def parse_model(text: str, origin: str) -> FileModel:
         raise Place(origin).error(f"a model file may have at most {MAX_CHARACTERS:,} characters")
     text = normalise_text(text)
     data, place = parse_toml(text, origin)
-    if "model" in data and "flows" not in data:
+    if "model" in data and not {"flows", "equations"} & data.keys():
         raise place.error("this is an experiment file, where a model file is needed")
     given = ModelTable.check(data, place)
     scope = Scope()
     parameters = _parameters(given.parameters, scope, place / "parameters")
-    compartments, flows = read_flows(given.flows, scope, place / "flows")
+    if (given.flows is None) == (given.equations is None):
+        raise place.error(
+            "give either [flows] or [equations]" + ("" if given.flows is None else ", not both")
+        )
+    if given.equations is None:
+        compartments, flows = read_flows(given.flows, scope, place / "flows")
+    else:
+        equations = read_equations(given.equations, scope, place / "equations")
+        compartments, flows = list(equations), [Flow("", name, rate) for name, rate in equations.items()]
     definitions = {
         name: read_formula(value, at) for name, value, at in entries(given.definitions, place / "definitions")
     }
     scope.define(definitions)
     rates = [scope.add(flow.rate) for flow in flows]
     infected = _infected(given.infected, compartments, place / "infected")
-    infectious = scope.formulas.depending_on([scope.indices[plain(name)] for name in infected])
-    infections = [
-        (flow._replace(source=""), rate)
-        for flow, rate in zip(flows, rates, strict=True)
-        if flow.target in infected and flow.source not in infected and rate in infectious
-    ]
-    if not infections:
-        raise (place / "flows").error(
+    with faults_at(place / "flows"):
+        field = scope.formulas.as_field(
+            net_rates(compartments, list(zip(flows, rates, strict=True)), scope.formulas)
+        )
+
+    def infections(carriers: Sequence[str]) -> Infections:
+        if given.equations is not None:
+            found = infections_in(field, [name in carriers for name in compartments], transmission)
+            return Infections(found, f"the gains that need uninfected hosts, or {transmission}")
+        chosen = named or _infecting(flows, scope, carriers)
+        with faults_at(place / "flows"):
+            new = net_rates(
+                compartments,
+                [(flow._replace(source=""), scope.add(flow.rate)) for flow in chosen],
+                scope.formulas,
+            )
+        return Infections(scope.formulas.as_field(new), ", ".join(map(str, chosen)))
+
+    named = _named_infections(given, flows, place / "new_infections")
+    if not _infecting([flow._replace(target=infected[0]) for flow in flows if flow.target], scope, infected):
+        raise (place / ("flows" if given.equations is None else "equations")).error(
             "nobody is ever infected: no flow into the infected compartments depends on any of them"
         )
-    with faults_at(place / "flows"):
-        net = net_rates(compartments, list(zip(flows, rates, strict=True)), scope.formulas)
-        new = net_rates(compartments, infections, scope.formulas)
+    transmission = _transmission(given.transmission, parameters, place / "transmission")
+    initial = _initial(given.initial, scope, compartments, place / "initial")
+    if initial and given.population is not None:
+        raise (place / "population").error("[initial] fixes the population too; keep one of the two")
     model = FileModel(
         text,
+        infections,
+        {name: formula.text for name, formula in definitions.items()},
         name=given.name or Path(origin).stem,
         compartments=compartments,
         infected=infected,
         parameters=parameters,
-        field=scope.formulas.as_field(net),
-        transmission=_transmission(given.transmission, parameters, place / "transmission"),
-        new_infections=scope.formulas.as_field(new),
+        field=field,
+        transmission=transmission,
+        new_infections=infections(infected).field,
         population=_population(given.population, parameters, place / "population"),
+        initial={name: _of_parameters(scope.formulas.as_field([index])) for name, index in initial.items()},
         equations=[
-            *(equation(name, flows) for name in compartments),
+            *(
+                equation(name, flows) if given.flows else f"{name}' = {equations[name].text}"
+                for name in compartments
+            ),
             *(f"{name} = {formula.text}" for name, formula in definitions.items()),
         ],
         source=given.source,
     )
-    check_use(model, scope, rates, place / "parameters")
-    check_digits(model, scope.formulas, flows, rates)
+    check_use(model, scope, rates, list(initial.values()), place / "parameters")
+    if given.flows:
+        check_digits(model, scope.formulas, flows, rates)
     return model
+
+
+def _infecting(flows: list[Flow], scope: Scope, carriers: Sequence[str]) -> list[Flow]:
+    """Those that enter a carrier from elsewhere, at a rate that depends on one."""
+    infectious = scope.formulas.depending_on([scope.indices[plain(name)] for name in carriers])
+    entering = [flow for flow in flows if flow.target in carriers and flow.source not in carriers]
+    return [flow for flow in entering if scope.add(flow.rate) in infectious]
+
+
+def _named_infections(given: ModelTable, flows: list[Flow], place: Place) -> list[Flow]:
+    if given.new_infections is None:
+        return []
+    if given.equations is not None:
+        raise place.error("this names flows, so it needs [flows] in place of [equations]")
+    return named_flows(given.new_infections, flows, place)
+
+
+def _initial(given: object, scope: Scope, compartments: list[str], place: Place) -> dict[str, int]:
+    amounts = {}
+    for word, value, at in entries(given, place):
+        name, index = resolve_name(word, compartments, str(at)), scope.add(read_formula(value, at))
+        if name in amounts:
+            raise at.error(f"{name} is given twice, in two spellings")
+        if index in scope.formulas.depending_on([scope.indices[plain(each)] for each in compartments]):
+            raise at.error("an initial value may use parameters, but no compartment")
+        amounts[name] = index
+    return amounts
+
+
+def _of_parameters(field: Field) -> Callable[[Values], Amount]:
+    return lambda p: field([0.0], p)[0]
 
 
 def _parameters(given: object, scope: Scope, place: Place) -> dict[str, Parameter]:
     parameters = {}
     for name, value, at in entries(given, place):
-        if plain(name) == "R0":
-            raise at.error("R0 is derived from the flows, and cannot be a parameter")
+        name = "R0" if plain(name) == "R0" else name
         if isinstance(value, str):
             refuse_misplaced(name, place)
             if re.search(r"[^\W\deE]", value):
@@ -117,12 +181,16 @@ def _infected(given: str | list[str], compartments: list[str], place: Place) -> 
     infected = [resolve_name(word, compartments, str(place)) for word in words]
     if len(set(infected)) < len(infected):
         raise place.error("a compartment is listed twice")
-    if not 0 < len(infected) < len(compartments):
-        raise place.error("name some of the compartments, but not all")
+    if not infected:
+        raise place.error("name at least one compartment")
     return infected
 
 
 def _transmission(given: str | None, parameters: dict[str, Parameter], place: Place) -> str:
+    if "R0" in parameters:
+        if given is not None and plain(given) != "R0":
+            raise place.error("R0 is a parameter of this model, so no rate is solved for it; leave this out")
+        return "R0"
     if given is None and find_name("beta", parameters) is None:
         raise place.error('there is no parameter beta; name the one that R0 sets, as in transmission = "tau"')
     return resolve_name("beta" if given is None else given, parameters, str(place))

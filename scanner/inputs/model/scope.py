@@ -1,6 +1,7 @@
 """The names that a model file declares, and the formulas that use them."""
 
 import graphlib
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
@@ -44,10 +45,19 @@ class Scope:
         self.indices[plain(name)] = self.formulas.leaf(kind, value)
 
     def used_by(self, formula: Formula) -> list[str]:
+        for name, bracket, time in zip(formula.tokens, formula.tokens[1:], formula.tokens[2:], strict=False):
+            is_delayed = time == "t" and self.declared.get(plain(name), ("", ""))[1] == "compartment"
+            if bracket == "(" and (
+                name.lower() in ("delay", "lag") or (is_delayed and "t" not in self.declared)
+            ):
+                raise formula.place.error(
+                    f"{name}(...) reads as a delay, which is not supported; write a compartment by "
+                    "its name alone, and a delay as a chain of stages"
+                )
         for word in formula.tokens:
             if word in ("t", "time") and word not in self.declared:
                 raise formula.place.at(word).error(f"{word!r} is unknown, and rates cannot depend on time")
-        words = names_in(formula.tokens)
+        words = [word for word in names_in(formula.tokens) if plain(word) != "pi" or "pi" in self.declared]
         for word in words:
             if plain(word) not in self.declared:
                 raise formula.place.at(word).error(unknown_name(word, (n for n, _ in self.declared.values())))
@@ -57,7 +67,8 @@ class Scope:
         self.used_by(formula)
         with faults_at(formula.place):
             # A definition that is called like a function is not yet built, but is known all the same.
-            return parse(formula.tokens, dict.fromkeys(self.declared, -1) | self.indices, self.formulas)
+            names = {"pi": self.formulas.number(math.pi)} | dict.fromkeys(self.declared, -1) | self.indices
+            return parse(formula.tokens, names, self.formulas)
 
     def define(self, definitions: dict[str, Formula]) -> None:
         """Definitions may use each other in any order."""

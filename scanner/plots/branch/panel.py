@@ -25,7 +25,9 @@ LINEAR_RANGE = 1.5 * DECADE  # cycles that peak this far above all equilibria wo
 
 
 def level_axis(diagram: BifurcationDiagram, name: str, log: bool | None) -> LevelAxis:
-    endemic = np.array([at.u for point in diagram.mesh for at in point.equilibria[1:]] or [0.0])
+    endemic = np.array(
+        [at.u for point in diagram.mesh for at in point.equilibria if at.kind != "free"] or [0.0]
+    )
     cycles = [cycle for point in diagram.mesh for cycle in point.cycles]
     high = max([endemic.max(), *(cycle.high for cycle in cycles)])
     # Equilibria reach zero at a transcritical point, where the mesh crowds, so those do not set the range.

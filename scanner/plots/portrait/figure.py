@@ -25,7 +25,7 @@ from scanner.plots.portrait.window import window
 from scanner.plots.style.canvas import PAGE_WIDTH, AxesArray, GivenAxes, canvas, given_axes
 from scanner.plots.style.labels import equations, notable
 from scanner.plots.style.legends import legend_below, legend_beside
-from scanner.regimes import EXPLANATIONS, Regime
+from scanner.regimes import EXPLANATIONS
 
 
 def portrait(
@@ -64,8 +64,11 @@ def portrait(
         raise InputError(f"duration: this must be positive, got {duration:g}")
     settings = solver_settings(solver or {}, Place("solver")), basin_settings(basins, Place("basins"))
     (found,) = find_limit_sets(resolved, given, *settings)
-    if found.regime == Regime.invalid:
-        raise InputError(f"there is nothing to draw, because {EXPLANATIONS[found.reason]}")
+    if not found.equilibria:
+        cause = EXPLANATIONS.get(
+            found.reason, "the model has no equilibrium here; `simulate` gives its orbits"
+        )
+        raise InputError(f"there is nothing to draw, because {cause}")
     space = PhaseSpace(resolved, found)
     orbits = phase_portrait(space, [_start(space, start) for start in starts], duration)
     span, levels = window(orbits, log)
@@ -91,8 +94,8 @@ def portrait(
             axes[1].set_xlabel("")
             axes[1].tick_params(labelbottom=False)
             figure.align_ylabels(axes[1:])
-        shown = notable(given, resolved.defaults) | {"R0": found.r0}
-        figure.suptitle(f"{equations(shown, 6)}:  {found.regime.name}", fontsize="medium")
+        shown = notable(given, resolved.defaults) | ({} if np.isnan(found.r0) else {"R0": found.r0})
+        figure.suptitle(":  ".join(filter(None, (equations(shown, 6), found.regime.name))), fontsize="medium")
         legend_below(figure, handles)
     return axes
 

@@ -13,7 +13,7 @@ LINEAR_ENDEMIC = 2.3 * DECADE  # and so does an equilibrium this far below the t
 def window(portrait: PhasePortrait, log: bool | None) -> tuple[tuple[float, float], LevelAxis]:
     """The range of S, and the axis of the level."""
     space = portrait.space
-    free, *endemic = space.limit_sets.equilibria
+    free, endemic = space.limit_sets.free, [at for at in space.limit_sets.equilibria if at.kind != "free"]
     laps = [orbit for orbit, _ in portrait.cycles]
     orbits = [orbit for orbit, _ in portrait.trajectories] + laps + portrait.leaving
     S, u = np.vstack(
@@ -27,8 +27,10 @@ def window(portrait: PhasePortrait, log: bool | None) -> tuple[tuple[float, floa
         log = is_deep or high - lowest > LINEAR_ENDEMIC
     shows_free = portrait.equilibria[0] is free
     if log and shows_free:
-        # A stable disease-free state is attractor 0, and orbits to it fall without end.
-        lasting = [on for on, attractor in portrait.trajectories if not free.is_stable or attractor]
+        # Orbits that lose the infection fall without end.
+        kept = [index for index, at in enumerate(space.limit_sets.attractors) if at.kind != "free"]
+        is_free = space.limit_sets.row["stable_free"] or any(at.is_stable for at in filter(None, [free]))
+        lasting = [on for on, attractor in portrait.trajectories if not is_free or attractor in kept]
         low = min([lowest - 2 * DECADE, *(orbit.u.min() for orbit in lasting + laps)])
     levels = LevelAxis(space.model.level_name, bool(log), low, high, lowest, shows_free)
     return (max(S.min() - margin, 0), S.max() + margin), levels

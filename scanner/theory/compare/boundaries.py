@@ -9,17 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scanner.arrays import Columns, Floats, Integers
+from scanner.models.contract import Model
 from scanner.regimes import Regime
-from scanner.theory.curves.local import LocalBifurcations
+from scanner.theory.compare.pointwise import DECIDED
 from scanner.theory.curves.plane import Plane
 from scanner.theory.curves.polylines import TracedCurve, distances
-from scanner.theory.equilibria.contract import Theory
+from scanner.theory.curves.tracing import Tracer
 
 if TYPE_CHECKING:
     import xarray
 
 REACH = 1.0  # cells. A curve that passes between two grid points is within 0.5 of the middle between them.
-DECIDED = (Regime.extinction, Regime.bistable, Regime.endemic, Regime.periodic)
 
 # The curves across which each count can change. The first count that differs chooses among nearby curves.
 CAUSES = {
@@ -46,7 +46,7 @@ class Boundary:
     at: dict[str, float]
 
 
-def measure_boundaries(theory: Theory, plane: Plane, dataset: xarray.Dataset) -> tuple[Boundary, ...]:
+def measure_boundaries(model: Model, plane: Plane, dataset: xarray.Dataset) -> tuple[Boundary, ...]:
     layers = _layers_in(plane, dataset)
     first, second = _pairs(layers["regime"])
     if not first.size:
@@ -54,7 +54,7 @@ def measure_boundaries(theory: Theory, plane: Plane, dataset: xarray.Dataset) ->
     middle = (first + second).T / 2
     changed = [layers[name][tuple(first)] != layers[name][tuple(second)] for name in CAUSES]
     cause = np.select(changed, list(CAUSES), "")
-    gaps = _gaps(theory, plane, middle, cause)
+    gaps = _gaps(model, plane, middle, cause)
 
     kinds = np.array(list(gaps))
     table = np.array(list(gaps.values()))
@@ -99,25 +99,21 @@ def _pairs(regime: Integers) -> tuple[Integers, Integers]:
     ).T
 
 
-def _gaps(theory: Theory, plane: Plane, middle: Floats, cause: NDArray[np.str_]) -> dict[str, Floats]:
+def _gaps(model: Model, plane: Plane, middle: Floats, cause: NDArray[np.str_]) -> dict[str, Floats]:
     """The distance of each pair from each kind of curve. Curves of cycles are traced only if needed."""
     gaps = {kind: np.full(len(middle), np.inf) for kinds in CAUSES.values() for kind in kinds}
 
-    def measured(lines: list[TracedCurve]) -> list[TracedCurve]:
+    def measure(lines: list[TracedCurve]) -> None:
         for line in lines:
             cells = np.zeros(line.points.shape)
             for axis, scale in enumerate(plane.scales.values()):
                 cells[:, axis] = scale.cell(line.points[:, axis])
             gaps[line.kind] = np.minimum(gaps[line.kind], distances(middle, cells))
-        return lines
 
-    local = LocalBifurcations(theory, plane, with_criticality=False)
-    lines = measured(local.lines)
-    is_of_cycles = cause == "stable_cycles"
+    tracer, is_of_cycles = Tracer(model, plane, with_criticality=False), cause == "stable_cycles"
+    measure(tracer.local)
     if is_of_cycles.any():
-        from scanner.theory.curves.cycles import cycle_folds, homoclinics
-
-        lines = lines + measured(homoclinics(theory, plane, lines, local.marks))
+        measure(tracer.homoclinics)
         if (gaps["homoclinic"][is_of_cycles] > REACH).any():
-            measured(cycle_folds(theory, plane, lines, local.marks))
+            measure(tracer.cycle_folds)
     return gaps

@@ -8,11 +8,12 @@ import numpy as np
 from scanner.arrays import Columns, Floats, Integers, Mask
 from scanner.regimes import Regime
 from scanner.theory.columns import Parameters, rows
-from scanner.theory.equilibria.contract import Equilibria, Theory
+from scanner.theory.equilibria.contract import Equilibria, EquilibriumTheory
 
 R0_ROUNDING = 2e-13  # this near to 1, the vector field cannot tell on which side R0 lies
 CYCLE_ERROR = 1e-3  # of a cycle's stored extremes, in the logarithm of the level
 DERIVED_ERROR = 1e-8
+DECIDED = (Regime.extinction, Regime.bistable, Regime.endemic, Regime.periodic)
 
 
 class Agreement(IntEnum):
@@ -56,13 +57,15 @@ class Judgement(NamedTuple):
     derived: Floats
 
 
-def judge(theory: Theory, values: Parameters, layers: Columns) -> Judgement:
+def judge(theory: EquilibriumTheory, values: Parameters, layers: Columns) -> Judgement:
     """`layers` has the map's layers, and as "derived" whichever of R0 and the transmission rate is one."""
     equilibria = theory.equilibria(values)
     found = _judge_exactly(theory, values, equilibria, layers)
     (doubtful,) = np.nonzero((found.fault > Fault.domain) & (found.fault < Fault.derived))
     if len(doubtful):
-        given = rows(values, doubtful) | {"R0": equilibria.r0[doubtful]}
+        given = rows(values, doubtful)
+        if theory.is_exhaustive and theory.model.derives_r0:
+            given["R0"] = equilibria.r0[doubtful]
         excused = doubtful[_agrees_nearby(theory, given, rows(layers, doubtful))]
         found.verdict[excused], found.fault[excused], found.is_near[excused] = (
             Agreement.open,
@@ -73,16 +76,16 @@ def judge(theory: Theory, values: Parameters, layers: Columns) -> Judgement:
     return found
 
 
-def _agrees_nearby(theory: Theory, values: Parameters, layers: Columns) -> Mask:
+def _agrees_nearby(theory: EquilibriumTheory, values: Parameters, layers: Columns) -> Mask:
     """Whether the map is right once a parameter moves by less than the scan can resolve.
 
     R0 = 1 exactly stays where it is: there the bifurcation's direction decides, and the map must know it.
     """
-    r0 = values["R0"]
     shifts = {name: theory.accuracy * column for name, column in values.items()}
-    shifts["R0"] = theory.accuracy * np.abs(r0 - 1) + R0_ROUNDING * (r0 != 1)
-    shifts.pop(theory.model.transmission, None)
-    left = np.arange(len(r0))
+    if "R0" in values and theory.model.derives_r0:
+        shifts["R0"] = theory.accuracy * np.abs(values["R0"] - 1) + R0_ROUNDING * (values["R0"] != 1)
+        shifts.pop(theory.model.transmission, None)
+    left = every = np.arange(len(layers["regime"]))
     for name, shift in shifts.items():
         for sign in (-1, 1):
             if len(left):
@@ -90,43 +93,48 @@ def _agrees_nearby(theory: Theory, values: Parameters, layers: Columns) -> Mask:
                 equilibria = theory.equilibria(moved, is_thorough=True)
                 fault = _judge_exactly(theory, moved, equilibria, rows(layers, left)).fault
                 left = left[(fault != Fault.none) & (fault != Fault.derived)]
-    return ~np.isin(np.arange(len(r0)), left)
+    return ~np.isin(every, left)
 
 
-def _judge_exactly(theory: Theory, values: Parameters, equilibria: Equilibria, layers: Columns) -> Judgement:
+def _judge_exactly(
+    theory: EquilibriumTheory, values: Parameters, equilibria: Equilibria, layers: Columns
+) -> Judgement:
     regime, cycles = layers["regime"], layers["stable_cycles"]
     free, endemic = equilibria.free_is_stable.astype(int), equilibria.is_stable.sum(axis=1)
+    is_free_elsewhere = equilibria.may_be_free & (layers["stable_free"] > free)
     level, slack = np.full((2, len(regime)), np.nan)
     for is_stable, at, error in zip(
         equilibria.is_stable.T, equilibria.level.T, equilibria.slack.T, strict=True
     ):
         level, slack = np.where(is_stable, at, level), np.where(is_stable, error, slack)
     has_no_cycle = theory.excludes_cycles(values, equilibria)
-    derived = equilibria.transmission if "R0" in values else equilibria.r0
+    derived = equilibria.transmission if "R0" in values and theory.model.derives_r0 else equilibria.r0
 
     is_decided = ~np.isin(regime, (Regime.pending, Regime.undecided, Regime.invalid))
     is_level_right = np.abs(layers["level"] - level) <= slack * level
     failures = {
         Fault.domain: (regime != Regime.pending) & ((regime == Regime.invalid) == equilibria.is_valid),
-        Fault.none: ~is_decided,
-        Fault.stable_free: layers["stable_free"] != free,
+        Fault.none: ~is_decided | equilibria.is_marginal,
+        Fault.stable_free: layers["stable_free"] != free + is_free_elsewhere,
         Fault.stable_endemic: layers["stable_endemic"] != endemic,
         Fault.level: np.where(endemic > 0, ~is_level_right, ~np.isnan(layers["level"])),
-        Fault.stable_cycles: np.where(cycles > 0, has_no_cycle, free + endemic == 0),
-        Fault.regime: regime != _regime(free, endemic, cycles),
+        Fault.stable_cycles: np.where(cycles > 0, has_no_cycle, free + is_free_elsewhere + endemic == 0),
+        Fault.regime: regime != _regime(free + is_free_elsewhere, endemic, cycles),
         Fault.cycle: ~_is_cycle_possible(theory, equilibria, layers),
         Fault.derived: np.abs(layers["derived"] - derived) > DERIVED_ERROR * np.abs(derived),
     }
     fault = np.select(list(failures.values()), list(failures), Fault.none)
 
     fewest, most = _regime(free, endemic, free + endemic == 0), _regime(free, endemic, 2 * ~has_no_cycle)
-    allowed = np.where(equilibria.is_valid, (1 << fewest) | (1 << most), 1 << Regime.invalid)
+    allowed = (1 << fewest) | (1 << most) | (equilibria.may_be_free & (endemic == 0)) << Regime.extinction
+    allowed = np.where(equilibria.is_marginal, sum(1 << code for code in DECIDED), allowed)
+    allowed = np.where(equilibria.is_valid, allowed, 1 << Regime.invalid)
     cases = {
         Agreement.contradicted: fault != Fault.none,
         Agreement.pending: regime == Regime.pending,
         Agreement.undecided: regime == Regime.undecided,
         Agreement.invalid: regime == Regime.invalid,
-        Agreement.confirmed: fewest == most,
+        Agreement.confirmed: allowed == 1 << fewest,
     }
     verdict = np.select(list(cases.values()), list(cases), Agreement.open)
     return Judgement(verdict, fault, allowed, np.zeros(len(regime), bool), free, endemic, level, derived)
@@ -138,7 +146,7 @@ def _regime(free: Integers, endemic: Integers, cycles: Integers | Mask) -> Integ
     return np.select(cases, [Regime.bistable, Regime.extinction, Regime.endemic], Regime.periodic)
 
 
-def _is_cycle_possible(theory: Theory, equilibria: Equilibria, layers: Columns) -> Mask:
+def _is_cycle_possible(theory: EquilibriumTheory, equilibria: Equilibria, layers: Columns) -> Mask:
     """A cycle has its measures, and in the built-in models it swings across the level of a focus or node."""
     period, peak, trough = layers["period"], np.log(layers["peak"]), layers["log10_trough"] * np.log(10)
     is_whole = (period > 0) & (trough <= peak + CYCLE_ERROR)

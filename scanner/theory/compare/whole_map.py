@@ -22,7 +22,7 @@ from scanner.theory.compare.boundaries import Boundary, measure_boundaries
 from scanner.theory.compare.contradictions import Contradiction, allowed_names, contradiction_at, regime_name
 from scanner.theory.compare.pointwise import Agreement, Judgement, judge
 from scanner.theory.curves.plane import Plane
-from scanner.theory.equilibria.contract import Theory
+from scanner.theory.equilibria.contract import EquilibriumTheory
 
 if TYPE_CHECKING:
     import xarray
@@ -75,7 +75,7 @@ class Comparison:
 
 
 def compare_map(
-    theory: Theory, experiment: Experiment, dataset: xarray.Dataset, plane: Plane | None, path: str
+    theory: EquilibriumTheory, experiment: Experiment, dataset: xarray.Dataset, plane: Plane | None, path: str
 ) -> Comparison:
     if not experiment.shape:  # a selection of one point
         columns = {name: np.array([value]) for name, value in experiment.fixed.items()}
@@ -110,12 +110,12 @@ def compare_map(
         },
         contradictions=tuple(wrong for _, wrong in listed),
         slice=plane.slice._asdict() if plane else None,
-        boundaries=measure_boundaries(theory, plane, dataset) if plane else (),
+        boundaries=measure_boundaries(theory.model, plane, dataset) if plane else (),
     )
 
 
 def _judged(
-    theory: Theory, experiment: Experiment, dataset: xarray.Dataset
+    theory: EquilibriumTheory, experiment: Experiment, dataset: xarray.Dataset
 ) -> Iterator[tuple[Integers, Columns, Judgement]]:
     def work(index: Integers, layers: Columns) -> tuple[Integers, Columns, Judgement]:
         with np.errstate(all="ignore"):

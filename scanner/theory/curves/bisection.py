@@ -38,14 +38,7 @@ class CurveBisection:
     def linked(self, guides: list[Floats]) -> list[Floats]:
         """The curves through all that a dense search finds: few calls of `outcome`, but wide ones."""
         zeros, ones = self._seeds(guides, MANY_LINES)
-        left, lines = (zeros + ones) / 2, []
-        while len(left):
-            line, left = [left[0]], left[1:]
-            for _ in range(2):
-                line, left = _extended(line[::-1], left)
-            if len(line) > 2:
-                lines.append(np.clip(smoothed(np.array(line)), 0, 1))
-        return lines
+        return chains((zeros + ones) / 2)
 
     def followed(self, guides: list[Floats]) -> list[Floats]:
         """The curves that a sparse search finds, followed to their ends: many calls, but narrow ones."""
@@ -148,6 +141,18 @@ class CurveBisection:
         best = rises[np.abs(known[rises] + 1 - len(probe) / 2).argmin()]
         zeros, ones = self._narrowed(probe[known[best]][None], probe[known[best + 1]][None], width)
         return (zeros[0] + ones[0]) / 2 if len(zeros) else None
+
+
+def chains(points: Floats) -> list[Floats]:
+    """Smooth lines through points that lie along some curves, in no order."""
+    lines = []
+    while len(points):
+        line, points = [points[0]], points[1:]
+        for _ in range(2):
+            line, points = _extended(line[::-1], points)
+        if len(line) > 2:
+            lines.append(np.clip(smoothed(np.array(line)), 0, 1))
+    return lines
 
 
 def _extended(line: list[Floats], points: Floats) -> tuple[list[Floats], Floats]:

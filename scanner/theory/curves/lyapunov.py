@@ -9,8 +9,8 @@ from jaxtyping import PyTree
 from numpy.typing import NDArray
 
 from scanner.arrays import Floats
-from scanner.numerics.types import Matrix
-from scanner.theory.batching import Row, Velocity, map_rows
+from scanner.numerics.types import Matrix, Row
+from scanner.theory.batching import Velocity, map_rows
 from scanner.theory.equilibria.contract import FieldAtEquilibria
 
 Complexes = NDArray[np.complexfloating]

@@ -10,10 +10,10 @@ import numpy as np
 
 from scanner.arrays import Floats
 from scanner.files import inert
-from scanner.theory.curves.local import LocalBifurcations
+from scanner.models.contract import Model
 from scanner.theory.curves.plane import Plane
 from scanner.theory.curves.polylines import TracedCurve, TracedPoint
-from scanner.theory.equilibria.contract import Theory
+from scanner.theory.curves.tracing import Tracer
 
 FOUND_BY_INTEGRATION = ("homoclinic", "cycle-fold")
 
@@ -78,23 +78,18 @@ class Curves:
         return text.getvalue()
 
 
-def trace(theory: Theory, plane: Plane, numerical: bool) -> Curves:
-    local = LocalBifurcations(theory, plane)
-    lines = local.lines
-    if numerical:
-        from scanner.theory.curves.cycles import cycle_folds, homoclinics
-
-        lines = lines + homoclinics(theory, plane, lines, local.marks)
-        lines = lines + cycle_folds(theory, plane, lines, local.marks)
-    curves = tuple(_curve(theory, plane, line) for line in lines)
-    points = tuple(_point(plane, mark) for mark in local.marks)
+def trace(model: Model, plane: Plane, numerical: bool) -> Curves:
+    tracer = Tracer(model, plane)
+    lines = tracer.local + (tracer.homoclinics + tracer.cycle_folds if numerical else [])
+    curves = tuple(_curve(model, plane, line) for line in lines)
+    points = tuple(_point(plane, mark) for mark in tracer.marks)
     return Curves(*plane.slice, curves, points)
 
 
-def _curve(theory: Theory, plane: Plane, line: TracedCurve) -> Curve:
+def _curve(model: Model, plane: Plane, line: TracedCurve) -> Curve:
     x, y = plane.coordinates(line.points if plane.slice.y else line.points[len(line.points) // 2][None])
     moves = np.append(True, (np.diff(x) != 0) | (np.diff(y) != 0))
-    is_numerical = line.kind in FOUND_BY_INTEGRATION or not theory.is_closed_form
+    is_numerical = line.kind in FOUND_BY_INTEGRATION or model.kind != "built-in"
     return Curve(line.kind, x[moves], y[moves], line.criticality, is_numerical)
 
 

@@ -13,8 +13,8 @@ import numpy as np
 from jaxtyping import PyTree
 
 from scanner.arrays import Floats, Integers
-from scanner.numerics.types import Count, Flag, Scalar
-from scanner.theory.batching import Row, Velocity, map_rows
+from scanner.numerics.types import Count, Flag, Row, Scalar
+from scanner.theory.batching import Velocity, map_rows
 from scanner.theory.columns import Parameters, rows
 from scanner.theory.curves.lyapunov import jacobians
 from scanner.theory.equilibria.contract import Equilibria, Theory

@@ -15,7 +15,7 @@ from scanner.theory.equilibria.general_form import GeneralForm, with_transmissio
 from scanner.theory.equilibria.roots import LOWEST
 
 if TYPE_CHECKING:
-    from scanner.theory.batching import Row
+    from scanner.numerics.types import Row
 
 ROUNDING = 1e-13  # of the removal rate: the error of a G that is computed from the vector field
 LEAST_LEVEL = 1e-14  # of the ceiling: where a curve that runs to a level of zero is ended
@@ -24,7 +24,7 @@ LEAST_LEVEL = 1e-14  # of the ceiling: where a curve that runs to a level of zer
 class ClosedFormTheory:
     """The `Theory` of a built-in model."""
 
-    is_closed_form = True
+    is_closed_form = is_exhaustive = True
 
     def __init__(self, model: Model) -> None:
         self.model, self.closed_form = model, CLOSED_FORMS[model.name]

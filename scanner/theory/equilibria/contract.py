@@ -42,6 +42,8 @@ class Equilibria(NamedTuple):
     Attributes:
         is_valid: Whether the point lies in the model's domain.
         slack: The relative error of each level that rounding and the scan's stated accuracy can cause.
+        is_marginal: An eigenvalue is too near to zero for anything to be said.
+        may_be_free: The infection may also die out on hosts that come to no rest.
     """
 
     is_valid: Mask
@@ -52,6 +54,8 @@ class Equilibria(NamedTuple):
     is_saddle: Mask
     is_stable: Mask
     slack: Floats
+    is_marginal: Mask | bool = False
+    may_be_free: bool = False
 
     @property
     def found(self) -> Integers:
@@ -80,16 +84,26 @@ class FieldAtEquilibria(NamedTuple):
     scale: Floats
 
 
-class Theory(Protocol):
+class EquilibriumTheory(Protocol):
     """
     Attributes:
-        is_closed_form: If so, `invasion`, `initial_slope`, `switches` and `linearise` take complex numbers.
+        is_exhaustive: Whether every equilibrium is found, and not only searched for.
         accuracy: The relative change of a parameter that the scan is not expected to resolve.
     """
 
     model: Model
     is_closed_form: bool
+    is_exhaustive: bool
     accuracy: float
+
+    def equilibria(self, values: Parameters, is_thorough: bool = False) -> Equilibria: ...
+
+    def excludes_cycles(self, values: Parameters, equilibria: Equilibria) -> Mask:
+        """Where a theorem rules out every cycle."""
+
+
+class Theory(EquilibriumTheory, Protocol):
+    """In closed form, `invasion`, `initial_slope`, `switches` and `linearise` take complex numbers."""
 
     def invasion(self, values: Parameters) -> Floats:
         """G at a vanishing level."""
@@ -107,10 +121,5 @@ class Theory(Protocol):
         """Whether the point is in the domain, and the level one at which `linearise` holds."""
 
     def linearise(self, values: Parameters, level: Floats) -> Linearisation: ...
-
-    def equilibria(self, values: Parameters, is_thorough: bool = False) -> Equilibria: ...
-
-    def excludes_cycles(self, values: Parameters, equilibria: Equilibria) -> Mask:
-        """Where a theorem rules out every cycle."""
 
     def field_at(self, values: Parameters, level: Floats) -> FieldAtEquilibria: ...

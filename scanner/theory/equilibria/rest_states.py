@@ -12,8 +12,7 @@ from scanner.engine.field import State, VectorField
 from scanner.engine.kinks import switches
 from scanner.models.contract import Values
 from scanner.models.system import System
-from scanner.numerics.types import Flag, Matrix, Scalar, Vector
-from scanner.theory.batching import Row
+from scanner.numerics.types import Flag, Matrix, Row, Scalar, Vector
 
 RUNG = 2.0  # the ratio of levels by which a rest state is carried up from the disease-free state
 

@@ -67,7 +67,7 @@ class RestState(NamedTuple):
 class SampledTheory:
     """The `Theory` of a model file or a Python model."""
 
-    is_closed_form = False
+    is_closed_form, is_exhaustive = False, True
     accuracy = 1e-8
 
     def __init__(self, model: Model) -> None:

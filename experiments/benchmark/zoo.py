@@ -1,0 +1,63 @@
+"""One model of the zoo: its first scan, its rate, and that of a loop in SciPy."""
+
+import json
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+import scanner
+from experiments.benchmark.processes import SCRATCH, cost_of_scan
+from experiments.brute_force.judge import follow, random_starts
+from scanner.backends.classifier import Classifier
+from scanner.inputs.experiment.reader import resolve_model
+from scanner.models.contract import Model, Values
+
+POINTS, LOOPED, STARTS, SCATTER = 4096, 3, 8, 0.02
+
+
+class Speeds(NamedTuple):
+    first_scan: float  # seconds
+    rate: float
+    loop_rate: float
+    undecided: float
+
+
+def time_model(path: Path, cores: int) -> Speeds:
+    """The points are scattered about the rows of the model's table."""
+    table = np.genfromtxt(path.with_suffix(".csv"), delimiter=",", names=True, deletechars="")
+    every = list(table.dtype.names or ())
+    names, random = every[: every.index("regime")], np.random.default_rng(0)
+    rows = np.column_stack([table[name] for name in names])
+    np.savetxt(SCRATCH / "rows.csv", rows, delimiter=",", header=",".join(names), comments="")
+    first_scan = cost_of_scan(f'model = {json.dumps(str(path))}\npoints = "rows.csv"', is_cold=True).seconds
+
+    sample = random.choice(rows, POINTS) * random.uniform(1 - SCATTER, 1 + SCATTER, (POINTS, len(names)))
+    model, points, seconds = resolve_model(path), dict(zip(names, sample.T, strict=True)), []
+    for _ in range(2):
+        began = time.perf_counter()
+        found = scanner.scan(model, points=points, device="cpu")
+        seconds.append(time.perf_counter() - began)
+    looped = sum(_loop_seconds(model, dict(zip(names, row, strict=True))) for row in sample[:LOOPED])
+    undecided = float((found.regime == scanner.Regime.undecided).mean())
+    return Speeds(first_scan, POINTS / min(seconds), cores * LOOPED / looped, undecided)
+
+
+def _loop_seconds(model: Model, given: dict[str, float]) -> float:
+    """The starts are integrated together, and only until they have settled."""
+    classifier = Classifier(model)
+    row = classifier.examine(given)
+    values = model.defaults | given | {model.transmission: float(row[model.transmission][0])}
+    values = {name: float(values[name]) for name in model.parameters}
+    starts = random_starts(model, float(row["population"][0]), STARTS)
+    for total in classifier.system.structure.totals if classifier.system.structure else ():
+        weights = np.array([total.weights.get(name, 0) for name in model.compartments])
+        starts[:, weights > 0] *= float(total.size(Values(values))) / (starts @ weights)[:, None]
+    if classifier.system.orthant:
+        is_share = np.isin(model.compartments, classifier.system.orthant.structure.shares)
+        starts[:, is_share] = starts[:, is_share].clip(max=0.99)
+    rate = np.median(np.abs(np.array(model.field(list(starts.T), Values(values))) / starts.T))
+    began = time.perf_counter()
+    follow(model, values, starts, 100 / rate, rounds=8)
+    return time.perf_counter() - began

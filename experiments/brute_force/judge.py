@@ -1,0 +1,98 @@
+"""The attractors of any model by integration from many starts. It shares only the field with the scan."""
+
+from collections.abc import Mapping
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy.integrate import odeint
+from scipy.signal import find_peaks
+from scipy.special import logsumexp
+
+from scanner.arrays import Floats
+from scanner.models.contract import Model, Values
+
+SAMPLES = 4000
+FLOOR = -250.0  # of a logarithm, as the field sees it. Cycles with deeper troughs get a wrong period.
+UNSEEN = 1e-9  # of the population
+
+
+class Attractor(NamedTuple):
+    """`highest` has the greatest amount of each compartment on it, and `level` is a cycle's peak."""
+
+    kind: Literal["free", "endemic", "cycle"]
+    level: float
+    period: float
+    highest: Floats
+
+    def resembles(self, other: "Attractor") -> bool:
+        closeness = 3e-2 if self.kind == "cycle" else 1e-3
+        is_near = np.allclose(self.highest, other.highest, rtol=closeness, atol=1e-6 * self.highest.max())
+        return self.kind == other.kind and (self.kind == "free" or is_near)
+
+
+def random_starts(model: Model, population: float, count: int, seed: int = 0) -> Floats:
+    """Rows that add up to the population. In every other one, some of the infected are all but absent."""
+    random = np.random.default_rng(seed)
+    shares = random.dirichlet(np.full(len(model.compartments), 0.6), count) + 1e-6
+    depth = random.uniform(0, 8, (count, 1)) * random.choice([0.2, 1, 1], shares.shape)
+    shares[::2] *= np.where(np.isin(model.compartments, model.infected), 10.0 ** -depth[::2], 1)
+    return np.asarray(population * shares / shares.sum(axis=1, keepdims=True))
+
+
+def follow(
+    model: Model, values: Mapping[str, float], starts: Floats, horizon: float, rounds: int = 5
+) -> list[Attractor | None]:
+    """Where each start ends. The horizon doubles in each round, and None is an orbit that has not settled."""
+    p, size, infected = Values(values), len(model.compartments), np.isin(model.compartments, model.infected)
+
+    def velocity(flat: Floats, _: float) -> Floats:
+        y = np.exp(np.clip(flat.reshape(-1, size).T, FLOOR, 300))
+        return np.asarray((np.array(model.field(list(y), p)) / y).T.ravel())
+
+    ends: list[Attractor | None] = [None] * len(starts)
+    left, z, population = np.arange(len(starts)), np.log(starts), float(np.median(starts.sum(axis=1)))
+    for _ in range(rounds):
+        times = np.r_[0, np.linspace(horizon / 2, horizon, SAMPLES)]
+        with np.errstate(all="ignore"):
+            flat = odeint(
+                velocity, z.ravel(), times, ml=size - 1, mu=size - 1, rtol=1e-9, atol=1e-8, mxstep=10**6
+            )
+        orbits = flat[1:].reshape(SAMPLES, -1, size).swapaxes(0, 1)
+        for index, orbit in zip(left, orbits, strict=True):
+            ends[index] = _attractor(times[1:], orbit, infected, population)
+        is_left = np.array([ends[index] is None for index in left])
+        left, z, horizon = left[is_left], np.maximum(orbits[is_left, -1], FLOOR), 2 * horizon
+        if not len(left):
+            break
+    return ends
+
+
+def _attractor(times: Floats, z: Floats, infected: np.ndarray, population: float) -> Attractor | None:
+    (early, late), u = np.split(z, 2), logsumexp(z[:, infected], axis=1)
+    is_seen = z.max(axis=0) > np.log(UNSEEN * population)
+    rise = late.max(axis=0) - early.max(axis=0)
+    if not np.isfinite(z).all() or (~is_seen & (rise > 1e-3) & (late.max(axis=0) > FLOOR + 50)).any():
+        return None
+    if (~is_seen & infected & (rise > 1)).any():
+        return None
+    highest = np.exp(late.max(axis=0))
+    if not is_seen[infected].any() and u[-1] < max(u[0] - 1e-3, FLOOR + 50):
+        return Attractor("free", 0.0, np.nan, highest)
+    swing = np.ptp(z[:, is_seen], axis=0)
+    if swing.max(initial=0) < 1e-5:
+        return Attractor("endemic", float(np.exp(u[-1])), np.nan, highest)
+    peaks = find_peaks(u, height=u.max() - 1e-3 * min(np.ptp(u), 10))[0]
+    if len(peaks) < 4 or (np.abs(rise[is_seen]) > 1e-3 * swing + 1e-7).any():
+        return None
+    laps = np.diff(times[peaks])
+    if np.ptp(laps) > 0.02 * laps.mean() + 2 * (times[1] - times[0]):
+        return None
+    return Attractor("cycle", float(np.exp(u.max())), float(laps.mean()), highest)
+
+
+def distinct(ends: list[Attractor]) -> list[Attractor]:
+    found: list[Attractor] = []
+    for end in ends:
+        if not any(end.resembles(known) for known in found):
+            found.append(end)
+    return found

@@ -1,0 +1,95 @@
+"""One random model at a few points: the scan's verdicts, held against brute force."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+import scanner
+from experiments.brute_force.generator import random_model
+from experiments.brute_force.judge import Attractor, distinct, follow, random_starts
+from scanner.inputs.model.reader import parse_model
+from scanner.models.contract import Model
+from scanner.regimes import Reason
+
+CANDIDATES, STARTS, HORIZON = 48, 24, 600.0
+COUNTS = ("stable_free", "stable_endemic", "stable_cycles")
+KINDS = ("free", "endemic", "cycle")
+
+
+class Outcome(NamedTuple):
+    """`result` is "right", "wrong", "undecided", or "unjudged" where brute force has not settled."""
+
+    result: str
+    values: dict[str, float]
+    remark: str
+
+
+def try_model(seed: int, points: int = 3) -> Iterator[Outcome]:
+    """Of many points, the rarest sets of attractors are judged, since faults gather there."""
+    text, population = random_model(seed)
+    model, random = parse_model(text, f"random{seed}.toml"), np.random.default_rng(seed)
+    varied = [name for name in model.parameters if name != "N"]
+    table = {name: model.defaults[name] * np.exp(random.uniform(-0.9, 0.9, CANDIDATES)) for name in varied}
+    found = scanner.scan(model, points=table, device="cpu", workers=1)
+    sets = np.transpose([found[name].values for name in COUNTS])
+    _, first, group, counts = np.unique(
+        sets, axis=0, return_index=True, return_inverse=True, return_counts=True
+    )
+    chosen = dict.fromkeys(
+        [*np.flatnonzero(found.reason.values), *first[np.argsort(counts)], *np.argsort(counts[group])]
+    )
+    for index in list(chosen)[: points + np.count_nonzero(found.reason.values)]:
+        values = model.defaults | {name: float(column[index]) for name, column in table.items()}
+        layers = {name: float(found[name][index]) for name in (*COUNTS, "level", "period", "peak", "reason")}
+        if reason := int(layers["reason"]):
+            yield Outcome("undecided", values, Reason(reason).name)
+        else:
+            yield _outcome(model, values, population, layers)
+
+
+def _outcome(
+    model: Model, values: dict[str, float], population: float, layers: Mapping[str, float]
+) -> Outcome:
+    ends = follow(model, values, random_starts(model, population, STARTS), HORIZON)
+    if _differs(ends, layers):  # the scan may know of a small basin, and SciPy can confirm that
+        ends += follow(model, values, _beside_claims(model, values, population), HORIZON)
+    settled = distinct([end for end in ends if end])
+    remark = f"the scan has {layers}; brute force has {[end[:3] for end in settled]}"
+    is_missed = any(
+        sum(end.kind == kind for end in settled) > layers[name]
+        for kind, name in zip(KINDS, COUNTS, strict=True)
+    )
+    if not _differs(ends, layers):
+        return Outcome("right", values, remark)
+    return Outcome("unjudged" if None in ends and not is_missed else "wrong", values, remark)
+
+
+def _differs(ends: list[Attractor | None], layers: Mapping[str, float]) -> bool:
+    settled = distinct([end for end in ends if end])
+    free, endemic, cycles = ([end for end in settled if end.kind == kind] for kind in KINDS)
+    if [len(free), len(endemic), len(cycles)] != [layers[name] for name in COUNTS]:
+        return True
+    errors = [abs(max(end.level for end in endemic) / layers["level"] - 1) / 1e-4] if endemic else []
+    if cycles:
+        highest = max(cycles, key=lambda end: end.level)
+        errors += [
+            abs(highest.period / layers["period"] - 1) / 1e-2,
+            abs(highest.level / layers["peak"] - 1) / 2e-2,
+        ]
+    return max(errors, default=0) > 1
+
+
+def _beside_claims(model: Model, values: dict[str, float], population: float) -> np.ndarray:
+    found = scanner.point(model, values)
+    states = [at.state for at in found.equilibria if at.stable] + [on.state for on in found.cycles]
+    rows = np.array(
+        [[max(state.get(name, 0), 1e-13 * population) for name in model.compartments] for state in states]
+    )
+    # The total is kept, for it may be conserved.
+    moved = rows * np.random.default_rng(0).uniform(0.999, 1.001, rows.shape)
+    return (
+        np.asarray(moved * (rows.sum(axis=1) / moved.sum(axis=1))[:, None])
+        if states
+        else np.full((1, len(model.compartments)), population / len(model.compartments))
+    )

@@ -1,0 +1,1 @@
+"""The three stages for a model of any structure, with every compartment in logarithms."""

@@ -1,0 +1,55 @@
+"""The [outputs] table: formulas of compartments and parameters, each of which becomes a layer."""
+
+from collections.abc import Collection
+
+from scanner.inputs.model.parser import NAME
+from scanner.inputs.model.scope import Scope, entries, read_formula
+from scanner.inputs.names import plain
+from scanner.inputs.numbers import shown
+from scanner.inputs.place import Place
+from scanner.models.contract import Model
+from scanner.models.outputs import Outputs
+
+MOST_OUTPUTS = 32
+
+
+def read_outputs(given: object, model: Model, taken: Collection[str], place: Place) -> Outputs | None:
+    """`taken` are the names that the map already uses."""
+    if not (stated := entries(given, place)):
+        return None
+    if len(stated) > MOST_OUTPUTS:
+        raise place.error(f"at most {MOST_OUTPUTS} are allowed, got {len(stated)}")
+    scope, names = Scope(), (model.level_name,) if model.classes else model.compartments
+    for name in model.parameters:
+        scope.add_leaf(name, "parameter", name, place)
+    for index, name in enumerate(names):
+        scope.add_leaf(name, "compartment", index, place)
+    scope.define({name: read_formula(text, place) for name, text in model.definitions.items()})
+    formulas, results, used = {}, [], {*map(plain, (*taken, *model.parameters, "R0"))}
+    for name, value, at in stated:
+        if not NAME.fullmatch(name) or len(name) > 100:
+            raise at.error(
+                f"{shown(name)} is not a name: use up to 100 letters, digits and _, a letter first"
+            )
+        if plain(name) in used:
+            raise at.error(f"the map already uses the name {name}; choose another")
+        used.add(plain(name))
+        formula = read_formula(value, at)
+        formulas[name] = formula.text
+        results.append(scope.add(formula))
+    reached = set(scope.formulas.reached_from(results))
+    passive = _passive(model, [name for name in names if scope.indices[plain(name)] in reached], place)
+    return Outputs(tuple(formulas.items()), names, passive, scope.formulas.as_field(results))
+
+
+def _passive(model: Model, needed: list[str], place: Place) -> tuple[str, ...]:
+    if model.classes:
+        return ()
+    from scanner.models.structure import passive_compartments  # the first need of JAX
+
+    passive, counters = passive_compartments(model, needed)
+    if counters:
+        raise place.error(
+            f"{counters[0]} only adds up, and has no long-run mean; use its rate of filling, as in nu*I"
+        )
+    return passive

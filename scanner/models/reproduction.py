@@ -1,0 +1,67 @@
+"""R0: the spectral radius of the next-generation matrix (van den Driessche and Watmough 2002)."""
+
+from collections.abc import Mapping, Sequence
+
+import jax
+import jax.numpy as jnp
+
+from scanner.models.contract import Field, Model, Values
+from scanner.models.structure import Structure
+from scanner.models.system import level_floor
+from scanner.numerics.matrices import inverse, log_spectral_radius, product
+from scanner.numerics.types import Matrix, Scalar
+
+FLOOR = level_floor("float64")
+
+
+def evaluate(model: Model, field: Field, state: Mapping[str, Scalar], p: Values) -> dict[str, Scalar]:
+    """Compartments that `state` leaves out are empty."""
+    zero = jnp.zeros_like(state[model.infected[0]])
+    rates = field(tuple(state.get(name, zero) for name in model.compartments), p)
+    return {name: jnp.asarray(rate, zero.dtype) for name, rate in zip(model.compartments, rates, strict=True)}
+
+
+def reproduction_number(model: Model, structure: Structure, free: Mapping[str, Scalar], p: Values) -> Scalar:
+    """NaN where the infection persists without new infections. An incidence I^p gives 0 or infinity."""
+    if not model.derives_r0:
+        return jnp.asarray(p["R0"])
+    # The limit of few infected comes before that of few beds, so R0 keeps its formula at b = 0.
+    tiny = {name: 0 if name in structure.importing else FLOOR**0.5 for name in model.parameters}
+    p = Values({name: jnp.where(p[name] == 0, least, p[name]) for name, least in tiny.items()})
+    carriers = structure.carriers
+    free = {**free, **dict.fromkeys(carriers, jnp.zeros(()))}
+    infections, transitions = _responses(model, carriers, free, p, FLOOR)
+    if len(carriers) == 1:
+        r0, is_sound = infections[0, 0] / transitions[0, 0], transitions[0, 0] >= 0
+    else:
+        times = inverse(transitions)[0]
+        r0 = jnp.exp(log_spectral_radius(product(infections, times), squarings=56))
+        is_sound = ~(times.sum(axis=0) <= 0).any()
+    deep, shallow = infections.sum(), _responses(model, carriers, free, p, 1e10 * FLOOR)[0].sum()
+    limit = jnp.where(deep > shallow, jnp.inf, 0)
+    is_power = jnp.abs(deep - shallow) > 1e-9 * (jnp.abs(deep) + 1e-4 * jnp.abs(transitions).max())
+    return jnp.where(is_sound, jnp.where(is_power | (r0 < 1e-20), jnp.where(is_power, limit, 0), r0), jnp.nan)
+
+
+def _responses(
+    model: Model, carriers: Sequence[str], free: Mapping[str, Scalar], p: Values, seed: float
+) -> tuple[Matrix, Matrix]:
+    """F and V."""
+    without = Values(vars(p) | {model.transmission: 0 * p[model.transmission]})
+    new_infections = model.infections_among(carriers).field
+
+    def column(source: str) -> tuple[Scalar, Scalar]:
+        seeded = {**free, source: jnp.asarray(seed)}
+
+        def response(field: Field, values: Values) -> Scalar:
+            rate = evaluate(model, field, seeded, values)
+            return jnp.stack([rate[name] for name in carriers]) / seed
+
+        whole = response(model.field, p)
+        if new_infections:
+            infections = response(new_infections, p)
+            return infections, infections - whole
+        transitions = response(model.field, without)
+        return whole - transitions, -transitions
+
+    return jax.tree.map(lambda *columns: jnp.stack(columns, axis=1), *map(column, carriers))

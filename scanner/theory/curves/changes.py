@@ -1,0 +1,100 @@
+"""The curves on which a stable equilibrium is gained or lost, for a model of any shape, by bisection."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from scanner.arrays import Floats, Integers
+from scanner.theory.curves.bisection import chains
+from scanner.theory.curves.plane import Plane, lattice
+from scanner.theory.curves.polylines import TracedCurve
+from scanner.theory.equilibria.searched import RestPoints, SearchedTheory
+
+LINES, HALVINGS, MOST_IN_A_CELL = 33, 16, 3
+BACK = 30  # widths of the last bracket, over which a vanishing eigenvalue or amount is seen to vanish
+MEETING = 1e-3  # of the largest amount: equilibria this near to each other are taken to meet
+
+
+class Vertex(NamedTuple):
+    """`faces` has the equilibrium's filled compartments and its invader, which keep crossing curves apart."""
+
+    kind: str
+    faces: tuple[tuple[int, ...], int]
+    point: Floats
+    level: float
+
+
+def stability_changes(theory: SearchedTheory, plane: Plane) -> list[TracedCurve]:
+    """With one axis, each is a vertical line."""
+    if len(plane.scales) == 1:
+        (scale,) = plane.scales.values()
+        ticks = np.union1d(scale.position(scale.grid), np.linspace(0, 1, 4 * LINES)).clip(1e-6, 1 - 1e-6)
+        grid = np.column_stack([ticks, np.full(len(ticks), 0.5)])[:, None]
+    else:
+        grid = lattice(LINES)
+    codes = _codes(theory, plane, grid.reshape(-1, 2)).reshape(grid.shape[:2])
+    ends, outcomes = (
+        np.stack([np.concatenate([*table[:-1], *table[:, :-1]]), np.concatenate([*table[1:], *table[:, 1:]])])
+        for table in (grid, codes)
+    )
+    found: list[Vertex] = []
+    for _ in range(MOST_IN_A_CELL):
+        differs = (outcomes[0] != outcomes[1]) & (outcomes >= 0).all(axis=0)
+        ends, outcomes = ends[:, differs], outcomes[:, differs]
+        if not differs.any():
+            break
+        low, high = ends
+        for _ in range(HALVINGS):
+            middle = (low + high) / 2
+            is_before = (_codes(theory, plane, middle) == outcomes[0])[:, None]
+            low, high = np.where(is_before, middle, low), np.where(is_before, high, middle)
+        found += _named(theory, plane, low, high)
+        ends[0], outcomes[0] = high, _codes(theory, plane, high)
+    if len(plane.scales) == 1:
+        upright = np.array([[0, -0.5], [0, 0], [0, 0.5]])
+        return [TracedCurve(at.kind, at.point + upright, level=at.level) for at in found]
+    return [
+        TracedCurve(kind, points)
+        for kind, faces in dict.fromkeys((at.kind, at.faces) for at in found)
+        for points in chains(np.array([at.point for at in found if (at.kind, at.faces) == (kind, faces)]))
+    ]
+
+
+def _rest_points(theory: SearchedTheory, plane: Plane, points: Floats, draws: int) -> RestPoints:
+    own, _, is_valid = theory.solved(plane.values(points))
+    return theory.rest_points(own, is_valid, draws)
+
+
+def _codes(theory: SearchedTheory, plane: Plane, points: Floats) -> Integers:
+    """Equal where the stable equilibria have the same compartments filled; -1 where none was found at all."""
+    found = _rest_points(theory, plane, points, 1)
+    weights = np.random.default_rng(0).integers(1, 2**20, found.y.shape[1] + 1)
+    is_filled = (found.y > 0) & ~(theory.orthant.shares & (found.y > 1 - 1e-9))
+    marks = (weights[0] + ((found.y > 0) + 2 * is_filled) @ weights[1:]) ** 2 % 1_000_003 * found.is_stable
+    codes = np.bincount(found.point, marks, len(points)).astype(int)
+    return np.where(np.isin(np.arange(len(points)), found.point), codes, -1)
+
+
+def _named(theory: SearchedTheory, plane: Plane, low: Floats, high: Floats) -> list[Vertex]:
+    """One vertex for each bracket, named for the eigenvalue that vanishes in it, if one does."""
+    step = BACK * (high - low)
+    points = np.stack([low, low - step, high, high + step], axis=1)
+    found = _rest_points(theory, plane, points.reshape(-1, 2).clip(0, 1), 2)
+    vertices = []
+    for near in np.flatnonzero(found.is_stable & (found.point % 2 == 0)):
+        (back,) = np.nonzero((found.point == found.point[near] + 1) & found.is_stable)
+        y, leading, bracket = found.y[near], found.leading[near], found.point[near] // 4
+        gaps = np.abs(found.y - y).max(axis=1) / (y.max() + 1e-300)
+        if not len(back) or leading.real < 0.5 * found.leading[back[gaps[back].argmin()]].real:
+            continue
+        is_met = (found.point // 4 == bracket) & (found.point % 2 == 0) & (gaps < MEETING)
+        persists = (is_met & (found.point != found.point[near])).any()
+        kind = (
+            "hopf" if abs(leading.imag) > 1e3 * abs(leading.real) else "transcritical" if persists else "fold"
+        )
+        values, vectors = np.linalg.eig(found.matrix[near].T)  # a left eigenvector lies on the invader alone
+        invader = theory.orthant.siphons[:, np.abs(vectors[:, values.real.argmax()]).argmax()].argmax()
+        faces = tuple(np.flatnonzero(y).tolist()), int(invader) * (kind == "transcritical")
+        vertices.append((bracket, Vertex(kind, faces, (low + high)[bracket] / 2, float(found.level[near]))))
+    # Where two equilibria meet, the one with fewer compartments stands for both.
+    return list(dict(sorted(vertices, key=lambda entry: -len(entry[1].faces[0]))).values())

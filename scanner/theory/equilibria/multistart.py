@@ -1,0 +1,100 @@
+"""Newton's method from many starts, with each set of strains and hosts absent in turn, for one point."""
+
+from itertools import islice, product
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from scanner.arrays import Mask
+from scanner.models.contract import Values
+from scanner.models.orthant import Orthant
+from scanner.numerics.matrices import equilibrated_inverse
+from scanner.numerics.types import Flag, Matrix, Row, Scalar
+
+ITERATIONS, MOST_FACES = 70, 64
+HOST_SCALES = (1e-2, 1.0, 1e4, 1e9)
+NO_HOSTS, NO_CARRIERS = 1e-110, 1e-140  # stand for zero, where S*I/N and I^p have no derivative
+NEGLIGIBLE = 1e-30
+
+
+class Attempts(NamedTuple):
+    """`matrix` is the Jacobian at the amounts `y`."""
+
+    y: Float[Array, "*starts n"]
+    matrix: Float[Array, "*starts n n"]
+    is_found: Flag
+
+
+def find_roots(orthant: Orthant, values: dict[str, Scalar], draw: Scalar) -> Attempts:
+    """Each whole number `draw` gives other starts."""
+    p, n = Values(values), len(orthant.names)
+    hosts = jax.vmap(lambda scale: _newton(orthant, p, jnp.full(n, scale), orthant.carriers, 0.0))(
+        jnp.array(HOST_SCALES)
+    )
+    healthy = jnp.where(hosts.is_found[:, None], hosts.y, 0).max(axis=0)
+    size = jnp.concatenate([healthy, orthant.totals(p)]).max()
+    size = jnp.where(size > NEGLIGIBLE, size, 1)
+    typical = jnp.where(healthy > NEGLIGIBLE, healthy, size)
+
+    absent = _faces(orthant)
+    random = np.random.default_rng(0)
+    shares = (random.uniform(size=absent.shape) + draw * random.uniform(size=absent.shape)) % 1
+    starts = typical * jnp.exp(-np.where(orthant.carriers, 12, 4) * shares**2)
+    starts = jnp.where(orthant.shares, shares, starts)
+    damping = (np.arange(len(absent)) % 2).astype(float)
+    found = jax.vmap(lambda *start: _newton(orthant, p, *start))(starts, absent, damping)
+    return jax.tree.map(lambda *parts: jnp.concatenate(parts), hosts, found)
+
+
+def _faces(orthant: Orthant) -> Mask:
+    """For each start, the compartments that are held empty."""
+    choices = islice(product((False, True), repeat=len(orthant.families)), MOST_FACES)
+    faces = np.unique([orthant.families[list(gone)].any(axis=0) for gone in choices], axis=0)
+    is_infected = (orthant.infected & ~faces).any(axis=1)
+    return np.repeat(faces, np.where(faces.any(axis=1), np.where(is_infected, 6, 2), 12), axis=0)
+
+
+def _newton(
+    orthant: Orthant, p: Values, start: Row, absent: Mask | Array, damping: Scalar | float
+) -> Attempts:
+    """With damping the first steps are implicit Euler steps, which lead towards what is stable."""
+    totals, n = orthant.totals(p), len(start)
+    # Dividing a siphon's rates by its total removes the root at which it is empty.
+    companions = orthant.siphons[orthant.siphons.argmax(axis=0)] & orthant.siphons.T.any(
+        axis=1, keepdims=True
+    )
+    start = jnp.where(absent, np.where(orthant.carriers, NO_CARRIERS, NO_HOSTS), start)
+    for weights, total in zip(orthant.weights, totals, strict=True):
+        start *= jnp.where((weights > 0) & ~absent, total / (weights * start).sum(), 1)
+    rate = jnp.abs(jnp.diagonal(jax.jacfwd(lambda y: orthant.rates(tuple(y), p))(start)) * ~absent).max()
+
+    def flow(y: Row) -> Row:
+        """Each conserved total is pulled to its size, so that equilibria are isolated."""
+        excess = (orthant.weights * y).sum(axis=1) / totals - 1
+        return orthant.rates(tuple(y), p) - rate * y * (excess[:, None] * (orthant.weights > 0)).sum(axis=0)
+
+    def improve(carry: tuple[Row, Scalar, Scalar]) -> tuple[Row, Scalar, Scalar]:
+        y, count, _ = carry
+        growth = flow(y) / y
+        shift = jnp.where(count < 30, damping * rate * 0.6**count, 0)
+        matrix: Matrix = jax.jacfwd(flow)(y) * y / y[:, None] - shift * jnp.eye(n)
+        matrix -= growth[:, None] * companions * y / ((companions * y).sum(axis=1, keepdims=True) + 1e-300)
+        matrix = jnp.where(absent[:, None] | absent, jnp.eye(n), matrix)
+        change = -(equilibrated_inverse(matrix)[0] * jnp.where(absent, 0, growth)).sum(axis=1)
+        factor = jnp.where(jnp.abs(change + 1) < 1e-3, 1e-4, (1 + change).clip(0.05, 100))
+        is_empty = (y < NEGLIGIBLE * 1e-3) & (y * factor < NEGLIGIBLE * 1e-3)
+        size = jnp.abs(jnp.where(is_empty, 0, change)).max() + (shift > 0)
+        return jnp.where(absent, y, jnp.maximum(y * factor, NEGLIGIBLE**2)), count + 1, size
+
+    y, _, size = jax.lax.while_loop(
+        lambda carry: (carry[1] < ITERATIONS) & (carry[2] > 1e-11),
+        improve,
+        (start, jnp.zeros(()), jnp.ones(())),
+    )
+    matrix = jax.jacfwd(flow)(y)
+    is_at_rest = jnp.abs(flow(y)) <= 1e-9 * (jnp.abs(matrix) * y).sum(axis=1) + NEGLIGIBLE
+    is_feasible = ~(orthant.shares & (y > 1 + 1e-9))
+    return Attempts(y, matrix, (size < 1e-7) & (is_at_rest & is_feasible).all() & jnp.isfinite(matrix).all())

@@ -1,0 +1,110 @@
+"""Equilibria and their stability for a model of any shape: from many starts, and eigenvalues.
+
+The vector field, its domain and R0 are the scan's. The roots and the stability test are not.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from scanner.arrays import Complex, Floats, Integers, Mask
+from scanner.backends.classifier import survey_layers
+from scanner.models.contract import Model
+from scanner.models.system import system_of
+from scanner.regimes import Regime
+from scanner.theory.batching import map_rows
+from scanner.theory.columns import Parameters
+from scanner.theory.equilibria.contract import Equilibria
+from scanner.theory.equilibria.multistart import NEGLIGIBLE, find_roots
+
+THOROUGH_DRAWS = 4
+SAME_ROOT = 1e-5  # in the logarithm of each amount
+ROUNDING = 1e-11  # of the largest eigenvalue
+
+
+class RestPoints(NamedTuple):
+    """The distinct equilibria of all points, ordered by their point and then by their level."""
+
+    point: Integers
+    y: Floats
+    level: Floats
+    matrix: Floats
+    eigenvalues: Complex
+
+    @property
+    def leading(self) -> Complex:
+        """The eigenvalue with the largest real part, as a share of the largest in size."""
+        first = np.take_along_axis(self.eigenvalues, self.eigenvalues.real.argmax(axis=1)[:, None], axis=1)
+        return first[:, 0] / (np.abs(self.eigenvalues).max(axis=1) + 1e-300)
+
+    @property
+    def is_stable(self) -> Mask:
+        return self.leading.real < -ROUNDING
+
+
+class SearchedTheory:
+    """The `EquilibriumTheory` of a model that the general method scans."""
+
+    is_closed_form = is_exhaustive = False
+    accuracy = 1e-8
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.system = model, system_of(model)
+        self.orthant = self.system.general
+
+    def solved(self, values: Parameters) -> tuple[dict[str, Floats], Floats, Mask]:
+        """Every parameter, with the transmission rate solved from R0; R0; and whether the point is valid."""
+        layers = survey_layers(self.model, values)
+        zero = np.zeros(len(layers["regime"]))
+        own = {name: zero + values.get(name, default) for name, default in self.model.defaults.items()}
+        own[self.model.transmission] = layers[self.model.transmission]
+        return own, layers["R0"], layers["regime"] != Regime.invalid
+
+    def rest_points(self, own: dict[str, Floats], is_valid: Mask, draws: int = 1) -> RestPoints:
+        found = [
+            map_rows(find_roots, self.orthant, self.system.identity, own, np.full(len(is_valid), float(draw)))
+            for draw in range(draws)
+        ]
+        y, matrix, is_found = (np.concatenate(parts, axis=1) for parts in zip(*found, strict=True))
+        is_found, z = is_found & is_valid[:, None], np.log(np.maximum(y, NEGLIGIBLE))
+        for start in range(is_found.shape[1]):
+            is_same = np.abs(z[:, start + 1 :] - z[:, start, None]).max(axis=2) < SAME_ROOT
+            is_found[:, start + 1 :] &= ~(is_same & is_found[:, start, None])
+        point, y = np.nonzero(is_found)[0], np.where(y > NEGLIGIBLE, y, 0)[is_found]
+        level = y @ self.orthant.infected
+        order = np.lexsort((level, point))
+        matrix = matrix[is_found][order]
+        return RestPoints(point[order], y[order], level[order], matrix, np.linalg.eigvals(matrix) + 0j)
+
+    def equilibria(self, values: Parameters, is_thorough: bool = False) -> Equilibria:
+        own, r0, is_valid = self.solved(values)
+        found = self.rest_points(own, is_valid, THOROUGH_DRAWS if is_thorough else 1)
+        is_endemic, sizes = found.level > 0, np.abs(found.eigenvalues)
+        point = found.point[is_endemic]
+        slot = np.arange(len(point)) - np.searchsorted(point, point)
+
+        def table(entries: Floats | Mask, fill: float) -> np.ndarray:
+            whole = np.full((len(r0), slot.max(initial=2) + 1), fill)
+            whole[point, slot] = entries[is_endemic]
+            return whole
+
+        def has(is_chosen: Mask) -> Mask:
+            return np.isin(np.arange(len(r0)), found.point[is_chosen])
+
+        structure = self.orthant.structure
+        return Equilibria(
+            is_valid,
+            r0,
+            own[self.model.transmission],
+            has(found.is_stable & ~is_endemic),
+            table(found.level, np.nan),
+            table((found.eigenvalues.real > 0).sum(axis=1) % 2 == 1, False),
+            table(found.is_stable, False),
+            table(1e-7 + 1e-13 * sizes.max(axis=1) / (sizes.min(axis=1) + 1e-300), np.nan),
+            is_marginal=has(np.abs(found.leading.real) <= ROUNDING),
+            may_be_free=not (structure.is_affine and structure.relaxes and self.orthant.is_strain.all()),
+        )
+
+    def excludes_cycles(self, values: Parameters, equilibria: Equilibria) -> Mask:
+        """Nothing is known."""
+        return np.zeros_like(equilibria.is_valid)

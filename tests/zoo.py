@@ -1,0 +1,39 @@
+"""The models of data/zoo, and their tables of right answers."""
+
+import csv
+from functools import cache
+
+import numpy as np
+
+import scanner
+from tests.commands import ROOT
+
+FOLDER = ROOT / "data" / "zoo"
+NAMES = sorted(path.stem for path in FOLDER.glob("*.csv"))
+
+
+def path(name):
+    return FOLDER / f"{name}.toml"
+
+
+def table(name):
+    """The points, and the answers."""
+    with (FOLDER / f"{name}.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    columns = {key: [row[key] for row in rows] for key in rows[0]}
+    regime, split = np.array([scanner.Regime[word] for word in columns["regime"]]), [*columns].index("regime")
+    del columns["regime"]
+    numbers = [(key, np.array([float(cell or "nan") for cell in cells])) for key, cells in columns.items()]
+    return dict(numbers[:split]), dict(numbers[split:], regime=regime)
+
+
+@cache
+def scanned(name):
+    return scanner.scan(path(name), points=table(name)[0])
+
+
+def assert_right(found, answers):
+    for layer in ("regime", "stable_free", "stable_endemic", "stable_cycles"):
+        np.testing.assert_array_equal(found[layer], answers[layer], err_msg=layer)
+    for layer, tolerance in (("level", 1e-4), ("period", 1e-2), ("peak", 2e-2)):
+        np.testing.assert_allclose(found[layer], answers[layer], rtol=tolerance, err_msg=layer)

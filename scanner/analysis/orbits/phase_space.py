@@ -47,7 +47,10 @@ class PhaseSpace:
         uninfected = [name for name in model.compartments if name not in model.infected]
         if model.classes:
             return [uninfected[0], model.level_name]
-        known = self.system.compartments((jnp.zeros(()),) * self.system.dimension, 0.0, Values(self.values))
+        with jax_settings():
+            known = self.system.compartments(
+                (jnp.zeros(()),) * self.system.dimension, 0.0, Values(self.values)
+            )
         return [*(name for name in uninfected if name in known), *model.infected]
 
     @cached_property

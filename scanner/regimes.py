@@ -33,6 +33,8 @@ class Reason(IntEnum):
     too_many_jumps = 11
 
 
+UNANSWERED = (Regime.undecided, Regime.invalid, Regime.pending)
+DECIDED = tuple(regime for regime in Regime if regime not in UNANSWERED)
 INVALID_REASONS = (Reason.outside_domain, Reason.unreachable_R0, Reason.no_free_state)
 
 EXPLANATIONS = {

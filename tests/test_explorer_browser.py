@@ -158,6 +158,13 @@ def test_every_layer_of_every_shape_of_map_draws(tmp_path, explore, varied, is_t
         assert page.text_content("#legend")
 
 
+def test_counts_are_drawn_at_irregular_points_but_not_at_undecided_ones(tmp_path, explore):
+    layers = {"regime": np.array([Regime.irregular, Regime.undecided]), "stable_cycles": np.zeros(2)}
+    page = explore(write_map(tmp_path / "map.h5", {"R0": [1, 2]}, layers=layers), "#layer=stable_cycles")
+    keys = page.locator("#legend > span").evaluate_all("keys => keys.map(key => key.childNodes[1].data)")
+    assert keys == ["undecided", "0"]
+
+
 def test_extreme_values_are_rounded_right(tmp_path, explore):
     level = np.array([0, 1e-300, 9.999996, 1000, -0.0123456, 1.234567e250, np.nan])
     path = write_map(tmp_path / "map.h5", {"R0": range(7)}, layers={"level": level})

@@ -17,8 +17,8 @@ from scanner.explorer.thinning import Indices, kept_indices, read_kept
 from scanner.maps.layers import BASIN_LAYERS, IRREGULAR_LAYERS, LAYERS
 from scanner.maps.provenance import Outline, degrees_of, formulas_of, outline_of
 from scanner.maps.slices import choose_slice, is_logarithmic
-from scanner.plots.style.palette import REGIME_COLOURS
-from scanner.regimes import EXPLANATIONS, Reason, Regime
+from scanner.plots.style.palette import NO_VALUE, REASON_COLOURS, REGIME_COLOURS
+from scanner.regimes import DECIDED, EXPLANATIONS, Reason, Regime
 
 # More than these would make the page slow to open, or a scatter slow to draw, however well they compress.
 MOST_CELLS = 2**21
@@ -79,8 +79,14 @@ def _description(file: h5py.File, outline: Outline, path: Path) -> dict[str, obj
         "fixed": list(fixed.items()),
         "facts": list(facts.items()),
         "command": command_of(attributes, path),
-        "regimes": [{"name": r.name, "colour": REGIME_COLOURS[r], "meaning": MEANINGS[r]} for r in Regime],
-        "reasons": [{"name": reason.name, "meaning": EXPLANATIONS.get(reason, "")} for reason in Reason],
+        "regimes": [
+            {"name": r.name, "colour": REGIME_COLOURS[r], "meaning": MEANINGS[r], "isDecided": r in DECIDED}
+            for r in Regime
+        ],
+        "reasons": [
+            {"name": r.name, "colour": REASON_COLOURS[r], "meaning": EXPLANATIONS.get(r, "")} for r in Reason
+        ],
+        "blank": NO_VALUE,
         "ramp": colormaps["viridis"](np.arange(256), bytes=True)[:, :3].tolist(),
     }
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 import xarray
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, LogNorm, Normalize, SymLogNorm, to_hex, to_rgba_array
@@ -19,16 +18,16 @@ from scanner.plots.style.legends import swatch
 from scanner.plots.style.palette import (
     COEXISTENCE,
     MANY_ATTRACTORS,
+    NO_VALUE,
     PERIOD_COLOURS,
+    REASON_COLOURS,
     REGIME_COLOURS,
     WITH_IRREGULAR,
     period_style,
 )
 from scanner.plots.style.scales import log_ticks
-from scanner.regimes import Reason, Regime
+from scanner.regimes import UNANSWERED, Reason, Regime
 
-UNANSWERED = (Regime.undecided, Regime.invalid, Regime.pending)
-NO_VALUE = "#efefef"
 TITLES = {
     "stable_free": "stable disease-free states",
     "stable_endemic": "stable endemic equilibria",
@@ -115,9 +114,8 @@ class Colouring:
             return of(Regime.extinction) + alone + of(Regime.irregular) + several + of(*UNANSWERED)
         values, is_answered = np.asarray(cells[self.layer], float), ~np.isin(regime, UNANSWERED)
         if self.layer == "reason":
-            hues = [*colormaps["tab10"](range(10)), *colormaps["Dark2"](range(8))]
             reasons: list[Kind] = [
-                (reason.name.replace("_", " "), hues[reason - 1], values == reason)
+                (reason.name.replace("_", " "), REASON_COLOURS[reason], values == reason)
                 for reason in Reason
                 if reason
             ]

@@ -1,6 +1,6 @@
 """One fixed colour for each regime, shared by the figures and the explorer."""
 
-from scanner.regimes import Regime
+from scanner.regimes import Reason, Regime
 
 # The answers differ in lightness as well as in hue, so that they stay apart in grey print and
 # under colour blindness, and all are light enough to carry black curves. Non-answers are greys.
@@ -14,6 +14,9 @@ REGIME_COLOURS: dict[Regime, str] = {
     Regime.invalid: "#a6a6a6",
     Regime.irregular: "#8d5fb8",
 }
+NO_VALUE = "#efefef"
+_HUES = "#1f77b4 #ff7f0e #2ca02c #d62728 #9467bd #8c564b #e377c2 #7f7f7f #bcbd22 #17becf #1b9e77"
+REASON_COLOURS = dict(zip(Reason, [NO_VALUE, *_HUES.split()], strict=True))
 
 # What may coexist at a bistable point, by the numbers of stable free states, endemic equilibria and cycles.
 COEXISTENCE: dict[tuple[int, int, int], tuple[str, str]] = {

@@ -10,9 +10,8 @@ import numpy as np
 from scanner.arrays import Columns, Floats, Integers
 from scanner.maps.attractor_sets import attractor_codes
 from scanner.models.contract import Model
-from scanner.regimes import Regime
+from scanner.regimes import DECIDED, Regime
 from scanner.theory.compare.offsets import Crossings
-from scanner.theory.compare.pointwise import DECIDED
 from scanner.theory.curves.plane import Plane
 from scanner.theory.curves.polylines import TracedCurve, distances
 from scanner.theory.curves.tracing import Tracer

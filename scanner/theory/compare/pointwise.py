@@ -6,14 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from scanner.arrays import Columns, Floats, Integers, Mask
-from scanner.regimes import Regime
+from scanner.regimes import DECIDED, Regime
 from scanner.theory.columns import Parameters, rows
 from scanner.theory.equilibria.contract import Equilibria, EquilibriumTheory
 
 R0_ROUNDING = 2e-13  # this near to 1, the vector field cannot tell on which side R0 lies
 CYCLE_ERROR = 1e-3  # of a cycle's stored extremes, in the logarithm of the level
 DERIVED_ERROR = 1e-8
-DECIDED = (Regime.extinction, Regime.bistable, Regime.endemic, Regime.periodic, Regime.irregular)
 
 
 class Agreement(IntEnum):
@@ -113,7 +112,7 @@ def _judge_exactly(
     has_no_cycle = theory.excludes_cycles(values, equilibria)
     derived = equilibria.transmission if "R0" in values and theory.model.derives_r0 else equilibria.r0
 
-    is_decided = ~np.isin(regime, (Regime.pending, Regime.undecided, Regime.invalid))
+    is_decided = np.isin(regime, DECIDED)
     is_level_right = np.abs(layers["level"] - level) <= slack * level
     failures = {
         Fault.domain: (regime != Regime.pending) & ((regime == Regime.invalid) == equilibria.is_valid),

@@ -17,6 +17,7 @@ from scanner.backends.fused.compiler.queue import write_queue
 from scanner.backends.fused.compiler.records import record_of
 from scanner.backends.fused.compiler.reductions import REDUCTIONS
 from scanner.backends.fused.compiler.shapes import SHAPES
+from scanner.backends.fused.rows import fused_rows
 from scanner.numerics.jaxprs import flatten
 from scanner.numerics.settings import jax_settings
 from tests.fusing import FLOATS, ROWS, assert_as_jax, fused, job_for, normal, operands
@@ -294,13 +295,26 @@ def test_these_tests_reach_every_primitive():
     [
         (jnp.sort, "sort"),
         (lambda v: v.at[jnp.argmax(v)[None]].set(0), "scatter at computed indices"),
-        (lambda v: (v * 1j).real, "complex|real"),
+        (lambda v: v.astype(jnp.float16), "the type float16"),
         (lambda v: (jax.debug.print("{}", v), v), "debug_"),
     ],
 )
 def test_what_has_no_translation_is_named(function, name):
     with pytest.raises(UnsupportedError, match=name):
         fused(function, normal(3))
+
+
+def test_a_jaxpr_of_unknown_form_is_left_to_xla(monkeypatch):
+    monkeypatch.setattr(
+        "scanner.backends.fused.compiler.translation.scan_counts", lambda options: options["new"]
+    )
+    with pytest.raises(UnsupportedError, match=f"programs of JAX {jax.__version__}"):
+        fused(lambda v: lax.map(jnp.sin, v), normal(3))
+
+
+def test_a_fault_in_the_traced_function_is_not_laid_on_jax():
+    with pytest.raises(KeyError, match="missing"):
+        fused_rows(lambda row: row["missing"], "faulty", False, {"x": np.ones(3)})
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 """All that differs between the versions of JAX that the scanner supports."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Hashable, Mapping, Sized
+from typing import Protocol, cast
 
 import jax
 import jax.experimental
@@ -15,16 +15,40 @@ VERSION = jax.__version_info__
 
 enable_x64 = jax.enable_x64 if VERSION >= (0, 8) else vars(jax.experimental)["enable_x64"]
 
+# The primitives that only call a jaxpr, with the option that holds it, and those that change no value.
+CALLS = {
+    "jit": "jaxpr",
+    "closed_call": "call_jaxpr",
+    "custom_jvp_call": "call_jaxpr",
+    "custom_vjp_call": "call_jaxpr",
+    "custom_vjp_call_jaxpr": "fun_jaxpr",
+    "remat2": "jaxpr",
+}
+COPIES = ("copy", "copy_p", "device_put", "stop_gradient", "optimization_barrier")
+
+
+class _Groups(Protocol):
+    def unpack(self) -> tuple[Sized, ...]: ...
+
+
+class _Unloaded(Protocol):
+    def load(self) -> object: ...
+
 
 def name_of(primitive: Primitive) -> str:
     return "jit" if primitive.name == "pjit" else primitive.name
 
 
-def scan_counts(options: Mapping[str, Any]) -> tuple[int, int]:
+def frozen(options: Mapping[str, object]) -> Hashable:
+    """Older versions leave some options as lists."""
+    return tuple((key, tuple(value) if isinstance(value, list) else value) for key, value in options.items())
+
+
+def scan_counts(options: Mapping[str, object]) -> tuple[int, int]:
     """How many of a scan's operands are constants, and how many are carried."""
     if "num_consts" in options:
-        return options["num_consts"], options["num_carry"]
-    constants, carried, _ = options["ft_in"].unpack()
+        return cast(int, options["num_consts"]), cast(int, options["num_carry"])
+    constants, carried, _ = cast(_Groups, options["ft_in"]).unpack()
     return len(constants), len(carried)
 
 
@@ -36,10 +60,9 @@ def executable_on(device: jax.Device, code: bytes) -> object:
     return device.client.deserialize_executable(code, *devices, options)
 
 
-def as_compiled(stored: tuple[Any, ...], inputs: PyTreeDef, outputs: PyTreeDef) -> Compiled:
+def as_compiled(stored: tuple[object, ...], inputs: PyTreeDef, outputs: PyTreeDef) -> Compiled:
     """From the parts that `serialize_executable.serialize` gives, with the first unpickled."""
     unloaded, arguments, no_kwargs, constants = stored[1:] if isinstance(stored[0], int) else (*stored, [])
-    parts = [unloaded.load(), constants, inputs.unflatten(arguments), outputs, no_kwargs]
-    if VERSION < (0, 7, 1):
-        del parts[1]
-    return Compiled(*parts)
+    loaded, described = cast(_Unloaded, unloaded).load(), inputs.unflatten(cast(list[object], arguments))
+    construct: Callable[..., Compiled] = Compiled
+    return construct(loaded, *([constants] if VERSION >= (0, 7, 1) else []), described, outputs, no_kwargs)

@@ -7,16 +7,7 @@ import numpy as np
 from jax.core import ShapedArray
 from jax.extend.core import ClosedJaxpr, Jaxpr, Literal, Primitive, Var
 
-from scanner.numerics.jax_versions import name_of
-
-CALLS = {
-    "jit": "jaxpr",
-    "closed_call": "call_jaxpr",
-    "custom_jvp_call": "call_jaxpr",
-    "custom_vjp_call": "call_jaxpr",
-    "custom_vjp_call_jaxpr": "fun_jaxpr",
-    "remat2": "jaxpr",
-}
+from scanner.numerics.jax_versions import CALLS, frozen, name_of
 
 
 class Slot:
@@ -97,9 +88,7 @@ def flatten(traced: ClosedJaxpr, stays_a_call: Callable[[ClosedJaxpr], bool] = l
             else:
                 results = tuple(Slot(var.aval) for var in equation.outvars)
                 fresh = Operation(equation.primitive, options, tuple(inputs), results, bool(equation.effects))
-                # Older versions of JAX leave some options as lists.
-                frozen = ((k, tuple(v) if isinstance(v, list) else v) for k, v in options.items())
-                key = object() if fresh.has_effects else (name, *inputs, *frozen)
+                key = object() if fresh.has_effects else (name, *inputs, frozen(options))
                 outputs = list(merged.setdefault(key, fresh).outputs)
             slots.update(zip(equation.outvars, outputs, strict=True))
         return list(map(slot_of, jaxpr.outvars))

@@ -9,7 +9,7 @@ import numpy as np
 from scanner.arrays import Columns
 from scanner.backends.cache import Recipe
 from scanner.backends.contract import Batch, subject_of
-from scanner.backends.fused.compiler.machine import Routine, compiling, host
+from scanner.backends.fused.compiler.machine import Routine, host
 from scanner.backends.fused.compiler.records import Record, record_of
 from scanner.backends.fused.program import Program
 from scanner.backends.stopwatch import timed
@@ -69,8 +69,7 @@ class _FusedRecipe(Recipe[LoadedProgram]):
     def compile(self) -> LoadedProgram:
         from scanner.backends.fused.kernel import compile_pass  # imports diffrax, which takes a second
 
-        with compiling():
-            return _loaded(compile_pass(*self.parts))
+        return _loaded(compile_pass(*self.parts))
 
     def dump(self, kernel: LoadedProgram) -> bytes:
         return pickle.dumps(kernel.program)

@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import PyTree
 
 from scanner.backends.cache import Recipe
-from scanner.backends.fused.compiler.machine import Binary, Routine, assemble, compiling, host
+from scanner.backends.fused.compiler.machine import Binary, Routine, assemble, host
 from scanner.backends.fused.compiler.queue import in_one_turn, write_queue
 from scanner.backends.fused.compiler.records import Record, record_of
 from scanner.numerics.settings import jax_settings
@@ -46,7 +46,7 @@ class _RowRecipe(Recipe[RowKernel]):
         self.key = name, repr((source, host())), llvmlite.__version__
 
     def compile(self) -> RowKernel:
-        with jax_settings(), compiling():
+        with jax_settings():
             job = in_one_turn(lambda _, row: self.function(row), record_of(np.float64()), self.source)
             binary = assemble(write_queue(job, host().doubles), host())
             return RowKernel(binary, job.target, Routine(binary))

@@ -8,7 +8,6 @@ from functools import cache
 from itertools import count
 from typing import NamedTuple
 
-import jax
 import llvmlite.binding as llvm
 import numpy as np
 
@@ -63,14 +62,12 @@ class Binary(NamedTuple):
 
 
 @contextmanager
-def compiling() -> Iterator[None]:
-    """What goes wrong in here leaves XLA to do the work."""
+def _in_llvm() -> Iterator[None]:
+    """If LLVM refuses, as on a system that forbids new machine code, XLA is left to do the work."""
     try:
         yield
-    except RuntimeError as error:  # LLVM's, as on a system that forbids new machine code
+    except RuntimeError as error:
         raise UnsupportedError(f"a way to compile here ({str(error).strip()})") from error
-    except (KeyError, AttributeError) as error:  # jaxprs are no stable interface
-        raise UnsupportedError(f"a way to read the programs of JAX {jax.__version__} ({error!r})") from error
 
 
 @cache
@@ -106,6 +103,7 @@ def _optimise(parsed: llvm.ModuleRef, machine: llvm.TargetMachine) -> None:
         passes.run(parsed, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
 
 
+@_in_llvm()
 def assemble(module: Module, processor: Processor) -> Binary:
     declarations, before, after = FLUSHING.get(processor.architecture, ("", "", ""))
     entry = f"define i64 @entry({ARGUMENTS}) {ATTRIBUTES} {{\n{before}\n"
@@ -138,7 +136,7 @@ class Routine:
 
     def __init__(self, binary: Binary) -> None:
         self.width, self._scratch_bytes = binary.width, binary.scratch_bytes
-        with _using_llvm:
+        with _using_llvm, _in_llvm():
             library = llvm.JITLibraryBuilder().add_object_img(binary.code).add_current_process()
             self._library = library.export_symbol("entry").link(_linker(), f"queue{next(_libraries)}")
         self._entry = SIGNATURE(self._library["entry"])

@@ -12,7 +12,15 @@ from jax.extend.core import ClosedJaxpr
 from jaxtyping import PyTree
 
 from scanner.backends.fused.compiler.arithmetic import binary
-from scanner.backends.fused.compiler.code import BOOL, Code, Module, Register, Word, stored_type
+from scanner.backends.fused.compiler.code import (
+    BOOL,
+    Code,
+    Module,
+    Register,
+    UnsupportedError,
+    Word,
+    stored_type,
+)
 from scanner.backends.fused.compiler.records import Member, Record, record_of
 from scanner.backends.fused.compiler.tensors import Buffer, Carry, common, flat_index, scalar, subscripts
 from scanner.backends.fused.compiler.translation import Translator, zeros
@@ -47,6 +55,13 @@ def in_one_turn(function: Callable[[PyTree, PyTree], PyTree], shared: Record, so
 
 def write_queue(job: Job, width: int) -> Module:
     """Its function `@queue` returns how many turns the lanes took."""
+    try:
+        return _queue(job, width)
+    except (KeyError, AttributeError) as error:  # jaxprs are no stable interface, and XLA can always run them
+        raise UnsupportedError(f"a way to read the programs of JAX {jax.__version__} ({error!r})") from error
+
+
+def _queue(job: Job, width: int) -> Module:
     module = Module(width)
     code, translator = Code(module), Translator(module)
     graph = translator.graph_of(job.turn)

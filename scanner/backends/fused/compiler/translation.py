@@ -28,12 +28,11 @@ from scanner.backends.fused.compiler.tensors import (
     stored,
     subscripts,
 )
-from scanner.numerics.jax_versions import scan_counts
+from scanner.numerics.jax_versions import COPIES, scan_counts
 from scanner.numerics.jaxprs import FlatJaxpr, Operation, Slot, flatten
 
 LONGEST_CHAIN = 40  # operations in one loop: each is some levels of Python's stack
 MODERATE_EXP = Primitive("moderate_exp")
-COPIES = ("copy", "copy_p", "device_put", "stop_gradient", "optimization_barrier")
 
 
 class Function(NamedTuple):

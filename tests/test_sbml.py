@@ -169,6 +169,23 @@ def test_the_transmission_rate_is_told_by_what_it_does(tmp_path, caplog):
     assert import_sbml(path, ["I"], "gamma").transmission == "gamma"
 
 
+def test_a_choice_that_is_unclear_is_refused(tmp_path):
+    path = write_sbml(
+        tmp_path / "m.xml", edit=lambda model: [model.getSpecies(s).setName("ill") for s in "IR"]
+    )
+    for word, cause in (("ill", "ambiguous; choose from I, R"), ("J", "unknown"), ("xi", "another role")):
+        with pytest.raises(scanner.InputError, match=f"--infected: .*{cause}"):
+            import_sbml(path, [word])
+
+
+def test_the_forcing_period_is_a_positive_number_or_a_fraction(tmp_path):
+    path = write_sbml(tmp_path / "m.xml", **FEATURES["seasons"])
+    assert tomllib.loads(import_sbml(path, ["I"], period="20/2").text)["forcing_period"] == 10
+    for word in ("0", "inf", "yearly"):
+        with pytest.raises(scanner.InputError, match="--forcing-period: expected a positive number"):
+            import_sbml(path, ["I"], period=word)
+
+
 def test_names_stay_text(tmp_path):
     text = 'x"\n[flows]\n"I ->" = "9" \\ \u2028\x9b $\\frac$ __import__("os")'
 

@@ -1,14 +1,15 @@
 """From an SBML file, and what only the user can say of it, to a model file that is known to be read."""
 
-import math
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import libsbml
 
-from scanner.errors import InputError, notice, suggestion
+from scanner.errors import InputError, notice
 from scanner.inputs.model.reader import parse_model
-from scanner.inputs.names import find_name
+from scanner.inputs.names import find_name, resolve_name
+from scanner.inputs.numbers import finite
 from scanner.inputs.sbml.document import read_document
 from scanner.inputs.sbml.model_file import Draft, one_line
 from scanner.inputs.sbml.system import ReactionSystem
@@ -63,19 +64,15 @@ def _chosen(word: str, symbols: Sequence[str], system: ReactionSystem, place: st
             "an assignment rule sets it" if system.model.getAssignmentRule(word) else "it has another role"
         )
         raise InputError(f"{place}: {word} cannot be chosen, as {cause}; choose from {', '.join(symbols)}")
-    if found := find_name(word, symbols):
-        return found
-    raise InputError(
-        f"{place}: {word!r} is {'ambiguous' if titled else 'unknown'}; {suggestion(word, symbols)}"
-    )
+    if titled:
+        raise InputError(f"{place}: {word!r} is ambiguous; choose from {', '.join(titled)}")
+    return resolve_name(word, symbols, place)
 
 
 def _period(word: str, system: ReactionSystem, path: Path) -> str:
     if isinstance(system.elements.get(word), libsbml.Parameter):
         return word
-    try:
-        if 0 < float(word) < math.inf:
-            return word
-    except ValueError:
-        pass
+    with suppress(ValueError):
+        if (length := finite(word)) > 0:
+            return repr(length)
     raise InputError(f"{path}: --forcing-period: expected a positive number or a parameter, got {word!r}")

@@ -58,9 +58,9 @@ class Draft:
     def _needs(self, *terms: Expression) -> list[str]:
         """The parameters and definitions behind these."""
         found: dict[str, None] = {}
-        waiting = names_in(*terms)
+        waiting, given = names_in(*terms), {*self.system.variables, TIME.name, PI.name}
         while waiting:
-            if (symbol := waiting.pop()) not in (*found, *self.system.variables, TIME.name, PI.name):
+            if (symbol := waiting.pop()) not in found and symbol not in given:
                 found[symbol] = None
                 waiting += names_in(self.system.formula(symbol))
         return list(found)
@@ -127,7 +127,7 @@ class Draft:
         if transmission:
             lines.append(f'transmission = "{transmission}"')
         if self.period:
-            period = f'"{names[self.period]}"' if self.period in names else repr(float(self.period))
+            period = f'"{names[self.period]}"' if self.period in names else self.period
             lines.append(f"forcing_period = {period}")
         lines += ["", "[parameters]"]
         for symbol, value in self.parameters.items():

@@ -129,8 +129,8 @@ class ReactionSystem:
             return self._read(element.getKineticLaw(), element)
         if rule := self.model.getAssignmentRule(symbol):
             return self._read(rule)
-        if isinstance(element, libsbml.Species) and not self._is_amount(element):
-            self._size(element)
+        if isinstance(element, libsbml.Species):
+            self._check_compartment(element)
         return self.initial(symbol)
 
     def _depends_on(self, symbol: str) -> frozenset[str]:
@@ -178,11 +178,13 @@ class ReactionSystem:
 
     def _size(self, species: libsbml.Species) -> Expression:
         """What its amount is divided by."""
-        if self._is_amount(species):
-            return ONE
-        if (rule := self.model.getAssignmentRule(name := species.getCompartment())) and self.depends_on(name):
+        self._check_compartment(species)
+        return ONE if self._is_amount(species) else self._symbol(species.getCompartment())
+
+    def _check_compartment(self, species: libsbml.Species) -> None:
+        rule = self.model.getAssignmentRule(name := species.getCompartment())
+        if rule and not self._is_amount(species) and self.depends_on(name):
             raise fault(rule, "a compartment of changing size cannot be expressed; give it a rate rule")
-        return self._symbol(name)
 
     def processes(self) -> list[Process]:
         found = [self._reaction(reaction) for reaction in self.model.getListOfReactions()]

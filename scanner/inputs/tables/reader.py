@@ -40,28 +40,31 @@ def read_table(
         raise InputError(f"{origin}: the table is empty")
     separator = declared[1] if declared else find_separator(lines, one_column)
     try:
-        head = [trimmed(row) for row in split_rows(lines[:SAMPLE_LINES], separator)]
-        tail = [trimmed(row) for row in split_rows(last_lines(lines), separator)]
-        header, start = find_header(head, tail, is_title)
+        head = _sample(lines, separator)
+        header, start = find_header(head, _sample(last_lines(lines), separator), is_title)
         if start == len(lines):
             raise InputError(f"{origin}: the table is empty: it has a header, but no rows")
         for index in reversed(_summaries(origin, numbers[start:], lines[start:], separator, has_names)):
             del numbers[start + index], lines[start + index]
         if start == len(lines):
             raise InputError(f"{origin}: the table is empty: it has a total, but no rows")
-        head = [trimmed(row) for row in split_rows(lines[:SAMPLE_LINES], separator)]
-        width = usual_width(head[start:])
+        rows = _sample(lines[start:], separator)
+        width = usual_width(rows)
         if header is None:
             header = commented_header(comments.get(numbers[start], ""), separator, width, is_title)
-        elif len(header) == width - 1 and has_row_labels(head[start:], lines[start], separator):
+        elif len(header) == width - 1 and has_row_labels(rows, lines[start], separator):
             header = ["", *header]
         for number, row in zip(numbers[:start], head, strict=False):
             if header is None and any(map(is_number, row)):
                 notice(f"{origin}, line {number}: taken for a title, and left aside")
         table = Table(origin, separator, header, [], numbers[start:])
-        return _with_cells(table, lines[start:], len(header) if header else width, head[start])
+        return _with_cells(table, lines[start:], len(header) if header else width, rows[0])
     except csv.Error as error:
         raise InputError(f"{origin}: cannot be read as a table: {error}") from None
+
+
+def _sample(lines: list[str], separator: str) -> list[list[str]]:
+    return [trimmed(row) for row in split_rows(lines[:SAMPLE_LINES], separator)]
 
 
 def _summaries(

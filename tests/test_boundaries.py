@@ -51,15 +51,33 @@ def test_boundaries_of_cycles_agree_with_the_curves_from_shooting():
         assert [curve.x.item() for curve in curves if curve.kind == kind] == pytest.approx([beta], rel=2e-6)
 
 
-def test_an_undecided_band_gives_the_width(monkeypatch):
+@pytest.fixture
+def blurred(monkeypatch):
+    """A map with an undecided band about R0 = 1.001, and the points that are then tried in it."""
     ds, classify = scanner.scan("saturated", {"b": 2}, {"R0": [0.5, 0.8, 1.7]}), Classifier.classify
+    tried = []
 
-    def blurred(self, columns):
-        layers = classify(self, columns)
-        layers["regime"][np.abs(columns["R0"] - 1.001) < 0.003] = Regime.undecided
+    def with_band(self, columns):
+        layers, is_inside = classify(self, columns), np.abs(columns["R0"] - 1.001) < 0.003
+        layers["regime"][is_inside] = Regime.undecided
+        tried.extend(columns["R0"][is_inside])
         return layers
 
-    monkeypatch.setattr(Classifier, "classify", blurred)
+    monkeypatch.setattr(Classifier, "classify", with_band)
+    return ds, tried
+
+
+def test_compare_measures_from_the_middle_of_an_undecided_band_and_tries_few_points_in_it(blurred):
+    ds, tried = blurred
+    (boundary,) = scanner.compare(ds).boundaries
+    in_compare = len(tried)
+    scanner.boundaries(ds, "R0")
+    assert boundary.offset["R0"] == pytest.approx(0.001, abs=0.006 / 8)
+    assert 0 < 2 * in_compare < len(tried) - in_compare
+
+
+def test_an_undecided_band_gives_the_width(blurred):
+    ds, _ = blurred
     ds.regime[1] = Regime.undecided
     found = scanner.boundaries(ds, "R0").squeeze()
     assert (found.below, found.above) == ("extinction", "endemic")
@@ -106,6 +124,15 @@ def test_compare_gives_distances_in_the_parameter():
     found = scanner.compare(scanner.scan("saturated", BEDS, {"b": [0.3, 0.5, 0.9]}))
     (boundary,) = found.boundaries
     assert boundary.distance > 0.1 and 0 < boundary.offset["b"] < 2e-6
+
+
+def test_compare_bisects_only_some_pairs_of_a_long_boundary_but_counts_all(monkeypatch):
+    ds = scanner.scan("saturated", axes={"b": np.linspace(2, 3, 12), "R0": [0.9, 1.2]})
+    tried, classify = set(), Classifier.classify
+    monkeypatch.setattr(Classifier, "classify", lambda self, at: tried.update(at["b"]) or classify(self, at))
+    monkeypatch.setattr("scanner.theory.compare.boundaries.MOST_BISECTED", 5)
+    (boundary,) = scanner.compare(ds).boundaries
+    assert (boundary.pairs, boundary.curve) == (12, "transcritical") and 0 < len(tried) <= 5
 
 
 def test_a_figure_is_scanned_anew_at_its_resolution(monkeypatch):

@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq, root
 
 import scanner
 from scanner import InputError, Model, Regime
 from scanner.inputs.model.reader import parse_model
 from scanner.regimes import Reason
-from tests import zoo
+from tests import oracles, zoo
 
 SIS = """
 infected = ["I"]
@@ -168,3 +169,50 @@ def test_weakly_coupled_groups_combine_their_stable_states():
     model = parse_model(head + "initial = { S1 = 1, S2 = 1 }\n[flows]\n" + "\n".join(flows), "groups.toml")
     found = scanner.scan(model, axes={"beta": [3, 6, 8]})
     assert found.stable_free.all() and found.stable_endemic.values.tolist() == [3, 8, 8]
+
+
+QUARANTINE = """
+infected = ["I"]
+parameters = { beta = 60, xi = 4 }
+[equations]
+S = "20 - beta*S*I/(S + I + R) - 0.02*S"
+I = "beta*S*I/(S + I + R) - 20.02*I"
+Q = "20*I - (xi + 0.02)*Q"
+R = "xi*Q - 0.02*R"
+"""
+
+
+@pytest.mark.parametrize("bracket", [(0.01, 1), (1, 50)])
+def test_a_slow_spiral_is_decided_beside_its_hopf_point_though_the_population_drifts_too(bracket):
+    def rates(z, xi):
+        S, I, Q, R = np.exp(z)
+        force = 60 * I / (S + I + R)
+        return np.array([20 / S - force, force * S / I - 20, 20 * I / Q - xi, xi * Q / R]) - 0.02
+
+    def rest(xi):
+        shares = np.array([0, 1, 20 / (xi + 0.02), 1000 * xi / (xi + 0.02)])
+        shares[0] = (1 + shares[3]) / (60 / 20.02 - 1)
+        return np.log(1000 * shares / shares.sum())
+
+    def growth(xi):
+        values = np.linalg.eigvals([rates(rest(xi) + 1e-20j * e, xi).imag / 1e-20 for e in np.eye(4)])
+        return values[values.imag.argmax()].real
+
+    xi = brentq(growth, *bracket) * np.array([0.997, 1.003])
+    is_periodic = np.array([growth(each) > 0 for each in xi])
+    found = scanner.scan(parse_model(QUARANTINE, "quarantine.toml"), axes={"xi": xi})
+    np.testing.assert_array_equal(found.regime, np.where(is_periodic, Regime.periodic, Regime.endemic))
+
+    cycle, own = found.isel(xi=is_periodic.argmax()), xi[is_periodic.argmax()]
+
+    def gaps(x):
+        """Of an orbit from a peak. The division keeps the search from the equilibrium."""
+        end = oracles.solve(lambda _, z: rates(z, own), x[:4], x[4]).y[:, -1]
+        return np.r_[end - x[:4], rates(x[:4], own)[1]] / (x[1] - rest(own)[1])
+
+    start = rest(own)
+    start[1] = np.log(float(cycle.peak))
+    times, states = oracles.peaks(lambda _, z: rates(z, own), start, 200, lambda rise: rise[1])
+    shot = root(gaps, [*states[-1], times[-1] - times[-2]], tol=1e-10)
+    assert np.abs(shot.fun).max() < 1e-9
+    np.testing.assert_allclose([cycle.peak, cycle.period], [np.exp(shot.x[1]), shot.x[4]], rtol=1e-3)

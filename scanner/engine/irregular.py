@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from scanner.engine.integrate.flow import Flow, Voyage
+from scanner.engine.integrate.flow import Flow, FlowState
 from scanner.engine.integrate.step import turning_point
 from scanner.numerics.trees import choose
 from scanner.numerics.types import Flag, Row, Scalar
@@ -27,33 +27,33 @@ PRECISION = 0.025  # of the exponent: one standard error
 PATIENCE = 20  # times the steps of a run
 
 
-class Gauge(NamedTuple):
+class Observables(NamedTuple):
     """`level` is the logarithm of the infected level, and `place` has the coordinates for distances."""
 
     level: Callable[[Row], Scalar]
     place: Callable[[Row], Row]
 
 
-class Transit(NamedTuple):
-    """The voyage goes on from `at`. `z` lies on the section, and the rest is of the lap that it ends."""
+class SectionCrossing(NamedTuple):
+    """The orbit goes on from `at`. `z` lies on the section, and the rest is of the lap that it ends."""
 
-    at: Voyage
+    at: FlowState
     z: Row
     time: Scalar
     high: Scalar
     low: Scalar
 
 
-def next_crossing(flow: Flow, gauge: Gauge, at: Voyage, most_steps: Scalar) -> Transit:
+def next_crossing(flow: Flow, observables: Observables, at: FlowState, most_steps: Scalar) -> SectionCrossing:
     """The end of the period or, for an autonomous flow, the next peak of the level."""
 
     def growth(z: Row, t: Scalar) -> tuple[Scalar, Scalar, Row]:
         velocity = flow.rates(z, t)
-        level, change = jax.jvp(gauge.level, (z,), (velocity,))
+        level, change = jax.jvp(observables.level, (z,), (velocity,))
         return level, change, velocity
 
     Motion = tuple[Scalar, Scalar, Row]
-    Carry = tuple[Voyage, Motion, Voyage, Motion, Scalar, Scalar]
+    Carry = tuple[FlowState, Motion, FlowState, Motion, Scalar, Scalar]
 
     def goes_on(carry: Carry) -> Flag:
         _, before, at, now, *_ = carry
@@ -71,7 +71,7 @@ def next_crossing(flow: Flow, gauge: Gauge, at: Voyage, most_steps: Scalar) -> T
     now = growth(at.z, at.t)
     last, before, at, now, high, low = jax.lax.while_loop(goes_on, step, (at, now, at, now, now[0], now[0]))
     if flow.period is not None:
-        return Transit(at, at.z, at.t, high, low)
+        return SectionCrossing(at, at.z, at.t, high, low)
 
     # No interpolation is exact enough to show a repeat, so a step lands near the peak, and Newton's on it.
     h = at.t - last.t
@@ -86,7 +86,7 @@ def next_crossing(flow: Flow, gauge: Gauge, at: Voyage, most_steps: Scalar) -> T
 
     peak = jax.lax.fori_loop(0, 2, correct, (near.z, near.t))
     z, t = choose((before[1] > 0) & (now[1] <= 0), peak, (at.z, at.t))
-    return Transit(at._replace(t=at.t - t), z, t, high, low)
+    return SectionCrossing(at._replace(t=at.t - t), z, t, high, low)
 
 
 class Wandering(NamedTuple):
@@ -132,7 +132,7 @@ class _Stretch(NamedTuple):
     low: Scalar
     period: Scalar
 
-    def noting(self, place: Row, lap: Transit, scale: Row, growth: Scalar) -> "_Stretch":
+    def noting(self, place: Row, lap: SectionCrossing, scale: Row, growth: Scalar) -> "_Stretch":
         """What is too small to show in its place may fall, but not rise."""
         distance = jnp.maximum(jnp.abs(place - self.anchor), (lap.z - self.z) / scale).max()
         count = self.length + 1
@@ -160,7 +160,7 @@ def _stretch_from(place: Row, z: Row) -> _Stretch:
 class _Log(NamedTuple):
     """The sums leave out the first spell. `squares` is that of each block's growth."""
 
-    at: Voyage
+    at: FlowState
     found: Wandering
     block: _Stretch
     spell: _Stretch
@@ -176,7 +176,7 @@ class _Log(NamedTuple):
 
 def wander(
     flow: Flow,
-    gauge: Gauge,
+    observables: Observables,
     z: Row,
     max_steps: float | Scalar,
     is_needed: Flag,
@@ -186,8 +186,8 @@ def wander(
     most_steps, zero = jnp.asarray(PATIENCE * max_steps), jnp.zeros(())
 
     def cross(log: _Log) -> _Log:
-        lap = next_crossing(flow, gauge, log.at, most_steps)
-        size, place = jnp.sqrt((lap.at.tangents**2).sum()) + 1e-300, gauge.place(lap.z)
+        lap = next_crossing(flow, observables, log.at, most_steps)
+        size, place = jnp.sqrt((lap.at.tangents**2).sum()) + 1e-300, observables.place(lap.z)
         block, spell = (each.noting(place, lap, flow.scale(lap.z), jnp.log(size)) for each in log[2:4])
         crossings, counts = log.crossings + 1, log.crossings >= FIRST_SPELL
         ends_block, ends_spell = (
@@ -226,7 +226,7 @@ def wander(
         )
 
     tangent = np.cos(np.arange(1.0, len(z) + 1))[None]  # uneven, so that it lies in no plane of symmetry
-    none, found = _stretch_from(gauge.place(z), z), Wandering.none(z)
+    none, found = _stretch_from(observables.place(z), z), Wandering.none(z)
     at = flow.begin(z, jnp.asarray(tangent))
     first = _Log(at, found, none, none, none, zero, zero, zero, zero, zero, zero, ~is_needed)
     return jax.lax.while_loop(lambda log: ~log.is_over, cross, first).found

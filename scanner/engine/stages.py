@@ -8,7 +8,7 @@ from jaxtyping import PyTree
 
 from scanner.engine import survey, verdict
 from scanner.engine.forced.runner import ForcedRunner
-from scanner.engine.forced.survey import Outlook, survey_forced
+from scanner.engine.forced.survey import ForcedSurvey, survey_forced
 from scanner.engine.forced.verdict import judge_forced
 from scanner.engine.general import runner as general_runner
 from scanner.engine.general import survey as general_survey
@@ -19,7 +19,9 @@ from scanner.engine.runs.runner import Runner
 from scanner.models.system import System
 from scanner.numerics.types import Scalar
 
-Surveyed = survey.Survey | general_survey.Findings | Outlook  # all have a `site`, `starts` and `is_started`
+Surveyed = (
+    survey.Survey | general_survey.GeneralSurvey | ForcedSurvey
+)  # all have a `site`, `starts` and `is_started`
 
 
 class Runs(Protocol):

@@ -8,7 +8,7 @@ from jaxtyping import Array, Float
 
 from scanner.engine.integrate.flow import Flow
 from scanner.engine.integrate.solvers import Unrolled
-from scanner.engine.irregular import Gauge, Wandering, may_leak, wander
+from scanner.engine.irregular import Observables, Wandering, may_leak, wander
 from scanner.engine.means import LONG_MEAN
 from scanner.engine.passes import RunLimits
 from scanner.engine.runs.run import CYCLE, ENDEMIC, FREE, IRREGULAR, Ending
@@ -25,7 +25,7 @@ PUSH, LEAST_SWING = 3e-3, 1e-2
 def follow_unsettled(
     rates: Callable[[Row], Row],
     scale: Callable[[Row], Row],
-    gauge: Gauge,
+    observables: Observables,
     limits: RunLimits,
     endings: Ending,
     ends: Float[Array, "starts n"],
@@ -37,23 +37,23 @@ def follow_unsettled(
     or else come back to the same cycle after a push.
     """
     flow = Flow(lambda z, _: rates(z), scale, Unrolled(), jnp.maximum(limits.tolerance, STRICTEST))
-    places, is_placed = jax.vmap(gauge.place)(ends), endings.code < 0
+    places, is_placed = jax.vmap(observables.place)(ends), endings.code < 0
     Carry = tuple[Ending, Wandering, Flag, Flag]
 
     def follow(carry: Carry) -> Carry:
         endings, last, is_pushed, _ = carry
         run = jnp.argmax(endings.code == UNSETTLED)
-        z = jnp.where(is_pushed, last.z - PUSH * jax.grad(gauge.level)(last.z), picked(ends, run))
+        z = jnp.where(is_pushed, last.z - PUSH * jax.grad(observables.level)(last.z), picked(ends, run))
         is_suspect = may_leak(endings.code < 0, endings.steps, limits.max_steps)
-        found = wander(flow, gauge, z, limits.max_steps, jnp.ones((), bool), is_suspect)
+        found = wander(flow, observables, z, limits.max_steps, jnp.ones((), bool), is_suspect)
         swing, own = found.high - found.low, picked(endings, run)
-        is_near = is_placed & (jnp.abs(places - gauge.place(found.z)).max(axis=1) < SAME_PLACE)
+        is_near = is_placed & (jnp.abs(places - observables.place(found.z)).max(axis=1) < SAME_PLACE)
         is_same = jnp.select(
             [endings.code == CYCLE, endings.code == ENDEMIC, endings.code == FREE],
             [
                 _gap(endings, found) < SAME_EXTREME * (1 + swing),
                 is_near & (swing < SAME_EXTREME),
-                found.high < gauge.level(z) - FADED,
+                found.high < observables.level(z) - FADED,
             ],
             False,
         )

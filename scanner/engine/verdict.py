@@ -9,7 +9,7 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Bool, Float
 
 from scanner.engine.field import State, VectorField
-from scanner.engine.irregular import Gauge, Wandering
+from scanner.engine.irregular import Observables, Wandering
 from scanner.engine.means import Cycles, Dynamics, long_run_means
 from scanner.engine.passes import Scheme, Shared, Verdict
 from scanner.engine.runs.run import CYCLE, ENDEMIC, FREE, IRREGULAR, Ending
@@ -79,7 +79,13 @@ def _follow_marched(field: VectorField, shared: Shared, endings: Ending) -> tupl
 
     ends = jax.vmap(lambda state: ravel_pytree(state)[0] / units)(states)
     endings, found = follow_unsettled(
-        rates, jnp.ones_like, Gauge(lambda z: z[-1], lambda z: z), shared.limits, endings, ends, ending_at
+        rates,
+        jnp.ones_like,
+        Observables(lambda z: z[-1], lambda z: z),
+        shared.limits,
+        endings,
+        ends,
+        ending_at,
     )
     return endings, found._replace(z=found.z * units)
 

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 
 from scanner.engine.general.field import Compartments
-from scanner.engine.integrate.flow import Flow, Voyage
+from scanner.engine.integrate.flow import Flow, FlowState
 from scanner.numerics.matrices import inverse, log_spectral_radius
 from scanner.numerics.types import Count, Flag, Row, Scalar
 
@@ -23,10 +23,10 @@ class ClosedOrbit(NamedTuple):
     drift: Row
 
 
-def over_periods(flow: Flow, at: Voyage, periods: Scalar) -> Voyage:
+def over_periods(flow: Flow, at: FlowState, periods: Scalar) -> FlowState:
     """z is NaN if the steps run out."""
 
-    def step(carry: tuple[Voyage, Scalar]) -> tuple[Voyage, Scalar]:
+    def step(carry: tuple[FlowState, Scalar]) -> tuple[FlowState, Scalar]:
         at = flow.advance(carry[0])
         is_over = at.t >= jnp.asarray(flow.period)
         return at._replace(t=jnp.where(is_over, 0, at.t)), carry[1] - is_over

@@ -11,7 +11,7 @@ from scanner.engine.general.field import Compartments
 from scanner.engine.general.laps import GONE
 from scanner.engine.general.runner import VAST
 from scanner.engine.general.step import Box
-from scanner.engine.integrate.flow import Voyage
+from scanner.engine.integrate.flow import FlowState
 from scanner.engine.irregular import BLOCK
 from scanner.engine.passes import Scheme, Shared
 from scanner.engine.runs.arrival import first_that_holds
@@ -49,7 +49,7 @@ class Recurrence(NamedTuple):
 class ForcedRun(NamedTuple):
     """`box` has the extremes of z in this period, and `u` the level's logarithm as it began."""
 
-    at: Voyage
+    at: FlowState
     box: Box
     u: Scalar
     recurrence: Recurrence
@@ -90,7 +90,7 @@ class ForcedRunner:
             season.field, season.least, run.fading, (z, u), box, at.steps / (run.periods + 1)
         )
         is_low = ((box.high < season.least - 4) | ~carriers).all() & (u < run.u + 1e-6)
-        is_by_free = jnp.abs(season.gauge.place(z) - season.gauge.place(site.free)).max() < 0.1
+        is_by_free = jnp.abs(season.observables.place(z) - season.observables.place(site.free)).max() < 0.1
         is_vast = ((z > site.scales.greatest + VAST) & ~season.orthant.shares).any()
         is_spent = at.steps >= limits.max_steps
         is_stiff = (at.steps > STIFF * (run.periods + 4)) & (self.scheme.method != "Rodas4")

@@ -11,7 +11,7 @@ from scanner.engine.general.starts import Scales
 from scanner.engine.general.survey import visible
 from scanner.engine.integrate.flow import Flow
 from scanner.engine.integrate.solvers import solver_named
-from scanner.engine.irregular import Gauge
+from scanner.engine.irregular import Observables
 from scanner.engine.kinks import SWITCHING
 from scanner.models.contract import Model, Values
 from scanner.models.orthant import Orthant
@@ -39,7 +39,7 @@ class Season:
         self.orthant, self.site, self.least = orthant, site, site.scales.least
         self.period = jnp.asarray(orthant.model.period_of(site.values), float)
         self.field, self.scale = self.frozen(jnp.zeros(())), site.scales.errors
-        self.gauge = Gauge(self.level, lambda z: visible(self.field.logarithms(z), site.scales))
+        self.observables = Observables(self.level, lambda z: visible(self.field.logarithms(z), site.scales))
 
     def frozen(self, t: Scalar) -> LogField:
         return LogField(self.orthant, self.site.values | {self.orthant.model.clock: t}, self.site.rate)

@@ -23,7 +23,7 @@ from scanner.numerics.types import Count, Row, Scalar
 from scanner.regimes import Reason
 
 
-class Outlook(NamedTuple):
+class ForcedSurvey(NamedTuple):
     """`starts` are an invasion, one beside each averaged equilibrium, the spread ones, and the basins'."""
 
     site: Setting
@@ -33,7 +33,7 @@ class Outlook(NamedTuple):
     is_started: Bool[Array, " starts"]
 
 
-def survey_forced(system: System, scheme: Scheme, shared: Shared, given: dict[str, Scalar]) -> Outlook:
+def survey_forced(system: System, scheme: Scheme, shared: Shared, given: dict[str, Scalar]) -> ForcedSurvey:
     orthant, model = system.general, system.general.model
     mean = survey_point(system.averaged, scheme._replace(is_forced=False, is_thorough=False), shared, given)
     reason = jnp.where(mean.reason == Reason.too_many_equilibria, 0, mean.reason)
@@ -74,4 +74,4 @@ def survey_forced(system: System, scheme: Scheme, shared: Shared, given: dict[st
     z = jax.vmap(field.coordinates)(jnp.concatenate([invasion[None], beside, *far]))
     is_beside = known.is_real & known.is_infected(orthant)
     is_started = jnp.concatenate([has_free[None], is_beside, np.ones(sum(map(len, far)), bool)])
-    return Outlook(site, r0, reason, z, is_started & (reason == 0))
+    return ForcedSurvey(site, r0, reason, z, is_started & (reason == 0))

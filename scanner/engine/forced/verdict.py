@@ -14,9 +14,9 @@ from jaxtyping import Array, Float
 from scanner.engine.forced.orbits import close_orbit
 from scanner.engine.forced.runner import RETURNING, ROAMING, distance, gone
 from scanner.engine.forced.season import Season
-from scanner.engine.forced.survey import Outlook
+from scanner.engine.forced.survey import ForcedSurvey
 from scanner.engine.general.field import PRESENT, LogField
-from scanner.engine.integrate.flow import Voyage
+from scanner.engine.integrate.flow import FlowState
 from scanner.engine.irregular import Wandering, may_leak, next_crossing, wander
 from scanner.engine.means import LONG_MEAN, Cycles, Dynamics, long_run_means
 from scanner.engine.passes import Scheme, Shared, Verdict
@@ -43,7 +43,9 @@ class Inquiry(NamedTuple):
     wandering: Wandering
 
 
-def judge_forced(system: System, scheme: Scheme, shared: Shared, survey: Outlook, endings: Ending) -> Verdict:
+def judge_forced(
+    system: System, scheme: Scheme, shared: Shared, survey: ForcedSurvey, endings: Ending
+) -> Verdict:
     season, limits = Season(system.general, survey.site), shared.limits
     inquirer, steps = _Inquirer(season, scheme, shared), endings.steps.sum()
     endings, is_first, _, _, wandering = inquirer.conclude(endings)
@@ -143,11 +145,11 @@ class _Inquirer:
         self, z: Row, periods: Scalar, is_gone: Array, endings: Ending
     ) -> tuple[Float[Array, " starts"], Scalar, Scalar, Scalar]:
         """How near each run ended to a point of this cycle; its least count of periods; its extremes of u."""
-        Carry = tuple[Voyage, Array, Scalar, Scalar, Scalar, Flag]
+        Carry = tuple[FlowState, Array, Scalar, Scalar, Scalar, Flag]
 
         def one_period(carry: Carry) -> Carry:
             at, gaps, count, high, low, _ = carry
-            lap = next_crossing(self.strict, self.season.gauge, at, jnp.asarray(1e7))
+            lap = next_crossing(self.strict, self.season.observables, at, jnp.asarray(1e7))
             gap = jax.vmap(lambda end, lost: distance(self.season, lap.z, end, is_gone & (lost > 0)))(
                 *endings.x
             )
@@ -164,7 +166,7 @@ class _Inquirer:
         endings = found.endings
         run = jnp.argmax(jnp.where(endings.code == ROAMING, endings.steps, -1))
         ending = picked(endings, run)
-        wandering = wander(self.flow, self.season.gauge, ending.x[0], self.limits.max_steps, is_needed)
+        wandering = wander(self.flow, self.season.observables, ending.x[0], self.limits.max_steps, is_needed)
         z = wandering.z
         is_gone = gone(self.season, z + 50, z - ending.x[0])
         code = jnp.where((is_gone | ~self.season.orthant.carriers).all(), FREE, RETURNING).astype(jnp.int32)

@@ -1,4 +1,4 @@
-"""The return map from peak to peak: hastening a run that drifts slowly, and telling when it has closed.
+"""The return map from peak to peak: extrapolating a run that drifts slowly, and telling when it has closed.
 
 Where laps keep shifting the same way, the run jumps ahead by many of them at once, but never against the
 drift. An orbit that has closed is pushed inwards, and is a stable cycle if it closes in the same place again.
@@ -9,7 +9,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 
 from scanner.arrays import Mask
-from scanner.engine.general.trend import Sample, of_one_mode, of_two_modes
+from scanner.engine.general.trend import LapDrift, of_one_mode, of_two_modes
 from scanner.numerics.trees import choose
 from scanner.numerics.types import Flag, Row, Scalar
 
@@ -27,8 +27,8 @@ class Returns(NamedTuple):
     """
 
     start: Row
-    last: Sample
-    earlier: Sample
+    last: LapDrift
+    earlier: LapDrift
     closed: Row
     pushes: Scalar
 
@@ -55,7 +55,7 @@ class Return(NamedTuple):
 
 def no_returns(z: Row) -> Returns:
     unknown = jnp.full(len(z) + 1, jnp.nan, z.dtype)
-    none = Sample(unknown, unknown)
+    none = LapDrift(unknown, unknown)
     return Returns(unknown, none, none, unknown[:-1], jnp.zeros(()))
 
 
@@ -64,7 +64,7 @@ def note_peak(
 ) -> Return:
     """`is_strict` says that the lap was integrated to the whole `tolerance`."""
     end = jnp.append(peak.z, peak.u)
-    lap, error = Sample(returns.start, end - returns.start), LAP_ERROR * tolerance + 1e-13 / peak.height
+    lap, error = LapDrift(returns.start, end - returns.start), LAP_ERROR * tolerance + 1e-13 / peak.height
     is_gone = (peak.depth > GONE) & (lap.drift[:-1] <= 0)
     weight = jnp.where(is_gone, 0, 1 / peak.scale)
     size = jnp.abs(lap.drift[:-1] * weight).max()

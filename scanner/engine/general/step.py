@@ -35,7 +35,7 @@ class Motion(NamedTuple):
     switches: tuple[Scalar, ...]
 
 
-class Walker(NamedTuple):
+class LogStepper(NamedTuple):
     """What changes from step to step.
 
     Attributes:
@@ -67,47 +67,47 @@ def motion(field: LogField, z: Row) -> Motion:
     return Motion(z, velocity, u, growth, field.switches(z))
 
 
-def step(field: LogField, least: Row, swing: Row, tolerance: Scalar, walker: Walker) -> Walker:
+def step(field: LogField, least: Row, swing: Row, tolerance: Scalar, stepper: LogStepper) -> LogStepper:
     """Errors are measured against each compartment's swing, and against its depth below `least`."""
-    at, h = walker.at, jnp.minimum(walker.h, walker.ahead)
+    at, h = stepper.at, jnp.minimum(stepper.h, stepper.ahead)
     z, error, *_ = Rodas4().step(TERM, jnp.zeros_like(h), h, at.z, field, None, False)
     after = motion(field, z)
     allowed = tolerance * (swing + jnp.maximum(least - jnp.maximum(z, at.z), 0)) + 4e-15 * (1 + jnp.abs(z))
     excess = ((error / allowed) ** 2).max()
     is_accurate = (excess <= 1) & (jnp.abs(after.growth) < jnp.inf)
     excess = jnp.where(is_accurate | (excess > 1), excess, jnp.nan)
-    next_h = next_step(h, excess, 4, jnp.where(h < walker.h, walker.h, 4 * h))
-    next_h = jnp.where(is_accurate & (h < walker.h), walker.h, next_h)
+    next_h = next_step(h, excess, 4, jnp.where(h < stepper.h, stepper.h, 4 * h))
+    next_h = jnp.where(is_accurate & (h < stepper.h), stepper.h, next_h)
 
-    has_peaked = walker.is_armed & (at.growth > 0) & (after.growth <= 0)
+    has_peaked = stepper.is_armed & (at.growth > 0) & (after.growth <= 0)
     to_peak = at.growth / (at.growth - after.growth)
     share = jnp.where(has_peaked, to_peak, 1.0)
     if at.switches:
         share = jnp.minimum(share, first_kink(at.switches, after.switches))
-    overshoots = ((1 - share) * h > LANDING * walker.h) & (excess < 1e3)
-    aim = jnp.where(overshoots, share * h + LANDING / 3 * walker.h, jnp.inf)
-    rejected = walker._replace(h=jnp.where(overshoots, walker.h, next_h), ahead=aim)
+    overshoots = ((1 - share) * h > LANDING * stepper.h) & (excess < 1e3)
+    aim = jnp.where(overshoots, share * h + LANDING / 3 * stepper.h, jnp.inf)
+    rejected = stepper._replace(h=jnp.where(overshoots, stepper.h, next_h), ahead=aim)
 
     back = jnp.where(has_peaked, (1 - to_peak) * h, 0)
     z = z - back * (after.velocity + (at.velocity - after.velocity) * (0.5 * back / h))
     extreme = turning_point(at.u, at.growth, h, after.u, after.growth)[1]
-    low = jnp.minimum(walker.low, extreme)
-    advanced = Walker(
+    low = jnp.minimum(stepper.low, extreme)
+    advanced = LogStepper(
         at=after._replace(z=z),
         h=jnp.minimum(next_h, _longest(field, after)),
         ahead=jnp.full_like(h, jnp.inf),
-        lap=walker.lap.around(z),
-        clock=walker.clock + h - back,
-        high=jnp.maximum(walker.high, extreme),
+        lap=stepper.lap.around(z),
+        clock=stepper.clock + h - back,
+        high=jnp.maximum(stepper.high, extreme),
         low=low,
-        recent=walker.recent.around(z),
-        taken=walker.taken + 1,
+        recent=stepper.recent.around(z),
+        taken=stepper.taken + 1,
         is_armed=(after.growth > 0)
         & (after.u > low + LEAST_SWING)
-        & (walker.is_armed | (at.growth <= 0) | (at.u <= walker.low + LEAST_SWING) & (walker.clock > 0)),
+        & (stepper.is_armed | (at.growth <= 0) | (at.u <= stepper.low + LEAST_SWING) & (stepper.clock > 0)),
         is_waiting=has_peaked,
     )
-    return choose(walker.is_waiting, walker, choose(is_accurate & ~overshoots, advanced, rejected))
+    return choose(stepper.is_waiting, stepper, choose(is_accurate & ~overshoots, advanced, rejected))
 
 
 def _longest(field: LogField, at: Motion) -> Scalar:

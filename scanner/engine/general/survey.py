@@ -30,7 +30,7 @@ class Traps(NamedTuple):
     is_infected: Slots
 
 
-class Terrain(NamedTuple):
+class GeneralSite(NamedTuple):
     """All that a run reads about its point. `values` are the parameters, with the transmission solved."""
 
     values: dict[str, Scalar]
@@ -39,10 +39,10 @@ class Terrain(NamedTuple):
     traps: Traps
 
 
-class Findings(NamedTuple):
+class GeneralSurvey(NamedTuple):
     """`starts` lie along a leading axis: two for each slot, the spread ones, and those for the basins."""
 
-    site: Terrain
+    site: GeneralSite
     r0: Scalar
     reason: Count
     known: Catalogue
@@ -55,7 +55,7 @@ def visible(logarithms: Row, scales: starts.Scales) -> Row:
     return jnp.logaddexp(logarithms, scales.least)
 
 
-def survey_point(system: System, scheme: Scheme, shared: Shared, given: dict[str, Scalar]) -> Findings:
+def survey_point(system: System, scheme: Scheme, shared: Shared, given: dict[str, Scalar]) -> GeneralSurvey:
     orthant = system.general
     values, wanted = {name: given[name] for name in orthant.model.parameters}, given["R0"]
     is_inside = system.admits(values) & ~(wanted < 0)
@@ -87,8 +87,8 @@ def survey_point(system: System, scheme: Scheme, shared: Shared, given: dict[str
     z = jax.vmap(field.coordinates)(jnp.concatenate([near.z, *far]))
     others = jnp.ones(len(z) - len(near.z))
     reason = jnp.where((reason == 0) & (known.entered > scheme.slots), Reason.too_many_equilibria, reason)
-    return Findings(
-        Terrain(field.values, field.rate, scales, traps),
+    return GeneralSurvey(
+        GeneralSite(field.values, field.rate, scales, traps),
         r0,
         reason.astype(jnp.int32),
         known,

@@ -16,7 +16,7 @@ LEAST_RATIO = 4  # of the rates of two modes
 MOST_MISFIT = 0.1  # of two modes, to the change of the drift: beyond it there is a third
 
 
-class Sample(NamedTuple):
+class LapDrift(NamedTuple):
     """Where a whole lap began, and by how much it shifted that."""
 
     start: Row
@@ -31,7 +31,7 @@ class Trend(NamedTuple):
     rest: Row
 
 
-def of_one_mode(lap: Sample, last: Sample, weight: Row) -> Trend:
+def of_one_mode(lap: LapDrift, last: LapDrift, weight: Row) -> Trend:
     """No laps if the two drifts point apart."""
     change, now, before = difference(lap, last), lap.drift * weight, last.drift * weight
     span = change.start * weight
@@ -40,7 +40,7 @@ def of_one_mode(lap: Sample, last: Sample, weight: Row) -> Trend:
     return Trend(lap.drift, jnp.where(is_parallel, laps, 0), jnp.zeros_like(now))
 
 
-def of_two_modes(lap: Sample, last: Sample, earlier: Sample, weight: Row) -> tuple[Trend, Flag]:
+def of_two_modes(lap: LapDrift, last: LapDrift, earlier: LapDrift, weight: Row) -> tuple[Trend, Flag]:
     """From the eigenvalues of the linear map that fits three laps, and whether it does fit.
 
     Only laps with no jump between them show the fast mode; across a jump, the bend of the path mimics one.

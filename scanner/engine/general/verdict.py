@@ -9,8 +9,8 @@ from jaxtyping import Array
 from scanner.engine.general.catalogue import Catalogue, enter_settled
 from scanner.engine.general.field import EMPTY, PRESENT, LogField
 from scanner.engine.general.runner import AT_REST, OUTSIDE
-from scanner.engine.general.survey import Findings, visible
-from scanner.engine.irregular import Gauge, Wandering
+from scanner.engine.general.survey import GeneralSurvey, visible
+from scanner.engine.irregular import Observables, Wandering
 from scanner.engine.means import Cycles, Dynamics, long_run_means
 from scanner.engine.passes import Scheme, Shared, Verdict
 from scanner.engine.runs.run import ENDEMIC, FREE, IRREGULAR, Ending
@@ -32,7 +32,7 @@ from scanner.regimes import Reason
 SAME_AMOUNT = 0.2  # in z: cycles of different strains may well have the same level
 
 
-def judge(system: System, scheme: Scheme, shared: Shared, survey: Findings, endings: Ending) -> Verdict:
+def judge(system: System, scheme: Scheme, shared: Shared, survey: GeneralSurvey, endings: Ending) -> Verdict:
     """`endings` has one entry for each of the survey's starts, with the code 0 for those not started."""
     orthant = system.general
     field, known = LogField(orthant, survey.site.values, survey.site.rate), survey.known
@@ -93,14 +93,20 @@ def judge(system: System, scheme: Scheme, shared: Shared, survey: Findings, endi
     return Verdict(layers, details, endings.steps.sum())
 
 
-def _follow(field: LogField, survey: Findings, shared: Shared, endings: Ending) -> tuple[Ending, Wandering]:
+def _follow(
+    field: LogField, survey: GeneralSurvey, shared: Shared, endings: Ending
+) -> tuple[Ending, Wandering]:
     scales, ends = survey.site.scales, jax.vmap(field.coordinates)(endings.x[0])
-    gauge = Gauge(lambda z: field.level(field.logarithms(z)), lambda z: visible(field.logarithms(z), scales))
+    observables = Observables(
+        lambda z: field.level(field.logarithms(z)), lambda z: visible(field.logarithms(z), scales)
+    )
 
     def ending_at(ending: Ending, z: Row) -> Ending:
         return ending._replace(x=(field.logarithms(z), ending.x[1]))
 
-    return follow_unsettled(field.velocity, scales.errors, gauge, shared.limits, endings, ends, ending_at)
+    return follow_unsettled(
+        field.velocity, scales.errors, observables, shared.limits, endings, ends, ending_at
+    )
 
 
 def _means(
@@ -152,7 +158,7 @@ def _polish(field: LogField, known: Catalogue, endings: Ending) -> tuple[Catalog
 
 
 def _details(
-    field: LogField, survey: Findings, known: Catalogue, endings: Ending, is_cycle: Array
+    field: LogField, survey: GeneralSurvey, known: Catalogue, endings: Ending, is_cycle: Array
 ) -> dict[str, Array]:
     return {
         "population": jnp.exp(survey.site.scales.population),

@@ -20,7 +20,7 @@ LEAST_STEPS = 8  # in a period
 LOOSER = 30  # tolerances, for the tangents
 
 
-class Voyage(NamedTuple):
+class FlowState(NamedTuple):
     """`h` is the step that the error estimate allows, and `steps` counts the attempts."""
 
     z: Row
@@ -64,21 +64,21 @@ class Flow:
     def linearised(self, state: tuple[Row, Scalar]) -> TimedJacobian:
         return TimedJacobian(*(jax.jacfwd(self.rates, part)(*state) for part in (0, 1)))
 
-    def begin(self, z: Row, tangents: Float[Array, "m n"] | None = None) -> Voyage:
+    def begin(self, z: Row, tangents: Float[Array, "m n"] | None = None) -> FlowState:
         zero = jnp.zeros(())
         h = 0.01 / (jnp.abs(self.rates(z, zero) / self.scale(z)).max() + 1e-30)
-        return Voyage(z, zero, jnp.zeros((0, len(z))) if tangents is None else tangents, h, zero)
+        return FlowState(z, zero, jnp.zeros((0, len(z))) if tangents is None else tangents, h, zero)
 
-    def advance(self, at: Voyage) -> Voyage:
-        """One attempt at a step. A voyage that has reached the end of the period stays there."""
+    def advance(self, at: FlowState) -> FlowState:
+        """One attempt at a step. An orbit that has reached the end of the period stays there."""
         return self._advance(at, None)[0]
 
     def burst(
-        self, at: Voyage, count: int, note: Callable[[Tree, Row], Tree], notes: Tree
-    ) -> tuple[Voyage, Tree]:
+        self, at: FlowState, count: int, note: Callable[[Tree, Row], Tree], notes: Tree
+    ) -> tuple[FlowState, Tree]:
         """So many attempts, without tangents. Where no rate jumps, each begins with the last one's slope."""
 
-        def one(_: int, carry: tuple[Voyage, PyTree, Tree]) -> tuple[Voyage, PyTree, Tree]:
+        def one(_: int, carry: tuple[FlowState, PyTree, Tree]) -> tuple[FlowState, PyTree, Tree]:
             at, slope = self._advance(*carry[:2])
             return at, slope if self.breaks is None else None, note(carry[2], at.z)
 
@@ -86,7 +86,7 @@ class Flow:
         at, _, notes = jax.lax.fori_loop(0, count, one, (at, slope, notes))
         return at, notes
 
-    def _advance(self, at: Voyage, slope: PyTree) -> tuple[Voyage, PyTree]:
+    def _advance(self, at: FlowState, slope: PyTree) -> tuple[FlowState, PyTree]:
         flow, h, end = self, at.h, jnp.asarray(jnp.inf)
         if self.period is not None:
             flow, end = self._smooth_part(at.t, self.period)
@@ -111,7 +111,7 @@ class Flow:
         excess = jnp.where(jnp.abs(z).max() < jnp.inf, excess, jnp.nan)
         following = next_step(h, excess, error_order(self.solver), 4 * h)
         lands = h >= end - at.t
-        taken = Voyage(
+        taken = FlowState(
             z, jnp.where(lands, end, at.t + h), tangents, jnp.where(lands, at.h, following), at.steps
         )
         after = choose(excess <= 1, taken, at._replace(h=following))._replace(steps=at.steps + 1)

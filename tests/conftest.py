@@ -1,12 +1,19 @@
 import os
-from pathlib import Path
+import sys
 
 import pytest
 
-from tests.commands import run_scanner
+from tests.commands import ROOT, run_scanner
 
 # Kernels are shared between test processes, and with the commands that they start, but not with the user.
-os.environ.setdefault("SCANNER_CACHE", str(Path(__file__).parents[1] / ".pytest_cache" / "kernels"))
+os.environ.setdefault("SCANNER_CACHE", str(ROOT / ".pytest_cache" / "kernels"))
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 @pytest.fixture

@@ -80,11 +80,10 @@ def test_no_two_classes_share_a_name():
     assert {name: paths for name, paths in homes.items() if len(paths) > 1} == {}
 
 
-def test_help_needs_no_jax_and_a_scan_no_theory():
+def test_a_scan_needs_no_theory():
     script = """
 import sys, scanner.cli
-print("jax" in sys.modules)
 scanner.scan("saturated", axes={"b": [1]})
 print("scanner.theory" in sys.modules)
 """
-    assert run_python(script) == "False\nFalse\n"
+    assert run_python(script) == "False\n"

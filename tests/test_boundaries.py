@@ -3,7 +3,6 @@
 import csv
 import json
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
@@ -144,7 +143,6 @@ def test_a_figure_is_scanned_anew_at_its_resolution(monkeypatch):
         figure, "draw_plane", lambda ax, cells, *rest: drawn.append(cells) or draw(ax, cells, *rest)
     )
     scanner.plot(ds, "R0", "b", mu1=36, resolution=9, curves=False, layer="n")
-    plt.close("all")
     axes = {"b": np.geomspace(0.01, 1, 9), "R0": np.linspace(0.6, 1.6, 9)}
     np.testing.assert_array_equal(drawn[0].regime, scanner.scan("saturated", {"mu1": 36}, axes).regime)
     with pytest.raises(InputError, match="resolution"):

@@ -133,6 +133,6 @@ def test_a_missing_or_broken_map_is_bad_input(content, tmp_path):
 @pytest.mark.parametrize(
     "words", [["--help"], ["info", str(ROOT / "tests" / "fixtures" / "format-1-grid.h5")]]
 )
-def test_help_and_info_do_not_import_jax(words):
+def test_help_and_info_import_neither_jax_nor_matplotlib(words):
     script = f"import sys, scanner.cli; scanner.cli.app({words}, standalone_mode=False)"
-    assert run_python(f"{script}; print('jax' in sys.modules)").endswith("False\n")
+    assert run_python(f"{script}; print({{'jax', 'matplotlib'}} & set(sys.modules))").endswith("set()\n")

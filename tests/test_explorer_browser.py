@@ -4,7 +4,6 @@ import os
 import re
 import shlex
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -19,6 +18,7 @@ from scanner.models import built_in
 from scanner.models.network.model import NetworkModel
 from scanner.plots.style.palette import REGIME_COLOURS
 from scanner.regimes import EXPLANATIONS, Reason, Regime
+from tests.commands import MODELS
 from tests.test_export import AXES, python_model, write_map
 
 pytestmark = pytest.mark.browser
@@ -201,7 +201,7 @@ def test_a_thinned_map_says_so_and_shows_true_cells(tmp_path, explore, monkeypat
     "source",
     [
         NetworkModel(built_in("network").degrees, 8),
-        Path(__file__).parents[1] / "experiments" / "models" / "saturated.toml",
+        MODELS / "saturated.toml",
     ],
 )
 def test_the_command_takes_other_models_from_the_map(tmp_path, explore, source):

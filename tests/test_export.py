@@ -1,8 +1,6 @@
 """`scanner export`, on maps of made-up layers, which the explorer's tests use too."""
 
 import csv
-import subprocess
-import sys
 import tracemalloc
 
 import h5py
@@ -22,6 +20,7 @@ from scanner.maps.slices import choose_slice
 from scanner.maps.tiling import Tiling
 from scanner.models import built_in
 from scanner.regimes import Reason, Regime
+from tests.commands import run_python
 
 AXES = {"b": [0.1, 1 / 3, 0.001, 0.01], "mu1": [12, 13, 30], "R0": [1.5, 1.1, 1, 0.9, 0.5]}
 
@@ -211,5 +210,5 @@ for words in (["--help"], ["export", "map.h5"], ["explore", "map.h5"]):
     app(words, standalone_mode=False)
 assert "jax" not in sys.modules
 """
-    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+    run_python(script, tmp_path)
     assert {entry.name for entry in tmp_path.iterdir()} == {"map.h5", "map.csv", "map.html"}

@@ -171,7 +171,8 @@ def test_weakly_coupled_groups_combine_their_stable_states():
     assert found.stable_free.all() and found.stable_endemic.values.tolist() == [3, 8, 8]
 
 
-QUARANTINE = """
+QUARANTINE = parse_model(
+    """
 infected = ["I"]
 parameters = { beta = 60, xi = 4 }
 [equations]
@@ -179,7 +180,9 @@ S = "20 - beta*S*I/(S + I + R) - 0.02*S"
 I = "beta*S*I/(S + I + R) - 20.02*I"
 Q = "20*I - (xi + 0.02)*Q"
 R = "xi*Q - 0.02*R"
-"""
+""",
+    "quarantine.toml",
+)
 
 
 @pytest.mark.parametrize("bracket", [(0.01, 1), (1, 50)])
@@ -200,7 +203,7 @@ def test_a_slow_spiral_is_decided_beside_its_hopf_point_though_the_population_dr
 
     xi = brentq(growth, *bracket) * np.array([0.997, 1.003])
     is_periodic = np.array([growth(each) > 0 for each in xi])
-    found = scanner.scan(parse_model(QUARANTINE, "quarantine.toml"), axes={"xi": xi})
+    found = scanner.scan(QUARANTINE, axes={"xi": xi})
     np.testing.assert_array_equal(found.regime, np.where(is_periodic, Regime.periodic, Regime.endemic))
 
     cycle, own = found.isel(xi=is_periodic.argmax()), xi[is_periodic.argmax()]

@@ -1,7 +1,3 @@
-import subprocess
-import sys
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,8 +9,9 @@ from scanner.inputs.experiment.template import template
 from scanner.inputs.names import resolve_name
 from scanner.models import BUILT_IN
 from scanner.models.contract import Model
+from tests.commands import MODELS, run_python
 
-EXAMPLES = sorted((Path(__file__).parents[1] / "experiments" / "models").glob("*.toml"))
+EXAMPLES = sorted(MODELS.glob("*.toml"))
 HEAD = 'model = "saturated"\n'
 AXIS = "[axes]\nb = [0.1, 0.2]\n"
 GREEK = """# Überblick
@@ -186,4 +183,4 @@ def test_a_template_is_a_small_scan_on_two_axes(read, model):
 def test_reading_imports_no_heavy_library():
     code = "import sys, scanner.inputs.experiment.template\n"
     code += "print({'jax', 'pandas', 'xarray', 'scipy'} & {*sys.modules})"
-    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
+    assert run_python(code) == "set()\n"

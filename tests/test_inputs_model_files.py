@@ -1,6 +1,5 @@
 import math
 import random
-from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -13,8 +12,8 @@ from scanner.inputs.model.reader import parse_model, read_model
 from scanner.models import built_in
 from scanner.models.contract import Parameter, Values
 from scanner.numerics.jax_versions import enable_x64
+from tests.commands import ROOT
 
-ROOT = Path(__file__).parents[1]
 SIS = """infected = ["I"]
 [parameters]
 beta = 2

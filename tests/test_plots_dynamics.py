@@ -20,12 +20,6 @@ from scanner.plots.portrait.inks import COLOURS
 from tests import oracles
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    pyplot.close("all")
-
-
 def drawn(ax, label):
     return [line.get_xydata() for line in ax.lines if line.get_label() == label]
 

@@ -1,8 +1,5 @@
 """Pictures of maps, judged by their pixels. The maps are made up, so that every cell's answer is known."""
 
-import subprocess
-import sys
-
 import matplotlib
 import numpy as np
 import pytest
@@ -20,12 +17,6 @@ from scanner.plots.style.labels import typeset
 from scanner.plots.style.palette import COEXISTENCE, REGIME_COLOURS
 
 B, R0 = [0.1, 1, 0.01], [0.6, 0.7, 1.2, 1.6]
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    pyplot.close("all")
 
 
 def made_up(model="saturated", **request):
@@ -151,8 +142,3 @@ def test_a_figure_replaces_a_figure_and_nothing_else(tmp_path, suffix):
     for refused in (path, path / "below.png", tmp_path / "map.h5", tmp_path):
         with pytest.raises(InputError):
             figure_path(refused)
-
-
-def test_the_commands_load_without_jax_or_matplotlib():
-    code = "import sys, scanner.cli; sys.exit(bool({'jax', 'matplotlib'} & set(sys.modules)))"
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -4,7 +4,6 @@ import re
 
 import numpy as np
 import pytest
-from matplotlib import pyplot
 from PIL import Image
 
 import scanner
@@ -13,12 +12,6 @@ from experiments.papers import cui, layout
 from scanner.inputs.experiment.reader import read_experiment
 from tests import oracles
 from tests.commands import ROOT
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    pyplot.close("all")
 
 
 def test_the_gallery_shows_every_figure_and_the_experiments_are_valid():

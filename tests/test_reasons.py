@@ -1,7 +1,4 @@
-"""Each way in which a point can be left without a regime.
-
-`no_rest_state` and `neither_equilibrium_nor_cycle` need models of their own, in test_own_models.py.
-"""
+"""Each way in which a point can be left without a regime. `too_many_jumps` is in test_forcing.py."""
 
 import jax.numpy as jnp
 import pytest
@@ -9,6 +6,7 @@ import pytest
 import scanner
 from scanner import Model, Parameter, Regime
 from scanner.regimes import Reason
+from tests.test_general_models import QUARANTINE
 
 
 def field(y, p):
@@ -48,6 +46,24 @@ def test_a_free_state_that_is_invaded_is_unstable_however_the_search_ends():
 def test_a_run_out_of_steps():
     found = scanner.scan("saturated", axes={"b": [0.3]}, solver={"max_steps": 10}).squeeze()
     assert (found.regime, found.reason, found.stable_cycles) == (Regime.undecided, Reason.step_budget, 0)
+
+
+def test_a_spiral_that_outlasts_its_steps():
+    found = scanner.scan(QUARANTINE, axes={"xi": [0.1395]}, solver={"max_steps": 4000}).squeeze()
+    assert (found.regime, found.reason) == (Regime.undecided, Reason.neither_equilibrium_nor_cycle)
+
+
+def test_a_line_of_equilibria():
+    """Where births equal deaths and the infection kills nobody, any size of the population is at rest."""
+
+    def sis(y, p):
+        S, I = y
+        cases = p.beta * S * I / (S + I)
+        return p.births * (S + I) - S - cases + I, cases - (2 + p.deaths) * I
+
+    model = Model("sis", "SI", "I", {"beta": 6, "births": 1.2, "deaths": 1}, sis)
+    found = scanner.point(model, births=1, deaths=0)
+    assert (found.regime, found.reason) == ("undecided", "no_rest_state")
 
 
 def test_a_hopf_point_to_the_last_digit():

@@ -4,7 +4,6 @@ import csv
 import json
 import shlex
 import shutil
-from pathlib import Path
 
 import h5py
 import numpy as np
@@ -17,8 +16,8 @@ from scanner.cli import app
 from scanner.maps.layers import LAYERS
 from scanner.models import BUILT_IN, built_in
 from scanner.theory.equilibria.closed_form import ClosedFormTheory
+from tests.commands import ROOT
 
-ROOT = Path(__file__).parent.parent
 BRIEF = {"max_steps": 3000}  # a few cycles at R0 = 1 are slow, and may as well stay undecided
 NO_CYCLE = {"stable_cycles": 0, "period": np.nan, "peak": np.nan, "log10_trough": np.nan}
 CYCLE = {"stable_cycles": 1, "period": 9.0, "peak": 150.0, "log10_trough": -9.0}
@@ -59,7 +58,7 @@ def simple(dataset):
     return dataset.sel(mu1=36, b=slice(0.4, None))
 
 
-def command(*words):
+def invoke(*words):
     return CliRunner().invoke(app, [str(word) for word in words])
 
 
@@ -177,7 +176,7 @@ def test_a_model_file_is_held_against_eigenvalues(tmp_path):
     points = {"b": [0.01, 0.022, 0.0225, 0.0235, 0.04]}
     with scanner.scan(ROOT / "experiments/models/shan_zhu.toml", points=points, out=path) as opened:
         dataset = opened.load()
-    result = command("compare", path)
+    result = invoke("compare", path)
     assert result.exit_code == 0
     assert "not a closed form" in result.stdout
     plant(dataset, {"point": 2}, stable_endemic=1)
@@ -187,16 +186,16 @@ def test_a_model_file_is_held_against_eigenvalues(tmp_path):
 
 
 def test_the_compare_command(beds_path, tmp_path):
-    result = command("compare", beds_path, "--json", "--at", "mu1=10")
+    result = invoke("compare", beds_path, "--json", "--at", "mu1=10")
     assert result.exit_code == 0
     assert json.loads(result.stdout)["slice"] == {"x": "R0", "y": "b", "held": {"mu1": 10, "alpha": 1}}
     with h5py.File(shutil.copy(beds_path, tmp_path / "wrong.h5"), "r+") as file:
         file["regime"][28, 1, 1, 5] = Regime.endemic
-    result = command("compare", tmp_path / "wrong.h5", "--at", "mu1=10")
+    result = invoke("compare", tmp_path / "wrong.h5", "--at", "mu1=10")
     assert result.exit_code == 1
     assert "UNEXPLAINED" in result.stdout
     (ready,) = [line for line in result.stdout.splitlines() if line.strip().startswith("scanner point")]
-    assert json.loads(command(*shlex.split(ready)[1:], "--json").stdout)["regime"] == "extinction"
+    assert json.loads(invoke(*shlex.split(ready)[1:], "--json").stdout)["regime"] == "extinction"
 
 
 @pytest.mark.parametrize(
@@ -214,9 +213,9 @@ def test_the_printed_command_reproduces_its_cell(tmp_path, settings, names_the_m
     assert regime == ("undecided" if "solver" in settings else "periodic")
     with h5py.File(path, "r+") as file:
         file["regime"][0] = Regime.invalid
-    (ready,) = [line for line in command("compare", path).stdout.splitlines() if "scanner point" in line]
+    (ready,) = [line for line in invoke("compare", path).stdout.splitlines() if "scanner point" in line]
     words = shlex.split(ready)
-    again = json.loads(command(*words[1:], "--json").stdout)
+    again = json.loads(invoke(*words[1:], "--json").stdout)
     assert again["regime"] == regime
     assert again == json.loads(json.dumps(scanner.point("saturated", b=0.3, **settings).to_dict()))
     assert words[2] == (str(path) if names_the_map else "saturated")
@@ -225,15 +224,15 @@ def test_the_printed_command_reproduces_its_cell(tmp_path, settings, names_the_m
 def test_the_curves_command(beds_path, tmp_path):
     out = tmp_path / "curves.csv"
     words = "curves", beds_path, "--no-numerical", "--json", "-o", out
-    content = json.loads(command(*words).stdout)
+    content = json.loads(invoke(*words).stdout)
     assert (content["x"], content["y"]) == ("R0", "b")
     rows = list(csv.DictReader(out.read_text().splitlines()))
     assert [float(row["R0"]) for row in rows if row["curve"] == "1"] == content["curves"][0]["x"]
     assert [row["kind"] for row in rows if not row["curve"]] == [point["kind"] for point in content["points"]]
-    assert "--overwrite" in str(command(*words).exception)
-    assert command(*words, "--overwrite").exit_code == 0
-    assert ".json or .csv" in str(command("curves", beds_path, "-o", tmp_path / "curves.txt").exception)
-    assert "bautin" in command("curves", ROOT / "experiments/beds.toml", "--no-numerical").stdout
+    assert "--overwrite" in str(invoke(*words).exception)
+    assert invoke(*words, "--overwrite").exit_code == 0
+    assert ".json or .csv" in str(invoke("curves", beds_path, "-o", tmp_path / "curves.txt").exception)
+    assert "bautin" in invoke("curves", ROOT / "experiments/beds.toml", "--no-numerical").stdout
 
 
 def test_bad_input(beds):

@@ -312,6 +312,16 @@ def test_a_jaxpr_of_unknown_form_is_left_to_xla(monkeypatch):
         fused(lambda v: lax.map(jnp.sin, v), normal(3))
 
 
+@pytest.mark.parametrize("call", ["parse_assembly", "JITLibraryBuilder"])
+def test_a_refusal_of_llvm_is_left_to_xla(call, monkeypatch):
+    def refuse(*arguments):
+        raise RuntimeError("Operation not permitted")
+
+    monkeypatch.setattr(f"llvmlite.binding.{call}", refuse)
+    with pytest.raises(UnsupportedError, match=r"a way to compile here \(Operation not permitted"):
+        fused(jnp.sin, normal(3))
+
+
 def test_a_fault_in_the_traced_function_is_not_laid_on_jax():
     with pytest.raises(KeyError, match="missing"):
         fused_rows(lambda row: row["missing"], "faulty", False, {"x": np.ones(3)})

@@ -19,9 +19,8 @@ from scanner.engine.runs.runner import Runner
 from scanner.models.system import System
 from scanner.numerics.types import Scalar
 
-Surveyed = (
-    survey.Survey | general_survey.GeneralSurvey | ForcedSurvey
-)  # all have a `site`, `starts` and `is_started`
+# All have a `site`, `starts` and `is_started`.
+Surveyed = survey.Survey | general_survey.GeneralSurvey | ForcedSurvey
 
 
 class Runs(Protocol):

@@ -17,7 +17,8 @@ function colouringOf(map, layer, range) {
   const keyed = (keys, keyOf) => ({ keys, keyOf, pixelAt: (cell) => keys[keyOf(cell)].pixel });
   if (layer.name === "regime") return keyed(regimes, (cell) => values[cell]);
   if (layer.name === "reason") {
-    return keyed([regimes[PENDING], ...keysOf(map.reasons)], (cell) => (map.regime[cell] === PENDING ? 0 : values[cell] + 1));
+    const keyOf = (cell) => (map.regime[cell] === PENDING ? 0 : values[cell] + 1);
+    return keyed([regimes[PENDING], ...keysOf(map.reasons)], keyOf);
   }
   // Where there is no verdict, a blank or a zero would read as "no such attractor".
   const isAnswered = (cell) => map.regimes[map.regime[cell]].isDecided;

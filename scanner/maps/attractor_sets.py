@@ -3,7 +3,7 @@
 import numpy as np
 
 from scanner.arrays import Columns, Integers
-from scanner.regimes import DECIDED
+from scanner.regimes import UNANSWERED
 
 COUNTS = ("stable_free", "stable_endemic", "stable_cycles", "stable_irregular")
 UNKNOWN = -1
@@ -13,7 +13,7 @@ def attractor_codes(layers: Columns) -> Integers:
     """A byte for the regime, then one for each of `COUNTS`; UNKNOWN where there is no verdict."""
     regime = np.nan_to_num(layers["regime"]).astype(int)
     counts = (np.nan_to_num(layers.get(name, 0)).astype(int) << 8 * k for k, name in enumerate(COUNTS, 1))
-    return np.where(np.isin(regime, DECIDED), regime + sum(counts), UNKNOWN)
+    return np.where(np.isin(regime, UNANSWERED), UNKNOWN, regime + sum(counts))
 
 
 def count_in(codes: Integers, name: str) -> Integers:

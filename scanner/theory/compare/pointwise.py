@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scanner.arrays import Columns, Floats, Integers, Mask
-from scanner.regimes import DECIDED, Regime
+from scanner.regimes import DECIDED, UNANSWERED, Regime
 from scanner.theory.columns import Parameters, rows
 from scanner.theory.equilibria.contract import Equilibria, EquilibriumTheory
 
@@ -112,7 +112,7 @@ def _judge_exactly(
     has_no_cycle = theory.excludes_cycles(values, equilibria)
     derived = equilibria.transmission if "R0" in values and theory.model.derives_r0 else equilibria.r0
 
-    is_decided = np.isin(regime, DECIDED)
+    is_decided = ~np.isin(regime, UNANSWERED)  # so that an unknown code is contradicted
     is_level_right = np.abs(layers["level"] - level) <= slack * level
     failures = {
         Fault.domain: (regime != Regime.pending) & ((regime == Regime.invalid) == equilibria.is_valid),

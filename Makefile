@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-xla test-manual test-oldest test-newest gpu-report benchmark papers docs tutorial
+.PHONY: demo test test-slow test-xla test-manual test-oldest test-newest gpu-report benchmark papers docs tutorial
 
 demo: .venv/with-base
 	$(BIN)/scanner run experiments/beds.toml -o out/beds.h5 --overwrite
@@ -11,7 +11,10 @@ test: .venv/with-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest -n 2 --dist loadfile -ra -m "not xla and not manual"
+	$(BIN)/pytest -n 2 --dist loadfile -ra -m "not (slow or xla or manual)"
+
+test-slow: .venv/with-test
+	$(BIN)/pytest -n 2 -ra -m slow
 
 test-xla: .venv/with-test
 	$(BIN)/pytest -n 2 -ra -m xla

@@ -96,6 +96,7 @@ def test_r0_of_seir_follows_the_monodromy_matrix_and_can_be_an_axis():
     assert found.regime.values.tolist() == [Regime.extinction, Regime.endemic]
 
 
+@pytest.mark.slow
 def test_theory_traces_and_checks_the_invasion_and_leaves_the_rest_open():
     found = scanner.scan(MEASLES, axes={"b1": [0.1, 0.5, 0.9], "beta": [70, 76, 90]}).load()
     (curve,) = scanner.curves(found, "beta", "b1").curves
@@ -128,6 +129,7 @@ def test_at_zero_amplitude_a_model_has_the_attractors_of_its_twin():
     assert (found.regime[0] == Regime.irregular).all() and (abs(found.lyapunov[0]) < 1e-3).all()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")  # from the steps that SciPy rejects
 @pytest.mark.parametrize(
     ("path", "values", "field", "start", "interval", "count"),

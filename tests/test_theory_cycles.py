@@ -155,6 +155,7 @@ def test_a_fold_of_cycles_reaches_its_bautin_point_and_needs_no_scan(monkeypatch
     assert gaps[0] < 1e-9 and np.diff(gaps).max() < 5e-4 and gaps[-1] > 5e-3
 
 
+@pytest.mark.slow
 def test_peaks_begin_to_alternate_at_a_period_doubling():
     found = scanner.curves(scanner.scan(zoo.path("food_chain"), axes={"b1": [2.25, 2.33]}))
     (doubling,) = found.curves

@@ -295,6 +295,7 @@ def test_these_tests_reach_every_primitive():
     [
         (jnp.sort, "sort"),
         (lambda v: v.at[jnp.argmax(v)[None]].set(0), "scatter at computed indices"),
+        (lambda v: (v * 1j).real, "complex|real"),  # which comes first depends on the version of JAX
         (lambda v: v.astype(jnp.float16), "the type float16"),
         (lambda v: (jax.debug.print("{}", v), v), "debug_"),
     ],

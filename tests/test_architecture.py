@@ -9,8 +9,31 @@ import pytest
 from tests.commands import ROOT, run_python
 
 # Each part may import only those before it.
-ORDER = ["arrays", "errors", "files", "regimes", "numerics", "models", "experiment", "inputs", "engine"]
-ORDER += ["backends", "maps", "sweep", "theory", "analysis", "plots", "explorer", "api", "checks"]
+ORDER = [
+    "arrays",
+    "errors",
+    "files",
+    "regimes",
+    "thresholds",
+    "numerics",
+    "models",
+    "structure",
+    "coordinates",
+]
+ORDER += [
+    "experiment",
+    "inputs",
+    "engine",
+    "backends",
+    "maps",
+    "sweep",
+    "theory",
+    "analysis",
+    "plots",
+    "explorer",
+    "api",
+    "checks",
+]
 # The bare package hands out every public name, so only the command may import it.
 ORDER += ["__init__", "cli", "__main__"]
 SOURCES = sorted(path.relative_to(ROOT) for path in (ROOT / "scanner").rglob("*.py"))

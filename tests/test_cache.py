@@ -12,6 +12,7 @@ import scanner
 from scanner.backends import cache
 from scanner.backends.cache import Recipe, source_digest
 from scanner.backends.xla import executable
+from scanner.structure.fingerprint import code_digest
 from tests.commands import run_python
 
 
@@ -131,7 +132,7 @@ def test_a_rule_for_a_derivative_is_part_of_a_models_identity():
         rate.defjvps(lambda tangent, *_: np.float64(slope) * tangent)
         return scanner.Model("own", "SI", "I", {"beta": 1}, lambda y, p: (1 - y[0], p.beta * rate(y[1])))
 
-    assert model(1).identity == model(1).identity != model(2).identity
+    assert code_digest(model(1)) == code_digest(model(1)) != code_digest(model(2))
 
 
 def test_a_lack_of_memory_is_not_blamed_on_the_stored_kernel(tmp_path, monkeypatch):

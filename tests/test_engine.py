@@ -13,12 +13,12 @@ import scanner
 from scanner import Regime
 from scanner.backends.classifier import Classifier
 from scanner.checks.reference import read_reference
+from scanner.coordinates.building import system_of
+from scanner.coordinates.level import Jacobian, LevelField, State
 from scanner.engine.basin_starts import simplex_points
-from scanner.engine.field import Jacobian, State, VectorField
 from scanner.engine.integrate.solvers import TERM, Rodas4, Unrolled
 from scanner.experiment import Basins
 from scanner.models import built_in
-from scanner.models.system import system_of
 from scanner.numerics.cancelling import with_factor_cancelled
 from scanner.numerics.matrices import inverse, is_hurwitz
 from scanner.numerics.settings import jax_settings
@@ -222,7 +222,7 @@ def test_jumps_lose_no_cycle_that_plain_laps_find(model):
 
 def saturated_problem():
     model = built_in("saturated")
-    field = VectorField(system_of(model), jax.tree.map(jnp.asarray, model.defaults), jnp.asarray(200.0))
+    field = LevelField(system_of(model), jax.tree.map(jnp.asarray, model.defaults), jnp.asarray(200.0))
     return field, State((jnp.asarray(190.0),), jnp.asarray(-3.0))
 
 

@@ -12,10 +12,11 @@ from scanner.backends.classifier import Classifier
 from scanner.backends.xla.kernel import classify_batch
 from scanner.backends.xla.plan import gpu_capacity, gpu_plan
 from scanner.checks.timing import score_scan
+from scanner.coordinates.building import system_of
 from scanner.engine.passes import passes_for
 from scanner.experiment import Solver
 from scanner.inputs.experiment.reader import resolve_model
-from scanner.models import BUILT_IN
+from scanner.models import BUILT_IN, built_in
 from scanner.numerics import platforms
 from scanner.numerics.settings import jax_settings
 from tests.commands import MODELS
@@ -51,7 +52,7 @@ def test_kernels_lower_for_cuda_as_plain_arithmetic(model, passes):
 
 
 def test_batches_suit_the_free_memory_and_the_workers_share():
-    scheme = passes_for(Solver())[0].scheme
+    scheme = passes_for(system_of(built_in("saturated")), Solver())[0].scheme
     small, large = (gpu_capacity(scheme, 100, 10**9, memory.__ge__) for memory in (2**30, 2**33))
     assert large == 8 * small
     capacities = [gpu_capacity(scheme, 1, share, lambda size: True) for share in (16, 1000, 1025, 10**9)]

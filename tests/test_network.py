@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import scanner
+from scanner.models.degrees import Degrees
 from scanner.models.network.compression import all_classes, choose_node_count, gauss_rule
-from scanner.models.network.degrees import Degrees
 from tests import oracles
 
 DEFAULTS = dict(mu=0.02, beta=0.03, alpha=10, b=0.03, mu0=0.03, mu1=0.09, eta=0.008)

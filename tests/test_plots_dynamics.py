@@ -14,7 +14,7 @@ import scanner
 from scanner import InputError
 from scanner.cli import app
 from scanner.models import built_in
-from scanner.models.contract import Values
+from scanner.models.values import Values
 from scanner.plots.portrait import phase_plane
 from scanner.plots.portrait.inks import COLOURS
 from tests import oracles

@@ -9,7 +9,7 @@ import scanner
 from scanner.inputs.experiment.reader import build_experiment
 from scanner.maps.slices import choose_slice, is_logarithmic
 from scanner.models import built_in
-from scanner.models.contract import Values
+from scanner.models.values import Values
 from tests.commands import ROOT, run_python
 
 TAKENS = {"a": 0.2, "c": 0.1, "mu1": 3.1728627}

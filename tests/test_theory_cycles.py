@@ -10,7 +10,7 @@ import scanner
 from scanner import InputError, Regime
 from scanner.backends.fused.compiler.code import UnsupportedError
 from scanner.theory.compare.sampling import Reservoir, strata
-from scanner.theory.orbits import sites
+from scanner.theory.orbits import flows
 from tests import zoo
 from tests.commands import MODELS
 
@@ -141,8 +141,8 @@ def test_the_check_runs_on_xla_where_the_fused_compiler_cannot(monkeypatch):
     def refuse(*arguments):
         raise UnsupportedError("anything")
 
-    monkeypatch.setattr(sites, "fused_rows", refuse)
-    monkeypatch.setattr(sites, "_untranslatable", set())
+    monkeypatch.setattr(flows, "fused_rows", refuse)
+    monkeypatch.setattr(flows, "_untranslatable", set())
     assert scanner.compare(scanner.scan("saturated", points={"b": [0.3, 0.5]})).verified == 2
 
 

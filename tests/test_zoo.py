@@ -8,8 +8,8 @@ import pytest
 import scanner
 from experiments.brute_force.trial import try_model
 from scanner import Model, Regime
+from scanner.coordinates.building import system_of
 from scanner.inputs.model.reader import parse_model
-from scanner.models.system import system_of
 from tests import zoo
 
 
@@ -35,7 +35,7 @@ def test_random_models_agree_with_scipy(seed):
 def test_neither_the_order_of_compartments_nor_units_matter(name):
     own, (points, answers) = parse_model(zoo.path(name).read_text(), name), zoo.table(name)
     heads, days, structure = 3e7, 365.0, system_of(own).structure
-    units = [1.0 if each in structure.shares else heads for each in own.compartments]
+    units = [1.0 if each in structure.bounded else heads for each in own.compartments]
 
     def field(y, p):
         rates = own.field([amount / unit for amount, unit in zip(y[::-1], units, strict=True)], p)

@@ -12,8 +12,8 @@ import numpy as np
 
 from scanner.arrays import Columns, Floats
 from scanner.checks.baseline import Regimes
-from scanner.models.contract import Amount
 from scanner.models.saturated import MODEL
+from scanner.models.values import Amount
 
 # Fast arithmetic, but NaN and infinity keep their meaning.
 compiled = numba.njit(fastmath={"contract", "reassoc", "arcp", "afn", "nsz"}, error_model="numpy", nogil=True)
@@ -65,9 +65,9 @@ def refine(p: Numbers, low: float, high: float, is_rising: bool) -> float:
 
 @compiled
 def find_roots(p: Numbers, rate: float) -> tuple[int, float, float]:
-    """This model has two at most: a saddle, and a centre above it."""
+    """This model has two at most: a saddle, and a focus above it."""
     population, noise, free_growth = p[0] / p[2], 4e-14 * rate, at_rest(p, 1e-100)[1]
-    sign, signed, found, saddle, centre = (
+    sign, signed, found, saddle, focus = (
         np.sign(free_growth) * (abs(free_growth) > noise),
         1e-100,
         0,
@@ -87,12 +87,12 @@ def find_roots(p: Numbers, rate: float) -> tuple[int, float, float]:
         if abs(new) > noise:
             if new * sign < 0:
                 root, found = refine(p, signed, I, new > 0), found + 1
-                saddle, centre = (root, centre) if new > 0 else (saddle, root)
+                saddle, focus = (root, focus) if new > 0 else (saddle, root)
             sign, signed = np.sign(new), I
         ratio = min(
             ratio * sqrt(ratio), min(max(0.01 * rate / max(abs(slope), abs(new - free_growth)), 2.5), 100)
         )
-    return found, saddle, centre
+    return found, saddle, focus
 
 
 @compiled
@@ -167,18 +167,18 @@ def cross(memory: Numbers, rho: float, error: float, widest: float) -> tuple[int
 
 @compiled
 def run(
-    p: Numbers, S: float, u: float, centre: Numbers, saddle: Numbers, trap: Numbers, limits: Numbers
+    p: Numbers, S: float, u: float, focus: Numbers, saddle: Numbers, trap: Numbers, limits: Numbers
 ) -> tuple[int, float]:
     """How the run ends, and for a cycle its peak."""
     tolerance, widest, budget, clearance = limits
-    centre_S, section, frequency, aspect, reach, is_stable = centre
+    focus_S, section, frequency, aspect, reach, is_stable = focus
     free_S, trap_u, slow, h = trap
     f, g = velocity(p, S, u)
     memory: Numbers = (log(g) if u == section and g > 0 else nan, nan, nan, nan)
     is_armed, high, nearness = False, u, 0.0
     for _ in range(int(budget)):
         radius = sqrt((u - section) ** 2 + (g / frequency) ** 2)
-        if is_stable and radius < reach / 2 and abs(S - centre_S) < reach * aspect:
+        if is_stable and radius < reach / 2 and abs(S - focus_S) < reach * aspect:
             return ARRIVED, 0.0
         if u < trap_u and g < slow and abs(S - free_S) < 0.25 * free_S:
             return ARRIVED, 0.0
@@ -187,7 +187,7 @@ def run(
         S1, u1, f1, g1, S_error, u_error = tsit5(p, S, u, f, g, trial)
         amplitude = min(radius, 1.0)
         excess = (u_error / (amplitude + min(abs(u - section), abs(u1 - section)))) ** 2
-        excess = (excess + (S_error / (abs(S - centre_S) + amplitude * aspect)) ** 2) / tolerance**2
+        excess = (excess + (S_error / (abs(S - focus_S) + amplitude * aspect)) ** 2) / tolerance**2
         factor = 0.9 * float(np.float32(excess + 1e-30) ** np.float32(-0.1))
         h = min(abs(trial) * (factor if factor > 0.1 else 0.1), h if is_aimed else 4 * h)
         if not excess <= 1:
@@ -204,7 +204,7 @@ def run(
             verdict, jump, memory = cross(memory, log(velocity(p, S, u)[1]), 10 * tolerance, widest)
             if verdict >= 0:
                 return verdict, high
-            S += expm1(jump) * (S - centre_S)
+            S += expm1(jump) * (S - focus_S)
             f, g = velocity(p, S, u)
             memory, is_armed, high = (log(g), memory[1], memory[2], memory[3]), False, u
     return DOUBT, 0.0
@@ -214,8 +214,8 @@ def run(
 def classify(p: Numbers, limits: Numbers) -> int:
     population, free_growth = p[0] / p[2], at_rest(p, 1e-100)[1]
     rate = p[1] * population + abs(free_growth)
-    found, saddle_I, centre_I = find_roots(p, rate)
-    centre = examine(p, centre_I) if found else (population, log(population), rate, population, 1.0, False)
+    found, saddle_I, focus_I = find_roots(p, rate)
+    focus = examine(p, focus_I) if found else (population, log(population), rate, population, 1.0, False)
     saddle = examine(p, saddle_I) if found == 2 else (0.0, -inf, 1.0, 1.0, 1.0, False)
     barrier = min(saddle_I / 2, 1e-3 * population) if found == 2 else 1e-3 * population
     while found != 1 and velocity(p, population, log(barrier))[1] > 0.1 * p[2]:
@@ -224,23 +224,23 @@ def classify(p: Numbers, limits: Numbers) -> int:
 
     offset = 0.03 * saddle[4]
     along = offset * at_rest(p, saddle_I)[5]
-    beside = centre[0] + centre[4] / 2 * centre[2] * (1 + p[3] * centre_I) / p[1]
+    beside = focus[0] + focus[4] / 2 * focus[2] * (1 + p[3] * focus_I) / p[1]
     starts = (
-        (found < 2, population, centre[1] if found else log(0.01 * population)),
-        (found > 0 and not centre[5], beside, centre[1]),
+        (found < 2, population, focus[1] if found else log(0.01 * population)),
+        (found > 0 and not focus[5], beside, focus[1]),
         (found == 2, saddle[0] + along, saddle[1] + offset),
         (found == 2, saddle[0] - along, saddle[1] - offset),
     )
     cycles, peak = 0, inf
     for is_needed, S, u in starts:
         if is_needed:
-            ending, high = run(p, S, u, centre, saddle, trap, limits)
+            ending, high = run(p, S, u, focus, saddle, trap, limits)
             if ending == DOUBT:
                 return 5
-            if ending == CYCLE and abs(high - peak) > 0.05 * (high - centre[1]):
+            if ending == CYCLE and abs(high - peak) > 0.05 * (high - focus[1]):
                 cycles, peak = cycles + 1, high
     is_free = found != 1
-    return 2 if is_free + centre[5] + cycles > 1 else 1 if is_free else 3 if centre[5] else 4
+    return 2 if is_free + focus[5] + cycles > 1 else 1 if is_free else 3 if focus[5] else 4
 
 
 @numba.njit(parallel=True)

@@ -11,8 +11,10 @@ import numpy as np
 from scanner.arrays import Columns, Floats
 from scanner.backends.classifier import Classifier
 from scanner.checks.baseline import TOLERANCE
-from scanner.engine.general.field import LogField
+from scanner.coordinates.logarithms import LogField
+from scanner.engine.results import End
 from scanner.models.contract import Model
+from scanner.models.values import Values
 from scanner.numerics.settings import jax_settings
 
 TAIL, LONGEST = 32, 16  # periods that are kept, and those of the longest cycle
@@ -21,13 +23,14 @@ LAYERS = ("stable_free", "stable_endemic", "stable_cycles", "stable_irregular")
 
 
 def plain_seasonal(model: Model, periods: int, batch: int, threads: int) -> Callable[[Columns], Columns]:
-    """It counts the attractors. The starts come free, from a survey."""
+    """It counts the attractors. The starts come free, from the scan's analysis."""
     classifier = Classifier(model)
-    orthant = classifier.system.general
+    system, first = classifier.system, classifier.passes[0]
+    classifier.passes = [first._replace(limits=first.limits._replace(max_steps=1))]
 
     def tail(values: dict[str, jax.Array], start: jax.Array) -> jax.Array:
         def field(t: object, z: jax.Array, _: object) -> jax.Array:
-            return LogField(orthant, values | {model.clock: t}, jnp.zeros(())).velocity(z)
+            return LogField(system.logs, values, jnp.zeros(())).at(jnp.asarray(t)).velocity(z)
 
         times = jnp.arange(periods - TAIL + 1, periods + 1.0) * model.period_of(values)
         solution = diffrax.diffeqsolve(
@@ -48,11 +51,14 @@ def plain_seasonal(model: Model, periods: int, batch: int, threads: int) -> Call
     kernel = jax.jit(jax.vmap(jax.vmap(tail, (None, 0))))
 
     def counts(columns: Columns) -> Columns:
-        table, survey = classifier.completed(columns), classifier.survey(columns)
-        starts = survey["start_z"][:, (survey["ending"] != 0).any(axis=0)]
+        table, details = classifier.completed(columns), classifier.examine(columns)[1]
+        is_started = (details.sets.kind[:, -first.scheme.starts :] != End.running).any(axis=0)
+        reduced = np.moveaxis(np.asarray(details.starts)[:, is_started], -1, 0)
+        amounts = system.compartments(tuple(reduced[:-1]), np.exp(reduced[-1]), Values(model.defaults))
+        starts = np.log(np.stack([amounts[name] for name in system.names], axis=-1))
 
-        def part(first: int) -> Floats:
-            rows = np.arange(first, first + batch) % len(starts)
+        def part(top: int) -> Floats:
+            rows = np.arange(top, top + batch) % len(starts)
             with jax_settings():
                 return np.asarray(
                     kernel({name: table[name][rows] for name in model.parameters}, starts[rows])

@@ -12,7 +12,7 @@ import numpy as np
 from scanner.backends.classifier import Classifier
 from scanner.backends.xla import backend
 from scanner.checks.timing import beds_box, time_scan
-from scanner.engine.passes import Verdict
+from scanner.engine.results import Verdict
 from scanner.experiment import Experiment
 from scanner.numerics import platforms
 from scanner.numerics.settings import jax_settings

@@ -13,7 +13,8 @@ from experiments.brute_force.judge import follow, random_starts
 from scanner.arrays import Columns
 from scanner.backends.classifier import Classifier
 from scanner.inputs.experiment.reader import resolve_model
-from scanner.models.contract import Model, Values
+from scanner.models.contract import Model
+from scanner.models.values import Values
 
 LOOPED, STARTS, SCATTER = 8, 8, 0.02
 LEAST_POINTS, SECONDS = 4096, 3  # a scan lasts about so long, or opening and closing its map would count
@@ -55,15 +56,15 @@ def time_model(path: Path, cores: int) -> Speeds:
 def _loop_seconds(model: Model, given: dict[str, float]) -> float:
     """The starts are integrated together, and only until they have settled."""
     classifier = Classifier(model)
-    row = classifier.examine(given)
+    row, details = classifier.examine(given)
     values = model.defaults | given | {model.transmission: float(row[model.transmission][0])}
     values = {name: float(values[name]) for name in model.parameters}
-    starts = random_starts(model, float(row["population"][0]), STARTS)
+    starts = random_starts(model, float(details.population[0]), STARTS)
     for total in classifier.system.structure.totals if classifier.system.structure else ():
         weights = np.array([total.weights.get(name, 0) for name in model.compartments])
         starts[:, weights > 0] *= float(total.size(Values(values))) / (starts @ weights)[:, None]
-    if classifier.system.orthant:
-        is_share = np.isin(model.compartments, classifier.system.orthant.structure.shares)
+    if classifier.system.structure:
+        is_share = np.isin(model.compartments, classifier.system.structure.bounded)
         starts[:, is_share] = starts[:, is_share].clip(max=0.99)
     rate = np.median(np.abs(np.array(model.field(list(starts.T), Values(values))) / starts.T))
     began = time.perf_counter()

@@ -9,7 +9,8 @@ from scipy.signal import find_peaks
 from scipy.special import logsumexp
 
 from scanner.arrays import Floats
-from scanner.models.contract import Model, Values
+from scanner.models.contract import Model
+from scanner.models.values import Values
 
 SAMPLES = 4000
 MOST_EVALUATIONS = 250_000  # of the field; orbits that have not settled by then stay unjudged
@@ -90,11 +91,11 @@ def _attractor(times: Floats, z: Floats, infected: np.ndarray, population: float
         first, second = np.diff(u[[0, len(early), -1]])  # a fall that slows may turn
         is_fading = second < min(0.9 * first, -1e-3)
         return Attractor("free", 0.0, np.nan, highest) if is_fading else None
-    swing = np.ptp(z[:, is_seen], axis=0)
-    if swing.max(initial=0) < 1e-5:
+    amplitude = np.ptp(z[:, is_seen], axis=0)
+    if amplitude.max(initial=0) < 1e-5:
         return Attractor("endemic", float(np.exp(u[-1])), np.nan, highest)
     peaks = find_peaks(u, height=u.max() - 1e-3 * min(np.ptp(u), 10))[0]
-    if len(peaks) < 4 or (np.abs(rise[is_seen]) > 1e-3 * swing + 1e-7).any():
+    if len(peaks) < 4 or (np.abs(rise[is_seen]) > 1e-3 * amplitude + 1e-7).any():
         return None
     laps = np.diff(times[peaks])
     if np.ptp(laps) > 0.02 * laps.mean() + 2 * (times[1] - times[0]):

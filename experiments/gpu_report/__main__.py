@@ -19,7 +19,7 @@ FOLDER = Path(__file__).parents[1]
 EXPERIMENTS = {"saturated": "beds"} | {
     name: name for name in ("nonmonotone", "verhulst", "capacity", "network", "strains", "measles")
 }
-MOST_KERNELS = 3  # in a step of a quick pass of the march
+MOST_KERNELS = 3  # in a step of a quick pass along the infected level
 SAMPLE, FORCED_SAMPLE = 2**12, 2**7
 HEADING = f"""\
 Compiled for an A100, and not run. Each cell has kernels, and the bytes of their operands for one lane.
@@ -33,8 +33,8 @@ a bound, not a measurement: the points/s that {BANDWIDTH / 1e12:.2f} TB/s would 
 def costs(module: HloModule, plan: Plan) -> tuple[Traffic, Traffic, Traffic]:
     """Of a step and of a refill in the widest lanes, and of a turn of the search."""
     lanes = plan.lanes[0]
-    searches = [loop for loop in module.loops() if "survey" in loop.scope and not module.loops(loop)]
-    outer = [loop for loop in module.loops() if "survey" not in loop.scope and module.loops(loop)]
+    searches = [loop for loop in module.loops() if "analyse" in loop.scope and not module.loops(loop)]
+    outer = [loop for loop in module.loops() if "analyse" not in loop.scope and module.loops(loop)]
     turns = [loop for loop in outer if "vmap()" not in loop.scope]  # the others belong to the verdict
     turn = max(turns, key=lambda loop: module.traffic(loop, lanes).bytes)
     step = max((module.traffic(loop, lanes) for loop in module.loops(turn)), key=lambda cost: cost.bytes)
@@ -44,7 +44,7 @@ def costs(module: HloModule, plan: Plan) -> tuple[Traffic, Traffic, Traffic]:
 
 def steps_a_point(classifier: Classifier, stage: Pass, experiment: Experiment) -> float:
     """Counted on the CPU, for a random sample of the experiment."""
-    count = FORCED_SAMPLE if stage.scheme.is_forced else SAMPLE
+    count = FORCED_SAMPLE if experiment.model.forcing_period else SAMPLE
     sample = experiment.values_at(np.random.default_rng(0).choice(experiment.size, count, replace=False))
     with jax_settings():
         given = classifier.completed(sample)
@@ -53,12 +53,14 @@ def steps_a_point(classifier: Classifier, stage: Pass, experiment: Experiment) -
 
 
 def report(name: str, folder: Path | None) -> list[str]:
-    """Prints a row for each pass, and returns what is amiss. The two strict passes share their code."""
+    """Prints a row for each pass, and returns what is amiss. The strict passes share their code."""
     experiment, faults = read_experiment(FOLDER / f"{EXPERIMENTS[name]}.toml"), []
     classifier = Classifier(experiment.model.resolved(), Solver(precision="mixed"))
-    is_general = classifier.system.orthant is not None  # which has no pass in single precision
-    labels = ("double",) if classifier.system.is_forced else ("single", "double", "strict")[is_general:]
-    for label, stage in zip(labels, classifier.passes, strict=False):
+    passes: dict[str, Pass] = {}
+    for stage in classifier.passes:
+        precision = "single" if stage.scheme.dtype == "float32" else "double"
+        passes.setdefault("strict" if stage.scheme.is_thorough else precision, stage)
+    for label, stage in passes.items():
         plan, compiled = compile_for_a100(classifier, stage)
         text, memory = compiled.as_text() or "", compiled.memory_analysis()
         if folder and label == "double":
@@ -76,7 +78,7 @@ def report(name: str, folder: Path | None) -> list[str]:
             f"{float(f'{bound:.2g}'):>13,.0f}",
             flush=True,
         )
-        if step.kernels > MOST_KERNELS and label != "strict" and not is_general:
+        if step.kernels > MOST_KERNELS and label != "strict" and not classifier.system.logarithmic:
             faults.append(f"{name}, {label}: {step.kernels} kernels a step, not {MOST_KERNELS}")
         if size > gpu_bytes(stage.scheme, classifier.system.dimension, plan.capacity):
             faults.append(f"{name}, {label}: a launch needs more memory than its plan allows for")

@@ -37,7 +37,7 @@ def starts() -> Figure:
 
 def _draw_plane(ax: Axes, space: PhaseSpace) -> None:
     found = space.limit_sets
-    (cycle,), centre = found.cycles, found.equilibria[-1]
+    (cycle,), focus = found.cycles, found.equilibria[-1]
     runs = sorted(found.runs, key=lambda run: -run[0][-1])
     for (start, _), (name, ink, laps, offset) in zip(runs, RUNS, strict=True):
         orbit = space.orbit(start, laps * cycle.period).smoothed()
@@ -46,7 +46,7 @@ def _draw_plane(ax: Axes, space: PhaseSpace) -> None:
         ax.annotate(f"start\n{name}", place, offset, textcoords="offset points", color=ink, arrowprops=arrow)
     lap = space.orbit(cycle.state, cycle.period).smoothed()
     ax.plot(lap.S, np.exp(lap.u), color=CYCLE_INK, linewidth=1.8, label="stable cycle")
-    S, level = space.place(centre.state)[0], np.exp(centre.u)
+    S, level = space.place(focus.state)[0], np.exp(focus.u)
     ax.plot([S, S + 2 * np.ptp(lap.S)], [level, level], color=GREEN, linewidth=1.4, label="section")
     for at, name, marker in zip(found.equilibria, ("disease-free", "saddle", "repeller"), "sXo", strict=True):
         face = "black" if at.is_stable else "white"
@@ -55,12 +55,12 @@ def _draw_plane(ax: Axes, space: PhaseSpace) -> None:
 
 
 def _draw_return_map(ax: Axes, space: PhaseSpace) -> None:
-    (cycle,), centre = space.limit_sets.cycles, space.limit_sets.equilibria[-1]
-    S = space.place(centre.state)[0]
+    (cycle,), focus = space.limit_sets.cycles, space.limit_sets.equilibria[-1]
+    S = space.place(focus.state)[0]
 
     def after_a_lap(distance: float) -> float:
-        orbit = space.orbit(space.lift(S + distance, centre.u), 2 * cycle.period).smoothed(20)
-        return float(_crossings(orbit, centre.u)[0] - S)
+        orbit = space.orbit(space.lift(S + distance, focus.u), 2 * cycle.period).smoothed(20)
+        return float(_crossings(orbit, focus.u)[0] - S)
 
     radius = cycle.state[0] - S
     distances = radius * np.linspace(0.02, 1.3, 60)

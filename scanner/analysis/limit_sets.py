@@ -1,4 +1,4 @@
-"""The equilibria and other attractors that the engine finds at a point, unpacked from its columns.
+"""The equilibria and other attractors that the engine finds at a point, from its table of invariant sets.
 
 A state is one vector: the engine's x, then u, the logarithm of the infected level. Under forcing it is the
 one at t = 0.
@@ -9,33 +9,39 @@ from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
 
+from scanner import thresholds as th
 from scanner.arrays import Columns, Floats
 from scanner.backends.classifier import Classifier
-from scanner.engine.general.field import PRESENT
-from scanner.engine.runs.run import CYCLE, ENDEMIC, FREE, IRREGULAR
+from scanner.coordinates.building import system_of
+from scanner.coordinates.system import System
+from scanner.engine.results import Details, End
 from scanner.experiment import Basins, Solver
 from scanner.models.contract import Model
-from scanner.models.orthant import Orthant
 from scanner.models.outputs import Outputs
-from scanner.models.system import System, system_of
+from scanner.numerics.trees import row
 from scanner.regimes import Reason, Regime
 
 DECADE = np.log(10)  # in u
-KINDS = {FREE: "free", ENDEMIC: "endemic", CYCLE: "cycle", IRREGULAR: "irregular"}
+KINDS = {
+    End.free: "free",
+    End.faded: "free",
+    End.endemic: "endemic",
+    End.cycle: "cycle",
+    End.irregular: "irregular",
+}
 
 
 class SteadyState(NamedTuple):
     """An equilibrium, or an orbit that repeats with the forcing, whose u then rises to `high`.
 
-    The general method also gives the `amounts`, which are exact where a compartment is all but empty.
+    The `amounts` of the compartments are exact where a compartment is all but empty.
     """
 
     state: Floats
     kind: Literal["free", "saddle", "endemic"]
     is_stable: bool
-    amounts: dict[str, float] | None = None
+    amounts: dict[str, float]
     high: float | None = None
 
     @property
@@ -81,7 +87,8 @@ class LimitSets:
     """
     Attributes:
         values: Of every parameter, with the transmission rate solved where R0 was given.
-        row: The point's entry in each column of `Classifier.examine`.
+        row: The point's layers.
+        population: The size against which counts are measured.
         equilibria: By ascending level, from the most populous disease-free one. An invalid point has none.
         cycles: The stable ones, by ascending peak.
         runs: The start of each of the engine's runs, and where it ended; None if it failed.
@@ -90,6 +97,7 @@ class LimitSets:
 
     values: dict[str, float]
     row: Columns
+    population: float
     equilibria: list[SteadyState]
     cycles: list[PeriodicOrbit]
     runs: list[tuple[Floats, LimitSet | None]] = field(default_factory=list)
@@ -111,10 +119,6 @@ class LimitSets:
     @property
     def r0(self) -> float:
         return float(self.row["R0"])
-
-    @property
-    def population(self) -> float:
-        return float(self.row["population"])
 
     @property
     def attractors(self) -> list[LimitSet]:
@@ -142,113 +146,68 @@ def find_limit_sets(
 ) -> list[LimitSets]:
     """At each point. `columns` holds a number or an array for any parameters, and perhaps for R0."""
     given = {**model.defaults, **columns}
-    table = Classifier(model, solver, basins, outputs=outputs).examine(given)
-    count = len(table["regime"])
-    solved = given | {model.transmission: table[model.transmission]}
+    layers, details = Classifier(model, solver, basins, outputs=outputs).examine(given)
+    system, count = system_of(model), len(layers["regime"])
+    solved = given | {model.transmission: layers[model.transmission]}
     values = {name: np.broadcast_to(solved[name], count) for name in model.parameters}
     return [
         _unpacked(
-            system_of(model),
-            {name: float(column[index]) for name, column in values.items()},
-            {name: column[index] for name, column in table.items()},
+            system, {name: float(column[at]) for name, column in values.items()}, *row((layers, details), at)
         )
-        for index in range(count)
+        for at in range(count)
     ]
 
 
-def _unpacked(system: System, values: dict[str, float], row: Columns) -> LimitSets:
-    if row["regime"] == Regime.invalid:
-        return LimitSets(values, row, [], [])
-    (runs,) = np.nonzero(row["ending"])
-    if orthant := system.orthant:
-        equilibria = (_seasonal if system.is_forced else _catalogued)(system, orthant, row)
-        starts, ends = (
-            {run: _state(system, orthant, row[key][run]) for run in runs} for key in ("start_z", "end_z")
-        )
-    else:
-        equilibria = _marched(row)
-        starts = {run: np.append(row["start_x"][run], row["start_u"][run]) for run in runs}
-        ends = {run: np.append(row["cycle_x"][run], row["section"][run]) for run in runs}
-    cycles = [
-        PeriodicOrbit(
-            ends[run], float(row["lap_time"][run]), float(row["high"][run]), float(row["low"][run]), True
-        )
-        for run in np.flatnonzero(row["is_cycle"])
-    ]
-    cycles.sort(key=lambda cycle: cycle.high)
-    irregular = None
-    if row.get("stable_irregular"):
-        state = _state(system, orthant, row["irregular_z"]) if orthant else row["irregular_z"]
-        irregular = IrregularSet(state, *row["irregular_measures"].tolist())
+def _unpacked(system: System, values: dict[str, float], layers: Columns, details: Details) -> LimitSets:
+    population, sets = float(details.population), details.sets
+    if layers["regime"] == Regime.invalid:
+        return LimitSets(values, layers, population, [], [])
+    rows = np.flatnonzero(sets.is_listed & (sets.kind != End.faded)).tolist()
+    listed = sorted((_limit_set(system, details, at) for at in rows), key=_order)
+    equilibria = [at for at in listed if isinstance(at, SteadyState)]
+    cycles = [on for on in listed if isinstance(on, PeriodicOrbit)]
+    irregular = next((on for on in listed if isinstance(on, IrregularSet) and not layers["reason"]), None)
+    found = LimitSets(values, layers, population, equilibria, cycles, irregular=irregular)
 
     def reached(run: int) -> LimitSet | None:
         def miss(at: LimitSet) -> float:
-            if not isinstance(at, SteadyState) or at.high is not None:
-                return float(abs(at.high - row["high"][run]))
-            if at.amounts:
-                return float(np.abs(np.exp(row["end_z"][run]) - list(at.amounts.values())).sum())
-            return float(abs(at.u - row["section"][run]))
+            if isinstance(at, SteadyState) and at.high is None:
+                return float(np.abs(details.amounts[run] - np.array([*at.amounts.values()])).sum())
+            return abs(_order(at)[0] - float(sets.high[run]))
 
-        kind = KINDS.get(int(row["ending"][run]))
+        kind = KINDS.get(End(int(sets.kind[run])))
         return min((at for at in found.attractors if at.kind == kind), key=miss, default=None)
 
-    fates = _fates(orthant, row, equilibria) if orthant else ()
-    found = LimitSets(values, row, equilibria, cycles, fates=fates, irregular=irregular)
-    return replace(found, runs=[(starts[run], reached(int(run))) for run in runs])
-
-
-def _marched(row: Columns) -> list[SteadyState]:
-    free = SteadyState(np.append(row["free_x"], -np.inf), "free", bool(row["free_is_stable"]))
-    endemic = [
-        SteadyState(
-            np.append(row["equilibrium_x"][slot], u),
-            "saddle" if row["is_saddle"][slot] else "endemic",
-            bool(row["is_stable"][slot]),
-        )
-        for slot, u in enumerate(row["equilibrium_u"][: int(row["found"])])
+    first = len(sets.kind) - len(details.starts)
+    runs = [
+        (start, reached(run)) for run, start in enumerate(np.asarray(details.starts), first) if sets.kind[run]
     ]
-    return [free, *endemic]
+    return replace(found, runs=runs, fates=_fates(system, details, equilibria))
 
 
-def _catalogued(system: System, orthant: Orthant, row: Columns) -> list[SteadyState]:
-    found = [
-        _steady(system, orthant, row["equilibrium_z"][slot], row["is_stable"][slot], row["is_saddle"][slot])
-        for slot in np.flatnonzero(row["is_real"])
-    ]
-    return sorted(found, key=lambda at: (at.u, -sum((at.amounts or {}).values())))
+def _limit_set(system: System, details: Details, at: int) -> LimitSet:
+    own, state = row(details.sets, at), np.array(details.reduced[at])
+    period, high, low = float(own.period), float(own.high), float(own.low)
+    if own.kind == End.cycle:
+        return PeriodicOrbit(state, period, high, low, True)
+    if own.kind == End.irregular:
+        return IrregularSet(state, period, high, low)
+    amounts = dict(zip(system.names, details.amounts[at].tolist(), strict=True))
+    if own.kind == End.free:
+        return SteadyState(np.append(state[:-1], -np.inf), "free", bool(own.is_stable), amounts)
+    kind: Literal["saddle", "endemic"] = "saddle" if own.is_saddle else "endemic"
+    return SteadyState(state, kind, bool(own.is_stable), amounts, high if period else None)
 
 
-def _seasonal(system: System, orthant: Orthant, row: Columns) -> list[SteadyState]:
-    """The orbit without infection, and the stable ones with it."""
-    free = [_steady(system, orthant, row["free_z"], bool(row["free_is_stable"]))] if row["has_free"] else []
-    endemic = [
-        _steady(system, orthant, row["end_z"][run], True)._replace(high=float(row["high"][run]))
-        for run in np.flatnonzero(row["is_yearly"])
-    ]
-    return free + sorted(endemic, key=lambda at: at.peak)
+def _order(at: LimitSet) -> tuple[float, float]:
+    return (at.peak, -sum(at.amounts.values())) if isinstance(at, SteadyState) else (at.high, 0)
 
 
-def _steady(
-    system: System, orthant: Orthant, z: Floats, is_stable: bool, is_saddle: bool = False
-) -> SteadyState:
-    state, amounts = _state(system, orthant, z), np.where(z > PRESENT, np.exp(z), 0)
-    named = dict(zip(orthant.names, amounts.tolist(), strict=True))
-    if (z > PRESENT)[orthant.infected].any():
-        return SteadyState(state, "saddle" if is_saddle else "endemic", bool(is_stable), named)
-    return SteadyState(np.append(state[:-1], -np.inf), "free", bool(is_stable), named)
-
-
-def _state(system: System, orthant: Orthant, z: Floats) -> Floats:
-    u = logsumexp(z[orthant.infected])
-    return np.append(system.place(np.exp(z - u * orthant.infected), 1.0)[0], u)
-
-
-def _fates(orthant: Orthant, row: Columns, equilibria: list[SteadyState]) -> tuple[str, ...]:
-    fates, at_rest = set(), [at for at in equilibria if at.is_stable and at.kind == "free"]
-    is_adrift = row["trap"] < 0 if "trap" in row else not at_rest  # a forced run stops as the infection fades
-    for z in row["end_z"][(row["ending"] == FREE) & is_adrift] - np.log(row["population"]):
-        hosts = orthant.siphons[~orthant.is_strain]
-        is_extinct = any(z[members].max() < -40 for members in hosts)
-        fates.add("grow without bound" if z.max() > 20 else "die out" if is_extinct else "never come to rest")
-    is_listed = any(not any((at.amounts or {}).values()) for at in at_rest)
+def _fates(system: System, details: Details, equilibria: list[SteadyState]) -> tuple[str, ...]:
+    fates, hosts = set(), system.structure.hosts if system.structure else []
+    for amounts in details.amounts[details.sets.kind == End.faded] / details.population:
+        is_extinct = any(amounts[np.isin(system.names, each)].max() < np.exp(-th.EXTINCT) for each in hosts)
+        is_vast = amounts.max() > np.exp(th.GROWING_HOSTS)
+        fates.add("grow without bound" if is_vast else "die out" if is_extinct else "never come to rest")
+    is_listed = any(at.is_stable and at.kind == "free" and not any(at.amounts.values()) for at in equilibria)
     return tuple(sorted(fates - {"die out"} if is_listed else fates))

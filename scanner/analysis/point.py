@@ -6,9 +6,10 @@ from typing import Any, SupportsFloat
 
 from scanner.analysis.limit_sets import DECADE, LimitSets
 from scanner.arrays import Floats
-from scanner.models.contract import Model, Values
+from scanner.coordinates.building import system_of
+from scanner.models.contract import Model
 from scanner.models.outputs import Outputs
-from scanner.models.system import system_of
+from scanner.models.values import Values
 
 
 @dataclass(frozen=True)

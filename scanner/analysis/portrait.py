@@ -153,14 +153,14 @@ def _starts(
 
 def _beside(space: PhaseSpace, cycles: list[PeriodicOrbit], index: int, horizon: float) -> Floats:
     """A start in the basin of the stable equilibrium at `index`, but well away from it."""
-    centre = space.limit_sets.attractors[index].state
-    upwards = np.eye(len(centre))[-1]
+    focus = space.limit_sets.attractors[index].state
+    upwards = np.eye(len(focus))[-1]
 
     def returns(start: Floats) -> bool:
         if space.is_planar:
             return omega_limit(space, cycles, start, horizon) == index
-        early, *_, late = np.array_split(abs(space.orbit(start, 4 * horizon).u - centre[-1]), 4)
+        early, *_, late = np.array_split(abs(space.orbit(start, 4 * horizon).u - focus[-1]), 4)
         return bool(late.max() < 0.99 * early.max() < 1)
 
-    step = next((step for step in 0.5 ** np.arange(14) if returns(centre + step * upwards)), 1e-5)
-    return centre + 0.6 * step * upwards
+    step = next((step for step in 0.5 ** np.arange(14) if returns(focus + step * upwards)), 1e-5)
+    return focus + 0.6 * step * upwards

@@ -25,8 +25,21 @@ from scanner.files import written_by_rename
 Kernel = TypeVar("Kernel")
 Result = TypeVar("Result")
 
+PACKAGE = Path(__file__).parents[1]
 MOST_CACHED = 400  # files
-NEVER_COMPILED = ("cli", "explorer", "plots")
+# A model's formulas reach a kernel only through its identity. Theory adds its own sources to its keys.
+NOT_IN_A_SCAN = (
+    "inputs",
+    "maps",
+    "sweep",
+    "theory",
+    "analysis",
+    "plots",
+    "explorer",
+    "api.py",
+    "checks",
+    "cli",
+)
 LIBRARIES = ("jax", "jaxlib", "diffrax", "equinox", "numpy")
 
 _proven: dict[Hashable, object] = {}
@@ -103,11 +116,11 @@ def cache_folder() -> Path:
 
 
 @cache
-def source_digest(package: Path = Path(__file__).parents[1]) -> str:
-    """Of every source file but those known to reach no kernel, so that a new or moved file is covered."""
+def source_digest(package: Path = PACKAGE) -> str:
+    """Of every source file but those known to reach no scan, so that a new or moved file is covered."""
     digest = hashlib.sha256()
     for path in sorted(package.rglob("*.py")):
-        if path.relative_to(package).parts[0] not in NEVER_COMPILED:
+        if path.relative_to(package).parts[0] not in NOT_IN_A_SCAN:
             digest.update(hashlib.sha256(path.read_bytes()).digest())
     return digest.hexdigest()
 

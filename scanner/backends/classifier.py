@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping
+from itertools import pairwise
 from weakref import WeakSet
 
 import jax
@@ -15,18 +16,21 @@ from scanner.backends.contract import Backend, Batch
 from scanner.backends.fused.backend import FusedBackend
 from scanner.backends.fused.compiler.code import UnsupportedError
 from scanner.backends.xla.backend import XlaBackend
+from scanner.coordinates.building import system_of
+from scanner.coordinates.system import System
 from scanner.engine.basin_starts import simplex_points
 from scanner.engine.passes import Pass, RunLimits, Shared, passes_for
+from scanner.engine.results import Details
 from scanner.errors import notice
 from scanner.experiment import Basins, Solver
 from scanner.models.contract import Model
 from scanner.models.outputs import Outputs
-from scanner.models.system import System, system_of
 from scanner.numerics import platforms
 from scanner.numerics.settings import jax_settings
 from scanner.numerics.trees import row
 
 Given = Mapping[str, ArrayLike]
+_Found = tuple[Columns, Details | None]
 
 # A later pass with fewer points is left to the CPU: its few long runs would hold up a whole GPU.
 LEAST_ON_A_GPU, LEAST_THOROUGH_ON_A_GPU = 2**14, 2**12
@@ -58,7 +62,7 @@ class Classifier:
         self.system, self.model_name = system_of(model), model.name
         self.defaults = model.defaults | {"R0": model.defaults.get("R0", np.nan)}
         self.fractions = simplex_points(self.system.corners, basins)
-        self.passes = passes_for(solver, len(self.fractions), self.system.orthant, outputs)
+        self.passes = passes_for(self.system, solver, len(self.fractions), outputs)
         self.device, self.batch = device or platforms.host_device(), batch
         self.gpu = XlaBackend(self.system, model.name, self.device) if platforms.is_gpu(self.device) else None
         self._cpu = platforms.host_device() if self.gpu else self.device
@@ -70,17 +74,19 @@ class Classifier:
 
     def classify(self, columns: Given) -> Columns:
         """The layers at points given as equally long columns. Missing parameters take their defaults."""
-        return self._through(self.passes, columns, with_details=False)
+        return self._through(self.passes, columns, has_details=False)[0]
 
-    def examine(self, columns: Given) -> Columns:
-        """Like `classify`, but by any thorough passes alone, and with every equilibrium and run."""
-        thorough = [stage for stage in self.passes if stage.scheme.is_thorough]
-        return self._through(thorough or self.passes, columns, with_details=True)
+    def examine(self, columns: Given) -> tuple[Columns, Details]:
+        """Like `classify`, but only by the passes that give `Details`, which have a row for each point."""
+        passes = [stage for stage in self.passes if stage.scheme.has_details]
+        layers, details = self._through(passes, columns, has_details=True)
+        assert details is not None
+        return layers, details
 
-    def survey(self, columns: Given) -> Columns:
-        """Cheaply, with no runs: only R0, the transmission rate and the reasons for `invalid` count."""
+    def without_runs(self, columns: Given) -> Columns:
+        """Cheaply: of these layers only R0, the transmission rate and the reasons for `invalid` count."""
         first = self.passes[0]
-        return self._through([first._replace(limits=first.limits._replace(max_steps=1))], columns, True)
+        return self._through([first._replace(limits=first.limits._replace(max_steps=1))], columns, False)[0]
 
     @property
     def backend(self) -> Backend:
@@ -101,24 +107,22 @@ class Classifier:
         ]
         return dict(zip(self.defaults, np.broadcast_arrays(*given), strict=True))
 
-    def _through(self, passes: list[Pass], columns: Given, with_details: bool) -> Columns:
+    def _through(self, passes: list[Pass], columns: Given, has_details: bool) -> _Found:
         table = self.completed(columns)
-        layers = self._run(passes[0], table, with_details)
-        for stage in passes[1:]:
-            (doubtful,) = np.nonzero(np.isin(layers["reason"], stage.takes))
+        found = self._run(passes[0], table, has_details)
+        for before, stage in pairwise(passes):
+            (doubtful,) = np.nonzero(np.isin(found[0]["reason"], stage.takes))
             if len(doubtful):
-                kind = (
-                    "repeated_thoroughly"
-                    if stage.scheme.is_thorough or stage.scheme.is_forced
-                    else "repeated_in_double"
+                was_single = before.scheme.dtype != stage.scheme.dtype
+                self.work["repeated_in_double" if was_single else "repeated_thoroughly"] += len(doubtful)
+                again = self._run(
+                    stage, {name: column[doubtful] for name, column in table.items()}, has_details
                 )
-                self.work[kind] += len(doubtful)
-                again = {name: column[doubtful] for name, column in table.items()}
-                for name, values in self._run(stage, again, with_details).items():
-                    layers[name][doubtful] = values
-        return layers
+                for whole, part in zip(*map(jax.tree.leaves, (found, again)), strict=True):
+                    whole[doubtful] = part
+        return found
 
-    def _run(self, stage: Pass, columns: Columns, with_details: bool) -> Columns:
+    def _run(self, stage: Pass, columns: Columns, has_details: bool) -> _Found:
         try:
             with jax_settings():
                 batches = self._batches(stage, columns)
@@ -129,11 +133,11 @@ class Classifier:
                     f"The fused back end lacks {error}, so {self.model_name} runs on XLA, which is slower."
                 )
             self.host = XlaBackend(self.system, self.model_name, self._cpu)
-            return self._run(stage, columns, with_details)
+            return self._run(stage, columns, has_details)
         for verdicts, lane_steps in batches:
             self.work.update(run_steps=int(verdicts.steps.sum()), lane_steps=lane_steps)
-        pieces = [(verdicts.details if with_details else {}) | verdicts.layers for verdicts, _ in batches]
-        return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+        pieces = [(verdicts.layers, verdicts.details if has_details else None) for verdicts, _ in batches]
+        return jax.tree.map(lambda *parts: np.concatenate(parts), *pieces)
 
     def _batches(self, stage: Pass, columns: Columns) -> list[Batch]:
         total, shared = len(columns["R0"]), self.shared(stage)

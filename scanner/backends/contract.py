@@ -3,7 +3,8 @@
 from typing import NamedTuple, Protocol
 
 from scanner.arrays import Columns
-from scanner.engine.passes import Scheme, Shared, Verdict
+from scanner.engine.passes import Scheme, Shared
+from scanner.engine.results import Verdict
 
 
 class Batch(NamedTuple):

@@ -21,4 +21,4 @@ def score_strict_passes(model: str, device: jax.Device) -> Score:
         {name: np.resize(column, LEAST_THOROUGH_ON_A_GPU) for name, column in table.items()}
         for table in read_reference(model)
     )
-    return score(Classifier(built_in(model), device=device).examine(points), answers)
+    return score(Classifier(built_in(model), device=device).examine(points)[0], answers)

@@ -9,9 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
+from scanner import thresholds as th
 from scanner.arrays import Columns, Floats
-from scanner.models.contract import Model, Values
-from scanner.models.system import level_floor, system_of
+from scanner.coordinates.building import system_of
+from scanner.models.contract import Model
+from scanner.models.values import Values
 from scanner.numerics.settings import jax_settings
 from scanner.numerics.types import Scalar, Vector
 from scanner.regimes import Regime
@@ -46,7 +48,7 @@ def plain_scanner(model: Model, duration: float, batch: int, devices: list[jax.D
         values = given | dict(system.constants) | {model.transmission: 1.0}
         guess = system.guess(Values(values))
         rest, slope = jax.jvp(
-            lambda x: system.rates(x, level_floor("float64"), Values(values))[0],
+            lambda x: system.rates(x, th.LEVEL_FLOOR, Values(values))[0],
             (guess,),
             (jax.tree.map(jnp.ones_like, guess),),
         )
@@ -55,7 +57,7 @@ def plain_scanner(model: Model, duration: float, batch: int, devices: list[jax.D
         population = system.population(free, p)
 
         def field(t: object, y: tuple[Vector, Scalar], _: object) -> tuple[Vector, Scalar]:
-            return system.rates(y[0], jnp.maximum(jnp.exp(y[1]), level_floor("float64")), p)
+            return system.rates(y[0], jnp.maximum(jnp.exp(y[1]), th.LEVEL_FLOOR), p)
 
         def one(start: jax.Array) -> jax.Array:
             solution: diffrax.Solution = diffrax.diffeqsolve(

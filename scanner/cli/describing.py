@@ -49,7 +49,7 @@ def models(
 
 
 def _print_account(model: "Model") -> None:
-    from scanner.models.account import account
+    from scanner.coordinates.account import account
 
     topics, found = account(model), scanner.point(model)
     free = [in_a_line(at.state) for at in found.equilibria if at.kind == "free"]

@@ -24,8 +24,8 @@ def import_(
     """Print an SBML model as a model file."""
     if find_spec("libsbml") is None:
         raise ScanError('reading SBML needs the extra "sbml", or: pip install python-libsbml')
+    from scanner.coordinates.building import system_of
     from scanner.inputs.sbml.importer import import_sbml
-    from scanner.models.system import system_of
 
     words = [word.strip() for given in infected or () for word in given.split(",") if word.strip()]
     model = import_sbml(path.expanduser(), words, transmission or "", forcing_period or "")

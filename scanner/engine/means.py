@@ -3,154 +3,150 @@
 Compartments that only keep count are found here: at rest on an equilibrium, and periodic on a cycle.
 """
 
-from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-import diffrax
 import jax
 import jax.numpy as jnp
 from jax.flatten_util import ravel_pytree
-from jaxtyping import Array, Bool, Float, PyTree
 
+from scanner.coordinates.contract import ModelField
+from scanner.coordinates.seasons import Timed, TimedField
+from scanner.engine.integrate.sections import Period
 from scanner.engine.integrate.solvers import Unrolled
-from scanner.engine.integrate.step import next_step
-from scanner.models.contract import Values
+from scanner.engine.integrate.step import Flow, Stepper, first_stepper
+from scanner.engine.results import End, InvariantSets, Marks
 from scanner.models.outputs import Outputs
-from scanner.models.system import System
-from scanner.numerics.matrices import inverse, product
-from scanner.numerics.trees import choose, picked
-from scanner.numerics.types import Count, Flag, Matrix, Row, Scalar
+from scanner.models.values import Values
+from scanner.numerics.matrices import inverse, product, times
+from scanner.numerics.trees import choose, only_first, picked
+from scanner.numerics.types import Count, Matrix, Row, Scalar
 
-TOLERANCE = 1e-7
-LONG_MEAN = 500  # laps of an irregular attractor
-MOST_STEPS = 200_000  # of a lap. At R0 = 1 a period can be beyond any number, and the means are then NaN.
-
-
-class Dynamics(NamedTuple):
-    """In a method's own coordinates. `observe` gives the compartments and any time, and the level."""
-
-    velocity: Callable[[PyTree], PyTree]
-    observe: Callable[[PyTree], tuple[Mapping[str, Scalar], Scalar]]
-    values: Mapping[str, Scalar]
-
-
-class Cycles(NamedTuple):
-    """A state and a period for each run, of which those that are marked count."""
-
-    state: PyTree
-    period: Float[Array, " starts"]
-    is_cycle: Bool[Array, " starts"]
-    longest_step: Scalar | float = float("inf")
+TOLERANCE, CLOSED = 1e-7, 1e-5  # of a step, and of the passive compartments after a lap
+LONG_MEAN = 500  # laps, where there is no period
+LEAST_STEPS = 50  # in a forcing period
+MOST_STEPS = 200_000.0  # of a lap. At R0 = 1 a period can be beyond any number, and the means are then NaN.
 
 
 def long_run_means(
-    system: System, outputs: Outputs, dynamics: Dynamics, rest: PyTree, is_stable: Flag, cycles: Cycles
+    field: ModelField, outputs: Outputs, sets: InvariantSets, forcing_period: Scalar | None
 ) -> dict[str, Scalar]:
-    """`rest` is the highest stable equilibrium, if there is one."""
-    meter = _Averager(system, outputs, dynamics, cycles.longest_step)
+    """Of equally infected attractors, the most populous counts."""
+    averager, is_counted = _Averager(field, outputs, forcing_period), sets.attractors()
+    # Where the infection fades and the hosts keep no time, only what is the same for any hosts has a mean.
+    is_vague = (sets.kind == End.faded) & (sets.period == 0)
+    is_counted &= ~is_vague | ~(is_counted & ~is_vague).any()
+    durations = sets.period * jnp.where((sets.kind == End.faded) | (sets.kind == End.irregular), LONG_MEAN, 1)
 
-    def one(carry: tuple[Row, Array]) -> tuple[Row, Array]:
-        best, left = carry
-        run = jnp.argmax(left)
-        means = meter.on_cycle(*picked((cycles.state, cycles.period), run))
-        return choose(means[0] <= best[0], best, means), left & (jnp.arange(len(left)) != run)
+    def one(carry: tuple[Row, Scalar, Marks]) -> tuple[Row, Scalar, Marks]:
+        best, most, left = carry
+        row, duration, varies = picked((sets.state, durations, is_vague), jnp.argmax(left))
+        assert row is not None
+        means, hosts = averager.means(row, duration), sum(field.compartments(field.from_row(row))[0].values())
+        means = jnp.where(varies & (means != averager.at_rest(row - 1)[0]), jnp.nan, means)
+        is_lower = (means[0] < best[0]) | ((means[0] == best[0]) & (hosts <= most))
+        return *choose(is_lower, (best, most), (means, jnp.asarray(hosts))), left & ~only_first(left)
 
-    first = jnp.where(is_stable, meter.measure(rest, meter.passive_at_rest(rest)), jnp.nan)
-    means = jax.lax.while_loop(lambda carry: carry[1].any(), one, (first, cycles.is_cycle))[0]
+    first = jnp.full(1 + len(outputs.results), jnp.nan, float), jnp.zeros(()), is_counted
+    means = jax.lax.while_loop(lambda carry: carry[2].any(), one, first)[0]
     return {name: mean for (name, _), mean in zip(outputs.formulas, means[1:], strict=True)}
 
 
 class _Tally(NamedTuple):
     """`monodromy` is the derivative of the passive compartments by their first values."""
 
-    state: PyTree
+    row: Row
     passive: Row
     monodromy: Matrix
     integrals: Row
 
 
+@dataclass(frozen=True)
 class _Averager:
-    def __init__(self, system: System, outputs: Outputs, dynamics: Dynamics, longest: Scalar | float) -> None:
-        self.system, self.outputs, self.dynamics, self.longest = system, outputs, dynamics, longest
+    field: ModelField
+    outputs: Outputs
+    forcing_period: Scalar | None
 
-    def _values(self, state: PyTree) -> Values:
-        return Values({**self.dynamics.observe(state)[0], **self.dynamics.values})
+    def _at(self, t: Scalar) -> "_Averager":
+        period = self.forcing_period
+        return (
+            self if period is None else replace(self, field=self.field.at(t - period * jnp.floor(t / period)))
+        )
 
-    def _amounts(self, state: PyTree, passive: Row) -> tuple[list[Scalar], Scalar]:
-        known, level = self.dynamics.observe(state)
+    def _amounts(self, row: Row, passive: Row) -> tuple[list[Scalar], Scalar]:
+        known, level = self.field.compartments(self.field.from_row(row))
         known = {**known, **dict(zip(self.outputs.passive, passive, strict=True))}
         return [known.get(name, 0 * level) for name in self.outputs.names], level
 
-    def measure(self, state: PyTree, passive: Row) -> Row:
+    def _measure(self, row: Row, passive: Row) -> Row:
         """The level, and then the outputs."""
-        amounts, level = self._amounts(state, passive)
-        return jnp.stack([level, *self.outputs.function(amounts, self._values(state))])
+        amounts, level = self._amounts(row, passive)
+        return jnp.stack([level, *self.outputs.function(amounts, Values(self.field.values))])
 
-    def _filling(self, state: PyTree, passive: Row) -> tuple[Row, Matrix]:
+    def _filling(self, row: Row, passive: Row) -> tuple[Row, Matrix]:
         """The rates of the passive compartments, and their Jacobian."""
 
         def rates(passive: Row) -> Row:
-            assert self.system.field is not None
-            whole = self.system.field(tuple(self._amounts(state, passive)[0]), self._values(state))
-            return jnp.stack([whole[self.outputs.names.index(name)] for name in self.outputs.passive])
+            amounts = self._amounts(row, passive)[0]
+            return jnp.stack(list(self.outputs.passive_rates(amounts, Values(self.field.values))))
 
-        return rates(passive), jax.jacfwd(rates)(passive)
+        return (rates(passive), jax.jacfwd(rates)(passive)) if len(passive) else (passive, jnp.zeros((0, 0)))
 
-    def passive_at_rest(self, state: PyTree) -> Row:
+    def at_rest(self, row: Row) -> tuple[Row, Row]:
+        """The measures, and the passive compartments."""
+
         def newton(_: Count, passive: Row) -> Row:
-            rates, jacobian = self._filling(state, passive)
-            return passive - (inverse(jacobian)[0] * rates).sum(axis=1)
+            rates, jacobian = self._filling(row, passive)
+            return passive - times(inverse(jacobian)[0], rates)
 
-        none = jnp.zeros(len(self.outputs.passive))
-        return jax.lax.fori_loop(0, 12, newton, none) if len(none) else none
+        passive = jnp.zeros(len(self.outputs.passive))
+        passive = jax.lax.fori_loop(0, 12, newton, passive) if len(passive) else passive
+        return self._measure(row, passive), passive
 
-    def on_cycle(self, state: PyTree, period: Scalar) -> Row:
+    def means(self, row: Row, duration: Scalar) -> Row:
         """Newton's method closes the passive compartments, in one step where their equations are linear."""
-        passive, eye = self.passive_at_rest(state), jnp.eye(len(self.outputs.passive))
+        eye = jnp.eye(len(self.outputs.passive))
 
         def one_lap(carry: tuple[Row, Row, Count]) -> tuple[Row, Row, Count]:
-            passive, means, left = carry
-            lap = self._lap(_Tally(state, passive, eye, jnp.zeros_like(means)), period)
+            means, passive, left = carry
+            lap = self._lap(_Tally(row, passive, eye, jnp.zeros_like(means)), duration)
             if not len(passive):
-                return passive, lap.integrals / period, 0 * left
-            change = (inverse(eye - lap.monodromy)[0] * (lap.passive - passive)).sum(axis=1)
-            is_open = (jnp.abs(change) > 1e-5 * jnp.abs(passive)).any()
-            return passive + change, lap.integrals / period, jnp.where(is_open, left - 1, 0)
+                return lap.integrals / duration, passive, 0 * left
+            change = times(inverse(eye - lap.monodromy)[0], lap.passive - passive)
+            is_open = (jnp.abs(change) > CLOSED * jnp.abs(passive)).any()
+            return lap.integrals / duration, passive + change, jnp.where(is_open, left - 1, 0)
 
-        start = passive, self.measure(state, passive), jnp.int32(6)
-        return jax.lax.while_loop(lambda carry: carry[2] > 0, one_lap, start)[1]
+        start = *self.at_rest(row), jnp.int32(6) * (duration > 0)
+        return jax.lax.while_loop(lambda carry: carry[2] > 0, one_lap, start)[0]
 
-    def _lap(self, first: _Tally, period: Scalar) -> _Tally:
+    def _lap(self, first: _Tally, duration: Scalar) -> _Tally:
         flat, unravel = ravel_pytree(first)
 
         @jax.jit
-        def velocity(flat: Row) -> Row:
-            state, passive, monodromy, _ = unravel(flat)
-            if len(passive):
-                rates, jacobian = self._filling(state, passive)
-                moving = rates, product(jacobian, monodromy)
-            else:
-                moving = passive, monodromy
-            return ravel_pytree(_Tally(self.dynamics.velocity(state), *moving, self.measure(state, passive)))[
-                0
-            ]
+        def rates(flat: Row, t: Scalar) -> Row:
+            (row, passive, monodromy, _), now = unravel(flat), self._at(t)
+            velocity, (filling, jacobian) = (
+                now.field.velocity(now.field.from_row(row)),
+                now._filling(row, passive),
+            )
+            change = product(jacobian, monodromy) if len(passive) else monodromy
+            return ravel_pytree(
+                _Tally(now.field.as_row(velocity), filling, change, now._measure(row, passive))
+            )[0]
 
         # An integral starts at 0, so its errors are held against what it would be at the first value.
-        typical = first._replace(
-            monodromy=jnp.ones_like(first.monodromy), integrals=period * self.measure(*first[:2])
+        typical = first._replace(monodromy=jnp.ones_like(first.monodromy))
+        floor = 1e-3 * jnp.abs(
+            ravel_pytree(typical._replace(integrals=duration * self._measure(*first[:2])))[0]
         )
-        floor, term = 1e-3 * jnp.abs(ravel_pytree(typical)[0]), diffrax.ODETerm(lambda t, y, _: velocity(y))
 
-        def step(carry: tuple[Row, Row, Scalar, Scalar, Count]) -> tuple[Row, Row, Scalar, Scalar, Count]:
-            y, slope, left, h, count = carry
-            h = jnp.minimum(h, jnp.minimum(left, self.longest))
-            after, error, _, next_slope, _ = Unrolled().step(term, 0.0, h, y, None, slope, False)
-            allowed = TOLERANCE * (jnp.maximum(jnp.abs(y), jnp.abs(after)) + floor) + 1e-300
-            excess = ((error / allowed) ** 2).mean()
-            taken = choose(excess <= 1, (after, next_slope, left - h), (y, slope, left))
-            return *taken, next_step(h, excess, 5, 4 * h), count + 1
+        def norm(before: Stepper, after: Stepper, error: Timed) -> Scalar:
+            size = jnp.maximum(jnp.abs(before.state.z), jnp.abs(after.state.z)) + floor
+            return ((error.z / (TOLERANCE * size + 1e-300)) ** 2).mean()
 
-        start = flat, velocity(flat), period, 1e-4 * period, jnp.int32(0)
-        y, _, left, *_ = jax.lax.while_loop(lambda c: (c[2] > 0) & (c[4] < MOST_STEPS), step, start)
-        lap: _Tally = unravel(jnp.where(left > 0, jnp.nan, y))
+        longest = duration if self.forcing_period is None else self.forcing_period / LEAST_STEPS
+        flow = Flow(TimedField(rates), Unrolled(), norm, Period(duration, longest))
+        at = first_stepper(flow.field, Timed(flat, jnp.zeros(())), 1e-4 * duration, None, has_level=False)
+        at = flow.laps(at, jnp.ones(()), jnp.asarray(MOST_STEPS))[0]
+        lap: _Tally = unravel(jnp.where(at.is_waiting, at.state.z, jnp.nan))
         return lap

@@ -7,7 +7,8 @@ import numpy as np
 from scanner.arrays import Floats
 from scanner.errors import InputError
 from scanner.inputs.names import resolve_name
-from scanner.models.contract import Model, Values
+from scanner.models.contract import Model
+from scanner.models.values import Values
 
 
 def initial_state(model: Model, values: Mapping[str, float]) -> dict[str, float]:

@@ -51,7 +51,7 @@ def irregular_layers(experiment: Experiment) -> dict[str, Layer]:
     """None where the model cannot need them. A varied parameter keeps its name."""
     if experiment.model.kind == "built-in":
         return {}
-    from scanner.models.system import system_of  # reading a map does without JAX
+    from scanner.coordinates.building import system_of  # reading a map does without JAX
 
     layers = IRREGULAR_LAYERS if system_of(experiment.model).may_be_irregular else {}
     return {name: layer for name, layer in layers.items() if name not in experiment.varied}

@@ -16,7 +16,7 @@ from scanner.experiment import Basins, Experiment, Sampling, Solver
 from scanner.maps.layers import irregular_layers
 from scanner.models import BUILT_IN, built_in
 from scanner.models.contract import Kind, Model
-from scanner.models.network.degrees import Degrees
+from scanner.models.degrees import Degrees
 
 if TYPE_CHECKING:
     import xarray
@@ -70,6 +70,10 @@ def describe(experiment: Experiment) -> dict[str, object]:
         attributes["outputs"] = json.dumps(experiment.formulas)
     if model.forcing_period:
         attributes["forcing_period"] = model.forcing_period
+    if model.kind == "python":
+        from scanner.structure.fingerprint import fingerprint  # reading a map does without JAX
+
+        attributes["model_fingerprint"] = fingerprint(model) or "unknown"
     return attributes | model.provenance()
 
 

@@ -1,6 +1,6 @@
 """Recovery that slows as hospital beds fill (Shan and Zhu 2014), shared by three models."""
 
-from scanner.models.contract import Amount, Values
+from scanner.models.values import Amount, Values
 
 BEDS_EQUATION = "beds(I) = mu0 + (mu1 - mu0)*b/(b + I)"
 BEDS_RULES = {"mu1 >= mu0": lambda p: p.mu1 >= p.mu0}

@@ -2,7 +2,8 @@
 
 import jax.numpy as jnp
 
-from scanner.models.contract import Amounts, BuiltInModel, Parameter, Values
+from scanner.models.contract import BuiltInModel, Parameter
+from scanner.models.values import Amounts, Values
 
 
 def field(y: Amounts, p: Values) -> Amounts:

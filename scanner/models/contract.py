@@ -5,48 +5,20 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, TypeAlias
+from functools import cached_property, partial
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
 from scanner.arrays import Floats
 from scanner.errors import InputError, suggestion
-
-if TYPE_CHECKING:
-    from scanner.models.network.degrees import Degrees
-    from scanner.models.system import System
+from scanner.models.degrees import Degrees
+from scanner.models.form import Form, Infections
+from scanner.models.values import Amount, Amounts, Field, FieldWithTime, Values
 
 Domain = Literal["positive", "non-negative", "real"]
 Kind = Literal["python", "file", "built-in"]
 Groups = int | Literal["all"] | None
-# A model's formulas serve numbers, NumPy's arrays and JAX's alike, which have no type in common.
-Amount: TypeAlias = Any
-Amounts = Sequence[Amount]
-
-
-class Values:
-    """Parameter values, read as `p.beta` or, where the name is a Python keyword, as `p["lambda"]`."""
-
-    def __init__(self, values: Mapping[str, Amount]) -> None:
-        self.__dict__.update(values)
-
-    def __getitem__(self, name: str) -> Amount:
-        return self.__dict__[name]
-
-    def __getattr__(self, name: str) -> Amount:
-        raise AttributeError(f"there is no parameter {name!r}; {suggestion(name, self.__dict__)}")
-
-
-# The compartments in the model's order and the parameters of one point give the time derivatives.
-Field = Callable[[Amounts, Values], Amounts]
-TimedField = Callable[[Amount, Amount, Amount], Amounts]
-
-
-class Infections(NamedTuple):
-    """The inflow of new infections, unless it is what vanishes with the transmission rate; and in words."""
-
-    field: Field | None
-    words: str
 
 
 @dataclass(frozen=True)
@@ -116,10 +88,10 @@ class Model:
         compartments: Sequence[str],
         infected: Sequence[str],
         parameters: Mapping[str, Parameter | float],
-        field: Field | TimedField,
+        field: Field | FieldWithTime,
         *,
         transmission: str = "beta",
-        new_infections: Field | TimedField | None = None,
+        new_infections: Field | FieldWithTime | None = None,
         population: float | str | None = None,
         initial: Mapping[str, float | str | Callable[[Values], Amount]] | None = None,
         forcing_period: float | str | None = None,
@@ -199,12 +171,9 @@ class Model:
     # What follows is how the scanner sees a model. These defaults are for a well-mixed population, and a
     # model with classes, such as the network, replaces them.
 
-    @property
-    def identity(self) -> str | None:
-        """Equal, in any process, for models that compile to the same code; None where that cannot be told."""
-        from scanner.models.fingerprint import fingerprint
-
-        return fingerprint(self)
+    @cached_property
+    def form(self) -> Form:
+        return Form.of_field(self.compartments, self.field)
 
     @property
     def clock(self) -> str:
@@ -241,18 +210,12 @@ class Model:
     def derives_r0(self) -> bool:
         return self.transmission != "R0"
 
-    def infections_among(self, carriers: Sequence[str]) -> Infections:
-        """`new_infections`, where these compartments carry the infection, listed as infected or not."""
+    def infections_among(self, diseased: Sequence[str]) -> Infections:
+        """`new_infections`, where these compartments hold the infection, listed as infected or not."""
         words = (
             "as `new_infections` says" if self.new_infections else f"what vanishes with {self.transmission}"
         )
         return Infections(self.new_infections, words)
-
-    def system(self) -> System:
-        """The model in the engine's coordinates. `system_of` remembers it."""
-        from scanner.models.reduction import reduce
-
-        return reduce(self)
 
     def resolved(self) -> Model:
         """With every choice made that was left to the scanner, so that a map can record it."""
@@ -260,18 +223,11 @@ class Model:
 
     def provenance(self) -> dict[str, object]:
         """The attributes from which a map rebuilds or recognises the model, beside its name and kind."""
-        return {"model_fingerprint": self.identity or "unknown"} if self.kind == "python" else {}
+        return {}
 
     def remarks(self) -> list[str]:
-        """What a scan says of the model as it begins."""
-        from scanner.models.account import gist
-
-        return [] if self.kind == "built-in" else [gist(self)]
-
-    @property
-    def definitions(self) -> Mapping[str, str]:
-        """Named formulas, which outputs may use too."""
-        return {}
+        """What a scan says of a built-in model as it begins."""
+        return []
 
     @property
     def takes_network(self) -> bool:
@@ -305,39 +261,26 @@ def _as_function(amount: float | str | Callable[[Values], Amount]) -> Callable[[
 class BuiltInModel(Model):
     kind = "built-in"
 
-    @property
-    def identity(self) -> str:
-        return self.name
-
 
 class FileModel(Model):
     """A model read from a model file. Maps store `text`, so that they can rebuild the model."""
 
     kind = "file"
     text: str
-    formulas: Mapping[str, str]
-    infections: Callable[[Sequence[str]], Infections]
 
-    def __init__(
-        self,
-        text: str,
-        infections: Callable[[Sequence[str]], Infections],
-        formulas: Mapping[str, str],
-        **keywords: Any,
-    ) -> None:
-        super().__init__(**keywords)
-        self.__dict__.update(text=text, infections=infections, formulas=formulas)
+    def __init__(self, text: str, form: Form, **keywords: Any) -> None:
+        initial = {name: partial(_amount, form.function([node])) for name, node in form.initial.items()}
+        field = form.function(form.rates.values())
+        super().__init__(compartments=[*form.rates], field=field, initial=initial, **keywords)
+        self.__dict__.update(text=text, form=form)
+        self.__dict__.update(new_infections=self.infections_among(self.infected).field)
 
-    @property
-    def definitions(self) -> Mapping[str, str]:
-        return self.formulas
-
-    def infections_among(self, carriers: Sequence[str]) -> Infections:
-        return self.infections(carriers)
-
-    @property
-    def identity(self) -> str:
-        return self.text
+    def infections_among(self, diseased: Sequence[str]) -> Infections:
+        return self.form.infections(diseased, self.transmission)
 
     def provenance(self) -> dict[str, object]:
         return {"model_text": self.text}
+
+
+def _amount(formula: Field, p: Values) -> Amount:
+    return formula([0.0], p)[0]

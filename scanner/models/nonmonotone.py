@@ -1,7 +1,8 @@
 """Incidence that can rise and fall with the infected level, and recovery limited by hospital beds."""
 
 from scanner.models.beds import BEDS_EQUATION, BEDS_RULES, beds
-from scanner.models.contract import Amounts, BuiltInModel, Parameter, Values
+from scanner.models.contract import BuiltInModel, Parameter
+from scanner.models.values import Amounts, Values
 
 
 def field(y: Amounts, p: Values) -> Amounts:

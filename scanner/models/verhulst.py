@@ -1,6 +1,7 @@
 """Mass-action incidence, and treatment that saturates."""
 
-from scanner.models.contract import Amounts, BuiltInModel, Parameter, Values
+from scanner.models.contract import BuiltInModel, Parameter
+from scanner.models.values import Amounts, Values
 
 
 def field(y: Amounts, p: Values) -> Amounts:

@@ -2,15 +2,24 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.typing import ArrayLike
 
-from scanner.numerics.types import Count, Flag, Matrix, Scalar
+from scanner.numerics.types import Count, Flag, Matrix, Row, Scalar
 
 MOST_UNROLLED = 4  # rows: the code for a larger matrix is a loop, so that it compiles as fast
 
 
 def product(left: Matrix, right: Matrix) -> Matrix:
     return (left[:, :, None] * right).sum(axis=1)
+
+
+def times(matrix: Matrix, vector: Row) -> Row:
+    return (matrix * vector).sum(axis=1)
+
+
+def diagonal(entries: Row) -> Matrix:
+    return jnp.where(np.eye(len(entries), dtype=bool), entries, 0)
 
 
 @jax.jit
@@ -69,9 +78,15 @@ def log_spectral_radius(matrix: Matrix, squarings: int) -> Scalar:
     return jax.lax.fori_loop(0, squarings, square, (matrix, jnp.zeros(()), jnp.ones(())))[1]
 
 
+def cayley_growth(matrix: Matrix, rate: ArrayLike) -> Scalar:
+    """Negative if all eigenvalues lie left of the imaginary axis. It tells best for those of size `rate`.
+
+    The Cayley transform maps that half plane onto the unit disc, so this is its spectral radius's logarithm.
+    """
+    shift = rate * jnp.eye(len(matrix))
+    return log_spectral_radius(product(shift + matrix, inverse(shift - matrix)[0]), squarings=50)
+
+
 @jax.jit
 def is_hurwitz(matrix: Matrix, rate: ArrayLike) -> Flag:
-    """Whether all eigenvalues lie left of the imaginary axis. It tells best for those of size `rate`."""
-    shift = rate * jnp.eye(len(matrix))
-    cayley = product(shift + matrix, inverse(shift - matrix)[0])
-    return log_spectral_radius(cayley, squarings=48) < 0
+    return cayley_growth(matrix, rate) < 0

@@ -64,5 +64,14 @@ def placed(table: Tree, index: Count, entry: Tree) -> Tree:
     return jax.tree.map(lambda column, new: jnp.where(_rows(column) == index, new, column), table, entry)
 
 
+def joined(*tables: Tree) -> Tree:
+    """The rows of all these tables."""
+    return jax.tree.map(lambda *columns: jnp.concatenate(columns), *tables)
+
+
+def only_first(marks: Array) -> Array:
+    return marks & (jnp.arange(len(marks)) == jnp.argmax(marks))
+
+
 def _rows(column: Array) -> Array:
     return jax.lax.broadcasted_iota(jnp.int32, column.shape, 0)

@@ -14,12 +14,13 @@ import numpy as np
 
 from scanner.backends.classifier import Classifier
 from scanner.backends.stopwatch import timed
+from scanner.coordinates.account import remarks
+from scanner.coordinates.building import system_of
 from scanner.errors import InputError, ScanError, announcing_compilation
 from scanner.experiment import Experiment
 from scanner.maps.checkpoints import Checkpoints
 from scanner.maps.reading import load
 from scanner.maps.tiling import Tiling
-from scanner.models.system import system_of
 from scanner.regimes import Reason
 from scanner.sweep.cluster import Cluster, Scheduler
 from scanner.sweep.output import can_resume, check_output, claimed, is_published
@@ -92,7 +93,7 @@ def swept_in_memory(
 def chunk_points(experiment: Experiment) -> int:
     """The same on every device, so that any of them can resume a run. This also vets the model."""
     classifier = Classifier(experiment.model, basins=experiment.basins)
-    most = min(classifier.capacity(), MOST_FORCED if classifier.system.is_forced else MOST_CHUNK_POINTS)
+    most = min(classifier.capacity(), MOST_FORCED if experiment.model.forcing_period else MOST_CHUNK_POINTS)
     least = LEAST_IRREGULAR if classifier.system.may_be_irregular else LEAST_CHUNK_POINTS
     return min(most, max(experiment.size // FEWEST_CHUNKS, least))
 
@@ -100,11 +101,11 @@ def chunk_points(experiment: Experiment) -> int:
 def _require_r0(experiment: Experiment) -> None:
     """R0 can be given only where it has a meaning, and a sample of the points tells if it has none."""
     model = experiment.model
-    if not (experiment.gives_r0 and model.derives_r0 and system_of(model).orthant):
+    if not (experiment.gives_r0 and model.derives_r0) or system_of(model).reduces_to_level:
         return
     classifier = Classifier(model, experiment.solver, experiment.basins, outputs=experiment.outputs)
     sample = np.r_[0, experiment.size - 1, np.random.default_rng(0).choice(experiment.size, 62)]
-    if (classifier.survey(experiment.values_at(sample))["reason"] == Reason.no_free_state).all():
+    if (classifier.without_runs(experiment.values_at(sample))["reason"] == Reason.no_free_state).all():
         raise InputError(
             f"{experiment.origin or 'model ' + model.name}: R0 cannot be given, since the hosts have "
             f"no attracting equilibrium without infection; give {model.transmission} instead"
@@ -140,4 +141,4 @@ def _announcement(experiment: Experiment) -> list[str]:
         lines.append(
             "Defaults: " + ", ".join(f"{name}={experiment.fixed[name]:g}" for name in experiment.defaulted)
         )
-    return lines + model.remarks()
+    return lines + remarks(model)

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float, PyTree
 
+from scanner.backends.cache import PACKAGE, source_digest
 from scanner.backends.xla.executable import executable
 from scanner.numerics.platforms import host_device
 from scanner.numerics.settings import jax_settings
@@ -21,6 +22,10 @@ CAPACITY = 512  # rows in a call
 BLOCK = 16  # rows computed together: a short call skips the other blocks
 
 
+def kernel_name(function: Callable[..., PyTree], identity: Hashable) -> Hashable:
+    return function.__name__, identity, source_digest(PACKAGE / "theory")
+
+
 def map_rows(
     function: Callable[..., PyTree], subject: Hashable, identity: str | None, *columns: PyTree
 ) -> PyTree:
@@ -30,7 +35,7 @@ def map_rows(
     # One table crosses to the device much faster than many columns.
     shapes = tuple(leaf.shape[1:] for leaf in leaves)
     table = np.column_stack([leaf.reshape(count, math.prod(leaf.shape[1:])) for leaf in leaves])
-    name = (function.__name__, identity or subject, shapes, str(structure))
+    name = kernel_name(function, identity or subject), shapes, str(structure)
 
     def unpacked(row: Row) -> PyTree:
         parts = jnp.split(row, np.cumsum([math.prod(shape) for shape in shapes])[:-1])

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from scanner.arrays import Columns, Floats, Integers, Mask
 from scanner.backends.classifier import Classifier
+from scanner.engine.results import End
 from scanner.errors import notice
 from scanner.experiment import Experiment
 from scanner.maps.attractor_sets import COUNTS, UNKNOWN, attractor_codes, count_in
@@ -114,22 +115,22 @@ def _kinds(experiment: Experiment, along: str, values: Columns, found: Brackets)
         if (chosen := endemic & cycles & ~free).any():
             kinds[chosen] = np.where(_doubles(experiment, sides(chosen)), "period-doubling", "")
         return kinds
-    marched: Theory | None = None if isinstance(theory, SearchedTheory) else theory  # type: ignore[assignment]
+    by_level: Theory | None = None if isinstance(theory, SearchedTheory) else theory  # type: ignore[assignment]
     if (chosen := endemic | free).any():
         equilibria = theory.equilibria(both := sides(chosen))
         cases = [differ(equilibria.free_is_stable), differ(equilibria.found), differ(equilibria.signature)]
         named = np.array(["transcritical", "fold", "hopf", ""])[np.select(cases, [0, 1, 2], 3)]
-        if marched:
-            named[(named != "transcritical") & _meets_kink(marched, both, equilibria.level)] = "border"
+        if by_level:
+            named[(named != "transcritical") & _meets_kink(by_level, both, equilibria.level)] = "border"
         else:  # one equilibrium more is an invasion, and a pair is a fold
             named[(named == "fold") & differ(equilibria.found % 2)] = "transcritical"
         kinds[chosen] = named
-    if marched and (chosen := cycles & ~(endemic | free | irregular)).any():
+    if by_level and (chosen := cycles & ~(endemic | free | irregular)).any():
         equilibria = theory.equilibria(both := sides(chosen))
-        fates = loop_fates(marched, both, equilibria)
+        fates = loop_fates(by_level, both, equilibria)
         cases = [differ(equilibria.found), differ(equilibria.signature), differ(fates)]
         kinds[chosen] = np.select(cases, ["fold", "hopf", "homoclinic"], "cycle-fold")
-        kinds[np.flatnonzero(chosen)[_meets_kink(marched, both, equilibria.level)]] = "border"
+        kinds[np.flatnonzero(chosen)[_meets_kink(by_level, both, equilibria.level)]] = "border"
     return kinds
 
 
@@ -142,9 +143,9 @@ def _meets_kink(theory: Theory, both: Columns, level: Floats) -> Mask:
 
 def _doubles(experiment: Experiment, both: Columns) -> Mask:
     """Whether an orbit that repeats with the forcing hands over to one of two periods with the same peak."""
-    layers = Classifier(experiment.model, experiment.solver, experiment.basins).examine(both)
+    layers, details = Classifier(experiment.model, experiment.solver, experiment.basins).examine(both)
     period = np.zeros(len(layers["regime"])) + experiment.model.period_of(experiment.model.defaults | both)
-    is_double = layers["is_cycle"] & (np.round(layers["lap_time"] / period[:, None]) == 2)
+    is_double = details.sets.attractors(End.cycle) & (np.round(details.sets.period / period[:, None]) == 2)
     level = np.roll(np.log(layers["level"]), len(period) // 2)
-    is_heir = (is_double & (np.abs(layers["high"] - level[:, None]) < 0.1)).any(axis=1)
+    is_heir = (is_double & (np.abs(details.sets.high - level[:, None]) < 0.1)).any(axis=1)
     return np.asarray(is_heir.reshape(2, -1).any(axis=0))

@@ -1,17 +1,51 @@
 """Theory's own integrator, so that it shares none with the maps that it explains and checks."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jaxtyping import PyTree
 
 from scanner.arrays import Floats
-from scanner.numerics.types import Count, Row, Scalar
+from scanner.numerics.trees import choose
+from scanner.numerics.types import Flag, Row, Scalar
 
-MOST_STEPS = 200_000
+
+class Progress(NamedTuple):
+    """`change` is the derivative of the state, `step` the next to try, and `notes` are the caller's."""
+
+    state: Row
+    change: Row
+    step: Scalar
+    attempts: Scalar
+    notes: PyTree
 
 
-def dormand_prince(
+def integrate(
+    field: Callable[[Row], Row],
+    first: Progress,
+    goes_on: Callable[[Progress], Flag],
+    excess: Callable[[Progress, Row, Row], Scalar],
+    note: Callable[[Progress, Progress], Progress],
+) -> Progress:
+    """Adaptive steps.
+
+    Args:
+        excess: From where a step began, the state at its end, and its error: that error in tolerances.
+        note: From both ends of an accepted step: its end with new notes, and perhaps another `step`.
+    """
+
+    def advance(at: Progress) -> Progress:
+        state, change, error = _dormand_prince(field, at.state, at.change, at.step)
+        size = jnp.nan_to_num(excess(at, state, error), nan=1e10)
+        rejected = at._replace(step=at.step * jnp.clip(0.85 * size**-0.2, 0.2, 4), attempts=at.attempts + 1)
+        return choose(size <= 1, note(at, rejected._replace(state=state, change=change)), rejected)
+
+    return jax.lax.while_loop(goes_on, advance, first)
+
+
+def _dormand_prince(
     field: Callable[[Row], Row], state: Row, change: Row, step: Scalar
 ) -> tuple[Row, Row, Row]:
     """The state after one step, its rate of change, and its error. The tableau is SciPy's."""
@@ -25,35 +59,6 @@ def dormand_prince(
         after = state + combined(weights, stages)
         stages.append(field(after))
     return after, stages[-1], combined(RK45.E, stages)
-
-
-def next_step(step: Scalar, error: Scalar) -> Scalar:
-    """`error` is in units of the tolerance."""
-    return step * jnp.clip(0.85 * error**-0.2, 0.2, 4)
-
-
-def integrate(
-    field: Callable[[Row], Row], state: Row, duration: Scalar, longest: Scalar, allowed: Callable[[Row], Row]
-) -> Row:
-    """The state after `duration`, or NaN if the steps run out. `allowed` gives each entry's error a step."""
-    field = jax.jit(field)  # so that it is traced once
-    Carry = tuple[Row, Row, Scalar, Scalar, Count]
-
-    def advance(carry: Carry) -> Carry:
-        state, change, left, step, count = carry
-        step = jnp.minimum(step, jnp.minimum(left, longest))
-        after, then, error = dormand_prince(field, state, change, step)
-        error = jnp.nan_to_num(jnp.abs(error / allowed(after)).max(), nan=1e10)
-        pairs = (after, state), (then, change), (left - step, left)
-        state, change, left = (jnp.where(error <= 1, *pair) for pair in pairs)
-        return state, change, left, next_step(step, error), count + 1
-
-    def goes_on(carry: Carry) -> jax.Array:
-        return (carry[2] > 0) & (carry[3] > 1e-30 * longest) & (carry[4] < MOST_STEPS)
-
-    first: Carry = state, field(state), duration, longest, jnp.int32(0)
-    state, _, left, *_ = jax.lax.while_loop(goes_on, advance, first)
-    return jnp.where(left > 0, jnp.nan, state)
 
 
 def turning_value(before: Scalar, slope: Scalar, step: Scalar, after: Scalar, then: Scalar) -> Scalar:

@@ -2,8 +2,9 @@
 
 import jax.numpy as jnp
 
-from scanner.engine.forced.season import find_breaks
-from scanner.models.contract import Amount, Model
+from scanner.coordinates.seasons import find_breaks
+from scanner.models.contract import Model
+from scanner.models.values import Amount
 from scanner.numerics.types import Scalar
 
 LEAST_STEPS = 50  # in a period

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import PyTree
 
-from scanner.engine.field import VectorField
+from scanner.coordinates.level import LevelField
 from scanner.engine.integrate.solvers import Rodas4
 from scanner.numerics.types import Count, Flag, Scalar
 
@@ -45,7 +45,7 @@ def integrate(
     controller: diffrax.AbstractStepSizeController,
     most_steps: int,
     stop: Callable[[PyTree], Flag] | None = None,
-    stiff: VectorField | None = None,
+    stiff: LevelField | None = None,
 ) -> Integration:
     """Traced code that goes forwards in time. `velocity` takes the state and the time.
 

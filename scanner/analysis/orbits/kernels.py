@@ -12,9 +12,10 @@ from jax.flatten_util import ravel_pytree
 from scanner.analysis.orbits.clock import at_time, longest_step
 from scanner.analysis.orbits.integrator import Integration, integrate
 from scanner.arrays import Floats
-from scanner.engine.field import State, VectorField, level_of
-from scanner.models.contract import Amount, Model, Values
-from scanner.models.system import system_of
+from scanner.coordinates.building import system_of
+from scanner.coordinates.level import LevelField, State, level_of
+from scanner.models.contract import Model
+from scanner.models.values import Amount, Values
 from scanner.numerics.types import Flag, Scalar, Vector
 
 MOST_STEPS = 2**15  # of one call, which has room to save each
@@ -38,7 +39,7 @@ class OrbitKernels:
         self.orbit = jax.jit(self._orbit, static_argnames="is_stiff")
 
     def _split(self, values: dict[str, Amount], state: jax.Array) -> State:
-        return State(ravel_pytree(self.system.guess(Values(values)))[1](state[:-1]), state[-1])
+        return LevelField(self.system, values, 1.0).from_row(state)
 
     def _velocity(self, values: dict[str, Amount], state: jax.Array, t: Amount = 0.0) -> jax.Array:
         x, u = self._split(values, state)
@@ -60,7 +61,7 @@ class OrbitKernels:
         self, values: dict[str, Amount], state: jax.Array, request: OrbitRequest, is_stiff: bool
     ) -> Integration:
         """It saves the place and the speed after each step. Counts are integrated as shares."""
-        is_count = jnp.arange(len(state)) < self.system.dimension - self.system.shares
+        is_count = jnp.arange(len(state)) < self.system.dimension - self.system.fractions
         units = jnp.where(is_count, request.population, 1.0)
         x_units = self._split(values, units).x
         sign, duration = jnp.sign(request.duration), jnp.abs(request.duration)
@@ -73,7 +74,7 @@ class OrbitKernels:
             place = self._place(values, _joined(y) * units)
             return jnp.any((place < request.box[0]) | (place > request.box[1]))
 
-        field = VectorField(replace(self.system, rates=rates), values, 1.0)
+        field = LevelField(replace(self.system, rates=rates), values, 1.0)
 
         def velocity(y: State | jax.Array, t: Scalar) -> State | jax.Array:
             """One flat vector steps faster, but the implicit solver needs the engine's parts."""

@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import cached_property
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
@@ -14,7 +13,7 @@ from scanner.analysis.orbits.integrator import Outcome
 from scanner.analysis.orbits.kernels import OrbitRequest, kernels_of
 from scanner.analysis.orbits.orbit import Orbit
 from scanner.arrays import Floats
-from scanner.models.contract import Model, Values
+from scanner.models.contract import Model
 from scanner.numerics.settings import jax_settings
 
 MOST_LEGS = 4  # calls of the kernel for one orbit
@@ -33,8 +32,8 @@ class PhaseSpace:
         self.system = system = self.kernels.system
         self.values = limit_sets.values | dict(system.constants)
         # SIS has one uninfected compartment too, but its conserved population confines it to a line.
-        has_plane = system.dimension == 1 and not system.shares and system.corners == 3
-        self.is_planar = has_plane and not model.classes and not system.is_forced
+        has_plane = system.dimension == 1 and not system.fractions and system.corners == 3
+        self.is_planar = has_plane and not model.classes and not model.forcing_period
 
     @property
     def population(self) -> float:
@@ -52,19 +51,16 @@ class PhaseSpace:
         uninfected = [name for name in model.compartments if name not in model.infected]
         if model.classes:
             return [uninfected[0], model.level_name]
-        with jax_settings():
-            known = self.system.compartments(
-                (jnp.zeros(()),) * self.system.dimension, 0.0, Values(self.values)
-            )
-        return [*(name for name in uninfected if name in known), *model.infected]
+        return list(self.system.names)
 
     @cached_property
     def relaxation(self) -> float:
         """The slowest rate at which x returns to the disease-free state, or else the lowest equilibrium."""
         matrix = np.nan_to_num(self.jacobian(self.reference))
         rates = np.abs(np.linalg.eigvals(matrix[:-1, :-1] if len(matrix) > 1 else matrix).real)
-        if self.system.orthant:  # there the shares of an infection that is absent are arbitrary
-            rates = rates[rates > 1e-9 * rates.max()]
+        rates = rates[
+            rates > 1e-9 * rates.max()
+        ]  # the fractions of an infection that is absent are arbitrary
         return float(rates.min()) if len(rates) else 1.0
 
     @property
@@ -103,7 +99,7 @@ class PhaseSpace:
         duration = float(np.clip(duration, -LONGEST, LONGEST))
         request = OrbitRequest(duration, tolerance, self.population, box)
         orbit, state = self._leg(state, request, is_stiff=False)
-        explicit_reach, is_stiff = orbit.times[-1], not self.system.is_forced
+        explicit_reach, is_stiff = orbit.times[-1], not self.forcing_period
         for _ in range(MOST_LEGS - 1):
             if orbit.outcome != Outcome.out_of_steps:
                 break

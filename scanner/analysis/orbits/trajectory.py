@@ -12,9 +12,10 @@ from scanner.analysis.orbits.clock import at_time, longest_step
 from scanner.analysis.orbits.integrator import Outcome, integrate
 from scanner.arrays import Floats
 from scanner.backends.classifier import Classifier
-from scanner.engine.field import level_of
+from scanner.coordinates.level import level_of
 from scanner.errors import InputError, ScanError
-from scanner.models.contract import Amount, Amounts, Model, Values
+from scanner.models.contract import Model
+from scanner.models.values import Amount, Amounts, Values
 from scanner.numerics.settings import jax_settings
 from scanner.numerics.trees import total
 from scanner.numerics.types import Count, Scalar, Vector
@@ -32,7 +33,7 @@ def with_transmission(model: Model, values: Mapping[str, float]) -> dict[str, fl
     """A value for every parameter, with the transmission rate solved from R0 where that is given."""
     own = model.defaults | {name: value for name, value in values.items() if name != "R0"}
     if "R0" in values and model.derives_r0:
-        layers = Classifier(model).survey(values)
+        layers = Classifier(model).without_runs(values)
         if layers["regime"][0] == Regime.invalid:
             raise InputError(f"R0: {EXPLANATIONS[Reason(layers['reason'][0])]}")
         return own | {model.transmission: float(layers[model.transmission][0])}

@@ -32,7 +32,7 @@ def omega_limit(space: PhaseSpace, cycles: list[PeriodicOrbit], state: Floats, s
 
 def _equilibrium_reached(space: PhaseSpace, S: float, u: float) -> SteadyState | None:
     free, *others = equilibria = space.limit_sets.equilibria
-    if space.system.orthant:  # the hosts may have several states of their own
+    if not space.system.reduces_to_level:  # the hosts may have several states of their own
         others = [at for at in equilibria if at.kind != "free"]
         is_faint = np.exp(u) < CLOSE * space.population and all(u < at.u for at in others)
         for at in equilibria:

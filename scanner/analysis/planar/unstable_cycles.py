@@ -13,7 +13,7 @@ from scanner.analysis.planar.separatrices import feasible_box
 from scanner.arrays import Floats
 
 TOLERANCE = 1e-11
-LONGEST_LAP = 300  # periods of a small oscillation about the centre
+LONGEST_LAP = 300  # periods of a small oscillation about the focus
 # Where laps are tried between one stable cycle and the next: closely near both, for cycles are born in pairs.
 TRIALS = np.r_[np.geomspace(1e-4, 0.1, 6), 0.2, 0.4, 0.6, 0.8, 0.95, 0.995, 0.9995]
 
@@ -22,10 +22,10 @@ def unstable_cycles(space: PhaseSpace) -> list[PeriodicOrbit]:
     """By ascending peak. One always divides two basins, so a point with one attractor has none."""
     limit_sets, cycles = space.limit_sets, []
     if space.is_planar and len(limit_sets.attractors) > 1:
-        for centre in (at for at in limit_sets.equilibria if at.kind == "endemic"):
-            cycles += _PoincareSection(space, centre).unstable_cycles()
+        for focus in (at for at in limit_sets.equilibria if at.kind == "endemic"):
+            cycles += _PoincareSection(space, focus).unstable_cycles()
     cycles.sort(key=lambda cycle: cycle.high)
-    # A cycle round several centres crosses the section of each.
+    # A cycle round several foci crosses the section of each.
     return [cycle for k, cycle in enumerate(cycles) if k == 0 or cycle.high - cycles[k - 1].high > 1e-5]
 
 
@@ -34,18 +34,18 @@ class _NoReturn(Exception):
 
 
 class _PoincareSection:
-    """The half line from a centre towards more susceptibles. Backwards in time, unstable cycles attract."""
+    """The half line from a focus towards more susceptibles. Backwards in time, unstable cycles attract."""
 
-    def __init__(self, space: PhaseSpace, centre: SteadyState) -> None:
-        self.space, self.centre, self.S = space, centre, space.place(centre.state)[0]
-        self.patience = LONGEST_LAP * 2 * np.pi / np.sqrt(abs(np.linalg.det(space.jacobian(centre.state))))
+    def __init__(self, space: PhaseSpace, focus: SteadyState) -> None:
+        self.space, self.focus, self.S = space, focus, space.place(focus.state)[0]
+        self.patience = LONGEST_LAP * 2 * np.pi / np.sqrt(abs(np.linalg.det(space.jacobian(focus.state))))
         self.gain = cache(self._gain)
 
     def unstable_cycles(self) -> list[PeriodicOrbit]:
         stable = sorted(radius for cycle in self.space.limit_sets.cycles for radius in self._radii(cycle))
         walls = [0.0, *stable, self.space.population - self.S]
         # A ring whose inner wall attracts holds one, unless a separatrix bounds that basin instead.
-        rings = list(pairwise(walls))[0 if self.centre.is_stable else 1 :]
+        rings = list(pairwise(walls))[0 if self.focus.is_stable else 1 :]
         cycles = []
         for inner, outer in rings:
             with suppress(_NoReturn):
@@ -54,7 +54,7 @@ class _PoincareSection:
 
     def _radii(self, cycle: PeriodicOrbit) -> list[float]:
         orbit = self.space.orbit(cycle.state, 1.05 * cycle.period).smoothed()
-        S, u = (orbit.places - [self.S, self.centre.u]).T
+        S, u = (orbit.places - [self.S, self.focus.u]).T
         steps = np.flatnonzero((u[:-1] <= 0) & (u[1:] > 0) & (S[1:] > 0))[:1]
         return [float(np.interp(0, u[k : k + 2], S[k : k + 2])) for k in steps]
 
@@ -89,7 +89,7 @@ class _PoincareSection:
 
     def _lap(self, radius: float) -> tuple[float, float]:
         """The radius after one lap backwards, and the time that the lap took."""
-        S, u, time = self.S + radius, self.centre.u, 0.0
+        S, u, time = self.S + radius, self.focus.u, 0.0
         for side in (1, 0):  # first below the section, then above it
             box = feasible_box(self.space)
             box[side, 1] = u
@@ -102,6 +102,6 @@ class _PoincareSection:
         return S - self.S, time
 
     def _cycle(self, radius: float) -> PeriodicOrbit:
-        state, period = self.space.lift(self.S + radius, self.centre.u), self._lap(radius)[1]
+        state, period = self.space.lift(self.S + radius, self.focus.u), self._lap(radius)[1]
         u = self.space.orbit(state, -period, tolerance=TOLERANCE).smoothed().u
         return PeriodicOrbit(state, period, float(u.max()), float(u.min()), is_stable=False)

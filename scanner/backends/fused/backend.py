@@ -13,8 +13,8 @@ from scanner.backends.fused.compiler.machine import Routine, host
 from scanner.backends.fused.compiler.records import Record, record_of
 from scanner.backends.fused.program import Program
 from scanner.backends.stopwatch import timed
+from scanner.coordinates.system import System
 from scanner.engine.passes import Scheme, Shared
-from scanner.models.system import System
 
 MOST_WORK_BYTES = 2**26
 
@@ -46,13 +46,13 @@ class FusedBackend:
     def _classify(
         self, loaded: LoadedProgram, scheme: Scheme, shared: np.ndarray, given: np.ndarray
     ) -> Batch:
-        program, (survey, follow, judge), count = loaded.program, loaded.routines, len(given)
+        program, (analyse, follow, judge), count = loaded.program, loaded.routines, len(given)
         if len(self._work) < count * program.work_size:
             self._work = np.empty(count * program.work_size, np.uint8)
         work = self._work[: count * program.work_size].reshape(count, -1)
         verdicts = np.empty((count, program.verdict.size), np.uint8)
         points = np.column_stack([np.arange(count), np.zeros(count, int)])
-        survey(shared, given, work, points)
+        analyse(shared, given, work, points)
         order = np.array(scheme.slowest_first)
         places, rows = np.nonzero(program.is_started.within(work).copy().T[order])
         turns = follow(shared, work, work, np.column_stack([rows, order[places]]))

@@ -1,22 +1,22 @@
-"""One pass as three queues, for the three stages of `point.classify`: surveys, runs and verdicts.
+"""One pass as three queues, for the three stages of `point.classify`: analyses, runs and verdicts.
 
-They meet in a table of work, which has a row for each point: its survey, and the ending of each start.
+They meet in a table of work, which has a row for each point: its analysis, and the ending of each start.
 """
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 import jax
-from jaxtyping import PyTree
 
 from scanner.backends.fused.compiler.machine import Processor, assemble
 from scanner.backends.fused.compiler.queue import Job, in_one_turn, write_queue
 from scanner.backends.fused.compiler.records import Member, Record
 from scanner.backends.fused.program import Program, widths
-from scanner.engine.passes import Scheme, Shared, Verdict
-from scanner.engine.runs.run import Ending
-from scanner.engine.stages import Surveyed, stages_of
-from scanner.models.system import System
+from scanner.coordinates.system import System
+from scanner.engine.contract import Analysis, PointData, Run
+from scanner.engine.method import Method
+from scanner.engine.passes import Scheme, Shared
+from scanner.engine.results import Ending, Start, Verdict
 from scanner.numerics.trees import choose
 from scanner.numerics.types import Flag, Scalar
 
@@ -35,30 +35,30 @@ def compile_pass(
 
 
 def _jobs(system: System, scheme: Scheme, shared: Record, given: Record) -> Iterator[Job]:
-    stages = stages_of(system, scheme)
+    method = Method(system, scheme)
 
-    def surveying(shared: Shared, given: dict[str, Scalar]) -> tuple[Surveyed, Ending]:
-        survey = stages.survey(shared, given)
-        return survey, jax.vmap(stages.runs(shared, survey.site).no_ending)(survey.starts)
+    def analysing(shared: Shared, given: dict[str, Scalar]) -> tuple[Analysis, Ending]:
+        analysis = method.analyse(shared, given)
+        return analysis, jax.vmap(method.runner(shared, analysis.data).no_ending)(analysis.starts)
 
-    def begin(shared: Shared, task: tuple[PyTree, PyTree]) -> PyTree:
-        return stages.runs(shared, task[0]).begin(task[1])
+    def begin(shared: Shared, task: tuple[PointData, Start]) -> Run:
+        return method.runner(shared, task[0]).begin(task[1])
 
     def turn(
-        shared: Shared, task: tuple[PyTree, PyTree], is_new: Flag, run: PyTree
-    ) -> tuple[Ending, Flag, PyTree]:
-        runner = stages.runs(shared, task[0])
+        shared: Shared, task: tuple[PointData, Start], is_new: Flag, run: Run
+    ) -> tuple[Ending, Flag, Run]:
+        runner = method.runner(shared, task[0])
         run, ending = runner.turn(choose(is_new, runner.begin(task[1]), run))
         return ending, ending.code != 0, run
 
-    def judging(shared: Shared, work: tuple[Surveyed, Ending]) -> Verdict:
-        return stages.judge(shared, *work)
+    def judging(shared: Shared, work: tuple[Analysis, Ending]) -> Verdict:
+        return method.judge(shared, *work)
 
-    yield (first := in_one_turn(surveying, shared, given))
+    yield (first := in_one_turn(analysing, shared, given))
     work = first.target
-    survey, endings = work.members
-    starts, endings = jax.tree.map(Member.by_column, (survey.starts, endings))
-    task = work._replace(members=(survey.site, starts))
+    analysis, endings = work.members
+    starts, endings = jax.tree.map(Member.by_column, (analysis.starts, endings))
+    task = work._replace(members=(analysis.data, starts))
     state = jax.eval_shape(begin, shared.shapes, task.shapes)
     yield Job(
         jax.make_jaxpr(turn)(shared.shapes, task.shapes, True, state),

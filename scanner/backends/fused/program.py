@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 from scanner.backends.fused.compiler.machine import Binary, Processor
 from scanner.backends.fused.compiler.records import Member, Record
+from scanner.coordinates.system import System
 from scanner.engine.passes import Scheme
-from scanner.models.system import System
 
 
 class Program(NamedTuple):
     """
     Attributes:
-        binaries: For surveys, runs and verdicts.
+        binaries: For analyses, runs and verdicts.
         work_size: The bytes that they share for each point, of which `is_started` says which runs are due.
     """
 
@@ -30,7 +30,7 @@ def widths(system: System, scheme: Scheme, processor: Processor) -> tuple[int, i
     lanes = processor.doubles
     if scheme.is_thorough:  # which has few points
         return lanes, lanes, lanes
-    if scheme.siphons:  # whose surveys part ways
+    if scheme.room.in_logarithms:  # where points part ways in the search for equilibria
         return lanes, 2 * lanes if system.dimension < 4 else lanes, lanes
     paired = 2 * lanes if system.dimension * lanes <= 32 else lanes
     return paired, 4 * lanes if system.dimension == 1 else paired, lanes

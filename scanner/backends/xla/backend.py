@@ -14,8 +14,9 @@ from scanner.backends.stopwatch import timed
 from scanner.backends.xla.executable import executable
 from scanner.backends.xla.gpu import shared_gpu
 from scanner.backends.xla.plan import cpu_capacity, cpu_plan, gpu_capacity, gpu_plan
-from scanner.engine.passes import Scheme, Shared, Verdict
-from scanner.models.system import System
+from scanner.coordinates.system import System
+from scanner.engine.passes import Scheme, Shared
+from scanner.engine.results import Verdict
 
 
 class XlaBackend:
@@ -47,7 +48,7 @@ class XlaBackend:
         subject = subject_of(self.model_name, scheme) + " with XLA"
         kernel = executable(name, bool(identity), build, self.device, subject)
         with timed("sending"):
-            # Repeats fill the batch, since padding must not slow a survey.
+            # Repeats fill the batch, since padding must not slow an analysis.
             padded = {name: np.resize(column, capacity) for name, column in given.items()}
             arguments = jax.device_put((shared, padded, np.int32(count)), self.device)
         turn = self.gpu.turn if self.gpu else nullcontext()

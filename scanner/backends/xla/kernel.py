@@ -8,9 +8,11 @@ from jaxtyping import Array, Float
 
 from scanner.backends.xla.lanes import Lanes
 from scanner.backends.xla.plan import Plan
-from scanner.engine.passes import Scheme, Shared, Verdict
-from scanner.engine.stages import Surveyed, stages_of
-from scanner.models.system import System
+from scanner.coordinates.system import System
+from scanner.engine.contract import Analysis
+from scanner.engine.method import Method
+from scanner.engine.passes import Scheme, Shared
+from scanner.engine.results import Verdict
 from scanner.numerics.types import Count, Scalar
 
 Points = dict[str, Float[Array, " capacity"]]
@@ -24,25 +26,25 @@ def classify_batch(
     Constants that `shared` leaves out become part of the code.
     """
     shared = shared._replace(constants=dict(system.constants) | shared.constants)
-    survey = survey_batch(system, scheme, plan, shared, given, count)
-    endings, lane_turns = Lanes(system, scheme, plan, shared, survey).integrate()
-    verdicts = jax.vmap(partial(stages_of(system, scheme).judge, shared))(survey, endings)
+    analysis = analyse_batch(system, scheme, plan, shared, given, count)
+    endings, lane_turns = Lanes(system, scheme, plan, shared, analysis).integrate()
+    verdicts = jax.vmap(partial(Method(system, scheme).judge, shared))(analysis, endings)
     return verdicts, lane_turns * scheme.burst
 
 
-def survey_batch(
+def analyse_batch(
     system: System, scheme: Scheme, plan: Plan, shared: Shared, given: Points, count: Count
-) -> Surveyed:
+) -> Analysis:
     """A block at a time, so that the work stays in the cache. Blocks past `count` cost nothing."""
     blocks = plan.capacity // plan.block
-    survey_block = jax.jit(jax.vmap(partial(stages_of(system, scheme).survey, shared)))  # traced once
+    analyse_block = jax.jit(jax.vmap(partial(Method(system, scheme).analyse, shared)))  # traced once
 
-    def one(numbered: tuple[Count, Points]) -> Surveyed:
+    def one(numbered: tuple[Count, Points]) -> Analysis:
         index, block = numbered
-        zeros = jax.tree.map(jnp.zeros_like, survey_block.eval_shape(block))
-        return jax.lax.cond(index * plan.block < count, survey_block, lambda _: zeros, block)
+        zeros = jax.tree.map(jnp.zeros_like, analyse_block.eval_shape(block))
+        return jax.lax.cond(index * plan.block < count, analyse_block, lambda _: zeros, block)
 
     given = {name: column.reshape(blocks, plan.block) for name, column in given.items()}
-    survey = jax.lax.map(one, (jnp.arange(blocks), given))
-    survey = jax.tree.map(lambda leaf: leaf.reshape(plan.capacity, *leaf.shape[2:]), survey)
-    return survey._replace(is_started=survey.is_started & (jnp.arange(plan.capacity) < count)[:, None])
+    analysis = jax.lax.map(one, (jnp.arange(blocks), given))
+    analysis = jax.tree.map(lambda leaf: leaf.reshape(plan.capacity, *leaf.shape[2:]), analysis)
+    return analysis._replace(is_started=analysis.is_started & (jnp.arange(plan.capacity) < count)[:, None])

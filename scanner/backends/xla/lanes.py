@@ -11,13 +11,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.flatten_util import ravel_pytree
-from jaxtyping import Array, Bool, Float, Int, PyTree
+from jaxtyping import Array, Bool, Float, Int
 
 from scanner.backends.xla.plan import Plan
+from scanner.coordinates.system import System
+from scanner.engine.contract import Analysis, PointData, Run
+from scanner.engine.method import Method
 from scanner.engine.passes import Scheme, Shared
-from scanner.engine.runs.run import Ending
-from scanner.engine.stages import Surveyed, stages_of
-from scanner.models.system import System
+from scanner.engine.results import Ending, Start
 from scanner.numerics.trees import Tree, choose, in_precision, row
 from scanner.numerics.types import Count, Flag, Scalar
 
@@ -26,28 +27,30 @@ Tasks = Int[Array, " lanes"]  # flat indices of (point, start); past the end for
 
 class LaneState(NamedTuple):
     tasks: Tasks
-    sites: PyTree
-    runs: PyTree
+    data: PointData
+    runs: Run
     ended: Count
     endings: Float[Array, "tasks entries"]
     turns: Count
 
 
 class Lanes:
-    """The runs of one surveyed batch."""
+    """The runs of one analysed batch."""
 
-    def __init__(self, system: System, scheme: Scheme, plan: Plan, shared: Shared, survey: Surveyed) -> None:
-        self.plan, self.shape, self.total = plan, survey.is_started.shape, survey.is_started.size
-        starts = jax.tree.map(lambda leaf: leaf.reshape(self.total, *leaf.shape[2:]), survey.starts)
-        self.sites, self.starts, shared = in_precision(scheme.dtype, (survey.site, starts, shared))
-        self.runner = partial(stages_of(system, scheme).runs, shared)
+    def __init__(
+        self, system: System, scheme: Scheme, plan: Plan, shared: Shared, analysis: Analysis
+    ) -> None:
+        self.plan, self.shape, self.total = plan, analysis.is_started.shape, analysis.is_started.size
+        starts = jax.tree.map(lambda leaf: leaf.reshape(self.total, *leaf.shape[2:]), analysis.starts)
+        self.data, self.starts, shared = in_precision(scheme.dtype, (analysis.data, starts, shared))
+        self.runner = partial(Method(system, scheme).runner, shared)
         # One scatter of flat rows costs less than one for each entry of an ending.
-        self.no_ending, self.unravel = ravel_pytree(self.runner(row(self.sites, 0)).no_ending(row(starts, 0)))
+        self.no_ending, self.unravel = ravel_pytree(self.runner(row(self.data, 0)).no_ending(row(starts, 0)))
         order = np.array(scheme.slowest_first, np.int32)
         tasks = jnp.asarray(order)[:, None] + self.shape[1] * jnp.arange(self.shape[0], dtype=jnp.int32)
-        self.queue = _selected(tasks.ravel(), survey.is_started.T[order].ravel())
-        self.queued = survey.is_started.sum(dtype=jnp.int32)
-        self._turn = jax.jit(lambda site, run: self.runner(site).turn(run))  # traced once for all widths
+        self.queue = _selected(tasks.ravel(), analysis.is_started.T[order].ravel())
+        self.queued = analysis.is_started.sum(dtype=jnp.int32)
+        self._turn = jax.jit(lambda data, run: self.runner(data).turn(run))  # traced once for all widths
 
     def integrate(self) -> tuple[Ending, Scalar]:
         """The ending of every start of every point, and the turns of all lanes, idle ones included."""
@@ -62,9 +65,9 @@ class Lanes:
 
     def fill(self) -> LaneState:
         zero, tasks = jnp.int32(0), self.queue[: self.plan.lanes[0]]
-        sites, starts = self._load(tasks)
-        runs = jax.vmap(lambda site, start: self.runner(site).begin(start))(sites, starts)
-        return LaneState(tasks, sites, runs, zero, jnp.tile(self.no_ending, (self.total, 1)), zero)
+        data, starts = self._load(tasks)
+        runs = jax.vmap(lambda data, start: self.runner(data).begin(start))(data, starts)
+        return LaneState(tasks, data, runs, zero, jnp.tile(self.no_ending, (self.total, 1)), zero)
 
     def turn(self, block: LaneState) -> LaneState:
         block, has_ended = self._advance(block)
@@ -72,38 +75,38 @@ class Lanes:
         return block._replace(tasks=tasks, ended=block.ended + has_ended.sum(dtype=jnp.int32))
 
     def turn_and_refill(self, block: LaneState) -> LaneState:
-        def restart(site: PyTree, start: PyTree, is_new: Flag, run: PyTree) -> PyTree:
-            return choose(is_new, self.runner(site).begin(start), run)
+        def restart(data: PointData, start: Start, is_new: Flag, run: Run) -> Run:
+            return choose(is_new, self.runner(data).begin(start), run)
 
         block, has_ended = self._advance(block)
         ended = block.ended + jnp.cumsum(has_ended, dtype=jnp.int32)
         following = self.queue.at[len(block.tasks) + ended - 1].get(mode="clip")
         tasks = jnp.where(has_ended, following, block.tasks)
-        sites, starts = self._load(tasks)
-        runs = jax.vmap(restart)(sites, starts, has_ended, block.runs)
-        return block._replace(tasks=tasks, sites=sites, runs=runs, ended=ended[-1])
+        data, starts = self._load(tasks)
+        runs = jax.vmap(restart)(data, starts, has_ended, block.runs)
+        return block._replace(tasks=tasks, data=data, runs=runs, ended=ended[-1])
 
     def narrowed(self, block: LaneState, width: int) -> LaneState:
         lanes = len(block.tasks)
         busy = _selected(jnp.arange(lanes, dtype=jnp.int32), block.tasks < self.total)[:width]
-        tasks, sites, runs = _rows((block.tasks, block.sites, block.runs), jnp.minimum(busy, lanes - 1))
+        tasks, data, runs = _rows((block.tasks, block.data, block.runs), jnp.minimum(busy, lanes - 1))
         tasks = jnp.where(busy < lanes, tasks, self.total)
-        return block._replace(tasks=tasks, sites=sites, runs=runs, turns=jnp.int32(0))
+        return block._replace(tasks=tasks, data=data, runs=runs, turns=jnp.int32(0))
 
     def _outnumber(self, lanes: int, block: LaneState) -> Flag:
         return self.queued - block.ended > lanes
 
     def _advance(self, block: LaneState) -> tuple[LaneState, Bool[Array, " lanes"]]:
         """A turn of every run, with the endings recorded; and which runs ended."""
-        runs, ending = jax.vmap(self._turn)(block.sites, block.runs)
+        runs, ending = jax.vmap(self._turn)(block.data, block.runs)
         has_ended = (ending.code != 0) & (block.tasks < self.total)
         rows = jax.vmap(lambda one: ravel_pytree(one)[0])(ending)
         endings = block.endings.at[jnp.where(has_ended, block.tasks, self.total)].set(rows, mode="drop")
         return block._replace(runs=runs, endings=endings, turns=block.turns + 1), has_ended
 
-    def _load(self, tasks: Tasks) -> tuple[PyTree, PyTree]:
+    def _load(self, tasks: Tasks) -> tuple[PointData, Start]:
         held = jnp.minimum(tasks, self.total - 1)  # an idle lane goes through the motions of the last start
-        return _rows(self.sites, held // self.shape[1]), _rows(self.starts, held)
+        return _rows(self.data, held // self.shape[1]), _rows(self.starts, held)
 
 
 def _selected(indices: Int[Array, " tasks"], mask: Bool[Array, " tasks"]) -> Int[Array, " tasks+1"]:

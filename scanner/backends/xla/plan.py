@@ -6,7 +6,7 @@ from typing import NamedTuple
 from scanner.engine.passes import Scheme
 
 CROWD = 512  # points: more than this fill wide lanes in a thorough pass on a CPU
-COPIES = 3  # of a survey, that XLA may hold
+COPIES = 3  # of an analysis, that XLA may hold
 LEAST_BATCH, FULL_BATCH, THOROUGH_BATCH = 2**10, 2**20, 2**14  # points on a GPU
 NARROWEST = 64  # lanes on a GPU
 
@@ -15,7 +15,7 @@ class Plan(NamedTuple):
     """
     Attributes:
         capacity: The most points in a batch. A batch may hold fewer.
-        block: How many points are surveyed together.
+        block: How many points are analysed together.
         lanes: How many runs take their steps together: at first, and then as the queue drains.
         holds_constants: A network's constants are part of the code. As operands they split a step into
             more kernels, but let other networks reuse the code, which matters more in a small scan.

@@ -1,1 +1,1 @@
-"""The return map of a run: whether its laps have closed a stable cycle."""
+"""Cycles: seeing that a run recurs, getting there sooner, and telling what attracts from what is chaotic."""

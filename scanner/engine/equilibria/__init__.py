@@ -1,1 +1,1 @@
-"""The first stage: the equilibria, their stability and traps, and the starts that they suggest."""
+"""The first stage: the invariant sets that algebra can find, their stability and traps, and the starts."""

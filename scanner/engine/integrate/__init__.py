@@ -1,1 +1,1 @@
-"""Adaptive steps of a diffrax solver, which land on the section and on kinks."""
+"""Adaptive steps of a diffrax solver, which land on a section and on kinks."""

@@ -2,22 +2,24 @@
 
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import ClassVar
+from typing import ClassVar, TypeAlias
 
 import diffrax
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, PyTree
+from jaxtyping import Array, Float, PyTree
 
-from scanner.engine.field import Jacobian, State, VectorField
+from scanner.coordinates.contract import Linearisation, PointField
+from scanner.coordinates.seasons import Timed
 from scanner.numerics.trees import difference, moved, scaled
-from scanner.numerics.types import Scalar
+from scanner.numerics.types import Row, Scalar
 
-# Solvers get the point's field as `args`: a `VectorField` with its `State`, or a `LogField` with its vector.
+# Solvers get a `PointField` as `args`.
 TERM = diffrax.ODETerm(lambda t, state, field: field.velocity(state))
 Term = diffrax.AbstractTerm
+Y: TypeAlias = PyTree[Float[Array, "..."]]  # a state, in any coordinates
 Time = float | Array | np.ndarray
 # The next state, its error, data for interpolation, the solver's own state, and whether it succeeded.
 Step = tuple[PyTree, PyTree, dict[str, PyTree], PyTree, PyTree]
@@ -34,7 +36,7 @@ IMPLICIT_EULER = diffrax.ButcherTableau(
 )
 
 
-def _combination(weights: Iterable[float], vectors: list[State]) -> State:
+def _combination(weights: Iterable[float], vectors: list[Y]) -> Y:
     terms = [(float(weight), vector) for weight, vector in zip(weights, vectors, strict=True) if weight]
     combined = scaled(*terms[0]) if terms else scaled(0.0, vectors[0])
     for weight, vector in terms[1:]:
@@ -43,11 +45,11 @@ def _combination(weights: Iterable[float], vectors: list[State]) -> State:
 
 
 def _implicit_slope(
-    velocity: Callable[[State], State], jacobian: Jacobian, base: State, h: Scalar, guess: State
-) -> tuple[State, State]:
+    velocity: Callable[[Y], Y], jacobian: Linearisation, base: Y, h: Scalar, guess: Y
+) -> tuple[Y, Y]:
     """k = velocity(base + h·k) by the chord method, and how far its last iteration moved the state."""
 
-    def iterate(_: int, carry: tuple[State, State]) -> tuple[State, State]:
+    def iterate(_: int, carry: tuple[Y, Y]) -> tuple[Y, Y]:
         slope = carry[0]
         move = jacobian.solve(1 / h, difference(velocity(moved(base, h, slope)), slope))
         return moved(slope, 1 / h, move), move
@@ -55,7 +57,14 @@ def _implicit_slope(
     return jax.lax.fori_loop(0, CHORD_STEPS, iterate, (guess, guess))
 
 
-class Unrolled(diffrax.AbstractAdaptiveSolver):
+class _OneTerm(diffrax.AbstractAdaptiveSolver):
+    term_structure: ClassVar = diffrax.ODETerm
+
+    def func(self, terms: Term, t0: Time, y0: Y, args: PointField) -> Y:
+        return terms.vf(t0, y0, args)
+
+
+class Unrolled(_OneTerm):
     """One of diffrax's Runge-Kutta methods, explicit or not, with the stages of its tableau written out.
 
     The solver's state is the derivative at the end of the last step.
@@ -63,7 +72,6 @@ class Unrolled(diffrax.AbstractAdaptiveSolver):
 
     method: type[diffrax.AbstractAdaptiveSolver] = eqx.field(static=True, default=diffrax.Tsit5)
 
-    term_structure: ClassVar = diffrax.ODETerm
     interpolation_cls: ClassVar = diffrax.ThirdOrderHermitePolynomialInterpolation
 
     def order(self, terms: Term) -> int | None:
@@ -72,21 +80,11 @@ class Unrolled(diffrax.AbstractAdaptiveSolver):
     def error_order(self, terms: Term) -> PyTree:
         return self.method().error_order(terms)
 
-    def init(self, terms: Term, t0: Time, t1: Time, y0: State, args: VectorField) -> State:
-        return terms.vf(t0, y0, args)
-
-    def func(self, terms: Term, t0: Time, y0: State, args: VectorField) -> State:
+    def init(self, terms: Term, t0: Time, t1: Time, y0: Y, args: PointField) -> Y:
         return terms.vf(t0, y0, args)
 
     def step(
-        self,
-        terms: Term,
-        t0: Time,
-        t1: Time,
-        y0: PyTree,
-        args: PyTree,
-        solver_state: PyTree,
-        made_jump: PyTree,
+        self, terms: Term, t0: Time, t1: Time, y0: Y, args: PyTree, solver_state: Y, made_jump: PyTree
     ) -> Step:
         tableau = getattr(self.method, "tableau", IMPLICIT_EULER)
         h = terms.contr(t0, t1)
@@ -115,13 +113,12 @@ class Unrolled(diffrax.AbstractAdaptiveSolver):
         return y1, error, dense, last, diffrax.RESULTS.successful
 
 
-class Rodas4(diffrax.AbstractAdaptiveSolver):
-    """The stiffly accurate Rosenbrock method of Hairer and Wanner (1996), for an autonomous `VectorField`.
+class Rodas4(_OneTerm):
+    """The stiffly accurate Rosenbrock method of Hairer and Wanner (1996), for an autonomous field.
 
     Its linear systems follow the Jacobian's structure, so a step is O(n) on a network.
     """
 
-    term_structure: ClassVar = diffrax.ODETerm
     interpolation_cls: ClassVar = diffrax.LocalLinearInterpolation
 
     gamma: ClassVar[float] = 0.25
@@ -143,32 +140,51 @@ class Rodas4(diffrax.AbstractAdaptiveSolver):
     def order(self, terms: Term) -> int:
         return 4
 
-    def init(self, terms: Term, t0: Time, t1: Time, y0: State, args: VectorField) -> None:
+    def init(self, terms: Term, t0: Time, t1: Time, y0: Y, args: PointField) -> None:
         return None
 
-    def func(self, terms: Term, t0: Time, y0: State, args: VectorField) -> State:
-        return terms.vf(t0, y0, args)
-
     def step(
-        self,
-        terms: Term,
-        t0: Time,
-        t1: Time,
-        y0: PyTree,
-        args: PyTree,
-        solver_state: PyTree,
-        made_jump: PyTree,
+        self, terms: Term, t0: Time, t1: Time, y0: Y, args: PyTree, solver_state: Y, made_jump: PyTree
     ) -> Step:
         per_time = 1 / jnp.asarray(t1 - t0)
         jacobian = args.linearised(y0)
         shift = per_time / self.gamma
-        stages: list[State] = [jacobian.solve(shift, terms.vf(t0, y0, args))]
+        stages: list[Y] = [jacobian.solve(shift, terms.vf(t0, y0, args))]
         for weights, coupling in zip(self.stage_weights, self.coupling_weights, strict=True):
             y1 = moved(y0, 1.0, _combination(weights, stages))
             forcing = moved(terms.vf(t0, y1, args), per_time, _combination(coupling, stages))
             stages.append(jacobian.solve(shift, forcing))
         y1 = moved(y1, 1.0, stages[-1])
         return y1, stages[-1], {"y0": y0, "y1": y1}, None, diffrax.RESULTS.successful
+
+
+class Variational(_OneTerm):
+    """Any solver for a `Timed` state. Its tangents go through the derivative of each step."""
+
+    solver: diffrax.AbstractSolver
+    interpolation_cls: ClassVar = diffrax.LocalLinearInterpolation
+
+    def error_order(self, terms: Term) -> PyTree:
+        return self.solver.error_order(terms)
+
+    def init(self, terms: Term, t0: Time, t1: Time, y0: Timed, args: PointField) -> Y:
+        return self.solver.init(terms, t0, t1, y0, args) if y0.tangents is None else None
+
+    def step(
+        self, terms: Term, t0: Time, t1: Time, y0: Timed, args: PyTree, solver_state: Y, made_jump: PyTree
+    ) -> Step:
+        if y0.tangents is None:
+            return self.solver.step(terms, t0, t1, y0, args, solver_state, made_jump)
+
+        def plain(z: Row) -> tuple[Y, Y]:
+            first = self.solver.init(terms, t0, t1, Timed(z, y0.t), args)
+            return self.solver.step(terms, t0, t1, Timed(z, y0.t), args, first, False)[:2]
+
+        ends, changes = jax.vmap(lambda along: jax.jvp(plain, (y0.z,), (along,)), out_axes=(None, 0))(
+            y0.tangents
+        )
+        y1, error = (end._replace(tangents=change.z) for end, change in zip(ends, changes, strict=True))
+        return y1, error, {"y0": y0, "y1": y1}, None, diffrax.RESULTS.successful
 
 
 def solver_named(name: str) -> diffrax.AbstractSolver:

@@ -1,136 +1,231 @@
-"""One adaptive step of one run. This is the hot loop."""
+"""One adaptive step. This is the hot loop: runs, shooting, exponents and means all use it."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import reduce
 from typing import NamedTuple
 
 import diffrax
+import jax
 import jax.numpy as jnp
 from jaxtyping import PyTree
 
-from scanner.engine.field import State, VectorField, level_of
+from scanner import thresholds as th
+from scanner.coordinates.contract import PointField
 from scanner.engine.integrate.solvers import TERM, error_order
-from scanner.engine.kinks import first_kink, switches
+from scanner.numerics.kinks import first_kink
 from scanner.numerics.trees import choose, difference, moved
 from scanner.numerics.types import Flag, Scalar
 
-LANDING = 2e-3  # of a step: this near the section, a straight line is as exact as the solver
-KINK_OVERSHOOT = 1e-3  # of a step: so near its end, the error estimate does see a kink
+SHARPEST_CUT = 0.1  # of a step, after a rejected one
 
 
-class Kinks(NamedTuple):
-    switches: tuple[Scalar, ...]
-    ahead: Scalar  # the time to a kink that the last attempt crossed, or infinity
+class Level(NamedTuple):
+    """u, the logarithm of the infected level; its derivative; and its extremes since the lap began."""
+
+    u: Scalar
+    growth: Scalar
+    high: Scalar
+    low: Scalar
 
 
 class Stepper(NamedTuple):
     """What changes from step to step.
 
     Attributes:
-        growth: u' at the state.
         h: The step that the error estimate allows.
-        clock, high, low: The time and the extremes of u since the lap began.
-        last_peak: u at its latest maximum.
-        clearance: The least squared distance at which the run has approached a saddle.
-        kinks: None for a smooth field.
-        is_armed: The run has been below the section since it last crossed it.
-        is_waiting: The run stands on the section, or has ended, and takes no steps.
+        clock: The time since the lap began.
+        is_waiting: The orbit stands on the section, and takes no steps.
+        tracked: The `level`, where it is needed.
+        switches: As in `PointField`. A smooth field has none.
+        ahead: The time to an event that the last attempt overshot, or infinity. None if none can be.
+        notes: The section's own.
+        solver_state: None between bursts, and where it cannot be kept from one step to the next.
     """
 
-    state: State
-    solver_state: PyTree
-    growth: Scalar
+    state: PyTree
     h: Scalar
     clock: Scalar
-    high: Scalar
-    low: Scalar
-    last_peak: Scalar
-    clearance: Scalar
-    kinks: Kinks | None
-    is_armed: Flag
     is_waiting: Flag
+    tracked: Level | None
+    switches: tuple[Scalar, ...]
+    ahead: Scalar | None
+    notes: PyTree
+    solver_state: PyTree = None
+
+    @property
+    def level(self) -> Level:
+        assert self.tracked is not None
+        return self.tracked
 
 
-class StepControl(NamedTuple):
-    """The section u = `section`, the errors allowed in a step, and the nearest saddle.
+def first_stepper(
+    field: PointField,
+    state: PyTree,
+    h: Scalar,
+    notes: PyTree,
+    has_level: bool = True,
+    overshoots: bool = False,
+) -> Stepper:
+    """`overshoots` says whether the section is seen only once a step has passed it."""
+    zero, switches, level = jnp.zeros_like(h), field.switches(state), None
+    if has_level:
+        u = field.growth(state, state)[0]
+        level = Level(u, zero, u, u)
+    ahead = zero + jnp.inf if switches or overshoots else None
+    return Stepper(state, h, zero, jnp.zeros((), bool), level, switches, ahead, notes)
 
-    Errors are measured against the distance from the section's equilibrium, so that a narrow cycle is
-    followed as exactly as a wide one, and a deep trough costs no extra steps.
+
+class Attempt(NamedTuple):
+    """
+    Attributes:
+        excess: The square of the step's error, in units of what is allowed.
+        velocity: At its end.
+        turn, extreme: The share of the step at which u turns, and u there; else 1, and u at its end.
     """
 
-    section: Scalar
-    u_error: Scalar
-    u_error_per_depth: Scalar
-    per_square_x_error: Scalar
-    saddle_u: Scalar
-    saddle_time: Scalar  # makes u' comparable to u there
+    h: Scalar
+    excess: Scalar
+    velocity: PyTree
+    turn: Scalar
+    extreme: Scalar
 
 
-def step(
-    solver: diffrax.AbstractSolver, field: VectorField, control: StepControl, stepper: Stepper
-) -> Stepper:
-    h, is_aimed = _aim(control, stepper)
-    after, error, _, solver_state, _ = solver.step(
-        TERM, jnp.zeros_like(h), h, stepper.state, field, stepper.solver_state, False
-    )
-    assert error is not None  # only solvers with an error estimate are admitted
-    growth = field.velocity(after).u
-    turn, extreme = turning_point(stepper.state.u, stepper.growth, h, after.u, growth)
+class Section(ABC):
+    """An event on which steps land. The orbit then waits until its next lap is begun."""
 
-    excess = _excess(field, control, stepper.state, after, error)
-    next_h = next_step(jnp.abs(h), excess, error_order(solver), jnp.where(is_aimed, stepper.h, 4 * h))
-    accepted = (excess <= 1) & ~stepper.is_waiting
-    rejected = stepper._replace(h=jnp.where(stepper.is_waiting, stepper.h, next_h))
-    kinks = None
-    if stepper.kinks is not None:
-        kinks = Kinks(switches(field, after.x, level_of(after.u)), jnp.full_like(h, jnp.inf))
-        share = _kink_share(field, stepper, after, kinks, turn, extreme)
-        is_at_start = (
-            share * (jnp.abs(extreme - stepper.state.u) + jnp.abs(after.u - extreme)) < 10 * control.u_error
+    @property
+    def is_smooth(self) -> bool:
+        """Whether the field at the end of one step is that at the start of the next."""
+        return True
+
+    def aim(self, at: Stepper) -> Scalar:
+        """The step to try, which is shortened where the event can be foreseen."""
+        return at.h
+
+    def field_for(self, at: Stepper, field: PointField) -> PointField:
+        return field
+
+    def overshot(self, before: Stepper, after: Stepper, attempt: Attempt) -> Scalar | None:
+        """The step to try instead of one that went too far past the event, or else infinity."""
+        return None
+
+    @abstractmethod
+    def arrive(self, before: Stepper, after: Stepper, attempt: Attempt) -> Stepper:
+        """`after` with its notes, and whether it waits."""
+
+    @abstractmethod
+    def restart(self, at: Stepper) -> Stepper:
+        """With the notes of a lap that begins."""
+
+
+# The excess of a step from one stepper to another, with this error.
+Norm = Callable[[Stepper, Stepper, PyTree], Scalar]
+
+
+@dataclass(frozen=True)
+class Flow:
+    field: PointField
+    solver: diffrax.AbstractSolver
+    norm: Norm
+    section: Section
+
+    def resumed(self, at: Stepper) -> Stepper:
+        """With all that follows from its state, which may have been moved."""
+        level = at.tracked
+        if level is not None:
+            level = Level(*self.field.growth(at.state, self.field.velocity(at.state)), level.high, level.low)
+        solver_state = self._first_stage(at, self.field) if self.section.is_smooth else None
+        return at._replace(tracked=level, switches=self.field.switches(at.state), solver_state=solver_state)
+
+    def burst(self, at: Stepper, attempts: int) -> Stepper:
+        """From a stepper that has been `resumed`."""
+        return jax.lax.fori_loop(0, attempts, lambda _, at: self.step(at), at)._replace(solver_state=None)
+
+    def next_lap(self, at: Stepper, state: PyTree) -> Stepper:
+        level = at.tracked
+        if level is not None:
+            u = self.field.growth(state, state)[0]
+            level = Level(u, level.growth, jnp.full_like(u, -jnp.inf), u)
+        zero, no = jnp.zeros_like(at.clock), jnp.zeros((), bool)
+        return self.section.restart(at._replace(state=state, clock=zero, is_waiting=no, tracked=level))
+
+    def laps(self, at: Stepper, count: Scalar, steps: Scalar) -> tuple[Stepper, Scalar]:
+        """After so many more crossings, unless these `steps` run out first; and the steps that are left."""
+
+        def onward(at: Stepper) -> Stepper:
+            return choose(at.is_waiting, self.next_lap(at, at.state), at)
+
+        def one(carry: tuple[Stepper, Scalar, Scalar]) -> tuple[Stepper, Scalar, Scalar]:
+            at = self.step(onward(carry[0]))
+            return at, carry[1] - at.is_waiting, carry[2] - 1
+
+        first = self.resumed(onward(at)), count, steps
+        at, _, steps = jax.lax.while_loop(lambda c: (c[1] > 0) & (c[2] > 0) & (c[0].h > 0), one, first)
+        return at._replace(solver_state=None), steps
+
+    def step(self, before: Stepper) -> Stepper:
+        h = self.section.aim(before)
+        h = h if before.ahead is None else jnp.minimum(h, before.ahead)
+        after, attempt = self._attempt(before, h)
+        longest = jnp.where(h < before.h, before.h, 4 * h)
+        following = next_step(jnp.abs(h), attempt.excess, error_order(self.solver), longest)
+        is_accepted = (attempt.excess <= 1) & ~before.is_waiting
+        rejected = before._replace(h=jnp.where(before.is_waiting, before.h, following))
+        if before.ahead is not None:
+            events = self.section.overshot(before, after, attempt), self._past_kink(before, after, attempt)
+            ahead = reduce(jnp.minimum, (time for time in events if time is not None))
+            is_retried = (ahead < jnp.inf) & ~before.is_waiting
+            rejected = choose(is_retried, before._replace(ahead=ahead), rejected)
+            # A step that was cut short for an event says nothing of how long the next may be.
+            is_accepted, following = (
+                is_accepted & ~is_retried,
+                jnp.where(h == before.ahead, before.h, following),
+            )
+            after = after._replace(ahead=jnp.full_like(h, jnp.inf))
+        return choose(
+            is_accepted, self.section.arrive(before, after._replace(h=following), attempt), rejected
         )
-        is_blurred = (share < 1 - KINK_OVERSHOOT) & ~is_at_start & (h > 0) & (excess < 1e6)
-        retry = stepper._replace(kinks=stepper.kinks._replace(ahead=(1 + KINK_OVERSHOOT / 3) * share * h))
-        next_h = jnp.where(h == stepper.kinks.ahead, stepper.h, next_h)
-        rejected, accepted = choose(is_blurred & ~stepper.is_waiting, retry, rejected), accepted & ~is_blurred
 
-    height = after.u - control.section
-    is_armed = (height < 0) | (stepper.is_armed & (growth > 0))
-    advanced = Stepper(
-        state=after,
-        solver_state=solver_state,
-        growth=growth,
-        h=next_h,
-        clock=stepper.clock + h,
-        high=jnp.maximum(stepper.high, extreme),
-        low=jnp.minimum(stepper.low, extreme),
-        last_peak=jnp.where((stepper.growth > 0) & (growth <= 0), extreme, stepper.last_peak),
-        clearance=_clearance(control, stepper, after.u, growth),
-        kinks=kinks,
-        is_armed=is_armed,
-        is_waiting=is_armed & (jnp.abs(height) < LANDING * growth * next_h),
-    )
-    return choose(accepted, advanced, rejected)
+    def _first_stage(self, at: Stepper, field: PointField) -> PyTree:
+        return self.solver.init(TERM, jnp.zeros_like(at.h), at.h, at.state, field)
 
+    def _attempt(self, before: Stepper, h: Scalar) -> tuple[Stepper, Attempt]:
+        field, is_kept = self.section.field_for(before, self.field), before.solver_state is not None
+        first = before.solver_state if is_kept else self._first_stage(before, field)
+        state, error, _, last, _ = self.solver.step(
+            TERM, jnp.zeros_like(h), h, before.state, field, first, False
+        )
+        velocity, level, turn, extreme = field.velocity(state), before.tracked, h, h
+        if level is not None:
+            u, growth = field.growth(state, velocity)
+            turn, extreme = turning_point(level.u, level.growth, h, u, growth)
+            level = Level(u, growth, jnp.maximum(level.high, extreme), jnp.minimum(level.low, extreme))
+        after = before._replace(state=state, clock=before.clock + h, tracked=level)
+        after = after._replace(switches=field.switches(state), solver_state=last if is_kept else None)
+        return after, Attempt(h, self.norm(before, after, error), velocity, turn, extreme)
 
-def _aim(control: StepControl, stepper: Stepper) -> tuple[Scalar, Flag]:
-    """The step to take: where the section is in reach, a Newton step towards it, forwards or back."""
-    to_section = (control.section - stepper.state.u) / stepper.growth
-    is_aimed = stepper.is_armed & (stepper.growth > 0) & (to_section < stepper.h)
-    h = jnp.where(is_aimed, jnp.maximum(to_section, -stepper.h / 2), stepper.h)
-    if stepper.kinks is None:
-        return h, is_aimed
-    return jnp.minimum(h, stepper.kinks.ahead), is_aimed | (stepper.kinks.ahead < h)
-
-
-def _excess(field: VectorField, control: StepControl, before: State, after: State, error: State) -> Scalar:
-    """The square of the step's error, in units of what is allowed."""
-    depth = jnp.minimum(jnp.abs(before.u - control.section), jnp.abs(after.u - control.section))
-    u_excess = (error.u / (control.u_error + control.u_error_per_depth * depth)) ** 2
-    return u_excess + field.square_norm(error.x) * control.per_square_x_error
+    def _past_kink(self, before: Stepper, after: Stepper, attempt: Attempt) -> Scalar | None:
+        """As `Section.overshot`. A step across a kink loses its order, and its error estimate hides that."""
+        if not before.switches:
+            return None
+        move, turn = difference(after.state, before.state), attempt.turn
+        # The turning point is tried too, because a narrow cycle may cross a kink and return within one step.
+        at_turn = self.field.switches(moved(before.state, turn, move), attempt.extreme)
+        share = jnp.minimum(
+            turn * first_kink(before.switches, at_turn), first_kink(before.switches, after.switches)
+        )
+        is_at_start = share * share * self.norm(before, after, move) < th.KINK_AT_START**2
+        is_within = (share < 1 - th.KINK_OVERSHOOT) & ~is_at_start & (attempt.h > 0)
+        is_retried = is_within & (attempt.excess < th.WILD_STEP**2)
+        return jnp.where(is_retried, (1 + th.KINK_OVERSHOOT / 3) * share * attempt.h, jnp.inf)
 
 
 def next_step(h: Scalar, excess: Scalar, order: float, longest: Scalar) -> Scalar:
     # Single precision is ample for a step size. NaN only rejects a step.
     factor = 0.9 * jnp.exp(jnp.log(excess.astype(jnp.float32) + 1e-30) * (-0.5 / order))
-    return jnp.minimum(h * jnp.where(factor > 0.1, factor, 0.1).astype(h.dtype), longest)
+    return jnp.minimum(h * jnp.where(factor > SHARPEST_CUT, factor, SHARPEST_CUT).astype(h.dtype), longest)
 
 
 def turning_point(
@@ -141,22 +236,3 @@ def turning_point(
     rise = u - start
     bend = (1 - t) * (h * slope - rise) - t * (h * growth - rise)
     return t, start + t * (rise + (1 - t) * bend)
-
-
-def _kink_share(
-    field: VectorField, stepper: Stepper, after: State, kinks: Kinks, turn: Scalar, extreme: Scalar
-) -> Scalar:
-    """The turning point is tried too, because a narrow cycle may cross a kink and return within one step."""
-    assert stepper.kinks is not None
-    before = stepper.state
-    turning = State(moved(before.x, turn, difference(after.x, before.x)), extreme)
-    grazed = turn * first_kink(stepper.kinks.switches, switches(field, turning.x, level_of(turning.u)))
-    return jnp.minimum(grazed, first_kink(stepper.kinks.switches, kinks.switches))
-
-
-def _clearance(control: StepControl, stepper: Stepper, u: Scalar, growth: Scalar) -> Scalar:
-    old, new = (
-        (level - control.saddle_u) ** 2 + (rate * control.saddle_time) ** 2
-        for level, rate in ((stepper.state.u, stepper.growth), (u, growth))
-    )
-    return jnp.where(new < old, jnp.minimum(stepper.clearance, new), stepper.clearance)

@@ -1,57 +1,76 @@
-"""How a run at one point begins and goes on, in the precision of its pass."""
+"""A run: the Poincaré map, iterated until the orbit is trapped or recurs."""
 
-from functools import partial
-
-import jax
 import jax.numpy as jnp
 
-from scanner.engine.field import State, VectorField
-from scanner.engine.integrate.slow_passage import pass_through
-from scanner.engine.integrate.solvers import solver_named
-from scanner.engine.integrate.step import step
-from scanner.engine.passes import Scheme, Shared
-from scanner.engine.runs.arrival import check_arrival
-from scanner.engine.runs.run import Ending, Run, begin, resume
-from scanner.engine.survey import Site
-from scanner.models.system import System
-from scanner.numerics.trees import in_precision
+from scanner import thresholds as th
+from scanner.engine.contract import Accelerator, PoincareMap, Problem, Run, Stops
+from scanner.engine.cycles.recurrence import Lap, first_checkpoint
+from scanner.engine.integrate.step import Flow
+from scanner.engine.results import End, Ending, Start, first_that_holds
+from scanner.numerics.trees import choose, in_precision
+from scanner.numerics.types import Scalar
 
 
 class Runner:
-    def __init__(self, system: System, scheme: Scheme, shared: Shared, site: Site) -> None:
-        shared, site = in_precision(scheme.dtype, (shared, site))
-        self.field = VectorField(system, site.values | shared.constants, site.population)
-        self.scheme, self.solver, self.limits = scheme, solver_named(scheme.method), shared.limits
-        self.equilibria, self.passage = site.equilibria, site.passage
+    """The runs at one point. A back end only carries their state about."""
 
-    def begin(self, start: State) -> Run:
-        scheme = self.scheme
-        return begin(
-            self.field,
-            in_precision(scheme.dtype, start),
-            self.equilibria.rate,
-            seeks_multi_lap=scheme.is_thorough and self.field.system.dimension > 1,
-            # Every basin start must end where its orbit does. Other runs need only find each attractor once.
-            undoes_jumps=scheme.is_thorough or scheme.basin_starts > 0,
+    def __init__(
+        self, problem: Problem, poincare_map: PoincareMap, stops: Stops, accelerator: Accelerator
+    ) -> None:
+        self.field, self.scheme, self.limits = problem.field, problem.scheme, problem.limits
+        self.map, self.stops, self.accelerator = poincare_map, stops, accelerator
+
+    def begin(self, start: Start) -> Run:
+        start = in_precision(self.scheme.dtype, start)
+        (stepper, control), recurrence = self.map.begin(start), None
+        if self.map.seeks_recurrence():
+            recurrence = first_checkpoint(start.state, self.map.no_ending(start).cycle)
+        zero = jnp.zeros_like(stepper.h)
+        return Run(
+            stepper, control, self.stops.begin(stepper), self.accelerator.begin(start), recurrence, zero, zero
         )
+
+    def no_ending(self, start: Start) -> Ending:
+        start = in_precision(self.scheme.dtype, start)
+        state = jnp.zeros_like(self.field.as_row(start.state)) if self.scheme.keeps_states else None
+        return self.map.no_ending(start)._replace(state=state, steps=jnp.zeros((), self.scheme.dtype))
 
     def turn(self, run: Run) -> tuple[Run, Ending]:
         """A burst of steps, and then a test of arrival."""
-        field, equilibria = self.field, self.equilibria
-        run = resume(self.solver, field, equilibria, self.limits, run)
-        one = partial(step, self.solver, field, run.control)
-        stepper = jax.lax.fori_loop(0, self.scheme.burst, lambda _, stepper: one(stepper), run.stepper)
-        stepper = jax.lax.cond(
-            stepper.state.u < self.passage.exit,
-            partial(pass_through, field, equilibria.free_trap, self.passage),
-            lambda stepper: stepper,
-            stepper._replace(solver_state=None),
-        )
+        flow, run = self.map.prepare(run)
+        run = self.accelerator.before_burst(run._replace(stepper=flow.resumed(run.stepper)))
+        stepper = self.accelerator.after_burst(flow.burst(run.stepper, self.scheme.burst))
         run = run._replace(stepper=stepper, steps=run.steps + self.scheme.burst)
-        run, ending = check_arrival(field, equilibria, self.limits, run)
-        return run, ending if self.scheme.keeps_ends else ending._replace(x=())
+        watch, stop = self.stops.check(run)
+        run, lap = run._replace(watch=watch), self.map.land(run)
+        crossed, ending = self._cross(flow, run, lap)
+        run = choose(stepper.is_waiting, crossed, run)
 
-    def no_ending(self, start: State) -> Ending:
-        zero = jnp.zeros((), self.scheme.dtype)
-        x = tuple(jnp.zeros_like(entry, zero.dtype) for entry in start.x if self.scheme.keeps_ends)
-        return Ending(jnp.zeros((), jnp.int32), zero, zero, zero, zero, zero, x)
+        is_spent, has_oscillated = run.steps >= self.limits.max_steps, run.crossings >= th.OSCILLATING
+        code = first_that_holds(
+            (stop != End.running, stop),
+            (stepper.is_waiting & (ending.code != End.running), ending.code),
+            (is_spent & ~has_oscillated, End.step_budget),
+            (is_spent & stepper.is_waiting if self.map.is_timed else is_spent, End.unsettled),
+            (run.steps >= 2 * self.limits.max_steps, End.step_budget),
+        )
+        run, code = self.accelerator.review(run, code, self.begin)
+        state = self.map.as_row(lap.state) if self.scheme.keeps_states else None
+        return run, ending._replace(code=code, state=state, steps=run.steps)
+
+    def _cross(self, flow: Flow, run: Run, lap: Lap) -> tuple[Run, Ending]:
+        """For a run that waits on its section: the start of its next lap, and any cycle it has closed."""
+        jump, recurrence = self.accelerator.cross(run, lap), run.recurrence
+        ending = Ending(jump.code, lap.span)
+        if recurrence is not None:
+            recurrence, repeat = self.map.recur(run, recurrence, lap)
+            has_repeated = (repeat.code != End.running) & (jump.code != End.cycle)
+            ending = choose(has_repeated, repeat, ending._replace(approach=repeat.approach))
+        stepper = flow.next_lap(run.stepper, jump.state)
+        return jump.run._replace(stepper=stepper, recurrence=recurrence, crossings=run.crossings + 1), ending
+
+
+def relaxed(tolerance: float | Scalar, displacement: Scalar) -> Scalar:
+    """The tolerance of a lap after one that missed closing by this much. Only the last laps need it all."""
+    loosest = jnp.maximum(th.LOOSEST * jnp.sqrt(tolerance), tolerance)
+    return jnp.clip(th.ERROR_PER_DISPLACEMENT * displacement, tolerance, loosest)

@@ -6,7 +6,8 @@ import numpy as np
 
 from scanner.experiment import Experiment
 from scanner.inputs.place import Place
-from scanner.models.contract import Amount, Parameter, Values
+from scanner.models.contract import Parameter
+from scanner.models.values import Amount, Values
 
 # A rule that spans more grid cells than this is left to the scan.
 _MAX_CELLS = 10_000_000

@@ -8,6 +8,8 @@ from scanner.inputs.names import plain
 from scanner.inputs.numbers import shown
 from scanner.inputs.place import Place
 from scanner.models.contract import Model
+from scanner.models.evaluation import Formulas
+from scanner.models.expressions import names_in
 from scanner.models.outputs import Outputs
 
 MOST_OUTPUTS = 32
@@ -19,14 +21,15 @@ def read_outputs(given: object, model: Model, taken: Collection[str], place: Pla
         return None
     if len(stated) > MOST_OUTPUTS:
         raise place.error(f"at most {MOST_OUTPUTS} are allowed, got {len(stated)}")
-    scope, names = Scope(), (model.level_name,) if model.classes else model.compartments
-    for name in model.parameters:
-        scope.add_leaf(name, "parameter", name, place)
-    for index, name in enumerate(names):
-        scope.add_leaf(name, "compartment", index, place)
+    form, scope = model.form, Scope()
+    names = (model.level_name,) if model.classes else model.compartments
+    for kind, declared in (("parameter", model.parameters), ("compartment", names)):
+        for name in declared:
+            scope.add_name(name, kind, place)
+    for name, meaning in form.definitions.items():
+        scope.add_name(name, "definition", place, meaning)
     if model.forcing_period:
-        scope.add_clock(model.clock, model.definitions)
-    scope.define({name: read_formula(text, place) for name, text in model.definitions.items()})
+        scope.add_clock(model.clock, ())
     formulas, results, used = {}, [], {*map(plain, (*taken, *model.parameters, "R0"))}
     for name, value, at in stated:
         if not NAME.fullmatch(name) or len(name) > 100:
@@ -39,15 +42,16 @@ def read_outputs(given: object, model: Model, taken: Collection[str], place: Pla
         formula = read_formula(value, at)
         formulas[name] = formula.text
         results.append(scope.add(formula))
-    reached = set(scope.formulas.reached_from(results))
-    passive = _passive(model, [name for name in names if scope.indices[plain(name)] in reached], place)
-    return Outputs(tuple(formulas.items()), names, passive, scope.formulas.as_field(results))
+    passive = _passive(model, names_in(*results), place)
+    function = Formulas(results, names, form.data)
+    passive_rates = form.function(form.rates[n] for n in passive)
+    return Outputs(tuple(formulas.items()), tuple(results), names, passive, function, passive_rates)
 
 
 def _passive(model: Model, needed: list[str], place: Place) -> tuple[str, ...]:
     if model.classes:
         return ()
-    from scanner.models.structure import passive_compartments  # the first need of JAX
+    from scanner.structure.probing import passive_compartments  # the first need of JAX
 
     passive, counters = passive_compartments(model, needed)
     if counters:

@@ -96,11 +96,10 @@ def _guessed_axes(model: Model) -> dict[str, str]:
 
 def _has_r0(model: Model) -> bool:
     """As far as the structure tells. Hosts that bear their own young may never come to rest."""
-    from scanner.models.system import system_of  # the first need of JAX
+    from scanner.coordinates.building import system_of  # the first need of JAX
 
-    system = system_of(model)
-    has_imports = system.structure and system.structure.has_imports
-    return not has_imports and not (system.orthant and not system.orthant.is_strain.all())
+    structure = system_of(model).structure
+    return not (structure and (structure.has_imports or structure.hosts))
 
 
 def _key(name: str) -> str:

@@ -3,17 +3,16 @@
 import numpy as np
 
 from scanner.errors import notice
-from scanner.inputs.model.flows import Transfer
-from scanner.inputs.model.formulas import Formulas
-from scanner.inputs.model.scope import Scope
-from scanner.inputs.names import plain
+from scanner.inputs.model.flows import StatedFlow
 from scanner.inputs.place import Place
-from scanner.models.contract import FileModel, Values
+from scanner.models.contract import FileModel
+from scanner.models.expressions import names_in
+from scanner.models.values import Values
 
 
-def check_use(model: FileModel, scope: Scope, rates: list[int], initial: list[int], place: Place) -> None:
-    reached = set(scope.formulas.reached_from(rates + initial))
-    unused = [name for name in model.parameters if scope.indices[plain(name)] not in reached]
+def check_use(model: FileModel, place: Place) -> None:
+    used = names_in(*model.form.rates.values(), *model.form.initial.values())
+    unused = [name for name in model.parameters if name not in used]
     if model.transmission in unused:
         raise (place / model.transmission).error(
             f"no flow uses {'the transmission' if model.derives_r0 else 'this'} parameter"
@@ -23,14 +22,13 @@ def check_use(model: FileModel, scope: Scope, rates: list[int], initial: list[in
             notice(f"{place / name}: no flow uses this parameter")
 
 
-def check_digits(model: FileModel, formulas: Formulas, flows: list[Transfer], rates: list[int]) -> None:
+def check_digits(model: FileModel, flows: list[StatedFlow]) -> None:
     """A rate such as 1 - 1/(1 + I) rounds to zero in a trough, which would read as no infection."""
     levels = np.array([1e-100, 1e-9, 1e-8])
     y = [levels if name in model.infected else np.ones(3) for name in model.compartments]
     with np.errstate(all="ignore"):
-        for flow, rate in zip(
-            flows, formulas.as_field(rates)(y, Values({model.clock: 0.0} | model.defaults)), strict=True
-        ):
+        rates = model.form.function(flow.rate for flow in model.form.flows)
+        for flow, rate in zip(flows, rates(y, Values({model.clock: 0.0} | model.defaults)), strict=True):
             deep, low, higher = rate / levels
             is_infected = flow.source in model.infected or flow.target in model.infected
             if is_infected and deep == 0 and abs(low - higher) < 0.1 * abs(higher):

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from functools import reduce
 
 from scanner.errors import suggestion
-from scanner.inputs.model.formulas import FormulaError, Formulas
+from scanner.inputs.model.operations import FormulaError, apply, finite_constant
 from scanner.inputs.names import plain
+from scanner.models.expressions import Expression
 
 MAX_LENGTH = 10_000
 MAX_NESTING = 100
@@ -17,7 +18,7 @@ _TOKEN = re.compile(rf"{_NUMBER.pattern}|{NAME.pattern}|\*\*|\S")
 _TYPOGRAPHY = str.maketrans("−–×·⋅∗÷", "--****/")
 _SUPERSCRIPTS = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
 _FUNCTIONS = {name: name for name in ("exp", "log", "sqrt", "sin", "cos", "tanh", "abs", "sign", "floor")}
-_FUNCTIONS |= {"ln": "log", "min": "minimum", "max": "maximum", "step": "step", "mod": "mod"}
+_FUNCTIONS |= {"ln": "log", "min": "min", "max": "max", "step": "step", "mod": "mod"}
 
 
 def tokenize(text: str) -> list[str]:
@@ -27,7 +28,7 @@ def tokenize(text: str) -> list[str]:
     return _TOKEN.findall(text.translate(_TYPOGRAPHY))
 
 
-def names_in(tokens: list[str]) -> list[str]:
+def words_in(tokens: list[str]) -> list[str]:
     """The names that stand for values. What precedes a bracket is a call, which the parser checks."""
     following = [*tokens[1:], ""]
     return [
@@ -45,11 +46,11 @@ def is_single_term(tokens: list[str]) -> bool:
     return True
 
 
-def parse(tokens: list[str], scope: Mapping[str, int], formulas: Formulas) -> int:
-    """Adds the formula to `formulas`. `scope` holds every name in it, by plain spelling."""
+def parse(tokens: list[str], scope: Mapping[str, Expression]) -> Expression:
+    """`scope` holds every name in it, by plain spelling."""
     if not tokens:
         raise FormulaError("the formula is empty")
-    parser = _Parser(tokens, scope, formulas)
+    parser = _Parser(tokens, scope)
     result = parser.sum()
     parser.expect("")
     return result
@@ -58,10 +59,9 @@ def parse(tokens: list[str], scope: Mapping[str, int], formulas: Formulas) -> in
 class _Parser:
     """Recursive descent, with one method for each level of precedence."""
 
-    def __init__(self, tokens: list[str], scope: Mapping[str, int], formulas: Formulas) -> None:
+    def __init__(self, tokens: list[str], scope: Mapping[str, Expression]) -> None:
         self.tokens = [*tokens, ""]
         self.scope = scope
-        self.formulas = formulas
         self.position = 0
         self.depth = 0
 
@@ -86,34 +86,34 @@ class _Parser:
         hint = {",": "; write decimals with a point", ")": ", as no bracket is open"}.get(token, "")
         raise FormulaError(f"{token!r} cannot stand here{hint}")
 
-    def sum(self) -> int:
+    def sum(self) -> Expression:
         terms = [self.product()]
         while sign := self.take("+", "-"):
             term = self.product()
-            terms.append(term if sign == "+" else self.formulas.apply("negative", term))
-        return self.formulas.apply("sum", *terms)
+            terms.append(term if sign == "+" else apply("negative", term))
+        return apply("sum", *terms)
 
-    def product(self) -> int:
+    def product(self) -> Expression:
         result = self.power()
         while sign := self.take("*", "/"):
-            result = self.formulas.apply("multiply" if sign == "*" else "divide", result, self.power())
+            result = apply("product" if sign == "*" else "quotient", result, self.power())
         return result
 
-    def power(self) -> int:
+    def power(self) -> Expression:
         """As in mathematics, -x^2 is -(x^2) and a^b^c is a^(b^c). All nesting passes through here."""
         if self.depth > MAX_NESTING:
             raise FormulaError(f"the formula is nested more than {MAX_NESTING} levels deep")
         self.depth += 1
         if sign := self.take("+", "-"):
-            result = self.power() if sign == "+" else self.formulas.apply("negative", self.power())
+            result = self.power() if sign == "+" else apply("negative", self.power())
         else:
             result = self.atom()
             if self.take("^", "**"):
-                result = self.formulas.apply("power", result, self.power())
+                result = apply("power", result, self.power())
         self.depth -= 1
         return result
 
-    def atom(self) -> int:
+    def atom(self) -> Expression:
         token = self.tokens[self.position]
         self.position += 1
         if token == "(":
@@ -121,14 +121,14 @@ class _Parser:
             self.expect(")")
             return result
         if _NUMBER.match(token):
-            return self.formulas.number(float(token))
+            return finite_constant(float(token))
         if NAME.match(token):
             return self.call(token) if self.take("(") else self.scope[plain(token)]
         raise FormulaError(
             f"expected a number, a name or a bracket, got {repr(token) if token else 'the end'}"
         )
 
-    def call(self, name: str) -> int:
+    def call(self, name: str) -> Expression:
         if name not in _FUNCTIONS:
             if plain(name) in self.scope:
                 raise FormulaError(f"{name!r} is not a function; write a product as {name}*(...)")
@@ -140,11 +140,11 @@ class _Parser:
         if name in ("min", "max"):
             if len(arguments) == 1:
                 raise FormulaError(f"{name} takes two or more arguments, got 1")
-            return reduce(lambda one, other: self.formulas.apply(_FUNCTIONS[name], one, other), arguments)
+            return reduce(lambda one, other: apply(_FUNCTIONS[name], one, other), arguments)
         if name == "mod":
             if len(arguments) != 2:
                 raise FormulaError(f"mod takes two arguments, got {len(arguments)}")
-            return self.formulas.apply("mod", *arguments)
+            return apply("mod", *arguments)
         if len(arguments) > 1:
             raise FormulaError(f"{name} takes one argument, got {len(arguments)}")
-        return self.formulas.apply(_FUNCTIONS[name], arguments[0])
+        return apply(_FUNCTIONS[name], arguments[0])

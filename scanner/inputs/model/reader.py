@@ -1,30 +1,22 @@
 """A model from a file of parameters, and flows or equations."""
 
 import re
-from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from scanner.inputs.encoding import PathLike, locate, normalise_text, read_text
-from scanner.inputs.model.equations import infections_in, read_equations
-from scanner.inputs.model.flows import Transfer, equation, named_flows, net_rates, read_flows
+from scanner.inputs.model.equations import read_equations
+from scanner.inputs.model.flows import StatedFlow, equation, named_flows, read_flows
 from scanner.inputs.model.mistakes import check_digits, check_use
 from scanner.inputs.model.parser import NAME
-from scanner.inputs.model.scope import Scope, entries, faults_at, read_formula
+from scanner.inputs.model.scope import Scope, entries, read_formula
 from scanner.inputs.names import find_name, plain, resolve_name
 from scanner.inputs.numbers import number, shown
 from scanner.inputs.place import Place
 from scanner.inputs.schema import Number, Schema, refuse_misplaced
 from scanner.inputs.toml import parse_toml
-from scanner.models.contract import (
-    Amount,
-    Domain,
-    Field,
-    FileModel,
-    Infections,
-    Parameter,
-    Values,
-    clock_beside,
-)
+from scanner.models.contract import Domain, FileModel, Parameter, clock_beside
+from scanner.models.expressions import Expression, depending_on
+from scanner.models.form import Form, Transfer, infecting, net_rates
 
 MAX_CHARACTERS = 200_000
 
@@ -74,57 +66,43 @@ def parse_model(text: str, origin: str, name: str = "") -> FileModel:
         compartments, flows = read_flows(given.flows, scope, place / "flows")
     else:
         equations = read_equations(given.equations, scope, place / "equations")
-        compartments, flows = list(equations), [Transfer("", name, rate) for name, rate in equations.items()]
+        compartments, flows = (
+            list(equations),
+            [StatedFlow("", name, rate) for name, rate in equations.items()],
+        )
     definitions = {
         name: read_formula(value, at) for name, value, at in entries(given.definitions, place / "definitions")
     }
     period = _size(given.forcing_period, parameters, place / "forcing_period")
+    clock = clock_beside([*parameters, *compartments])
     if period is not None:
-        scope.add_clock(clock_beside([*parameters, *compartments]), definitions)
+        scope.add_clock(clock, definitions)
     scope.define(definitions)
     rates = [scope.add(flow.rate) for flow in flows]
     infected = _infected(given.infected, compartments, place / "infected")
-    with faults_at(place / "flows"):
-        field = scope.formulas.as_field(
-            net_rates(compartments, list(zip(flows, rates, strict=True)), scope.formulas)
-        )
-
-    def infections(carriers: Sequence[str]) -> Infections:
-        if given.equations is not None:
-            found = infections_in(field, [name in carriers for name in compartments], transmission)
-            return Infections(found, f"the gains that need uninfected hosts, or {transmission}")
-        chosen = named or _infecting(flows, scope, carriers)
-        with faults_at(place / "flows"):
-            new = net_rates(
-                compartments,
-                [(flow._replace(source=""), scope.add(flow.rate)) for flow in chosen],
-                scope.formulas,
-            )
-        return Infections(scope.formulas.as_field(new), ", ".join(map(str, chosen)))
-
-    named = _named_infections(given, flows, place / "new_infections")
-    if not _infecting([flow._replace(target=infected[0]) for flow in flows if flow.target], scope, infected):
+    chosen = _named_infections(given, flows, place / "new_infections")
+    transfers = tuple(
+        Transfer(flow.source, flow.target, rate, flow in chosen)
+        for flow, rate in zip(flows, rates, strict=True)
+    )
+    if not infecting([flow._replace(target=infected[0]) for flow in transfers if flow.target], infected):
         raise (place / ("flows" if given.equations is None else "equations")).error(
             "nobody is ever infected: no flow into the infected compartments depends on any of them"
         )
     transmission = _transmission(given.transmission, parameters, place / "transmission")
-    initial = _initial(given.initial, scope, compartments, place / "initial")
+    initial = _initial(given.initial, scope, compartments, clock, place / "initial")
     if initial and given.population is not None:
         raise (place / "population").error("[initial] fixes the population too; keep one of the two")
+    meanings = {name: scope.meanings[plain(name)] for name in definitions}
     model = FileModel(
         text,
-        infections,
-        {name: formula.text for name, formula in definitions.items()},
+        Form(net_rates(compartments, transfers), transfers if given.flows else (), meanings, initial),
         name=given.name or name or Path(origin).stem,
-        compartments=compartments,
         infected=infected,
         parameters=parameters,
-        field=field,
         transmission=transmission,
-        new_infections=infections(infected).field,
         forcing_period=period,
         population=_size(given.population, parameters, place / "population"),
-        initial={name: _of_parameters(scope.formulas.as_field([index])) for name, index in initial.items()},
         equations=[
             *(
                 equation(name, flows) if given.flows else f"{name}' = {equations[name].text}"
@@ -134,20 +112,13 @@ def parse_model(text: str, origin: str, name: str = "") -> FileModel:
         ],
         source=given.source,
     )
-    check_use(model, scope, rates, list(initial.values()), place / "parameters")
+    check_use(model, place / "parameters")
     if given.flows:
-        check_digits(model, scope.formulas, flows, rates)
+        check_digits(model, flows)
     return model
 
 
-def _infecting(flows: list[Transfer], scope: Scope, carriers: Sequence[str]) -> list[Transfer]:
-    """Those that enter a carrier from elsewhere, at a rate that depends on one."""
-    infectious = scope.formulas.depending_on([scope.indices[plain(name)] for name in carriers])
-    entering = [flow for flow in flows if flow.target in carriers and flow.source not in carriers]
-    return [flow for flow in entering if scope.add(flow.rate) in infectious]
-
-
-def _named_infections(given: ModelTable, flows: list[Transfer], place: Place) -> list[Transfer]:
+def _named_infections(given: ModelTable, flows: list[StatedFlow], place: Place) -> list[StatedFlow]:
     if given.new_infections is None:
         return []
     if given.equations is not None:
@@ -155,22 +126,20 @@ def _named_infections(given: ModelTable, flows: list[Transfer], place: Place) ->
     return named_flows(given.new_infections, flows, place)
 
 
-def _initial(given: object, scope: Scope, compartments: list[str], place: Place) -> dict[str, int]:
+def _initial(
+    given: object, scope: Scope, compartments: list[str], clock: str, place: Place
+) -> dict[str, Expression]:
     amounts = {}
     for word, value, at in entries(given, place):
-        name, index = resolve_name(word, compartments, str(at)), scope.add(read_formula(value, at))
+        name, amount = resolve_name(word, compartments, str(at)), scope.add(read_formula(value, at))
         if name in amounts:
             raise at.error(f"{name} is given twice, in two spellings")
-        if index in scope.formulas.depending_on([scope.indices[plain(each)] for each in compartments]):
+        if depending_on(compartments, amount):
             raise at.error("an initial value may use parameters, but no compartment")
-        if index in scope.formulas.depending_on(scope.clocks):
+        if depending_on([clock], amount):
             raise at.error("an initial value may use parameters, but not the time")
-        amounts[name] = index
+        amounts[name] = amount
     return amounts
-
-
-def _of_parameters(field: Field) -> Callable[[Values], Amount]:
-    return lambda p: field([0.0], p)[0]
 
 
 def _parameters(given: object, scope: Scope, place: Place) -> dict[str, Parameter]:
@@ -181,7 +150,7 @@ def _parameters(given: object, scope: Scope, place: Place) -> dict[str, Paramete
             refuse_misplaced(name, place)
             if re.search(r"[^\W\deE]", value):
                 raise at.error(f"expected a number, got {shown(value)}; formulas belong in [definitions]")
-        scope.add_leaf(name, "parameter", name, at)
+        scope.add_name(name, "parameter", at)
         is_table = isinstance(value, dict)
         parameter = (
             Parameter(**dict(ParameterTable.check(value, at))) if is_table else Parameter(number(value, at))

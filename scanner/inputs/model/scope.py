@@ -6,14 +6,15 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from scanner.inputs.model.formulas import FormulaError, Formulas
-from scanner.inputs.model.parser import NAME, names_in, parse, tokenize
+from scanner.inputs.model.operations import FormulaError
+from scanner.inputs.model.parser import NAME, parse, tokenize, words_in
 from scanner.inputs.names import plain, unknown_name
 from scanner.inputs.numbers import number, shown
 from scanner.inputs.place import Place
 from scanner.inputs.schema import table
+from scanner.models.expressions import ZERO, Expression, constant, named, nodes_of
 
-MAX_ENTRIES = 1000
+MAX_ENTRIES, MAX_OPERATIONS = 1000, 20_000
 
 
 class Formula(NamedTuple):
@@ -26,10 +27,10 @@ class Scope:
     """The names of one model, and the formulas built on them."""
 
     def __init__(self) -> None:
-        self.formulas = Formulas()
         self.declared: dict[str, tuple[str, str]] = {}
-        self.indices: dict[str, int] = {}
-        self.clocks: list[int] = []
+        self.meanings: dict[str, Expression] = {}
+        self.has_clock = False
+        self._nodes: set[Expression] = set()
 
     def declare(self, name: str, kind: str, place: Place) -> None:
         if not NAME.fullmatch(name) or tokenize(name[:100]) != [name]:
@@ -41,21 +42,22 @@ class Scope:
             raise place.error(f"{name!r} cannot be a {kind}, as {earlier!r} is already a {earlier_kind}")
         self.declared[plain(name)] = name, kind
 
-    def add_leaf(self, name: str, kind: str, value: int | str, place: Place) -> None:
+    def add_name(self, name: str, kind: str, place: Place, meaning: Expression | None = None) -> None:
         self.declare(name, kind, place)
-        self.indices[plain(name)] = self.formulas.leaf(kind, value)
+        self.meanings[plain(name)] = meaning or named(name)
 
     def add_clock(self, clock: str, definitions: Iterable[str]) -> None:
         """`t` and `time` stand for the time, unless the file gives them another meaning."""
-        self.clocks = [self.formulas.leaf("parameter", clock)]
+        self.has_clock = True
         for word in {"t", "time"} - {*self.declared, *map(plain, definitions)}:
-            self.declared[word], self.indices[word] = (word, "time"), self.clocks[0]
+            self.declared[word], self.meanings[word] = (word, "time"), named(clock)
 
     def used_by(self, formula: Formula) -> list[str]:
         for name, bracket, time in zip(formula.tokens, formula.tokens[1:], formula.tokens[2:], strict=False):
             is_delayed = time == "t" and self.declared.get(plain(name), ("", ""))[1] == "compartment"
             if bracket == "(" and (
-                name.lower() in ("delay", "lag") or (is_delayed and (self.clocks or "t" not in self.declared))
+                name.lower() in ("delay", "lag")
+                or (is_delayed and (self.has_clock or "t" not in self.declared))
             ):
                 raise formula.place.error(
                     f"{name}(...) reads as a delay, which is not supported; write a compartment by "
@@ -66,18 +68,22 @@ class Scope:
                 raise formula.place.at(word).error(
                     f"{word!r} is unknown, and rates cannot depend on time without a forcing_period"
                 )
-        words = [word for word in names_in(formula.tokens) if plain(word) != "pi" or "pi" in self.declared]
+        words = [word for word in words_in(formula.tokens) if plain(word) != "pi" or "pi" in self.declared]
         for word in words:
             if plain(word) not in self.declared:
                 raise formula.place.at(word).error(unknown_name(word, (n for n, _ in self.declared.values())))
         return [plain(word) for word in words]
 
-    def add(self, formula: Formula) -> int:
+    def add(self, formula: Formula) -> Expression:
         self.used_by(formula)
         with faults_at(formula.place):
             # A definition that is called like a function is not yet built, but is known all the same.
-            names = {"pi": self.formulas.number(math.pi)} | dict.fromkeys(self.declared, -1) | self.indices
-            return parse(formula.tokens, names, self.formulas)
+            names = {"pi": constant(math.pi)} | dict.fromkeys(self.declared, ZERO) | self.meanings
+            result = parse(formula.tokens, names)
+        self._nodes.update(nodes_of(result, known=self._nodes))
+        if len(self._nodes) > MAX_OPERATIONS:
+            raise formula.place.error(f"the model has more than {MAX_OPERATIONS:,} operations")
+        return result
 
     def define(self, definitions: dict[str, Formula]) -> None:
         """Definitions may use each other in any order."""
@@ -87,7 +93,7 @@ class Scope:
         needs = {key: [used for used in self.used_by(f) if used in by_key] for key, f in by_key.items()}
         try:
             for key in graphlib.TopologicalSorter(needs).static_order():
-                self.indices[key] = self.add(by_key[key])
+                self.meanings[key] = self.add(by_key[key])
         except graphlib.CycleError as error:
             cycle = error.args[1][::-1]
             chain = " -> ".join(self.declared[key][0] for key in cycle)

@@ -14,7 +14,7 @@ from scanner.inputs.place import Place
 from scanner.inputs.tables.cells import numeric_columns, without_thousands_marks
 from scanner.inputs.tables.reader import read_table
 from scanner.inputs.tables.table import Table
-from scanner.models.network.degrees import Degrees
+from scanner.models.degrees import Degrees
 
 _DEGREE = re.compile(r"k|deg|(node[ _])?degrees?( ?\(?k\)?)?", re.IGNORECASE)
 _COUNT = re.compile(r"n|n_?k|n\(k\)|counts?|freq(uency)?|nodes|number( of nodes)?", re.IGNORECASE)

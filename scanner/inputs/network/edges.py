@@ -15,7 +15,7 @@ from scanner.inputs.numbers import shown
 from scanner.inputs.place import Place
 from scanner.inputs.tables.reader import read_table
 from scanner.inputs.tables.table import Table, is_number
-from scanner.models.network.degrees import Degrees
+from scanner.models.degrees import Degrees
 
 _END = re.compile(
     r"(from|to|source|target|src|dst|ego|alter|sender|receiver|tail|head)([ _.]?node)?([ _.]?id)?"

@@ -13,7 +13,7 @@ from scanner.inputs.numbers import shown, whole
 from scanner.inputs.place import Place
 from scanner.inputs.schema import Number, Schema, Whole, within
 from scanner.models.contract import Groups, Model
-from scanner.models.network.degrees import Degrees
+from scanner.models.degrees import Degrees
 
 
 def _groups(value: object) -> Groups:

@@ -7,26 +7,22 @@ from itertools import pairwise
 
 import libsbml
 
-from scanner.inputs.model.formulas import FormulaError
-from scanner.inputs.sbml.expressions import (
-    ONE,
+from scanner.inputs.model.operations import FormulaError
+from scanner.inputs.sbml.algebra import (
     TIME,
-    ZERO,
-    Expression,
     add,
-    call,
     divide,
     in_order,
     multiply,
-    negative,
     number,
     parts_of,
     rewritten,
     subtract,
 )
+from scanner.models.expressions import ONE, ZERO, Expression, call, named, negative
 
 MOST_PARTS = 20_000  # of one formula, with its functions written out
-PI = Expression("name", name="<pi>")
+PI = named("<pi>")
 
 _exp, _log, _sin, _cos = (partial(call, name) for name in ("exp", "log", "sin", "cos"))
 _abs, _floor = partial(call, "abs"), partial(call, "floor")

@@ -10,22 +10,12 @@ import libsbml
 
 from scanner.errors import InputError
 from scanner.inputs.names import plain
+from scanner.inputs.sbml.algebra import TIME, add, parts_of, text_of, value_of
 from scanner.inputs.sbml.document import fault
-from scanner.inputs.sbml.expressions import (
-    TIME,
-    ZERO,
-    Expression,
-    add,
-    named,
-    names_in,
-    negative,
-    parts_of,
-    text_of,
-    value_of,
-)
 from scanner.inputs.sbml.mathml import PI
 from scanner.inputs.sbml.system import Process, ReactionSystem
 from scanner.inputs.schema import TOP_LEVEL_KEYS
+from scanner.models.expressions import ZERO, Expression, named, names_in, negative
 
 JUMPS = ("step", "sign", "floor", "mod")
 Flows = dict[tuple[str, str], list[tuple[Expression, str]]]  # by source and target: rates, with their titles

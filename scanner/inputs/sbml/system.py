@@ -11,25 +11,11 @@ from typing import NamedTuple
 import libsbml
 
 from scanner.errors import notice
-from scanner.inputs.model.formulas import FormulaError
+from scanner.inputs.model.operations import FormulaError
+from scanner.inputs.sbml.algebra import TIME, add, divide, multiply, number, per_size, rewritten, value_of
 from scanner.inputs.sbml.document import fault
-from scanner.inputs.sbml.expressions import (
-    ONE,
-    TIME,
-    ZERO,
-    Expression,
-    add,
-    divide,
-    multiply,
-    named,
-    names_in,
-    negative,
-    number,
-    per_size,
-    rewritten,
-    value_of,
-)
 from scanner.inputs.sbml.mathml import PI, MathReader
+from scanner.models.expressions import ONE, ZERO, Expression, named, names_in, negative
 
 
 class Process(NamedTuple):

@@ -5,8 +5,9 @@ import re
 import numpy as np
 
 from scanner.arrays import Floats
-from scanner.models.contract import Model, Values
-from scanner.models.trials import random_for
+from scanner.models.contract import Model
+from scanner.models.values import Values
+from scanner.structure.trials import random_for
 
 _USUAL_NAME = re.compile(r"beta|R_?0|transmi|contact|infection.?rate", re.IGNORECASE)
 

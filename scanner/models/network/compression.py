@@ -6,14 +6,14 @@ The infection sees the degrees only through the sum of k² p(k) S_k, and S_k is 
 import numpy as np
 
 from scanner.arrays import Floats
-from scanner.models.network.degrees import Degrees
+from scanner.models.degrees import Degrees
 
 Rule = tuple[Floats, Floats]  # degrees, and weights that sum to ⟨k²⟩/⟨k⟩
 
 # Few sizes, because each one is a kernel to compile.
 NODE_COUNTS = (6, 8, 10, 12, 16, 24, 32, 48, 64)
 REST_TOLERANCE = 1e-6
-SWING_TOLERANCE = 1e-4
+OUTBREAK_TOLERANCE = 1e-4
 
 
 def all_classes(degrees: Degrees) -> Rule:
@@ -45,14 +45,14 @@ def compression_errors(degrees: Degrees, count: int) -> tuple[float, float]:
     which is the error of an equilibrium level. A sudden outbreak leaves S_k proportional to exp(-z k).
     """
     exact, rule = all_classes(degrees), gauss_rule(degrees, count)
-    rest_error = swing_error = 0.0
+    rest_error = outbreak_error = 0.0
     for z in np.geomspace(1e-3 / exact[0].max(), 1e3 / exact[0].min(), 120):
         rest, rest_by_rule = (w @ (1 / (1 + z * k)) for k, w in (exact, rule))
         sensitivity = exact[1] @ (z * exact[0] / (1 + z * exact[0]) ** 2)
-        swing, swing_by_rule = (w @ np.exp(-z * k) / w.sum() for k, w in (exact, rule))
+        outbreak, outbreak_by_rule = (w @ np.exp(-z * k) / w.sum() for k, w in (exact, rule))
         rest_error = max(rest_error, abs(rest_by_rule - rest) / sensitivity)
-        swing_error = max(swing_error, abs(swing_by_rule - swing))
-    return rest_error, swing_error
+        outbreak_error = max(outbreak_error, abs(outbreak_by_rule - outbreak))
+    return rest_error, outbreak_error
 
 
 def choose_node_count(degrees: Degrees) -> int:
@@ -60,7 +60,7 @@ def choose_node_count(degrees: Degrees) -> int:
     for count in NODE_COUNTS:
         if count >= classes:
             break
-        rest_error, swing_error = compression_errors(degrees, count)
-        if rest_error < REST_TOLERANCE and swing_error < SWING_TOLERANCE:
+        rest_error, outbreak_error = compression_errors(degrees, count)
+        if rest_error < REST_TOLERANCE and outbreak_error < OUTBREAK_TOLERANCE:
             return count
     return classes

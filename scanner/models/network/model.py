@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 from scanner.arrays import Floats
 from scanner.models.beds import BEDS_EQUATION, BEDS_RULES, beds
-from scanner.models.contract import Amount, Amounts, BuiltInModel, Groups, Parameter, Values
+from scanner.models.contract import BuiltInModel, Groups, Parameter
+from scanner.models.degrees import Degrees
+from scanner.models.expressions import ONE, named, sum_over
+from scanner.models.form import Form, Transfer, net_rates
 from scanner.models.network.compression import Rule, all_classes, choose_node_count, gauss_rule
-from scanner.models.network.degrees import Degrees
 from scanner.models.network.prevalence import prevalence_by_degree
-
-if TYPE_CHECKING:
-    from scanner.models.system import System
+from scanner.models.values import Amount, Amounts, Values
 
 PARAMETERS = {
     "mu": Parameter(0.02, "birth and death rate", "positive"),
@@ -26,6 +25,20 @@ PARAMETERS = {
 }
 
 
+def _form(degrees: Degrees) -> Form:
+    S, I, R, k, edge_share = (named(name, "k") for name in ("S", "I", "R", "k", "edge_share"))
+    p, theta = Values({name: named(name) for name in PARAMETERS}), sum_over("k", edge_share * I)
+    flows = (
+        Transfer("", "S", p.mu),
+        Transfer("S", "I", p.beta * k * S * theta / (ONE + p.alpha * theta)),
+        Transfer("I", "R", beds(theta, p) * I),
+        Transfer("S", "R", p.eta * S),
+        *(Transfer(each.name, "", p.mu * each) for each in (S, I, R)),
+    )
+    data = {"k": degrees.degree, "edge_share": degrees.degree * degrees.probability / degrees.moment(1)}
+    return Form(net_rates("SIR", flows), flows, data=data)
+
+
 class NetworkModel(BuiltInModel):
     """The model on one degree distribution. Each compartment is a vector over the degree classes.
 
@@ -35,29 +48,15 @@ class NetworkModel(BuiltInModel):
 
     degrees: Degrees
     groups: Groups
-    edge_share: Floats  # of each class: the weights that make θ of the I_k
 
     def __init__(self, degrees: Degrees, groups: Groups = None) -> None:
-        k = degrees.degree
-        edge_share = k * degrees.probability / degrees.moment(1)
-
-        def field(y: Amounts, p: Values) -> Amounts:
-            S, I, R = y
-            theta = I @ edge_share
-            incidence = p.beta * k * S * theta / (1 + p.alpha * theta)
-            recovery = beds(theta, p) * I
-            return (
-                p.mu - incidence - (p.mu + p.eta) * S,
-                incidence - p.mu * I - recovery,
-                recovery + p.eta * S - p.mu * R,
-            )
-
+        form = _form(degrees)
         super().__init__(
             name="network",
             compartments=("S", "I", "R"),
             infected=("I",),
             parameters=PARAMETERS,
-            field=field,
+            field=form.function(form.rates.values()),
             rules=BEDS_RULES,
             equations=(
                 "S_k' = mu - beta*k*S_k*theta/(1 + alpha*theta) - (mu + eta)*S_k",
@@ -69,17 +68,13 @@ class NetworkModel(BuiltInModel):
             source="Wang, Zhang and Liu 2024",
             aliases={"gamma0": "mu0", "gamma1": "mu1", "Lambda": "mu"},
         )
-        self.__dict__.update(degrees=degrees, groups=groups, edge_share=edge_share)
+        self.__dict__.update(degrees=degrees, groups=groups, form=form)
 
     @property
     def rule(self) -> Rule:
         """The degrees that a scan integrates, with their weights."""
         groups = self.resolved().groups
         return gauss_rule(self.degrees, groups) if isinstance(groups, int) else all_classes(self.degrees)
-
-    @property
-    def identity(self) -> str:
-        return f"network of {len(self.rule[0])}"  # the degrees themselves are arguments of a kernel
 
     @property
     def classes(self) -> dict[str, Floats]:
@@ -90,18 +85,13 @@ class NetworkModel(BuiltInModel):
         return "theta"
 
     def level(self, y: Amounts) -> Amount:
-        return y[1] @ self.edge_share
+        return y[1] @ self.form.data["edge_share"]
 
     def averages(self, y: Amounts) -> dict[str, Amount]:
         return {"theta": self.level(y), "prevalence": y[1] @ self.degrees.probability}
 
     def prevalence(self, values: Mapping[str, float], levels: Floats, steps: Floats) -> Floats:
         return prevalence_by_degree(self.degrees.degree, Values(values), levels, steps)
-
-    def system(self) -> System:
-        from scanner.models.network.system import network_system
-
-        return network_system(self)
 
     def resolved(self) -> NetworkModel:
         if self.groups == "all":

@@ -4,7 +4,7 @@ import numpy as np
 
 from scanner.arrays import Floats
 from scanner.models.beds import beds
-from scanner.models.contract import Values
+from scanner.models.values import Values
 
 
 def prevalence_by_degree(degree: Floats, p: Values, theta: Floats, steps: Floats) -> Floats:

@@ -102,7 +102,7 @@ def measure_boundaries(model: Model, plane: Plane, dataset: xarray.Dataset) -> t
 def _most_bisected(model: Model) -> int:
     if model.kind == "built-in":
         return MOST_BISECTED
-    from scanner.models.system import system_of  # the first need of JAX
+    from scanner.coordinates.building import system_of  # the first need of JAX
 
     return FEWEST_BISECTED if system_of(model).may_be_irregular else FEW_BISECTED
 

@@ -164,8 +164,8 @@ def _is_cycle_possible(theory: EquilibriumTheory, equilibria: Equilibria, layers
     is_whole = (period > 0) & (trough <= peak + CYCLE_ERROR)
     if theory.is_closed_form:
         (index,) = np.nonzero(is_whole)
-        centres = np.log(np.where(equilibria.is_saddle[index], np.nan, equilibria.level[index])).T
-        is_across = (trough[index] - CYCLE_ERROR < centres) & (centres < peak[index] + CYCLE_ERROR)
+        foci = np.log(np.where(equilibria.is_saddle[index], np.nan, equilibria.level[index])).T
+        is_across = (trough[index] - CYCLE_ERROR < foci) & (foci < peak[index] + CYCLE_ERROR)
         is_whole[index] = is_across.any(axis=0)
     is_blank = np.isnan(period) & np.isnan(layers["peak"]) & np.isnan(trough)
     return np.where(layers["stable_cycles"] > 0, is_whole, is_blank)

@@ -12,25 +12,25 @@ from scanner.theory.curves.plane import Plane
 from scanner.theory.curves.polylines import TracedCurve, distances
 from scanner.theory.equilibria.contract import EquilibriumTheory
 from scanner.theory.orbits.closing import closed
-from scanner.theory.orbits.sites import Sites, moved
+from scanner.theory.orbits.flows import Flows, moved
 
 LAPS, APART = 6, 2e-4
 
 
 def canard_fold(
-    theory: EquilibriumTheory, plane: Plane, sites: Sites, z: Floats, way: Floats, guides: list[TracedCurve]
+    theory: EquilibriumTheory, plane: Plane, flows: Flows, z: Floats, edge: Floats, guides: list[TracedCurve]
 ) -> Floats | None:
-    """`z` lies on the cycle, which ends between the two points of `way`. `sites` has one row."""
+    """`z` lies on the cycle, which ends between the two points of `edge`. `flows` has one row."""
 
     def has_cycle(points: Floats) -> Integers:
         index = np.arange(len(points))
-        there = moved(theory, sites, 0 * index, plane.values(points))
-        later = there.fly(index, np.tile(z, (len(index), 1)), LAPS).z
-        loops, which = closed(there, index, later, np.ones(len(index)))
-        return np.isin(index, which[loops.is_stable]).astype(int)
+        there = moved(theory, flows, 0 * index, plane.values(points))
+        later = there.follow(index, np.tile(z, (len(index), 1)), LAPS).z
+        orbits, which = closed(there, index, later, np.ones(len(index)))
+        return np.isin(index, which[orbits.is_stable]).astype(int)
 
     def has_no_other_cause(zeros: Floats, ones: Floats) -> Mask:
         gaps = [distances(zeros, each.points) for each in guides]
         return np.asarray(np.min([np.ones(len(ones)), *gaps], axis=0) > APART)
 
-    return CurveBisection(has_cycle, has_no_other_cause).between(way[1], way[0])
+    return CurveBisection(has_cycle, has_no_other_cause).between(edge[1], edge[0])

@@ -91,7 +91,7 @@ def _codes(theory: SearchedTheory, plane: Plane, points: Floats) -> Integers:
     """Equal where the stable equilibria have the same compartments filled; -1 where none was found at all."""
     found = _rest_points(theory, plane, points, 1)
     weights = np.random.default_rng(0).integers(1, 2**20, found.y.shape[1] + 1)
-    is_filled = (found.y > 0) & ~(theory.orthant.shares & (found.y > 1 - 1e-9))
+    is_filled = (found.y > 0) & ~(theory.logs.bounded & (found.y > 1 - 1e-9))
     marks = (weights[0] + ((found.y > 0) + 2 * is_filled) @ weights[1:]) ** 2 % 1_000_003 * found.is_stable
     codes = np.bincount(found.point, marks, len(points)).astype(int)
     return np.where(np.isin(np.arange(len(points)), found.point), codes, -1)
@@ -115,7 +115,7 @@ def _named(theory: SearchedTheory, plane: Plane, low: Floats, high: Floats) -> l
             "hopf" if abs(leading.imag) > 1e3 * abs(leading.real) else "transcritical" if persists else "fold"
         )
         values, vectors = np.linalg.eig(found.matrix[near].T)  # a left eigenvector lies on the invader alone
-        invader = theory.orthant.siphons[:, np.abs(vectors[:, values.real.argmax()]).argmax()].argmax()
+        invader = theory.logs.siphons[:, np.abs(vectors[:, values.real.argmax()]).argmax()].argmax()
         faces = tuple(np.flatnonzero(y).tolist()), int(invader) * (kind == "transcritical")
         vertices.append((bracket, Vertex(kind, faces, (low + high)[bracket] / 2, float(found.level[near]))))
     # Where two equilibria meet, the one with fewer compartments stands for both.

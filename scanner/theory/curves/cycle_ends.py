@@ -12,56 +12,62 @@ from scanner.theory.curves.polylines import (
     unit_vectors,
 )
 from scanner.theory.equilibria.contract import EquilibriumTheory
-from scanner.theory.orbits.census import census
-from scanner.theory.orbits.closing import Loops, closed
+from scanner.theory.orbits.closing import ClosedOrbits, closed
+from scanner.theory.orbits.flows import Flows, flows_at, moved
+from scanner.theory.orbits.search import find_cycles
 from scanner.theory.orbits.segments import MultipleShooting
-from scanner.theory.orbits.sites import Sites, moved, survey
 
 LINES, COSTLY_LINES = 25, 11
-MOST_WAYS, MOST_LAPS, SHORTEST_SHARE = 20, 4, 2e-3
-LEAST_SWING = 0.05  # in the logarithm of the level. The equations degenerate as a cycle shrinks to a point.
+MOST_EDGES, MOST_LAPS, SHORTEST_SHARE = 20, 4, 2e-3
+LEAST_AMPLITUDE = (
+    0.05  # in the logarithm of the level. The equations degenerate as a cycle shrinks to a point.
+)
 
 
-def least_swing(sites: Sites) -> float:
-    """In a model of any shape, the level may swing little on a cycle that is far from small."""
-    return 0.0 if sites.motion.is_forced else LEAST_SWING / 25 if sites.motion.orthant else LEAST_SWING
+def least_amplitude(flows: Flows) -> float:
+    """In a model of any shape, the level may vary little on a cycle that is far from small."""
+    return (
+        0.0 if flows.dynamics.is_forced else LEAST_AMPLITUDE / 25 if flows.dynamics.logs else LEAST_AMPLITUDE
+    )
 
 
 def cycle_ends(
     theory: EquilibriumTheory, plane: Plane, guides: list[TracedCurve], found: list[TracedCurve]
-) -> Iterator[tuple[MultipleShooting, Loops, Floats, bool]]:
-    """Stable cycles that end on a way which no curve found so far crosses; and whether a guide does."""
-    points, start, stop = _ways(plane, LINES if theory.is_exhaustive else COSTLY_LINES, guides)
-    sites, landmarks = survey(theory, plane.values(points))
-    loops = census(sites, landmarks)[0]
-    laps = np.minimum(loops.laps, MOST_LAPS + 1).astype(int)
+) -> Iterator[tuple[MultipleShooting, ClosedOrbits, Floats, bool]]:
+    """Stable cycles that end on an edge which no curve found so far crosses; and whether a guide does."""
+    points, start, stop = _edges(plane, LINES if theory.is_exhaustive else COSTLY_LINES, guides)
+    flows, endemic = flows_at(theory, plane.values(points))
+    orbits = find_cycles(flows, endemic)[0]
+    laps = np.minimum(orbits.laps, MOST_LAPS + 1).astype(int)
     counts = np.zeros((len(points), MOST_LAPS + 2), int)
-    np.add.at(counts, (loops.point, laps), 1)
-    is_lost = (start[:, None] == loops.point) & (counts[stop][:, laps] < counts[loops.point, laps])
-    ways, row = np.nonzero(is_lost & (laps <= MOST_LAPS))
-    near, far = points[start[ways]], points[stop[ways]]
-    swing = (loops.high - loops.low)[row]
-    loops, last = _carried(theory, plane, sites, record_rows(loops, row), near, far)
+    np.add.at(counts, (orbits.point, laps), 1)
+    is_lost = (start[:, None] == orbits.point) & (counts[stop][:, laps] < counts[orbits.point, laps])
+    edges, row = np.nonzero(is_lost & (laps <= MOST_LAPS))
+    near, far = points[start[edges]], points[stop[edges]]
+    amplitude = (orbits.high - orbits.low)[row]
+    orbits, last = _carried(theory, plane, flows, record_rows(orbits, row), near, far)
     # A cycle that ends at a Hopf point or a homoclinic loop may yet have folded just before.
     is_explained = crosses(near, far, [each for each in guides if each.criticality != "subcritical"])
-    is_critical, tried = np.abs(loops.multiplier) > 0.8, 0
-    is_wanted = (loops.high - loops.low > least_swing(sites)) & (loops.multiplier.imag == 0)
-    is_wanted &= ~(is_explained & is_critical & (loops.high - loops.low < swing / 2))  # it shrinks to a focus
-    for k in np.lexsort((-np.abs(loops.multiplier), is_explained, loops.laps, ~is_critical)):
-        if is_wanted[k] and tried < MOST_WAYS and not crosses(near[[k]], far[[k]], found)[0]:
+    is_critical, tried = np.abs(orbits.multiplier) > 0.8, 0
+    is_wanted = (orbits.high - orbits.low > least_amplitude(flows)) & (orbits.multiplier.imag == 0)
+    is_wanted &= ~(
+        is_explained & is_critical & (orbits.high - orbits.low < amplitude / 2)
+    )  # it shrinks to a focus
+    for k in np.lexsort((-np.abs(orbits.multiplier), is_explained, orbits.laps, ~is_critical)):
+        if is_wanted[k] and tried < MOST_EDGES and not crosses(near[[k]], far[[k]], found)[0]:
             tried += 1 if is_critical[k] else 5
-            own = moved(theory, sites, loops.point[[k]], plane.values(last[[k]]))
-            way = np.array([last[k], far[k]])
+            own = moved(theory, flows, orbits.point[[k]], plane.values(last[[k]]))
+            edge = np.array([last[k], far[k]])
             yield (
                 MultipleShooting(theory, plane, own),
-                record_rows(loops, np.array([k])),
-                way,
+                record_rows(orbits, np.array([k])),
+                edge,
                 is_explained[k],
             )
 
 
-def _ways(plane: Plane, lines: int, guides: list[TracedCurve]) -> tuple[Floats, Integers, Integers]:
-    """Points, and the indices of each way from one to another: on a lattice, and away from Hopf curves."""
+def _edges(plane: Plane, lines: int, guides: list[TracedCurve]) -> tuple[Floats, Integers, Integers]:
+    """Points, and the indices of each edge from one to another: on a lattice, and away from Hopf curves."""
     if len(plane.scales) == 1:
         ticks = np.linspace(1e-6, 1 - 1e-6, lines**2 // 3)
         grid = np.column_stack([ticks, np.full(len(ticks), 0.5)])[:, None]
@@ -88,22 +94,22 @@ def _ways(plane: Plane, lines: int, guides: list[TracedCurve]) -> tuple[Floats, 
 
 
 def _carried(
-    theory: EquilibriumTheory, plane: Plane, sites: Sites, loops: Loops, near: Floats, far: Floats
-) -> tuple[Loops, Floats]:
-    """Each cycle, as far along its way as single shooting keeps it stable; and that place."""
+    theory: EquilibriumTheory, plane: Plane, flows: Flows, orbits: ClosedOrbits, near: Floats, far: Floats
+) -> tuple[ClosedOrbits, Floats]:
+    """Each cycle, as far along its edge as single shooting keeps it stable; and that place."""
     reached, step = np.zeros(len(near)), np.full(len(near), 0.25)
     while len(left := np.flatnonzero((step > SHORTEST_SHARE) & (reached < 0.999))):
         share = np.minimum(reached + step, 0.999)[left]
         places = near[left] + share[:, None] * (far - near)[left]
-        there = moved(theory, sites, loops.point[left], plane.values(places))
-        found, which = closed(there, np.arange(len(left)), loops.z[left], loops.laps[left])
-        is_same = found.is_stable & (np.abs(found.high - loops.high[left[which]]) < 0.7)
-        for whole, part in zip(loops[1:], found[1:], strict=True):
+        there = moved(theory, flows, orbits.point[left], plane.values(places))
+        found, which = closed(there, np.arange(len(left)), orbits.z[left], orbits.laps[left])
+        is_same = found.is_stable & (np.abs(found.high - orbits.high[left[which]]) < 0.7)
+        for whole, part in zip(orbits[1:], found[1:], strict=True):
             whole[left[which[is_same]]] = part[is_same]
         reached[left[which[is_same]]] = share[which[is_same]]
         step[np.delete(left, which[is_same])] /= 3
-        step[left] *= 0.95  # so that no way takes long
-    return loops, near + reached[:, None] * (far - near)
+        step[left] *= 0.95  # so that no edge takes long
+    return orbits, near + reached[:, None] * (far - near)
 
 
 def crosses(near: Floats, far: Floats, curves: list[TracedCurve]) -> Mask:

@@ -6,7 +6,7 @@ import numpy as np
 
 from scanner.arrays import Floats
 from scanner.theory.curves.canards import canard_fold
-from scanner.theory.curves.cycle_ends import crosses, cycle_ends, least_swing
+from scanner.theory.curves.cycle_ends import crosses, cycle_ends, least_amplitude
 from scanner.theory.curves.plane import Plane, in_square
 from scanner.theory.curves.polylines import (
     TracedCurve,
@@ -17,14 +17,14 @@ from scanner.theory.curves.polylines import (
     smoothed,
 )
 from scanner.theory.equilibria.contract import EquilibriumTheory
+from scanner.theory.orbits.flows import flows_at
 from scanner.theory.orbits.segments import FIRST_STEP, MultipleShooting, Solution
-from scanner.theory.orbits.sites import survey
 
 KINDS = {1.0: "cycle-fold", -1.0: "period-doubling"}
 MOST_STEPS, MOST_APPROACH = 200, 40
 LONGEST_APPROACH, CANARD = 0.01, 1e-6
 SAME_CURVE = 3e-4
-FIRST_SWINGS, BAUTIN_REACH = (0.3, 0.1, 1.0), 0.01
+FIRST_AMPLITUDES, BAUTIN_REACH = (0.3, 0.1, 1.0), 0.01
 
 
 def multiplier_curves(
@@ -40,59 +40,65 @@ def multiplier_curves(
     def add(shooting: MultipleShooting, start: Solution | None) -> None:
         if start is None or start.sign not in KINDS:
             return
-        kind, place = KINDS[start.sign], start.ring.place[None]
+        kind, place = KINDS[start.sign], start.mesh.place[None]
         if all(distances(place, old.points)[0] > SAME_CURVE for old in found if old.kind == kind):
             keep(kind, _through(shooting, start))
 
     for point in (mark.point for mark in marks if mark.kind == "bautin"):
         add(*_from_bautin(theory, plane, point))
-    for shooting, loop, way, is_explained in cycle_ends(theory, plane, guides, found):
-        z, sites = loop.z[0], shooting.sites
+    for shooting, loop, edge, is_explained in cycle_ends(theory, plane, guides, found):
+        z, flows = loop.z[0], shooting.flows
         if abs(loop.multiplier[0]) > CANARD:
-            period = (loop.laps if sites.motion.is_forced else loop.period)[0]
-            add(shooting, _first_critical(shooting, way[0], way[1], z, period))
+            period = (loop.laps if flows.dynamics.is_forced else loop.period)[0]
+            add(shooting, _first_critical(shooting, edge[0], edge[1], z, period))
         # Only where homoclinic curves are traced can a fold be told from them.
-        if theory.is_exhaustive and not is_explained and not crosses(way[:1], way[1:], found)[0]:
-            keep("cycle-fold", canard_fold(theory, plane, sites, z, way, guides + found))
+        if theory.is_exhaustive and not is_explained and not crosses(edge[:1], edge[1:], found)[0]:
+            keep("cycle-fold", canard_fold(theory, plane, flows, z, edge, guides + found))
     return found
 
 
 def _through(shooting: MultipleShooting, start: Solution) -> Floats:
     if len(shooting.plane.scales) == 1:
-        return np.column_stack([np.full(3, start.ring.place[0]), [0, 0.5, 1]])
-    backwards = start._replace(tangent=start.tangent.plus(start.tangent, -2), heading=-start.heading)
-    marks = [start.mark]
+        return np.column_stack([np.full(3, start.mesh.place[0]), [0, 0.5, 1]])
+    backwards = start._replace(tangent=start.tangent.plus(start.tangent, -2), direction=-start.direction)
+    positions = [start.position]
     for first in (start, backwards):
-        marks.reverse()
-        for count, at in enumerate(shooting.walk(first, MOST_STEPS) if in_square(start.mark) else ()):
+        positions.reverse()
+        for count, at in enumerate(
+            shooting.continued(first, MOST_STEPS) if in_square(start.position) else ()
+        ):
             if at.sign != start.sign or _is_tiny(shooting, at):
                 break
-            if count > 8 and distances(start.mark[None], np.array([marks[-1], at.mark]))[0] < 3 * SAME_CURVE:
-                return np.array([*marks, start.mark])[:, :2]
-            marks.append(at.mark)
-            if not in_square(at.mark):
+            if (
+                count > 8
+                and distances(start.position[None], np.array([positions[-1], at.position]))[0]
+                < 3 * SAME_CURVE
+            ):
+                return np.array([*positions, start.position])[:, :2]
+            positions.append(at.position)
+            if not in_square(at.position):
                 break
-    line = np.array(marks)[:, :2]
+    line = np.array(positions)[:, :2]
     return line[np.append(True, np.linalg.norm(np.diff(line, axis=0), axis=1) > 1e-5)]
 
 
 def _is_tiny(shooting: MultipleShooting, at: Solution) -> bool:
-    return at.high - at.low < least_swing(shooting.sites)
+    return at.high - at.low < least_amplitude(shooting.flows)
 
 
 def _from_bautin(
     theory: EquilibriumTheory, plane: Plane, point: Floats
 ) -> tuple[MultipleShooting, Solution | None]:
     """The first guess is a small orbit round the focus, which there all but closes."""
-    sites, landmarks = survey(theory, plane.values(point[None]))
-    shooting, centres = MultipleShooting(theory, plane, sites), landmarks.z[~landmarks.is_saddle]
-    for swing in FIRST_SWINGS:
-        first = np.zeros(len(centres), int)
-        peaks = sites.fly(first, centres + swing / 2 * np.eye(centres.shape[1])[-1], 8).z
-        laps = sites.fly(first, peaks)
+    flows, endemic = flows_at(theory, plane.values(point[None]))
+    shooting, foci = MultipleShooting(theory, plane, flows), endemic.z[~endemic.is_saddle]
+    for amplitude in FIRST_AMPLITUDES:
+        first = np.zeros(len(foci), int)
+        peaks = flows.follow(first, foci + amplitude / 2 * np.eye(foci.shape[1])[-1], 8).z
+        laps = flows.follow(first, peaks)
         for row in np.flatnonzero(np.abs(laps.z - peaks)[:, -1] < 0.02 * (laps.high - laps.low)):
-            ring = shooting.ring_through(point, peaks[row], laps.time[row])
-            if start := shooting.solved(ring, np.eye(3)[2], patience=3):
+            mesh = shooting.mesh_through(point, peaks[row], laps.time[row])
+            if start := shooting.solved(mesh, np.eye(3)[2], patience=3):
                 return shooting, start
     return shooting, None
 
@@ -104,19 +110,19 @@ def _first_critical(
     along = (far - near) / length
     across = along[::-1] * [1, -1]
     on_line = replace(shooting, across=across)
-    last = on_line.solved(on_line.ring_through(near, z, period), np.r_[along, 0])
-    for at in on_line.walk(last, MOST_APPROACH, LONGEST_APPROACH) if last else ():
-        if (at.ring.place - near) @ along > length + FIRST_STEP or _is_tiny(shooting, at):
+    last = on_line.solved(on_line.mesh_through(near, z, period), np.r_[along, 0])
+    for at in on_line.continued(last, MOST_APPROACH, LONGEST_APPROACH) if last else ():
+        if (at.mesh.place - near) @ along > length + FIRST_STEP or _is_tiny(shooting, at):
             break
         if at.growth > 0 and last:
             # The multiplier may change abruptly, so the step is halved until Newton's method takes over.
             for _ in range(6):
                 best = min(last, at, key=lambda each: abs(each.growth))
-                if critical := shooting.solved(best.ring, np.r_[across, 0], patience=2):
+                if critical := shooting.solved(best.mesh, np.r_[across, 0], patience=2):
                     return critical
-                step = float((at.mark - last.mark) @ last.heading) / 2
+                step = float((at.position - last.position) @ last.direction) / 2
                 middle = on_line.solved(
-                    last.ring.plus(last.tangent, step), last.heading, last.mark + step * last.heading
+                    last.mesh.plus(last.tangent, step), last.direction, last.position + step * last.direction
                 )
                 if middle is None:
                     break

@@ -1,7 +1,7 @@
 """Where the unstable manifold of a saddle goes. That changes exactly at a homoclinic orbit.
 
 A branch leaves the saddle's level, turns, and comes back. It then either crosses that level or turns again
-short of it. In the plane only the saddle itself lies between those two fates.
+short of it. In the plane only the saddle itself lies between those two outcomes.
 """
 
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from scanner.theory.batching import Velocity, map_rows
 from scanner.theory.columns import Parameters, rows
 from scanner.theory.curves.lyapunov import jacobians
 from scanner.theory.equilibria.contract import Equilibria, Theory
-from scanner.theory.integration import dormand_prince, next_step
+from scanner.theory.integration import Progress, integrate
 
 UNKNOWN = -1
 OFFSET = 1e-3  # of the distance to the nearest equilibrium: where a shot starts
@@ -27,14 +27,10 @@ AT_REST = 1e-6  # of a shot's highest speed
 
 
 class _Shot(NamedTuple):
-    state: Row
-    change: Row
-    step: Scalar
     side: Scalar  # of the saddle's level
     is_returning: Flag | bool
     crossings: Count | int
     top_speed: Scalar | float
-    steps: Count | int
     is_done: Flag | bool
 
 
@@ -67,27 +63,27 @@ def _shoot(velocity: Velocity, start: Row, values: PyTree, scale: Row, settings:
     saddle, gap, first_step, most = settings
     field = jax.jit(lambda state: velocity(state, values))  # jit, so that it is traced once
 
-    def advance(shot: _Shot) -> _Shot:
-        state, change, error = dormand_prince(field, shot.state, shot.change, shot.step)
-        error = jnp.nan_to_num(jnp.abs(error / scale).max() / (TOLERANCE * gap), nan=1e10)
-        height, speed = shot.side * (state[-1] - saddle), jnp.abs(change / scale).max()
-        is_approaching, has_crossed = shot.side * change[-1] < 0, height < 0
+    def note(before: Progress, at: Progress) -> Progress:
+        shot = before.notes
+        height, speed = shot.side * (at.state[-1] - saddle), jnp.abs(at.change / scale).max()
+        is_approaching, has_crossed = shot.side * at.change[-1] < 0, height < 0
         has_turned_back = shot.is_returning & ~is_approaching & ~has_crossed
         has_settled = (speed < AT_REST * shot.top_speed) & (height > gap / 2)
-        taken = _Shot(
-            state=state,
-            change=change,
-            step=shot.step,
+        shot = _Shot(
             side=jnp.where(has_crossed, -shot.side, shot.side),
             is_returning=is_approaching & ~has_crossed,
             crossings=shot.crossings + has_crossed,
             top_speed=jnp.maximum(speed, shot.top_speed),
-            steps=shot.steps,
             is_done=has_turned_back | has_settled | (shot.crossings + has_crossed >= most),
         )
-        shot = jax.tree.map(lambda new, old: jnp.where(error <= 1, new, old), taken, shot)
-        return shot._replace(step=next_step(shot.step, error), steps=shot.steps + 1)
+        return at._replace(notes=shot)
 
-    first = _Shot(start, field(start), first_step, jnp.sign(start[-1] - saddle), False, 0, 0.0, 0, False)
-    last = jax.lax.while_loop(lambda shot: ~shot.is_done & (shot.steps < MOST_STEPS), advance, first)
+    first = _Shot(jnp.sign(start[-1] - saddle), False, 0, 0.0, False)
+    last = integrate(
+        field,
+        Progress(start, field(start), first_step, jnp.zeros(()), first),
+        lambda at: ~at.notes.is_done & (at.attempts < MOST_STEPS),
+        lambda _, __, error: jnp.abs(error / scale).max() / (TOLERANCE * gap),
+        note,
+    ).notes
     return jnp.where(last.is_done, last.crossings, UNKNOWN)

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from scanner.arrays import Floats, Mask
-from scanner.models.contract import Model, Values
+from scanner.models.contract import Model
+from scanner.models.values import Values
 from scanner.theory.equilibria.contract import Equilibria
 from scanner.theory.equilibria.general_form import DegreeClasses, GeneralForm
 from scanner.theory.equilibria.network import network_classes, network_levels, volterra_excludes_cycles

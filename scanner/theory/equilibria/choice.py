@@ -15,9 +15,9 @@ def theory_of(model: Model, samples: Parameters) -> Theory | None:
     from scanner.theory.equilibria.sampled import SampledTheory
 
     theory = SampledTheory(model)
-    if (orthant := theory.system.orthant) is None:
+    if (logs := theory.system.logarithmic) is None:
         return theory
-    if orthant.is_strain.sum() > 1 or orthant.structure.has_imports or orthant.infected.all():
+    if logs.is_strain.sum() > 1 or logs.structure.has_imports or logs.infected.all():
         return None
     ours, searched = theory.equilibria(samples), equilibrium_theory(model).equilibria(samples)
     return theory if ((ours.signature == searched.signature) | searched.is_marginal).all() else None
@@ -27,11 +27,11 @@ def equilibrium_theory(model: Model) -> EquilibriumTheory:
     """What a map is held against. It assumes no more than the scan could."""
     if model.kind == "built-in":
         return ClosedFormTheory(model)
-    from scanner.models.system import system_of
+    from scanner.coordinates.building import system_of
     from scanner.theory.equilibria.floquet import FloquetTheory
     from scanner.theory.equilibria.sampled import SampledTheory
     from scanner.theory.equilibria.searched import SearchedTheory
 
     if model.forcing_period:
         return FloquetTheory(model)
-    return (SearchedTheory if system_of(model).orthant else SampledTheory)(model)
+    return (SearchedTheory if system_of(model).logarithmic else SampledTheory)(model)

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from scanner.arrays import Floats, Mask
-from scanner.models.contract import Model, Values
+from scanner.models.contract import Model
+from scanner.models.values import Values
 from scanner.theory.columns import Parameters, record_rows
 from scanner.theory.equilibria.built_in import CLOSED_FORMS
 from scanner.theory.equilibria.contract import Equilibria, FieldAtEquilibria, Linearisation

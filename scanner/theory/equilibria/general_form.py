@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scanner.arrays import Floats
-from scanner.models.contract import Amount
+from scanner.models.values import Amount
 from scanner.theory.columns import Parameters
 
 

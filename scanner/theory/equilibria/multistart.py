@@ -9,14 +9,14 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from scanner.arrays import Mask
-from scanner.models.contract import Values
-from scanner.models.orthant import Orthant
+from scanner.coordinates.log_system import LogSystem
+from scanner.models.values import Values
 from scanner.numerics.matrices import equilibrated_inverse
 from scanner.numerics.types import Flag, Matrix, Row, Scalar
 
 ITERATIONS, MOST_FACES = 70, 64
 HOST_SCALES = (1e-2, 1.0, 1e4, 1e9)
-NO_HOSTS, NO_CARRIERS = 1e-110, 1e-140  # stand for zero, where S*I/N and I^p have no derivative
+NO_HOSTS, NO_INFECTED = 1e-110, 1e-140  # stand for zero, where S*I/N and I^p have no derivative
 NEGLIGIBLE = 1e-30
 
 
@@ -28,58 +28,56 @@ class Attempts(NamedTuple):
     is_found: Flag
 
 
-def find_roots(orthant: Orthant, values: dict[str, Scalar], draw: Scalar) -> Attempts:
+def find_roots(logs: LogSystem, values: dict[str, Scalar], draw: Scalar) -> Attempts:
     """Each whole number `draw` gives other starts."""
-    p, n = Values(values), len(orthant.names)
-    hosts = jax.vmap(lambda scale: _newton(orthant, p, jnp.full(n, scale), orthant.carriers, 0.0))(
+    p, n = Values(values), len(logs.names)
+    hosts = jax.vmap(lambda scale: _newton(logs, p, jnp.full(n, scale), logs.diseased, 0.0))(
         jnp.array(HOST_SCALES)
     )
     healthy = jnp.where(hosts.is_found[:, None], hosts.y, 0).max(axis=0)
-    size = jnp.concatenate([healthy, orthant.totals(p)]).max()
+    size = jnp.concatenate([healthy, logs.totals(p)]).max()
     size = jnp.where(size > NEGLIGIBLE, size, 1)
     typical = jnp.where(healthy > NEGLIGIBLE, healthy, size)
 
-    absent = _faces(orthant)
+    absent = _faces(logs)
     random = np.random.default_rng(0)
     shares = (random.uniform(size=absent.shape) + draw * random.uniform(size=absent.shape)) % 1
-    starts = typical * jnp.exp(-np.where(orthant.carriers, 12, 4) * shares**2)
-    starts = jnp.where(orthant.shares, shares, starts)
+    starts = typical * jnp.exp(-np.where(logs.diseased, 12, 4) * shares**2)
+    starts = jnp.where(logs.bounded, shares, starts)
     damping = (np.arange(len(absent)) % 2).astype(float)
-    found = jax.vmap(lambda *start: _newton(orthant, p, *start))(starts, absent, damping)
+    found = jax.vmap(lambda *start: _newton(logs, p, *start))(starts, absent, damping)
     return jax.tree.map(lambda *parts: jnp.concatenate(parts), hosts, found)
 
 
-def surplus(orthant: Orthant, totals: Row, y: Row) -> Row:
+def surplus(logs: LogSystem, totals: Row, y: Row) -> Row:
     """For each compartment, the share by which the totals that it belongs to exceed their sizes."""
-    excess = (orthant.weights * y).sum(axis=1) / totals - 1
-    return (excess[:, None] * (orthant.weights > 0)).sum(axis=0)
+    excess = (logs.weights * y).sum(axis=1) / totals - 1
+    return (excess[:, None] * (logs.weights > 0)).sum(axis=0)
 
 
-def _faces(orthant: Orthant) -> Mask:
+def _faces(logs: LogSystem) -> Mask:
     """For each start, the compartments that are held empty."""
-    choices = islice(product((False, True), repeat=len(orthant.families)), MOST_FACES)
-    faces = np.unique([orthant.families[list(gone)].any(axis=0) for gone in choices], axis=0)
-    is_infected = (orthant.infected & ~faces).any(axis=1)
+    choices = islice(product((False, True), repeat=len(logs.families)), MOST_FACES)
+    faces = np.unique([logs.families[list(gone)].any(axis=0) for gone in choices], axis=0)
+    is_infected = (logs.infected & ~faces).any(axis=1)
     return np.repeat(faces, np.where(faces.any(axis=1), np.where(is_infected, 6, 2), 12), axis=0)
 
 
 def _newton(
-    orthant: Orthant, p: Values, start: Row, absent: Mask | Array, damping: Scalar | float
+    logs: LogSystem, p: Values, start: Row, absent: Mask | Array, damping: Scalar | float
 ) -> Attempts:
     """With damping the first steps are implicit Euler steps, which lead towards what is stable."""
-    totals, n = orthant.totals(p), len(start)
+    totals, n = logs.totals(p), len(start)
     # Dividing a siphon's rates by its total removes the root at which it is empty.
-    companions = orthant.siphons[orthant.siphons.argmax(axis=0)] & orthant.siphons.T.any(
-        axis=1, keepdims=True
-    )
-    start = jnp.where(absent, np.where(orthant.carriers, NO_CARRIERS, NO_HOSTS), start)
-    for weights, total in zip(orthant.weights, totals, strict=True):
+    companions = logs.siphons[logs.siphons.argmax(axis=0)] & logs.siphons.T.any(axis=1, keepdims=True)
+    start = jnp.where(absent, np.where(logs.diseased, NO_INFECTED, NO_HOSTS), start)
+    for weights, total in zip(logs.weights, totals, strict=True):
         start *= jnp.where((weights > 0) & ~absent, total / (weights * start).sum(), 1)
-    rate = jnp.abs(jnp.diagonal(jax.jacfwd(lambda y: orthant.rates(tuple(y), p))(start)) * ~absent).max()
+    rate = jnp.abs(jnp.diagonal(jax.jacfwd(lambda y: logs.rates(tuple(y), p))(start)) * ~absent).max()
 
     def flow(y: Row) -> Row:
         """Each conserved total is pulled to its size, so that equilibria are isolated."""
-        return orthant.rates(tuple(y), p) - rate * y * surplus(orthant, totals, y)
+        return logs.rates(tuple(y), p) - rate * y * surplus(logs, totals, y)
 
     def improve(carry: tuple[Row, Scalar, Scalar]) -> tuple[Row, Scalar, Scalar]:
         y, count, _ = carry
@@ -101,6 +99,6 @@ def _newton(
     )
     matrix = jax.jacfwd(flow)(y)
     is_at_rest = jnp.abs(flow(y)) <= 1e-9 * (jnp.abs(matrix) * y).sum(axis=1) + NEGLIGIBLE
-    has_totals = (jnp.abs((orthant.weights * y).sum(axis=1) / totals - 1) < 1e-6).all()
-    is_feasible = ~(orthant.shares & (y > 1 + 1e-9)) & has_totals
+    has_totals = (jnp.abs((logs.weights * y).sum(axis=1) / totals - 1) < 1e-6).all()
+    is_feasible = ~(logs.bounded & (y > 1 + 1e-9)) & has_totals
     return Attempts(y, matrix, (size < 1e-7) & (is_at_rest & is_feasible).all() & jnp.isfinite(matrix).all())

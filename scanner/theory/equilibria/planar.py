@@ -42,8 +42,8 @@ def lienard_excludes_cycles(form: GeneralForm, equilibria: Equilibria) -> Mask:
     stations = np.column_stack([low, kink, turns, form.ceiling]).T
     friction = _friction(form, stations)
     rises = ~(friction < np.fmax.accumulate(friction, axis=0)).any(axis=0)
-    centre = level[np.arange(len(level)), found - 1]
-    drains = ~((stations - centre) * (friction - _friction(form, centre)) < 0).any(axis=0)
+    focus = level[np.arange(len(level)), found - 1]
+    drains = ~((stations - focus) * (friction - _friction(form, focus)) < 0).any(axis=0)
     excluded[index] = rises | (drains & (found < 3))
     return excluded
 

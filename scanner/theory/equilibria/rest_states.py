@@ -7,14 +7,13 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
+from scanner.coordinates.level import LevelField, State
+from scanner.coordinates.system import System
 from scanner.engine.equilibria.disease_free import find_disease_free
-from scanner.engine.field import State, VectorField
-from scanner.engine.kinks import switches
-from scanner.models.contract import Values
-from scanner.models.system import System
+from scanner.models.values import Values
 from scanner.numerics.types import Flag, Matrix, Row, Scalar, Vector
 
-RUNG = 2.0  # the ratio of levels by which a rest state is carried up from the disease-free state
+HOMOTOPY_RATIO = 2.0  # the ratio of levels by which a rest state is carried up from the disease-free state
 
 
 @dataclass(frozen=True)
@@ -22,7 +21,7 @@ class SystemVelocity:
     system: System
 
     def __call__(self, state: Row, values: dict[str, Scalar]) -> Row:
-        change = VectorField(self.system, values, 1.0).velocity(State(tuple(state[:-1]), state[-1]))
+        change = LevelField(self.system, values, 1.0).velocity(State(tuple(state[:-1]), state[-1]))
         return jnp.stack([*change.x, change.u])
 
 
@@ -43,18 +42,18 @@ def free_state(
 
 
 def rest_state(
-    system: System, values: dict[str, Scalar], population: Scalar, guess: Row, level: Scalar, rungs: Scalar
+    system: System, values: dict[str, Scalar], population: Scalar, guess: Row, level: Scalar, stages: Scalar
 ) -> tuple[Row, Scalar, Scalar, Matrix, Flag]:
-    """The entries of a `RestState`, reached from a level that is lower by this many rungs."""
-    field = VectorField(system, values, population)
+    """The entries of a `RestState`, reached from a level that is lower by this many stages."""
+    field = LevelField(system, values, population)
 
     def climb(carry: tuple[Vector, Flag, Scalar]) -> tuple[Vector, Flag, Scalar]:
         x, _, left = carry
-        x, found = field.rest(x, level / RUNG**left)
+        x, found = field.rest(x, level / HOMOTOPY_RATIO**left)
         return x, found, left - 1
 
     x, found, _ = jax.lax.while_loop(
-        lambda carry: carry[2] >= 0, climb, (tuple(guess), jnp.asarray(False), rungs)
+        lambda carry: carry[2] >= 0, climb, (tuple(guess), jnp.asarray(False), stages)
     )
     matrix = jax.jacfwd(SystemVelocity(system))(jnp.stack([*x, jnp.log(level)]), values)
     least = jnp.stack(list(system.compartments(x, level, Values(values)).values())).min()
@@ -63,13 +62,13 @@ def rest_state(
 
 
 def switches_at(system: System, values: dict[str, Scalar], population: Scalar, x: Row, level: Scalar) -> Row:
-    return jnp.array(switches(VectorField(system, values, population), tuple(x), level), float)
+    return jnp.array(LevelField(system, values, population).switches_at(tuple(x), level), float)
 
 
 def growth_samples(
     system: System, values: dict[str, Scalar], population: Scalar, free: Row, levels: Row
 ) -> tuple[Float[Array, "levels n"], Row, Row]:
-    field = VectorField(system, values, population)
+    field = LevelField(system, values, population)
 
     def sample(guess: Vector, level: Scalar) -> tuple[Vector, tuple[Row, Scalar, Scalar]]:
         x, found = field.rest(guess, level)
@@ -91,7 +90,7 @@ def turning_point(
     slope: Scalar,
 ) -> tuple[Scalar, Scalar]:
     """The level at which G loses the sign of `slope`, and G there. By bisection, since it may be a kink."""
-    field = VectorField(system, values, population)
+    field = LevelField(system, values, population)
 
     def halve(step: int, carry: tuple[Scalar, Scalar, Scalar]) -> tuple[Scalar, Scalar, Scalar]:
         low, high, _ = carry

@@ -11,16 +11,16 @@ import numpy as np
 from jaxtyping import PyTree
 from numpy.typing import NDArray
 
+from scanner import thresholds as th
 from scanner.arrays import Floats, Integers, Mask
-from scanner.engine.equilibria.disease_free import FLOOR
+from scanner.coordinates.building import system_of
 from scanner.models.contract import Model
-from scanner.models.system import system_of
 from scanner.numerics.settings import jax_settings
 from scanner.theory.batching import map_rows
 from scanner.theory.columns import Parameters, with_defaults
 from scanner.theory.equilibria.contract import Equilibria, FieldAtEquilibria, Linearisation
 from scanner.theory.equilibria.rest_states import (
-    RUNG,
+    HOMOTOPY_RATIO,
     SystemVelocity,
     free_state,
     growth_samples,
@@ -85,11 +85,15 @@ class SampledTheory:
 
     def _rest(self, free: FreeState, level: Floats, guess: Floats | None = None) -> RestState:
         """From a guess nearby, or else by climbing from a level so low that the free state is one."""
-        rungs = np.zeros(len(level))
+        stages = np.zeros(len(level))
         if guess is None and not self.system.is_affine:
-            rungs = np.nan_to_num(np.log(1e6 * level / free.population) / np.log(RUNG)).clip(0, 60).round()
+            stages = (
+                np.nan_to_num(np.log(1e6 * level / free.population) / np.log(HOMOTOPY_RATIO))
+                .clip(0, 60)
+                .round()
+            )
         start = free.x if guess is None else guess
-        arguments = free.values, free.population, start, level, rungs
+        arguments = free.values, free.population, start, level, stages
         return RestState(*self._map(rest_state, *arguments))
 
     def invasion(self, values: Parameters) -> Floats:
@@ -173,7 +177,7 @@ class SampledTheory:
         """For each root its point, bounds, a rest state nearby and whether G rises; then G's first signs."""
         ratio = THOROUGH_RATIO if is_thorough else SAMPLE_RATIO
         # With several infected compartments one may count pathogens, and so exceed the population by far.
-        reach = (1e6 if self.system.shares else 10) / FIRST_SAMPLE
+        reach = (1e6 if self.system.fractions else 10) / FIRST_SAMPLE
         count = int(np.log(reach) / np.log(ratio)) + 2
         level = free.population[:, None] * FIRST_SAMPLE * ratio ** np.arange(count)
         x, growth, slope = self._map(growth_samples, free.values, free.population, free.x, level)
@@ -187,7 +191,7 @@ class SampledTheory:
 
         # Columns: a level of zero, and then each sample followed by the turn above it, if there is one.
         levels, growths = np.full((2, len(level), 2 * count), np.nan)
-        levels[:, 0], levels[:, 1::2], levels[point, 2 * before + 2] = FLOOR, level, turn
+        levels[:, 0], levels[:, 1::2], levels[point, 2 * before + 2] = th.LEVEL_FLOOR, level, turn
         growths[:, 0], growths[:, 1::2], growths[point, 2 * before + 2] = free.growth, growth, at_turn
         has_sign = (np.abs(growths) > noise) & free.is_valid[:, None]
         point, column = np.nonzero(has_sign)
@@ -206,7 +210,7 @@ class SampledTheory:
         free = self._free(values)
         state = np.column_stack([self._rest(free, level).x, np.log(level)])
         scale = np.ones(state.shape)
-        scale[:, : self.system.dimension - self.system.shares] = free.population[:, None]
+        scale[:, : self.system.dimension - self.system.fractions] = free.population[:, None]
         return FieldAtEquilibria(SystemVelocity(self.system), self.system.identity, state, free.values, scale)
 
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from scanner.arrays import Complex, Floats, Integers, Mask
 from scanner.backends.classifier import Classifier
+from scanner.coordinates.building import system_of
 from scanner.models.contract import Model
-from scanner.models.system import system_of
 from scanner.regimes import Regime
 from scanner.theory.batching import map_rows
 from scanner.theory.columns import Parameters, with_defaults
@@ -43,19 +43,19 @@ class RestPoints(NamedTuple):
 
 
 class SearchedTheory:
-    """The `EquilibriumTheory` of a model that the general method scans."""
+    """The `EquilibriumTheory` of a model that does not reduce to its level."""
 
     is_closed_form = is_exhaustive = False
     accuracy = 1e-8
 
     def __init__(self, model: Model) -> None:
         self.model, self.system = model, system_of(model)
-        self.orthant, structure = self.system.general, self.system.general.structure
-        self.may_be_free = not (structure.is_affine and structure.relaxes and self.orthant.is_strain.all())
+        self.logs = self.system.logs
+        self.may_be_free = not self.logs.structure.has_one_free_state
 
     def solved(self, values: Parameters) -> tuple[dict[str, Floats], Floats, Mask]:
         """Every parameter, with the transmission rate solved from R0; R0; and whether the point is valid."""
-        layers = Classifier(self.model).survey(values)
+        layers = Classifier(self.model).without_runs(values)
         own = with_defaults(self.model, values) | {self.model.transmission: layers[self.model.transmission]}
         return own, layers["R0"], layers["regime"] != Regime.invalid
 
@@ -67,7 +67,7 @@ class SearchedTheory:
 
     def rest_points(self, own: dict[str, Floats], is_valid: Mask, draws: int = 1) -> RestPoints:
         found = [
-            map_rows(find_roots, self.orthant, self.system.identity, own, np.full(len(is_valid), float(draw)))
+            map_rows(find_roots, self.logs, self.system.identity, own, np.full(len(is_valid), float(draw)))
             for draw in range(draws)
         ]
         y, matrix, is_found = (np.concatenate(parts, axis=1) for parts in zip(*found, strict=True))
@@ -76,7 +76,7 @@ class SearchedTheory:
             is_same = np.abs(z[:, start + 1 :] - z[:, start, None]).max(axis=2) < SAME_ROOT
             is_found[:, start + 1 :] &= ~(is_same & is_found[:, start, None])
         point, y = np.nonzero(is_found)[0], np.where(y > NEGLIGIBLE, y, 0)[is_found]
-        level = y @ self.orthant.infected
+        level = y @ self.logs.infected
         order = np.lexsort((level, point))
         matrix = matrix[is_found][order]
         return RestPoints(point[order], y[order], level[order], matrix, np.linalg.eigvals(matrix) + 0j)

@@ -1,21 +1,22 @@
 """Closing a cycle by shooting, with Newton's method on the return map, and its Floquet multipliers."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from scanner.arrays import Complex, Floats, Integers, Mask
 from scanner.theory.columns import record_rows
-from scanner.theory.orbits.flight import Fate
-from scanner.theory.orbits.sites import Flights, Sites
+from scanner.theory.orbits.flows import Flows
+from scanner.theory.orbits.trajectory import Status, Trajectory
 
 ITERATIONS, CLOSED, LONGEST_CHANGE = 14, 1e-6, 1.0
-LEAST_SWING = 1e-4  # in the logarithm of the level: less is an equilibrium
-SAME_CYCLE = 0.02  # of the swing: a map counts cycles that are this alike as one
+LEAST_AMPLITUDE = 1e-4  # in the logarithm of the level: less is an equilibrium
+SAME_CYCLE = 0.02  # of the amplitude: a map counts cycles that are this alike as one
 MARGINAL = 1e-6
 
 
-class Loops(NamedTuple):
+class ClosedOrbits(NamedTuple):
     """Closed orbits, each at a `point`. `multiplier` is the largest, apart from that along the orbit."""
 
     point: Integers
@@ -31,45 +32,70 @@ class Loops(NamedTuple):
         return np.abs(self.multiplier) < 1 - MARGINAL
 
 
-def return_map(sites: Sites, point: Integers, z: Floats, laps: Floats) -> tuple[Flights, Floats, Floats]:
-    """The flights, how far each misses its start, and the derivative; the last two in units of the scale.
+def return_map(
+    flows: Flows, point: Integers, z: Floats, laps: Floats
+) -> tuple[Trajectory[Floats], Floats, Floats]:
+    """The trajectories, how far each misses its start, and the derivative; the last two in scaled units.
 
     A compartment that has faded and keeps falling takes no part. NaN stands for no return.
     """
-    (count, n), scale = z.shape, sites.scale[point]
+    (count, n), scale = z.shape, flows.scale[point]
     tangents = (scale[:, None, :] * np.eye(n)).reshape(-1, n)
-    each = sites.fly(point.repeat(n), z.repeat(n, axis=0), laps.repeat(n), tangent=tangents)
-    flights = record_rows(each, np.arange(count) * n)
-    is_gone = (np.maximum(z, flights.z) < sites.floor[point] - 50) & (flights.z < z - 1e-4)
+    each = flows.follow(point.repeat(n), z.repeat(n, axis=0), laps.repeat(n), tangent=tangents)
+    ends = record_rows(each, np.arange(count) * n)
+    is_gone = (np.maximum(z, ends.z) < flows.floor[point] - 50) & (ends.z < z - 1e-4)
     matrix = (each.tangent.reshape(count, n, n) / scale[:, None, :]).swapaxes(1, 2)
     matrix = np.where(is_gone[:, None, :] | is_gone[:, :, None], 0, matrix)
-    is_lost = (each.fate != Fate.returned).reshape(count, n).any(axis=1) | ~np.isfinite(matrix).all(
+    is_lost = (each.status != Status.returned).reshape(count, n).any(axis=1) | ~np.isfinite(matrix).all(
         axis=(1, 2)
     )
-    miss = np.where(is_lost[:, None], np.nan, np.where(is_gone, 0, (flights.z - z) / scale))
-    return flights, miss, np.where(is_lost[:, None, None], 0, matrix)
+    miss = np.where(is_lost[:, None], np.nan, np.where(is_gone, 0, (ends.z - z) / scale))
+    return ends, miss, np.where(is_lost[:, None, None], 0, matrix)
 
 
-def closed(sites: Sites, point: Integers, z: Floats, laps: Floats) -> tuple[Loops, Integers]:
+def closed(flows: Flows, point: Integers, z: Floats, laps: Floats) -> tuple[ClosedOrbits, Integers]:
     """The cycles that Newton's method reaches from these states on the section, and from which of them."""
-    count, n = z.shape
-    period, high, low = np.full((3, count), np.nan)
-    found = Loops(point, z.copy(), laps, period, high, low, np.zeros(count, complex))
-    left, is_closed = np.arange(count), np.zeros(count, bool)
+    period, high, low = np.full((3, len(z)), np.nan)
+
+    def one_lap(rows: Integers, z: Floats) -> tuple[Floats, Floats, Floats]:
+        ends, miss, matrix = return_map(flows, point[rows], z, laps[rows])
+        period[rows], high[rows], low[rows], amplitude = ends.time, ends.high, ends.low, ends.high - ends.low
+        share = (
+            1.0
+            if flows.dynamics.is_forced
+            else np.where(amplitude > LEAST_AMPLITUDE, np.minimum(100 * amplitude, 1), np.nan)
+        )
+        return miss, matrix, np.full(len(rows), CLOSED) * share
+
+    z, multiplier, is_closed = fixed_points(one_lap, z, flows.scale[point])
+    found = ClosedOrbits(point, z, laps, period, high, low, multiplier)
+    return record_rows(found, np.flatnonzero(is_closed)), np.flatnonzero(is_closed)
+
+
+def fixed_points(
+    mapping: Callable[[Integers, Floats], tuple[Floats, Floats, Floats]], z: Floats, scale: Floats
+) -> tuple[Floats, Complex, Mask]:
+    """Newton's method from each row of z: where it ends, the largest multiplier, and whether it converged.
+
+    For some rows and their states, `mapping` gives how far each misses itself and the derivative, in units of
+    the scale; and how short a step counts as converged, or NaN to give up.
+    """
+    z, left, multiplier, is_closed = (
+        z.copy(),
+        np.arange(len(z)),
+        np.zeros(len(z), complex),
+        np.zeros(len(z), bool),
+    )
     for _ in range(ITERATIONS):
         if not len(left):
             break
-        flights, miss, matrix = return_map(sites, point[left], found.z[left], laps[left])
-        change = solved(np.eye(n) - matrix, miss)
-        size, swing = np.abs(change).max(axis=1), flights.high - flights.low
-        has_swing = (swing > LEAST_SWING) | sites.motion.is_forced
-        is_done = has_swing & (size < CLOSED * (1 if sites.motion.is_forced else np.minimum(100 * swing, 1)))
-        found.period[left], found.high[left], found.low[left] = flights.time, flights.high, flights.low
-        multipliers = np.linalg.eigvals(matrix)
-        found.multiplier[left] = multipliers[np.arange(len(left)), np.abs(multipliers).argmax(axis=1)]
-        found.z[left] += change * sites.scale[point[left]] * np.minimum(1, LONGEST_CHANGE / size)[:, None]
-        is_closed[left], left = is_done, left[~is_done & has_swing & np.isfinite(size)]
-    return record_rows(found, np.flatnonzero(is_closed)), np.flatnonzero(is_closed)
+        miss, matrix, shortest = mapping(left, z[left])
+        change, multipliers = solved(np.eye(z.shape[1]) - matrix, miss), np.linalg.eigvals(matrix)
+        size = np.abs(change).max(axis=1)
+        multiplier[left] = multipliers[np.arange(len(left)), np.abs(multipliers).argmax(axis=1)]
+        z[left] += change * scale[left] * (LONGEST_CHANGE / np.maximum(size, LONGEST_CHANGE))[:, None]
+        is_closed[left], left = size < shortest, left[size >= shortest]
+    return z, multiplier, is_closed
 
 
 def solved(matrices: Floats, vectors: Floats) -> Floats:
@@ -77,16 +103,16 @@ def solved(matrices: Floats, vectors: Floats) -> Floats:
     return np.einsum("rij,rj->ri", np.linalg.pinv(np.nan_to_num(matrices), 1e-15), vectors)
 
 
-def distinct(*tables: Loops) -> Loops:
+def distinct(*tables: ClosedOrbits) -> ClosedOrbits:
     """Each stable cycle once, by point and then by falling peak."""
-    loops = Loops(*map(np.concatenate, zip(*tables, strict=True)))
-    order = np.lexsort((loops.laps, loops.point))
+    orbits = ClosedOrbits(*map(np.concatenate, zip(*tables, strict=True)))
+    order = np.lexsort((orbits.laps, orbits.point))
     kept: dict[int, list[int]] = {}
-    for row in order[loops.is_stable[order]]:
-        others = kept.setdefault(loops.point[row], [])
-        width = SAME_CYCLE * (loops.high[row] - loops.low[row]) + LEAST_SWING
-        is_same = np.abs(loops.high[others] - loops.high[row]) < min(width, SAME_CYCLE)
-        if not (is_same & (np.abs(loops.low[others] - loops.low[row]) < width)).any():
+    for row in order[orbits.is_stable[order]]:
+        others = kept.setdefault(orbits.point[row], [])
+        width = SAME_CYCLE * (orbits.high[row] - orbits.low[row]) + LEAST_AMPLITUDE
+        is_same = np.abs(orbits.high[others] - orbits.high[row]) < min(width, SAME_CYCLE)
+        if not (is_same & (np.abs(orbits.low[others] - orbits.low[row]) < width)).any():
             others.append(row)
-    loops = record_rows(loops, np.array([row for rows in kept.values() for row in rows], int))
-    return record_rows(loops, np.lexsort((-loops.high, loops.point)))
+    orbits = record_rows(orbits, np.array([row for rows in kept.values() for row in rows], int))
+    return record_rows(orbits, np.lexsort((-orbits.high, orbits.point)))

@@ -13,40 +13,40 @@ import numpy as np
 from scanner.arrays import Floats
 from scanner.theory.curves.plane import Plane
 from scanner.theory.equilibria.contract import EquilibriumTheory
-from scanner.theory.orbits.flight import Fate
-from scanner.theory.orbits.sites import Sites, moved
+from scanner.theory.orbits.flows import Flows, moved
+from scanner.theory.orbits.trajectory import Status
 
 SEGMENTS, TOLERANCE, MOST_STEPS = 24, 1e-10, 20_000
 IN_STATE, IN_PLANE = 1e-4, 1e-6  # central differences
 ITERATIONS, SOLVED = 7, 3e-7
-SWING_WEIGHT = 0.02  # of the swing's logarithm against the square, in the length of a step
+AMPLITUDE_WEIGHT = 0.02  # of the amplitude's logarithm against the square, in the length of a step
 FIRST_STEP, LONGEST_STEP, SHORTEST_STEP = 2e-3, 0.04, 1e-5
 SHARPEST_TURN = 0.98
 
 
-class Ring(NamedTuple):
+class Mesh(NamedTuple):
     """At a `place` in the square, each node leads to the next in its time; under forcing, in periods."""
 
     place: Floats
     nodes: Floats
     times: Floats
 
-    def plus(self, change: "Ring", factor: float) -> "Ring":
-        return Ring._make(own + factor * part for own, part in zip(self, change, strict=True))
+    def plus(self, change: "Mesh", factor: float) -> "Mesh":
+        return Mesh._make(own + factor * part for own, part in zip(self, change, strict=True))
 
 
 class Solution(NamedTuple):
     """
     Attributes:
-        mark: What steps are measured in: the place, and the weighted logarithm of the swing.
-        tangent, heading: How the ring and its mark go on, for a step of length one.
+        position: What steps are measured in: the place, and the weighted logarithm of the amplitude.
+        tangent, direction: How the mesh and its position go on, for a step of length one.
         growth, sign: The logarithm of the largest multiplier's size; and its sign, or 0 if it is complex.
     """
 
-    ring: Ring
-    mark: Floats
-    tangent: Ring
-    heading: Floats
+    mesh: Mesh
+    position: Floats
+    tangent: Mesh
+    direction: Floats
     growth: float
     sign: float
     high: float
@@ -54,12 +54,12 @@ class Solution(NamedTuple):
 
 
 class _Equations(NamedTuple):
-    """The rows are the misses and the phase of each segment, the growth, and the three of the mark."""
+    """The rows are the misses and the phase of each segment, the growth, and the three of the position."""
 
     values: Floats
     slopes: Floats
     units: Floats
-    strain: Floats
+    monitor: Floats
     sign: float
     high: float
     low: float
@@ -67,36 +67,36 @@ class _Equations(NamedTuple):
 
 @dataclass(frozen=True)
 class MultipleShooting:
-    """`sites` has one row. With `across` the place keeps that component; without, the growth is 0."""
+    """`flows` has one row. With `across` the place keeps that component; without, the growth is 0."""
 
     theory: EquilibriumTheory
     plane: Plane
-    sites: Sites
+    flows: Flows
     across: Floats | None = None
 
-    def ring_through(self, place: Floats, z: Floats, period: float) -> Ring:
+    def mesh_through(self, place: Floats, z: Floats, period: float) -> Mesh:
         """For an orbit that is closed or nearly so, and does not repel."""
-        sites, nodes, time = self._at(place[None]), [z], period / SEGMENTS
+        flows, nodes, time = self._at(place[None]), [z], period / SEGMENTS
         for k in range(SEGMENTS - 1):
-            nodes.append(sites.fly(np.zeros(1, int), nodes[-1][None], since=k * time, duration=time).z[0])
-        ring = Ring(place, np.array(nodes), np.full(SEGMENTS, time))
+            nodes.append(flows.follow(np.zeros(1, int), nodes[-1][None], since=k * time, duration=time).z[0])
+        mesh = Mesh(place, np.array(nodes), np.full(SEGMENTS, time))
         for _ in range(6):
-            ring = self._respaced(ring, self._equations(ring).strain)
-        return ring
+            mesh = self._respaced(mesh, self._equations(mesh).monitor)
+        return mesh
 
     def solved(
-        self, ring: Ring, heading: Floats, mark: Floats | None = None, patience: int = 1
+        self, mesh: Mesh, direction: Floats, position: Floats | None = None, patience: int = 1
     ) -> Solution | None:
-        """By Newton's method, among rings whose mark lies square to `heading` from this one or its own.
+        """By Newton's method, among meshes that lie square to `direction` from this `position` or their own.
 
         With no `patience` it takes few steps, and leaves the nodes where they are.
         """
         for left in reversed(range(patience * ITERATIONS or 4)):
-            found = self._equations(ring)
+            found = self._equations(mesh)
             own, gradient = found.values[-3:], found.slopes[-3:]
-            mark = own if mark is None else mark
-            matrix = np.vstack([found.slopes[:-3], heading @ gradient])
-            misses = np.r_[found.values[:-3], heading @ (own - mark)]
+            position = own if position is None else position
+            matrix = np.vstack([found.slopes[:-3], direction @ gradient])
+            misses = np.r_[found.values[:-3], direction @ (own - position)]
             if self.across is not None:
                 matrix[-2], misses[-2] = self.across @ gradient[:2], 0
             try:
@@ -105,86 +105,90 @@ class MultipleShooting:
                 ).T
             except np.linalg.LinAlgError:
                 break
-            ring = ring.plus(
-                _as_ring(change * found.units), min(1, LONGEST_STEP / np.abs(gradient @ change).max())
+            mesh = mesh.plus(
+                _as_mesh(change * found.units), min(1, LONGEST_STEP / np.abs(gradient @ change).max())
             )
-            if not (np.isfinite(change).all() and (ring.times > 0).all()):
+            if not (np.isfinite(change).all() and (mesh.times > 0).all()):
                 break
             # The tangent is only as good as the misses are small. In the end, noise may be all that is left.
             errors = np.abs(change[:2]).max() / SOLVED, np.abs(change).max() / 2e-3
             if max(*errors, np.abs(found.values[:-4]).max() / 1e-7) < (1 if left > 1 else 30):
-                if found.strain.max() > 2 * found.strain.mean() and patience:
-                    even = self._respaced(ring, found.strain)
-                    if again := self.solved(even, heading, patience=0):
+                if found.monitor.max() > 2 * found.monitor.mean() and patience:
+                    even = self._respaced(mesh, found.monitor)
+                    if again := self.solved(even, direction, patience=0):
                         return again
                 tangent /= np.linalg.norm(gradient @ tangent)
-                onward = _as_ring(tangent * found.units), gradient @ tangent
-                return Solution(ring, own + gradient @ change, *onward, found.values[-4], *found[-3:])
+                onward = _as_mesh(tangent * found.units), gradient @ tangent
+                return Solution(mesh, own + gradient @ change, *onward, found.values[-4], *found[-3:])
         return None
 
-    def walk(self, at: Solution, most: int, longest: float = LONGEST_STEP) -> Iterator[Solution]:
-        """Along the heading, until the steps become too short."""
+    def continued(self, at: Solution, most: int, longest: float = LONGEST_STEP) -> Iterator[Solution]:
+        """Along the direction, until the steps become too short."""
         step = min(FIRST_STEP, longest)
         for _ in range(most):
-            found = self.solved(at.ring.plus(at.tangent, step), at.heading, at.mark + step * at.heading)
-            turn = found.heading @ at.heading if found else 0
-            if found and turn > SHARPEST_TURN and np.linalg.norm(found.mark - at.mark) < 1.1 * step:
+            found = self.solved(
+                at.mesh.plus(at.tangent, step), at.direction, at.position + step * at.direction
+            )
+            turn = found.direction @ at.direction if found else 0
+            if found and turn > SHARPEST_TURN and np.linalg.norm(found.position - at.position) < 1.1 * step:
                 yield (at := found)
                 step = min(step * (1.8 if turn > 0.995 else 1), longest)
             elif (step := step / 3) < SHORTEST_STEP:
                 return
 
-    def _at(self, places: Floats) -> Sites:
-        return moved(self.theory, self.sites, np.zeros(len(places), int), self.plane.values(places))
+    def _at(self, places: Floats) -> Flows:
+        return moved(self.theory, self.flows, np.zeros(len(places), int), self.plane.values(places))
 
-    def _respaced(self, ring: Ring, strain: Floats) -> Ring:
+    def _respaced(self, mesh: Mesh, monitor: Floats) -> Mesh:
         """With its nodes moved along it, until each segment is about as long and stretches as much."""
-        if not np.isfinite(strain).all():
-            return ring
-        ends, total = np.r_[0, ring.times.cumsum()], np.r_[0, strain.cumsum()]
+        if not np.isfinite(monitor).all():
+            return mesh
+        ends, total = np.r_[0, mesh.times.cumsum()], np.r_[0, monitor.cumsum()]
         times = np.interp(np.linspace(0, total[-1], SEGMENTS + 1), total, ends)
         old = np.searchsorted(ends, times[:-1], "right") - 1
         duration = np.maximum(times[:-1] - ends[old], 1e-12 * ends[-1])
-        flights = self._at(ring.place[None]).fly(0 * old, ring.nodes[old], since=ends[old], duration=duration)
-        return Ring(ring.place, flights.z, np.diff(times))
+        arcs = self._at(mesh.place[None]).follow(0 * old, mesh.nodes[old], since=ends[old], duration=duration)
+        return Mesh(mesh.place, arcs.z, np.diff(times))
 
-    def _equations(self, ring: Ring) -> _Equations:
-        (m, n), is_forced, own = ring.nodes.shape, self.sites.motion.is_forced, self.sites.scale[0]
-        scale = own if is_forced else np.clip(np.ptp(ring.nodes, axis=0), 1e-4 * own, own)
+    def _equations(self, mesh: Mesh) -> _Equations:
+        (m, n), is_forced, own = mesh.nodes.shape, self.flows.dynamics.is_forced, self.flows.scale[0]
+        scale = own if is_forced else np.clip(np.ptp(mesh.nodes, axis=0), 1e-4 * own, own)
         # A small cycle needs long differences against noise; the slow stretches of a large one, short ones.
-        fineness = min(1 + np.ptp(ring.nodes[:, -1]) ** 2, 100)
+        fineness = min(1 + np.ptp(mesh.nodes[:, -1]) ** 2, 100)
         steps = np.r_[np.full(2, IN_PLANE / fineness**0.5), np.full(n + 1, IN_STATE / fineness)]
-        places = ring.place + steps[0] * np.array([[0, 0], [1, 0], [0, 1], [0, -1], [-1, 0]])
-        sites = self._at(places)._replace(scale=np.tile(scale, (len(places), 1)))
-        since, is_kept = ring.times.cumsum() - ring.times, ring.nodes.max(axis=0) > sites.floor[0] - 50
+        places = mesh.place + steps[0] * np.array([[0, 0], [1, 0], [0, 1], [0, -1], [-1, 0]])
+        flows = self._at(places)._replace(scale=np.tile(scale, (len(places), 1)))
+        since, is_kept = mesh.times.cumsum() - mesh.times, mesh.nodes.max(axis=0) > flows.floor[0] - 50
 
-        def fly(shifts: Floats, tangents: Floats) -> tuple[Floats, Floats, Floats]:
+        def follow(shifts: Floats, tangents: Floats) -> tuple[Floats, Floats, Floats]:
             """Each segment with each shift of its place, node and time: the ends, tangents and extremes."""
             count = len(shifts)
-            z = (ring.nodes[:, None] + shifts[:, 2:-1] * scale).reshape(-1, n)
-            flights = sites.fly(
+            z = (mesh.nodes[:, None] + shifts[:, 2:-1] * scale).reshape(-1, n)
+            arcs = flows.follow(
                 np.tile(np.sign(shifts[:, :2]).astype(int) @ [1, 2], m),
                 z,
                 since=since.repeat(count),
-                duration=np.outer(ring.times, 1 + shifts[:, -1]).ravel(),
+                duration=np.outer(mesh.times, 1 + shifts[:, -1]).ravel(),
                 tangent=np.broadcast_to(tangents * scale, (m, count, n)).reshape(-1, n),
                 tolerance=TOLERANCE,
                 most_steps=MOST_STEPS,
             )
-            ends = np.where((flights.fate == Fate.returned)[:, None], flights.z / scale, np.nan)
-            parts = ends, flights.tangent / scale * is_kept, np.c_[flights.high, flights.low]
+            ends = np.where((arcs.status == Status.returned)[:, None], arcs.z / scale, np.nan)
+            parts = ends, arcs.tangent / scale * is_kept, np.c_[arcs.high, arcs.low]
             return tuple(part.reshape(m, count, -1) for part in parts)  # type: ignore[return-value]
 
-        matrices = fly(np.zeros((n, n + 3)), np.diag(1.0 * is_kept))[1].swapaxes(1, 2)
+        matrices = follow(np.zeros((n, n + 3)), np.diag(1.0 * is_kept))[1].swapaxes(1, 2)
         growth, sign, right, left = _dominant(np.nan_to_num(matrices))
-        ends, tangents, extremes = fly(
+        ends, tangents, extremes = follow(
             np.vstack([0 * steps, np.diag(steps), -np.diag(steps)]), right[:, None]
         )
         gains = np.einsum("ksi,ki->ks", tangents, left)
         top, bottom = extremes[:, 0, 0].argmax(), extremes[:, 0, 1].argmin()
         high, low, segment = extremes[top, 0, 0], extremes[bottom, 0, 1], np.arange(m)[:, None]
-        swings = (extremes[..., 0] * (segment == top) - extremes[..., 1] * (segment == bottom)) / (high - low)
-        outcomes = np.dstack([ends * is_kept, gains / gains[:, :1], SWING_WEIGHT * swings])
+        amplitudes = (extremes[..., 0] * (segment == top) - extremes[..., 1] * (segment == bottom)) / (
+            high - low
+        )
+        outcomes = np.dstack([ends * is_kept, gains / gains[:, :1], AMPLITUDE_WEIGHT * amplitudes])
         local = ((outcomes[:, 1 : n + 4] - outcomes[:, n + 4 :]) / (2 * steps[:, None])).swapaxes(1, 2)
 
         size = m * (n + 1)
@@ -195,25 +199,25 @@ class MultipleShooting:
                 np.ix_([*range(first, first + n), size, size + 3], [0, 1, *range(2 + first, 3 + first + n)])
             ] += local[k]
             slopes[first : first + n, 2 + after : 2 + after + n] -= np.eye(n)
-            values[first : first + n] = (ends[k, 0] - ring.nodes[(k + 1) % m] / scale) * is_kept
+            values[first : first + n] = (ends[k, 0] - mesh.nodes[(k + 1) % m] / scale) * is_kept
             # A node moves square to the flow. Under forcing it keeps its time instead.
             flow = local[k - 1, :n, -1]
             slopes[first + n, 2 + first : 3 + first + n] = np.r_[0 * flow, 1] if is_forced else np.r_[flow, 0]
         slopes[size + 1 : size + 3, :2] = np.eye(2)
-        values[size:] = growth, *ring.place, SWING_WEIGHT * np.log(high - low)
-        units = np.r_[1, 1, np.c_[np.tile(scale, (m, 1)), ring.times].ravel()]
+        values[size:] = growth, *mesh.place, AMPLITUDE_WEIGHT * np.log(high - low)
+        units = np.r_[1, 1, np.c_[np.tile(scale, (m, 1)), mesh.times].ravel()]
         # In a trough only the logarithm of the depth counts, so that nodes crowd towards the outbreak.
-        depth = 1 + (ring.nodes.max(axis=0) - ring.nodes) * np.isfinite(sites.floor[0]) / 3
-        warped = np.where(np.isfinite(sites.floor[0]), -3 * np.log(depth), ring.nodes) / scale * is_kept
+        depth = 1 + (mesh.nodes.max(axis=0) - mesh.nodes) * np.isfinite(flows.floor[0]) / 3
+        warped = np.where(np.isfinite(flows.floor[0]), -3 * np.log(depth), mesh.nodes) / scale * is_kept
         length = np.linalg.norm(np.roll(warped, -1, axis=0) - warped, axis=1)
         sizes = np.linalg.norm([tangents[:, 0] / np.roll(depth, -1, axis=0), right / depth], axis=2)
         stretch = np.abs(np.log(sizes[0] / sizes[1])).clip(max=12)
         return _Equations(values, slopes, units, 0.05 + length + stretch / 3, sign, high, low)
 
 
-def _as_ring(vector: Floats) -> Ring:
+def _as_mesh(vector: Floats) -> Mesh:
     table = vector[2:].reshape(SEGMENTS, -1)
-    return Ring(vector[:2], table[:, :-1], table[:, -1])
+    return Mesh(vector[:2], table[:, :-1], table[:, -1])
 
 
 def _dominant(matrices: Floats) -> tuple[float, float, Floats, Floats]:

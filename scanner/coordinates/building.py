@@ -1,0 +1,23 @@
+"""The `System` of a model, which is built once."""
+
+from functools import lru_cache
+
+from scanner.coordinates.network import network_system
+from scanner.coordinates.reduction import Reduction
+from scanner.coordinates.system import System
+from scanner.models.contract import Model
+from scanner.models.network.model import NetworkModel
+from scanner.numerics.settings import jax_settings
+from scanner.structure.fingerprint import code_digest
+
+
+def system_of(model: Model) -> System:
+    """Raises InputError for a model that the method does not cover."""
+    # A Python model's digest changes if a function that its field calls is edited.
+    return _system_of(model, model.name if model.kind == "built-in" else code_digest(model))
+
+
+@lru_cache(maxsize=32)
+def _system_of(model: Model, digest: str | None) -> System:
+    with jax_settings():
+        return network_system(model) if isinstance(model, NetworkModel) else Reduction(model).system(digest)

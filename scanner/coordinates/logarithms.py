@@ -1,0 +1,170 @@
+"""The vector field at one parameter point, in per-capita rates of the compartments' logarithms z."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool
+
+from scanner import thresholds as th
+from scanner.arrays import Mask
+from scanner.coordinates.log_system import LogSystem
+from scanner.models.values import Amount, Values
+from scanner.numerics.kinks import switches_of
+from scanner.numerics.matrices import diagonal, times, unpivoted_inverse
+from scanner.numerics.types import Matrix, Row, Scalar
+
+Compartments = Bool[Array, " n"]
+
+
+class Linearised(NamedTuple):
+    """The Jacobian of the per-capita rates by z, as an implicit solver needs it."""
+
+    matrix: Matrix
+
+    def solve(self, shift: Scalar, vector: Row) -> Row:
+        return times(unpivoted_inverse(shift * jnp.eye(len(vector)) - self.matrix), vector)
+
+
+@jax.tree_util.register_pytree_node_class
+@dataclass(frozen=True)
+class LogField:
+    """
+    Attributes:
+        rate: A fast rate of the model. Each conserved total is pulled to its size at this rate, which
+            changes no true orbit, but isolates equilibria and undoes the drift of a solver.
+    """
+
+    system: LogSystem
+    values: dict[str, Amount]
+    rate: Scalar
+
+    def tree_flatten(self) -> tuple[tuple[dict[str, Amount], Scalar], LogSystem]:
+        return (self.values, self.rate), self.system
+
+    @classmethod
+    def tree_unflatten(cls, system: LogSystem, leaves: tuple[dict[str, Amount], Scalar]) -> "LogField":
+        return cls(system, *leaves)
+
+    @jax.jit
+    def flow(self, y: Row) -> Row:
+        """The derivative of the amounts."""
+        return self.system.rates(tuple(y), Values(self.values)) - y * self._pull(y)
+
+    @jax.jit
+    def response(self, y: Row) -> Matrix:
+        """Of the flow to a relative change of each amount. Column by column, so that zeros cost nothing."""
+        entries, p = tuple(y), Values(self.values)
+
+        def column(j: int) -> Row:
+            def rates(entry: Scalar) -> Row:
+                return self.system.rates((*entries[:j], entry, *entries[j + 1 :]), p)
+
+            return jax.jvp(rates, (entries[j],), (entries[j],))[1]
+
+        matrix = jnp.stack([column(j) for j in range(len(y))], axis=1)
+        for weights, size in zip(self.system.weights, self.system.totals(p), strict=True):
+            matrix -= (self.rate / size * y * (weights > 0))[:, None] * (weights * y)
+        return matrix - diagonal(y * self._pull(y)) if len(self.system.weights) else matrix
+
+    def term_sizes(self, y: Row) -> Row:
+        """About the size of the terms of each flow, which may cancel: its response to all parameters."""
+        uneven = {name: value * (1 + math.sqrt(k)) for k, (name, value) in enumerate(self.values.items())}
+
+        def rates(values: dict[str, Amount]) -> Row:
+            return self.system.rates(tuple(y), Values(values))
+
+        return jnp.abs(jax.jvp(rates, (self.values,), (uneven,))[1])
+
+    def _pull(self, y: Row) -> Row | float:
+        laws = zip(self.system.weights, self.system.totals(Values(self.values)), strict=True)
+        return sum(
+            (self.rate * ((weights * y).sum() / size - 1) * (weights > 0) for weights, size in laws), 0.0
+        )
+
+    # What follows is for runs. There the z of a compartment that is bounded by 1 is the logarithm of its
+    # odds, since it can come as near to 1 as to 0.
+
+    def _lifted(self, z: Row) -> tuple[Row, list[tuple[Mask, Compartments]]]:
+        """z with each siphon raised, as a whole, out of any trough in which its amounts would underflow.
+
+        Per-capita rates have reached their limits long before, so that changes none of them. Also gives the
+        members of each siphon, and its highest member if it was raised.
+        """
+        system, lifts = self.system, []
+        hosts = [(family, th.FEW_HOSTS) for family in system.families[~system.is_strain]]
+        for members, floor in (*hosts, *((members, th.EMPTY) for members in system.siphons)):
+            top = z[np.flatnonzero(members)].max()
+            lifts.append((members, (z == top) & members & (top < floor)))
+            z += jax.lax.clamp(0.0, floor - top, jnp.inf) * members
+        return z, lifts
+
+    @jax.jit
+    def amounts(self, z: Row) -> Row:
+        system, z = self.system, self._lifted(z)[0]
+        y = jnp.exp(jax.lax.clamp(th.LEAST_AMOUNT, z, np.where(system.bounded, th.FULL_ODDS, 700.0)))
+        return jnp.where(system.bounded, y / (1 + y), y) if system.bounded.any() else y
+
+    def _room(self, y: Row) -> Row | float:
+        return 1 - y * self.system.bounded if self.system.bounded.any() else 1.0
+
+    @jax.jit
+    def velocity(self, z: Row) -> Row:
+        y = self.amounts(z)
+        return self.flow(y) / (y * self._room(y))
+
+    @jax.jit
+    def linearised(self, z: Row) -> Linearised:
+        y = self.amounts(z)
+        room = self._room(y)
+        per_amount = 1 / (y * room)
+        own = self.flow(y) * per_amount * (2 * room - 1)
+        matrix = self.response(y) * room * per_amount[:, None] - diagonal(own)
+        for members, is_top in reversed(self._lifted(z)[1]):  # nothing feels how deep a lifted siphon is
+            matrix -= jnp.where(is_top, matrix[:, np.flatnonzero(members)].sum(axis=1)[:, None], 0)
+        return Linearised(matrix)
+
+    def growth(self, z: Row, velocity: Row) -> tuple[Scalar, Scalar]:
+        return jax.jvp(self.level, (z,), (velocity,))
+
+    def switches(self, z: Row, u: Scalar | None = None) -> tuple[Scalar, ...]:
+        shifted = z if u is None else z + (u - self.level(z)) * self.system.infected
+        return switches_of(LogField.flow, self, self.amounts(shifted))
+
+    def at(self, t: Scalar) -> "LogField":
+        model = self.system.model
+        return replace(self, values=self.values | {model.clock: t}) if model.forcing_period else self
+
+    def as_row(self, z: Row) -> Row:
+        return z
+
+    from_row = as_row
+
+    def compartments(self, z: Row) -> tuple[Mapping[str, Scalar], Scalar]:
+        y = jnp.where(z > th.PRESENT, jnp.exp(self.logarithms(z)), 0)
+        return dict(zip(self.system.names, y, strict=True)), (y * self.system.infected).sum()
+
+    def reduced(self, z: Row) -> Row:
+        u = self.level(z)
+        relative = jnp.exp(self.logarithms(z) - u * self.system.infected)  # which no trough makes underflow
+        return jnp.stack([*self.system.place(tuple(relative), 1.0)[0], u])
+
+    def logarithms(self, z: Row) -> Row:
+        """Of the amounts, however small."""
+        bounded = self.system.bounded
+        return jnp.where(bounded, -jnp.logaddexp(0, -z), z) if bounded.any() else z
+
+    def coordinates(self, logarithms: Row) -> Row:
+        if not (bounded := self.system.bounded).any():
+            return logarithms
+        return jnp.where(
+            bounded, logarithms - jnp.log(jnp.maximum(-jnp.expm1(logarithms), 1e-12)), logarithms
+        )
+
+    def level(self, z: Row) -> Scalar:
+        """The logarithm of the infected level."""
+        return self.system.level(self.logarithms(z))

@@ -1,0 +1,133 @@
+"""From a model's vector field to the infected level, and coordinates for all the rest."""
+
+from collections.abc import Sequence
+
+import jax.numpy as jnp
+import numpy as np
+
+from scanner.coordinates.log_system import LogSystem
+from scanner.coordinates.system import System
+from scanner.models.contract import Model
+from scanner.models.expressions import digest_of
+from scanner.models.values import Values
+from scanner.numerics.cancelling import with_factor_cancelled
+from scanner.numerics.trees import total
+from scanner.numerics.types import Scalar, Vector
+from scanner.structure.probing import probe
+from scanner.structure.reproduction import evaluate, reproduction_number
+
+
+class Reduction:
+    def __init__(self, model: Model) -> None:
+        self.model, self.structure = model, probe(model)
+        uninfected, totals = self.structure.uninfected, self.structure.totals
+        # A conserved total determines one of its compartments, which is dropped unless it is the only one.
+        self.remainders = {}
+        for law in totals if len(uninfected) > 1 else ():
+            own = (n for n in uninfected if [other for other in totals if n in other.weights] == [law])
+            if name := next(own, None):
+                self.remainders[name] = law
+        self.counts = tuple(name for name in uninfected if name not in self.remainders)
+
+    def system(self, digest: str | None) -> System:
+        """`digest` is that of the model's code."""
+        structure, fractions = self.structure, len(self.model.infected) - 1
+        dimension = len(self.counts) + fractions
+        is_affine = structure.is_affine and not fractions
+        # Then each level has one state of rest, and the plane has no room for what the starts would miss.
+        is_planar = dimension == 1 and is_affine and structure.relaxes and structure.has_one_strain
+        # An orbit that crosses zero has no logarithm.
+        reduces = is_planar or (structure.is_signed and structure.is_affine and structure.has_one_strain)
+        reduces &= not self.model.forcing_period
+        freedoms = len(structure.uninfected) + fractions + 1 - len(structure.totals)
+        # The structure is tried near the defaults, so it is all that they can change in the code.
+        totals = [(law.weights, law.given_by) for law in structure.totals]
+        return System(
+            rates=self.rates,
+            admits=self.model.admits,
+            guess=self.guess,
+            population=self.population,
+            r0=self.r0,
+            names=(*structure.uninfected, *self.model.infected),
+            compartments=self.compartments,
+            place=self.place,
+            corners=len(structure.uninfected) + fractions + (1 if self.is_closed else 2),
+            dimension=dimension,
+            fractions=fractions,
+            is_affine=is_affine,
+            is_arrow=dimension == 1,
+            transmission=self.model.transmission,
+            identity=digest and digest_of((digest, structure._replace(totals=()), totals)),
+            structure=structure,
+            may_be_irregular=freedoms > 2 or bool(self.model.forcing_period),
+            logarithmic=None if reduces else LogSystem(self.model, structure, self.place),
+        )
+
+    @property
+    def is_closed(self) -> bool:
+        members = {name for law in self.structure.totals for name in law.weights}
+        return members == {*self.structure.uninfected, *self.model.infected}
+
+    def compartments(self, x: Vector, level: Scalar, p: Values) -> dict[str, Scalar]:
+        counts, fractions = x[: len(self.counts)], x[len(self.counts) :]
+        infected = (
+            [fraction * level for fraction in (*fractions, 1 - sum(fractions))] if fractions else [level]
+        )
+        state = dict(zip((*self.counts, *self.model.infected), (*counts, *infected), strict=True))
+        for name, law in self.remainders.items():
+            rest = law.size(p)
+            for other, weight in law.weights.items():
+                if other != name:
+                    rest = rest - (state[other] if weight == 1 else weight * state[other])
+            state[name] = rest if law.weights[name] == 1 else rest / law.weights[name]
+        return state
+
+    def rates(self, x: Vector, level: Scalar, p: Values) -> tuple[Vector, Scalar]:
+        return with_factor_cancelled(lambda level: self._rates(x, level, p), level)
+
+    def _rates(self, x: Vector, level: Scalar, p: Values) -> tuple[Vector, Scalar]:
+        model, state = self.model, self.compartments(x, level, p)
+        rate = evaluate(model, model.field, state, p)
+        relative = [rate[name] / level for name in model.infected]
+        growth = sum(relative[1:], relative[0])
+        counts = [rate[name] for name in self.counts]
+        if self.structure.totals and len(self.structure.uninfected) == 1:
+            # As in SIS. A pull towards the total, zero on every real orbit, isolates the equilibria.
+            law, emptied = (
+                self.structure.totals[0],
+                evaluate(model, model.field, state | {self.counts[0]: 0 * level}, p),
+            )
+            recovery = -sum(emptied[name] for name in model.infected) / level
+            counts[0] += recovery * (
+                law.size(p) - sum(weight * state[n] for n, weight in law.weights.items())
+            )
+        fractions = [
+            own - fraction * growth for own, fraction in zip(relative, x[len(self.counts) :], strict=False)
+        ]
+        return (*counts, *fractions), growth
+
+    def guess(self, p: Values) -> Vector:
+        counts = dict.fromkeys(self.counts, 1.0)
+        for law in self.structure.totals:
+            is_dropped = any(law is other for other in self.remainders.values())
+            counts |= {name: 0.0 if is_dropped else law.size(p) for name in law.weights if name in counts}
+        infected = len(self.model.infected)
+        return tuple(
+            jnp.asarray(value, float) for value in (*counts.values(), *np.full(infected - 1, 1 / infected))
+        )
+
+    def population(self, free: Vector, p: Values) -> Scalar:
+        sizes = [law.size(p) for law in self.structure.totals]
+        if self.is_closed:
+            return sum(sizes[1:], sizes[0])
+        return total((*sizes, *free[: len(self.counts)])) if self.structure.uninfected else jnp.ones(())
+
+    def place(self, weights: Sequence[Scalar], population: Scalar) -> tuple[Vector, Scalar]:
+        part = dict(zip((*self.structure.uninfected, *self.model.infected), weights, strict=False))
+        infected = sum(part[name] for name in self.model.infected)
+        fractions = [part[name] / infected for name in self.model.infected[:-1]]
+        return (*(part[name] * population for name in self.counts), *fractions), infected * population
+
+    def r0(self, free: Vector, p: Values) -> Scalar:
+        state = self.compartments(free, jnp.asarray(0.0), p)
+        return reproduction_number(self.model, self.structure, state, p)

@@ -1,0 +1,74 @@
+"""A model in coordinates: the infected level, and a tuple `x` of everything else.
+
+`x` has the uninfected compartments that feed back on the infection. Then, for each infected compartment but
+the last, it has its fraction of the level.
+"""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from scanner.coordinates.log_system import LogSystem
+from scanner.models.values import Amount, Amounts, Values
+from scanner.numerics.types import Flag, Scalar, Vector
+from scanner.structure.probing import Structure
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """
+    Attributes:
+        rates: (x, level, p) gives the derivative of x and the per-capita growth rate of the level.
+        admits: Whether parameter values lie in the model's domain.
+        guess: Where the search for the disease-free state begins.
+        population: (disease-free x, p) gives the size against which counts are measured.
+        r0: (disease-free x, p) gives the basic reproduction number.
+        names: The compartments that the state determines.
+        compartments: (x, level, p) gives the value of each.
+        place: (weights, population) gives the (x, level) at a point of the feasible simplex.
+        corners: How many corners that simplex has, and so how many weights `place` takes.
+        dimension: How many numbers x holds.
+        fractions: How many entries at the end of x are fractions of the level.
+        is_affine: At a fixed level, x' is affine in x, so that one Newton step finds its rest state.
+        is_arrow: Entries of x affect each other only through the level, which each of them restrains.
+        identity: Equal for systems that compile to the same code; None where that cannot be told.
+        constants: Arrays that all points share, found in `p` beside the parameters.
+        structure: What the model revealed, unless it brings its own coordinates.
+        logarithmic: The same model with every compartment in logarithms. None where it `reduces_to_level`.
+        may_be_irregular: Tori and chaos have room, and are looked for.
+    """
+
+    rates: Callable[[Vector, Amount, Values], tuple[Vector, Scalar]]
+    admits: Callable[[Mapping[str, Amount]], Flag]
+    guess: Callable[[Values], Vector]
+    population: Callable[[Vector, Values], Scalar]
+    r0: Callable[[Vector, Values], Scalar]
+    names: tuple[str, ...]
+    compartments: Callable[[Vector, Amount, Values], Mapping[str, Scalar]]
+    place: Callable[[Amounts, Amount], tuple[Vector, Scalar]]
+    corners: int
+    dimension: int
+    fractions: int
+    is_affine: bool
+    is_arrow: bool
+    transmission: str
+    identity: str | None
+    constants: Mapping[str, Vector] = dataclasses.field(default_factory=dict)
+    structure: Structure | None = None
+    logarithmic: LogSystem | None = None
+    may_be_irregular: bool = False
+
+    @property
+    def reduces_to_level(self) -> bool:
+        """While the level is held, the rest has one state of rest. So equilibria are roots in one unknown."""
+        return self.logarithmic is None
+
+    @property
+    def is_forced(self) -> bool:
+        return bool(self.logarithmic and self.logarithmic.model.forcing_period)
+
+    @property
+    def logs(self) -> LogSystem:
+        """`logarithmic`, for code that runs only where there is one."""
+        assert self.logarithmic is not None
+        return self.logarithmic

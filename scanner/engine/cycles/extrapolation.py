@@ -1,0 +1,94 @@
+"""The accelerator in logarithms: extrapolating the return map from peak to peak.
+
+Where laps keep shifting the same way, the run jumps ahead by many of them at once, but never against that
+shift. An orbit that has closed is perturbed inwards, and is a stable cycle if it closes in the same place.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+
+from scanner import thresholds as th
+from scanner.coordinates.logarithms import LogField
+from scanner.engine.contract import Accelerator, Jump, Run
+from scanner.engine.cycles.recurrence import Lap
+from scanner.engine.cycles.trend import LapShift, of_one_mode, of_two_modes
+from scanner.engine.equilibria.by_invasion import LogData
+from scanner.engine.results import End, Start, first_that_holds
+from scanner.engine.runs.peak_map import Accuracy, lap_scales
+from scanner.numerics.trees import choose
+from scanner.numerics.types import Count, Row, Scalar
+
+
+class Returns(NamedTuple):
+    """What a run remembers of its peaks. NaN stands for not known yet.
+
+    Attributes:
+        start: z and u of the peak at which the current lap began, unless it began with a jump.
+        last, earlier: The two latest whole laps, in the same coordinates.
+        closed: Where the orbit had closed before it was perturbed.
+    """
+
+    start: Row
+    last: LapShift
+    earlier: LapShift
+    closed: Row
+    perturbations: Scalar
+
+
+class Extrapolation(Accelerator[LogField, LogData]):
+    def begin(self, start: Start) -> Returns:
+        unknown = jnp.full(len(start.state) + 1, jnp.nan, start.state.dtype)
+        none = LapShift(unknown, unknown)
+        return Returns(unknown, none, none, unknown[:-1], jnp.zeros(()))
+
+    def cross(self, run: Run, lap: Lap) -> Jump:
+        returns, z, height = run.memory, lap.state, lap.span.high - lap.span.low
+        end, (scale, depth) = jnp.append(z, lap.span.high), lap_scales(run.stepper, self.data.scales)
+        latest = LapShift(returns.start, end - returns.start)
+        is_gone = (depth > th.GONE) & (latest.shift[:-1] <= 0)
+        weight = jnp.where(is_gone, 0, 1 / scale)
+        size, error = jnp.abs(latest.shift[:-1] * weight).max(), lap.error + 1e-13 / height
+        is_exact = (run.control.tolerance == self.limits.tolerance) & (error < th.MOST_ROUNDING * lap.error)
+        is_shut, perturbation = is_exact & (size < error), th.PEAK_PERTURBATION * jnp.sqrt(lap.error)
+        is_back = jnp.abs((z - returns.closed) * weight).max() < th.PEAK_COMES_BACK * perturbation
+
+        ahead, laps = self._ahead(returns, latest, weight, height, depth)
+        jumps = (laps > 1) & ~is_shut
+        inwards = is_shut * perturbation * jnp.minimum(height, 2) * self.field.system.diseased
+        samples = choose(jnp.isnan(size), (returns.last, returns.earlier), (latest, returns.last))
+        start, closed = jnp.where(jumps | is_shut, jnp.nan, end), jnp.where(is_shut, z, returns.closed)
+        returns = Returns(start, *samples, closed, returns.perturbations + is_shut)
+        low, high = run.stepper.notes.more.lap
+        displacement = jnp.where(jnp.isnan(size), run.control.displacement, size)
+        run = run._replace(memory=returns, control=Accuracy(high - low, displacement, run.control.tolerance))
+        code = first_that_holds(
+            (is_shut & is_back, End.cycle), (returns.perturbations > 2, End.on_bifurcation)
+        )
+        return Jump(run, jnp.where(jumps, z + ahead, z - inwards), code)
+
+    def _ahead(
+        self, returns: Returns, latest: LapShift, weight: Row, height: Scalar, depth: Row
+    ) -> tuple[Row, Scalar]:
+        """The change of z that the trend leads to, and the laps that this saves."""
+        counts = weight > 0
+
+        def share_of_room(shift: Row) -> Scalar:
+            """Neither the level's amplitude nor any amount that matters may change by much."""
+            room = self.limits.widest_jump / 2 * jnp.minimum(height, 2)
+            rise = jnp.abs(shift[-1]) * (counts & self.field.system.diseased).any() / room
+            return jnp.maximum(rise, jnp.abs(shift[:-1] * counts / (th.WIDEST_SHIFT * (1 + depth))).max())
+
+        weights = jnp.append(weight, 0)
+        two, fits = of_two_modes(latest, returns.last, returns.earlier, weights)
+        trend = choose(
+            fits & (share_of_room(two.rest) < 0.5), two, of_one_mode(latest, returns.last, weights)
+        )
+        laps = jnp.minimum(trend.laps, (1 - share_of_room(trend.rest)) / share_of_room(trend.shift) - 1)
+        return (laps * trend.shift + trend.rest)[:-1], laps
+
+    def review(self, run: Run, code: Count, begin: Callable[[Start], Run]) -> tuple[Run, Count]:
+        """A perturbation may have cleared a cycle together with an unstable one just inside it."""
+        has_escaped = ((code == End.free) | (code == End.endemic)) & (run.memory.perturbations > 0)
+        return run, jnp.where(has_escaped, jnp.int32(End.on_bifurcation), code)

@@ -1,0 +1,162 @@
+"""The finder in logarithms: equilibria by invasion, one siphon at a time."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from scanner import thresholds as th
+from scanner.coordinates.log_system import LogSystem
+from scanner.coordinates.logarithms import LogField
+from scanner.coordinates.system import System
+from scanner.engine.contract import Analysis
+from scanner.engine.equilibria.scales import Scales, scales_of
+from scanner.engine.equilibria.steady_states import Slots, SteadyStates, enter_from, explore, no_steady_states
+from scanner.engine.equilibria.transmission import solve_transmission
+from scanner.engine.passes import Room, Scheme, Shared
+from scanner.engine.results import Start
+from scanner.engine.starts import basin_starts, newton_guess, on_totals, spread_starts, starts_beside
+from scanner.models.values import Values
+from scanner.numerics.trees import joined, picked
+from scanner.numerics.types import Count, Flag, Row, Scalar, Vector
+from scanner.regimes import Reason
+
+SEEDS = (0.0, 30.0)  # in z: from below and from above, since hosts may have several states of their own
+
+
+class Traps(NamedTuple):
+    """Boxes about the stable equilibria, in the coordinates of `visible`. Other slots have a radius of 0."""
+
+    middle: Float[Array, "slots n"]
+    radius: Float[Array, " slots"]
+    is_infected: Slots
+
+
+class LogData(NamedTuple):
+    values: dict[str, Scalar]
+    rate: Scalar
+    scales: Scales
+    traps: Traps
+
+    @property
+    def population(self) -> Scalar:
+        return jnp.exp(self.scales.population)
+
+    def field(self, system: System, constants: dict[str, Vector]) -> LogField:
+        return LogField(system.logs, self.values, self.rate)
+
+
+def analyse_by_invasion(system: System, scheme: Scheme, shared: Shared, given: dict[str, Scalar]) -> Analysis:
+    """The starts are two for each slot, the spread ones, and those for the basins."""
+    field, known, r0, reason = find_steady_states(system, system.logs, scheme.room, scheme.is_thorough, given)
+    reason = jnp.where((reason == 0) & (known.entered > len(known.z)), Reason.too_many_equilibria, reason)
+    scales = scales_of(field, known)
+    middles = scales.visible(known.z)
+    radius = _radii(middles, known.is_real, th.TRAP_RADIUS * shared.limits.tolerance**0.25)
+    traps = Traps(middles, jnp.where(known.is_stable, radius, 0), known.is_infected(system.logs))
+    near, is_started = starts_beside(field, known, scales, radius)
+    far = joined(
+        spread_starts(field, scales, scheme.room.spread), basin_starts(field, scales, shared.fractions)
+    )
+    starts, is_started = joined(
+        (near, is_started), (Start(far, jnp.ones(len(far))), jnp.ones(len(far), bool))
+    )
+    starts = starts._replace(state=jax.vmap(field.coordinates)(starts.state))
+    data = LogData(field.values, field.rate, scales, traps)
+    return Analysis(data, r0, reason.astype(jnp.int32), known, starts, is_started & (reason == 0))
+
+
+def find_steady_states(
+    system: System, logs: LogSystem, room: Room, is_thorough: bool, given: dict[str, Scalar]
+) -> tuple[LogField, SteadyStates, Scalar, Count]:
+    """With the field, whose transmission is solved; R0; and the `Reason` why the point is invalid, if so."""
+    values, wanted = {name: given[name] for name in logs.model.parameters}, given["R0"]
+    is_inside = system.admits(values) & ~(wanted < 0)
+    field, every = _with_rate(LogField(logs, values, jnp.zeros(()))), jnp.ones(len(logs.siphons), bool)
+
+    def seed(index: Count, known: SteadyStates) -> SteadyStates:
+        start = on_totals(field, jnp.full(len(logs.names), jnp.where(index == 0, *SEEDS)))
+        return enter_from(field, known, start, every, is_inside, begins_as_newton=index > 0)
+
+    is_closed = bool((logs.weights.any(axis=0) | logs.siphons.any(axis=0)).all())
+    known = jax.lax.fori_loop(0, 1 if is_closed else 2, seed, no_steady_states(logs, room.slots))
+    if not logs.is_strain.all():
+        known = explore(field, known, jnp.asarray(~logs.is_strain))
+    field, r0, reason = _with_r0(field, known, wanted)
+    reason = jnp.where(is_inside, reason, Reason.outside_domain)
+    known = explore(field, known, every & (reason == 0))
+    return field, _search_on(field, known, room.spread, is_thorough, reason == 0), r0, reason
+
+
+def _with_rate(field: LogField) -> LogField:
+    """The fastest rate at which a compartment empties while all are nearly empty, or else any of theirs."""
+    y = jnp.exp(on_totals(field, jnp.where(field.system.diseased, -20.0, 0.0)))
+    own = jnp.abs(jnp.diagonal(field.response(y)) / y)
+    return replace(field, rate=jnp.nan_to_num(own).max() + 1e-30)
+
+
+def free_slot(system: LogSystem, known: SteadyStates) -> tuple[Count, Flag]:
+    """The most populous attracting state without infection, and whether there is one with hosts."""
+    is_invaded = (known.lacks & (known.invasion >= 0) & ~system.is_strain).any(axis=1)
+    size = jnp.maximum(known.z - th.PRESENT, 0).sum(axis=1)
+    is_invaded |= known.is_infected(system)
+    is_free = known.is_real & known.within.is_stable & ~is_invaded & ((size > 0) | system.diseased.all())
+    return jnp.argmax(jnp.where(is_free, size, -1)), is_free.any()
+
+
+def _with_r0(field: LogField, known: SteadyStates, wanted: Scalar) -> tuple[LogField, Scalar, Count]:
+    system, name = field.system, field.system.model.transmission
+    slot, has_free = free_slot(system, known)
+    z = picked(known.z, slot)
+    free = jnp.where(z > th.PRESENT, jnp.exp(z), 0)
+
+    @jax.jit
+    def r0_at(values: dict[str, Scalar], free: Row) -> Scalar:
+        return system.r0(free, Values(values))
+
+    is_wanted = ~jnp.isnan(wanted)
+    rate, is_reached = solve_transmission(
+        lambda rate: r0_at(field.values | {name: rate}, free), jnp.where(has_free, wanted, jnp.nan)
+    )
+    field = replace(field, values=field.values | {name: jnp.where(is_wanted, rate, field.values[name])})
+    r0 = jnp.where(is_wanted, wanted, jnp.where(has_free, r0_at(field.values, free), jnp.nan))
+    reasons = [Reason.no_free_state, Reason.unreachable_R0]
+    return field, r0, jnp.select([is_wanted & ~has_free, is_wanted & ~is_reached], reasons)
+
+
+def _search_on(
+    field: LogField, known: SteadyStates, spread: int, is_thorough: bool, is_needed: Flag
+) -> SteadyStates:
+    """For equilibria on no curve, from spread starts. A quick pass does so while one is missing.
+
+    An infection may hold one group and not the others, so each gets a start of its own. Groups with
+    several stable states may combine them freely, so those get many more.
+    """
+    has_groups = field.system.structure.has_groups
+    count = spread * (1 if not has_groups else 8 if is_thorough else 3)
+    none = jnp.zeros(len(field.system.siphons), bool)
+
+    def goes_on(carry: tuple[Count, SteadyStates]) -> Flag:
+        tried, known = carry
+        is_due = (tried < 0) | ((tried < spread) & (is_thorough | (known.index_sum < 1)))
+        return is_needed & (is_due | ((tried < count) & has_groups & (known.is_stable.sum() > 1)))
+
+    def search(carry: tuple[Count, SteadyStates]) -> tuple[Count, SteadyStates]:
+        tried, known = carry
+        start = newton_guess(field, scales_of(field, known), count, tried)
+        return tried + 1, enter_from(field, known, start, none, is_needed)
+
+    first = jnp.int32(-field.system.diseased.sum() * has_groups)
+    return jax.lax.while_loop(goes_on, search, (first, known))[1]
+
+
+def _radii(middles: Float[Array, "slots n"], is_real: Slots, widest: float | Scalar) -> Row:
+    """Well short of the nearest other equilibrium."""
+
+    def radius(middle: Row) -> Scalar:
+        distance = jnp.abs(middles - middle).max(axis=1)
+        return jnp.minimum(jnp.where(is_real & (distance > 0), distance / 3, jnp.inf).min(), widest)
+
+    return jax.lax.map(radius, middles)

@@ -1,0 +1,211 @@
+"""The steady states on which one more siphon is present, as the roots of one scalar function.
+
+Let the siphon's members die at an extra rate G. The steady states then form a curve, which leaves the one
+without the siphon at G = the rate of invasion, and has an equilibrium wherever G = 0. It is followed by
+pseudo-arclength continuation in z, so that it may fold. It ends where a compartment runs empty, or where
+crowding rules.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from scanner import thresholds as th
+from scanner.coordinates.logarithms import Compartments, LogField
+from scanner.engine.equilibria.balance import balance, changed_by
+from scanner.numerics.matrices import diagonal, equilibrated_inverse, times
+from scanner.numerics.trees import choose, placed
+from scanner.numerics.types import Count, Flag, Row, Scalar
+
+MOST_SAMPLES = 600
+MOST_ITERATIONS, MOST_NEWTON = 70, 20
+
+
+class Face(NamedTuple):
+    """The compartments that are held empty, and the members of the siphon that is let in."""
+
+    held: Compartments
+    members: Compartments
+
+
+class CurvePoint(NamedTuple):
+    """`slope` is that of G along the `tangent`, `term_size` the size of its terms, and `noise` its error.
+
+    `orientation` is the same all along a curve, but where another crosses it (Allgower and Georg 1990).
+    """
+
+    z: Row
+    tangent: Row
+    growth: Scalar
+    slope: Scalar
+    term_size: Scalar
+    noise: Scalar
+    orientation: Scalar
+    has_converged: Flag
+
+    @property
+    def sign(self) -> Scalar:
+        return jnp.where(self.has_converged & (jnp.abs(self.growth) > self.noise), jnp.sign(self.growth), 0.0)
+
+
+class SignChange(NamedTuple):
+    """G leaves this `sign` within `length` along the `tangent` from z."""
+
+    z: Row
+    tangent: Row
+    length: Scalar
+    sign: Scalar
+
+
+class Branching(NamedTuple):
+    """`crossings` has a leading axis, of which `found` are in use. `invasion` is G's first sign, if any."""
+
+    crossings: SignChange
+    found: Count
+    invasion: Scalar
+    is_lost: Flag
+
+
+@jax.jit
+def corrected(field: LogField, face: Face, z: Row, direction: Row, iterations: Count) -> CurvePoint:
+    """The corrector: Newton's method at right angles to `direction`.
+
+    G is taken as the members' highest growth rate, which keeps them positive from any guess (Noda 1971).
+    """
+
+    def newton(carry: tuple[CurvePoint, Count]) -> tuple[CurvePoint, Count]:
+        (z, *_), left = carry
+        growth, matrix = balance(field, z, face.held)
+        terms = jnp.abs(matrix).sum(axis=1) + field.term_sizes(jnp.exp(z)) / jnp.exp(z)
+        term_size, death = (jnp.where(face.members, each, -jnp.inf).max() for each in (terms, growth))
+        # The tiny shift is for patches that are alike and not coupled.
+        matrix -= diagonal((death + 1e-15 * term_size) * face.members)
+        top = jnp.concatenate([matrix, -term_size * face.members[:, None]], axis=1)
+        solver, sign = equilibrated_inverse(
+            jnp.concatenate([top, term_size * jnp.append(direction, 0)[None]])
+        )
+        change = times(solver[:, :-1], death * face.members - growth)
+        size, tangent = jnp.abs(change[:-1]).max(), solver[:, -1] / jnp.abs(solver[:-1, -1]).max()
+        growth, noise = death + term_size * change[-1], term_size * (th.NO_SIGN + 4 * size**2)
+        z = changed_by(z, change[:-1])
+        found = CurvePoint(
+            z, tangent[:-1], growth, term_size * tangent[-1], term_size, noise, sign, size < th.ON_CURVE
+        )
+        return found, jnp.where(found.has_converged | jnp.isnan(size), 0, left - 1)
+
+    zero = jnp.zeros(())
+    first = CurvePoint(z, direction, zero, zero, zero, zero, zero, jnp.zeros((), bool))
+    return jax.lax.while_loop(lambda carry: carry[1] > 0, newton, (first, iterations))[0]
+
+
+class _Continuation(NamedTuple):
+    last: CurvePoint
+    step: Scalar
+    sign: Scalar  # of G where it last had one
+    curve: Branching
+    left: Count
+
+
+def follow_curve(field: LogField, face: Face, origin: Row, most: int) -> Branching:
+    """From the steady state `origin`, in steps so short that none can hide a pair of roots."""
+    imports = jnp.where(face.members, field.flow(jnp.where(face.members | face.held, 0, jnp.exp(origin))), 0)
+    lowest = jnp.fmax(jnp.log(1e-6 * imports.sum() / field.rate), th.SEED)  # below it, imports outweigh all
+    first = corrected(
+        field, face, jnp.where(face.members, lowest, origin), 1.0 * face.members, jnp.int32(200)
+    )
+    bottom = jnp.where(face.members, first.z, -jnp.inf).max()
+
+    def advance(at: _Continuation) -> _Continuation:
+        last, step, curve = at.last, at.step, at.curve
+        guess = last.z + step * last.tangent
+        new = corrected(field, face, guess, last.tangent, jnp.int32(5))
+        is_near = jnp.abs(new.z - guess).max() < th.PREDICTOR_MISS * jnp.minimum(step, 1)
+        is_near &= (new.orientation == last.orientation) | (
+            step < th.BRANCHING_ARC
+        )  # or it has hopped to another
+        is_shortest = step < th.SHORTEST_ARC
+        accepted = new.has_converged & (is_shortest | (is_near & _is_resolved(last, new, step)))
+        sign = jnp.where(accepted, new.sign, 0.0)
+        changed = sign * at.sign < 0
+        crossings = placed(
+            curve.crossings,
+            jnp.where(changed, curve.found, -1),
+            SignChange(last.z, last.tangent, step, at.sign),
+        )
+
+        variation = jnp.maximum(
+            jnp.abs(new.slope) / new.term_size, jnp.abs(new.tangent - last.tangent).max() / step
+        )
+        widest = jnp.clip(0.5 * jnp.log(th.FLAT / variation), th.WIDEST_ARC, th.WIDEST_FLAT_ARC)
+        level = jnp.where(face.members, new.z, -jnp.inf).max()
+        is_depleted = ((origin > th.PRESENT) & (new.z < origin - th.DEPLETED)).any()
+        is_spent = (is_depleted & (sign <= 0)) | (new.growth < -th.HOPELESS * (first.term_size + field.rate))
+        is_over = accepted & (is_spent | (level < bottom) | (new.z.max() > th.LARGEST_AMOUNT))
+        is_lost = ~is_over & ((is_shortest & ~accepted) | (at.left == 1))
+        return _Continuation(
+            choose(accepted, new, last),
+            jnp.where(accepted, jnp.minimum(2.5 * step, widest), step / 3),
+            jnp.where(sign == 0, at.sign, sign),
+            Branching(
+                crossings,
+                curve.found + changed,
+                jnp.where(curve.invasion == 0, sign, curve.invasion),
+                is_lost,
+            ),
+            jnp.where(is_over | is_lost, 0, at.left - 1),
+        )
+
+    none = jax.tree.map(
+        lambda leaf: jnp.zeros((most, *leaf.shape)), SignChange(origin, origin, bottom, bottom)
+    )
+    curve = Branching(none, jnp.int32(0), first.sign, ~first.has_converged)
+    start = _Continuation(
+        first,
+        jnp.asarray(th.WIDEST_FLAT_ARC),
+        first.sign,
+        curve,
+        jnp.where(first.has_converged, MOST_SAMPLES, 0),
+    )
+    return jax.lax.while_loop(lambda at: at.left > 0, advance, start).curve
+
+
+def _is_resolved(left: CurvePoint, right: CurvePoint, step: Scalar) -> Flag:
+    """Whether G is surely monotone between two points, or surely clear of zero."""
+    chord = right.growth - left.growth
+    # In the logarithm of a small level G is an exponential, whose tangents lie on both sides of the chord.
+    low, high = (step * extreme(left.slope, right.slope) for extreme in (jnp.minimum, jnp.maximum))
+    bend, noise = jnp.abs(low - chord) + jnp.abs(high - chord), (left.noise + right.noise) * (1 + step)
+    clearance = jnp.minimum(jnp.abs(left.growth), jnp.abs(right.growth))
+    is_clear = (left.growth * right.growth > 0) & (bend < 2 * clearance)
+    is_monotone = (low * high > 0) & (low <= chord) & (chord <= high) & (bend < jnp.abs(chord))
+    return is_clear | is_monotone | (bend <= 0.5 * jnp.abs(chord) + noise)
+
+
+def locate_root(field: LogField, face: Face, crossing: SignChange) -> Row:
+    """By Newton's method along the curve, with bisection as its guard."""
+
+    def step(carry: tuple[Row, Scalar, Scalar, Scalar, Count]) -> tuple[Row, Scalar, Scalar, Scalar, Count]:
+        z, at, low, high, left = carry
+        here = corrected(field, face, z, crossing.tangent, jnp.int32(20))
+        is_before = here.growth * crossing.sign > 0
+        low, high = jnp.where(is_before, at, low), jnp.where(is_before, high, at)
+        pace = (here.tangent * crossing.tangent).sum() / (crossing.tangent**2).sum()
+        newton = at - pace * here.growth / here.slope
+        is_inside = (newton >= low) & (newton <= high)
+        is_done = (is_inside & (jnp.abs(newton - at) < th.ARC_ROOT_STEP)) | (high - low < th.ARC_BRACKET)
+        # Across a kink Newton's method can cycle, so the later steps only bisect.
+        after = jnp.where(
+            is_inside & (is_done | (left > MOST_ITERATIONS - MOST_NEWTON)), newton, (low + high) / 2
+        )
+        return here.z + (after - at) / pace * here.tangent, after, low, high, jnp.where(is_done, 0, left - 1)
+
+    middle = crossing.length / 2
+    start = (
+        crossing.z + middle * crossing.tangent,
+        middle,
+        -0.01 * middle,
+        2.01 * middle,
+        jnp.int32(MOST_ITERATIONS),
+    )
+    return jax.lax.while_loop(lambda carry: carry[4] > 0, step, start)[0]

@@ -1,1 +1,0 @@
-"""The three stages for a model of any structure, with every compartment in logarithms."""

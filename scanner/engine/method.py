@@ -1,0 +1,82 @@
+"""The method: the strategies that a model's structure calls for, and the three stages that use them."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+
+from scanner.coordinates.system import System
+from scanner.engine.contract import (
+    Accelerator,
+    Analysis,
+    Finder,
+    Findings,
+    PoincareMap,
+    PointData,
+    Problem,
+    Refiner,
+    Stops,
+)
+from scanner.engine.cycles.extrapolation import Extrapolation
+from scanner.engine.cycles.secant import SecantJumps
+from scanner.engine.equilibria.by_invasion import analyse_by_invasion
+from scanner.engine.equilibria.by_level import analyse_by_level
+from scanner.engine.equilibria.by_season import analyse_by_season
+from scanner.engine.passes import Scheme, Shared
+from scanner.engine.refinement.autonomous import mark_cycles, place_at_rest
+from scanner.engine.refinement.forced import close_by_shooting
+from scanner.engine.refinement.unsettled import follow_unsettled
+from scanner.engine.results import Ending, Verdict
+from scanner.engine.runs.level_map import LevelMap, LevelStops
+from scanner.engine.runs.log_stops import LogStops
+from scanner.engine.runs.peak_map import PeakMap
+from scanner.engine.runs.period_map import ForcedStops, PeriodMap
+from scanner.engine.runs.runner import Runner
+from scanner.engine.verdict import verdict_of
+from scanner.numerics.trees import in_precision
+from scanner.numerics.types import Scalar
+
+
+class Strategies(NamedTuple):
+    finder: Finder
+    poincare_map: type[PoincareMap]
+    stops: type[Stops]
+    accelerator: type[Accelerator]
+    refiners: tuple[Refiner, ...]
+
+
+def strategies_for(system: System, scheme: Scheme) -> Strategies:
+    """They are chosen while the code is traced, so what a model does not need costs it nothing."""
+    if system.is_forced:
+        return Strategies(analyse_by_season, PeriodMap, ForcedStops, Accelerator, (close_by_shooting,))
+    closing = (*([follow_unsettled] if system.may_be_irregular and scheme.is_thorough else []), mark_cycles)
+    if system.reduces_to_level:
+        return Strategies(analyse_by_level, LevelMap, LevelStops, SecantJumps, closing)
+    return Strategies(analyse_by_invasion, PeakMap, LogStops, Extrapolation, (place_at_rest, *closing))
+
+
+class Method:
+    """A back end schedules `analyse`, the turns of a `runner`, and `judge` over many points."""
+
+    def __init__(self, system: System, scheme: Scheme) -> None:
+        self.system, self.scheme, self.strategies = system, scheme, strategies_for(system, scheme)
+
+    def analyse(self, shared: Shared, given: dict[str, Scalar]) -> Analysis:
+        """`given` holds the point's parameters, and an "R0" that is NaN unless it is prescribed."""
+        return self.strategies.finder(self.system, self.scheme, shared, given)
+
+    def runner(self, shared: Shared, data: PointData) -> Runner:
+        problem, chosen = self._problem(*in_precision(self.scheme.dtype, (shared, data))), self.strategies
+        return Runner(
+            problem, chosen.poincare_map(problem), chosen.stops(problem), chosen.accelerator(problem)
+        )
+
+    def judge(self, shared: Shared, analysis: Analysis, endings: Ending) -> Verdict:
+        """`endings` has a row for each start."""
+        problem, none = self._problem(shared, analysis.data), jnp.zeros_like(analysis.is_started)
+        found = Findings(analysis.known, in_precision("float64", endings), none, jnp.full((), jnp.nan))
+        for refine in self.strategies.refiners:
+            found = refine(problem, found)
+        return verdict_of(self.system, problem, analysis, found)
+
+    def _problem(self, shared: Shared, data: PointData) -> Problem:
+        return Problem(data.field(self.system, shared.constants), data, self.scheme, shared.limits)

@@ -1,0 +1,109 @@
+"""Where runs in logarithms start: beside each unstable equilibrium, and spread over each scale."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from scanner import thresholds as th
+from scanner.arrays import Floats
+from scanner.coordinates.log_system import LogSystem
+from scanner.coordinates.logarithms import LogField
+from scanner.engine.equilibria.scales import Scales
+from scanner.engine.equilibria.steady_states import SteadyStates
+from scanner.engine.results import Start
+from scanner.models.values import Values
+from scanner.numerics.trees import picked
+from scanner.numerics.types import Count, Row
+from scanner.structure.trials import random_for
+
+States = Float[Array, "starts n"]
+
+
+def starts_beside(
+    field: LogField, known: SteadyStates, scales: Scales, radius: Row
+) -> tuple[Start, Bool[Array, " starts"]]:
+    """Two for each slot. The second is needed only by a saddle that no siphon invades."""
+    system, is_present = field.system, known.z > th.PRESENT
+    moving = jnp.where(known.is_infected(system)[:, None], system.diseased, True)
+    # Uneven and of both signs, so that alike strains or patches part.
+    uneven = np.array([random_for(name).uniform(-0.5, 1.5) for name in system.names])
+    uneven[np.argmax(np.where(system.infected, uneven, -np.inf))] = 1.5
+    offset = th.START_OFFSET * radius[:, None] * uneven * moving
+    invaders = (known.lacks & (known.invasion > 0))[:, :, None] & system.siphons
+    few = scales.least + jnp.where(invaders.any(axis=1), -th.INVADERS, -th.BYSTANDERS) + uneven
+    z = jnp.concatenate([jnp.where(is_present, known.z + side * offset, few) for side in (1, -1)])
+    amplitude = jnp.where(known.is_saturated, th.START_OFFSET * radius, 1)
+    is_started = known.is_real & ~known.is_stable, known.is_saturated & known.within.is_saddle
+    return Start(z, jnp.tile(amplitude, 2)), jnp.concatenate(is_started)
+
+
+def spread_starts(field: LogField, scales: Scales, count: int) -> States:
+    return jax.vmap(lambda row: _feasible(field, scales.greatest + row))(_pattern(field.system, count))
+
+
+def seasonal_starts(field: LogField, scales: Scales, count: int) -> States:
+    """Under forcing, cycles of several periods lie in shells about the equilibrium, at each depth of trough.
+
+    So these starts cover those depths evenly, at all phases. A quarter are spread as usual.
+    """
+    system, own = field.system, count - count // 4
+    draws = _draws(system, own, is_by_strain=True)
+    depths, sizes = np.interp(draws, *th.SEASONAL_DEPTHS), th.SEASONAL_HOSTS * (draws - 0.5)
+    shells = jax.vmap(lambda row: _feasible(field, scales.greatest + row))(
+        np.where(system.diseased, depths, sizes)
+    )
+    return jnp.concatenate([shells, spread_starts(field, scales, count - own)])
+
+
+def newton_guess(field: LogField, scales: Scales, count: int, index: Count) -> Row:
+    """One of `count` spread starts. Below zero, one with most of the population in a disease compartment."""
+    diseased = field.system.diseased
+    is_crowded = np.cumsum(diseased) == -index
+    corner = jnp.where(
+        diseased, scales.population + jnp.where(is_crowded, 1, -th.BYSTANDERS), scales.greatest - 1
+    )
+    z = scales.greatest + picked(jnp.asarray(_pattern(field.system, count)), index)
+    return _feasible(field, jnp.where(index < 0, corner, z))
+
+
+def _feasible(field: LogField, z: Row) -> Row:
+    return on_totals(field, jnp.where(field.system.bounded, jnp.minimum(z, -0.05), z))
+
+
+def _strata(name: str, count: int) -> Floats:
+    random = random_for(name)
+    return (random.permutation(count) + random.uniform(size=count)) / count
+
+
+def _draws(system: LogSystem, count: int, is_by_strain: bool) -> Floats:
+    """A column for each compartment. By strain, the members of one share theirs."""
+    draws = np.transpose([_strata(name, count) for name in system.names])
+    for members in system.siphons[system.is_strain & is_by_strain]:
+        draws[:, members] = _strata(" ".join(sorted(np.array(system.names)[members])), count)[:, None]
+    return draws
+
+
+def _pattern(system: LogSystem, count: int) -> Floats:
+    """Each compartment meets all of its range. Infected ones are often all but absent, alone or together."""
+    draws = _draws(system, count, is_by_strain=False)
+    draws[::2] = _draws(system, count, is_by_strain=True)[::2]
+    return np.where(
+        system.diseased,
+        np.interp(draws, *th.INFECTED_SPREAD),
+        np.interp(draws, *th.HOST_SPREAD),
+    )
+
+
+def basin_starts(
+    field: LogField, scales: Scales, fractions: Float[Array | np.ndarray, "starts corners"]
+) -> States:
+    z = scales.population + jnp.log(fractions[:, : len(field.system.names)])
+    return jax.vmap(lambda row: on_totals(field, row))(z)
+
+
+def on_totals(field: LogField, z: Row) -> Row:
+    """With each conserved total brought to its size."""
+    for weights, size in zip(field.system.weights, field.system.totals(Values(field.values)), strict=True):
+        z += jnp.log(size / (weights * jnp.exp(z)).sum()) * (weights > 0)
+    return z

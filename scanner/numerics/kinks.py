@@ -1,0 +1,37 @@
+"""Where a vector field has kinks, found from the min, max, abs and comparisons in its code."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import PyTree
+
+from scanner.numerics.jaxprs import flatten
+from scanner.numerics.types import Scalar
+
+SWITCHING = {"min", "max", "abs", "sign", "lt", "le", "gt", "ge"}
+
+
+def switches_of(function: Callable[..., PyTree], *arguments: PyTree) -> tuple[Scalar, ...]:
+    """Values that change sign at the kinks. A smooth function has none."""
+    graph, leaves = flatten(jax.make_jaxpr(function)(*arguments)), jax.tree.leaves(arguments)
+    if SWITCHING.isdisjoint(operation.name for operation in graph.operations):
+        return ()
+    for slot, leaf in zip(graph.inputs, leaves, strict=True):
+        slot.value = leaf
+    values: list[Scalar] = []
+    for operation in graph.operations:
+        operation.replay()
+        if operation.name in SWITCHING:
+            first, *others = (slot.value for slot in operation.inputs)
+            value = jnp.asarray(first - sum(others), leaves[-1].dtype)
+            values.extend(value.ravel() if value.ndim else [value])
+    return tuple(values)
+
+
+def first_kink(before: tuple[Scalar, ...], after: tuple[Scalar, ...]) -> Scalar:
+    """The share of the way from one state to another at which a kink comes, or infinity."""
+    share = jnp.full_like(before[0], jnp.inf)
+    for start, end in zip(before, after, strict=True):
+        share = jnp.where(start * end < 0, jnp.minimum(share, start / (start - end)), share)
+    return share

@@ -1,0 +1,1 @@
+"""What a model reveals of its structure: its strains, its conserved totals, and R0."""

@@ -1,0 +1,51 @@
+"""Periodic forcing: the model with averaged rates, and what is said about its period."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from scanner.errors import notice
+from scanner.models.contract import Model
+from scanner.models.values import Amounts, Field, Values
+from scanner.structure.trials import Trials, vanishes
+
+SAMPLES = 8  # in a period. The averaged model gives only scales and first guesses.
+
+
+def averaged(model: Model, diseased: tuple[str, ...]) -> Model:
+    """The autonomous model whose rates are the means over a period."""
+
+    def mean_of(field: Field) -> Field:
+        def mean(y: Amounts, p: Values) -> Amounts:
+            def at(share: jax.Array) -> list[jax.Array]:
+                time = {model.clock: share * model.period_of(vars(p))}
+                return [jnp.asarray(rate, float) for rate in field(y, Values(vars(p) | time))]
+
+            return [rates.mean() for rates in jax.vmap(at)(jnp.asarray((np.arange(SAMPLES) + 0.5) / SAMPLES))]
+
+        return mean
+
+    infections = model.infections_among(diseased).field
+    return Model(
+        model.name,
+        model.compartments,
+        model.infected,
+        model.parameters,
+        mean_of(model.field),
+        transmission=model.transmission,
+        new_infections=infections and mean_of(infections),
+    )
+
+
+def check_period(trials: Trials) -> None:
+    model, rates = trials.model, trials.rates(trials.states)
+    time, period = trials.values[model.clock], model.period_of(trials.values)
+    if np.array_equal(rates, trials.rates(trials.states, {model.clock: time / 2}), equal_nan=True):
+        notice(f"{model.name} has a forcing_period, but no rate depends on the time.")
+    elif not vanishes(
+        np.abs(rates - trials.rates(trials.states, {model.clock: time + period})).sum(axis=0), rates
+    ):
+        notice(
+            f"In {model.name}, the rates do not repeat after forcing_period = {model.forcing_period}. "
+            "Those from t = 0 up to that time are repeated in every period."
+        )

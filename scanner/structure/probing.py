@@ -1,0 +1,188 @@
+"""A model's structure. Its graph shows what depends on what, and random states show what vanishes."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from scanner import thresholds as th
+from scanner.arrays import Mask
+from scanner.models.contract import Model
+from scanner.models.expressions import names_in
+from scanner.models.values import Values
+from scanner.numerics.settings import jax_settings
+from scanner.structure.conservation import Total, find_totals
+from scanner.structure.forcing import check_period
+from scanner.structure.siphons import find_siphons, staying_empty
+from scanner.structure.trials import Table, Trials, vanishes
+
+Names = tuple[str, ...]
+
+
+class Structure(NamedTuple):
+    """
+    Attributes:
+        uninfected: The uninfected compartments that feed back on the infection. The rest only keep count.
+        diseased: The disease compartments: the infected ones, and stages that are not listed among them.
+        siphons: The strains, and the hosts that can die out; each with its family, as in `Siphon`.
+        bounded: Compartments that can neither leave 0 nor 1, such as a share of vaccinators.
+        has_imports: The infected compartments fill even when nobody is infected.
+        importing: The parameters that bear on that.
+        has_groups: A strain has several compartments into which it infects, as with patches or vectors.
+        is_affine: The derivatives of the uninfected compartments are affine in them.
+        relaxes: Without infection, each of them is held back by its own size.
+        is_signed: One of them is drained even when all are next to empty, so that orbits may cross zero.
+        has_one_strain: The infected compartments are the only siphon, and nothing fills them from outside.
+    """
+
+    uninfected: Names
+    diseased: Names
+    totals: tuple[Total, ...]
+    siphons: tuple[tuple[Names, Names], ...]
+    bounded: Names
+    has_imports: bool
+    has_groups: bool
+    importing: Names
+    is_affine: bool
+    relaxes: bool
+    is_signed: bool
+    has_one_strain: bool
+
+    @property
+    def hosts(self) -> list[Names]:
+        """The siphons without infection: hosts that can die out."""
+        return [members for members, _ in self.siphons if set(members).isdisjoint(self.diseased)]
+
+    @property
+    def has_one_free_state(self) -> bool:
+        """Without infection the hosts come to rest, and always in the same place."""
+        return self.is_affine and self.relaxes and not self.hosts
+
+
+def probe(model: Model) -> Structure:
+    """Raises InputError for a model that the method does not cover."""
+
+    def named(mask: Mask) -> Names:
+        return tuple(name for name, is_in in zip(model.compartments, mask, strict=True) if is_in)
+
+    def bears_on_imports(name: str) -> bool:
+        changed = trials.rates(healthy, {name: 2 * trials.values[name]})
+        return bool((np.abs(changed - trials.rates(healthy))[diseased] > 0).any())
+
+    def takes_in_hosts(index: np.integer) -> bool:
+        states = trials.states * (np.arange(len(diseased)) != index)[:, None]
+        more = states * np.where(diseased, 1, 1 + np.arange(1, len(diseased) + 1))[:, None]
+        return diseased.all() or not np.allclose(
+            trials.rates(states)[index], trials.rates(more)[index], atol=0
+        )
+
+    trials, infected = Trials(model), np.isin(model.compartments, model.infected)
+    active = _feeding_back(trials, infected)
+    if model.forcing_period:
+        check_period(trials)
+    totals = find_totals(trials, active)
+    siphons = find_siphons(
+        trials, active, infected, [np.isin(model.compartments, [*t.weights]) for t in totals]
+    )
+    diseased = np.any([infected, *(s.members for s in siphons if (s.members & infected).any())], axis=0)
+    uninfected, healthy = active & ~infected, trials.states * ~diseased[:, None]
+    _refuse_constant_removal(trials, infected)
+    has_imports = not (staying_empty(trials, diseased) == diseased).all()
+    if not has_imports:
+        _require_isolation(trials, healthy, active & ~diseased, totals)
+
+    shift = np.roll(trials.states / trials.states.sum(axis=0), 1, axis=1) * trials.states.sum(axis=0)
+    near, middle, far = (trials.rates(trials.states + k * shift * uninfected[:, None]) for k in range(3))
+    bend = np.abs(near - 2 * middle + far)[uninfected].sum(axis=0)
+    is_bounded = [_stays_at(trials, index, 0) and _stays_at(trials, index, 1) for index in range(len(active))]
+    return Structure(
+        uninfected=named(uninfected),
+        diseased=named(diseased),
+        totals=tuple(totals),
+        siphons=tuple((named(members), named(family)) for members, family in siphons),
+        bounded=named(active & is_bounded),
+        has_imports=has_imports,
+        has_groups=any(sum(map(takes_in_hosts, np.flatnonzero(s.members & diseased))) > 1 for s in siphons),
+        importing=tuple(filter(bears_on_imports, model.parameters)) if has_imports else (),
+        is_affine=vanishes(bend, np.concatenate([rates[uninfected] for rates in (near, middle, far)])),
+        relaxes=bool(totals) or bool((trials.rates(2 * healthy) < trials.rates(healthy))[uninfected].any()),
+        is_signed=bool(
+            (trials.rates(1e-30 * trials.states)[uninfected] < -th.CONSTANT_DRAIN).all(axis=1).any()
+        ),
+        has_one_strain=not has_imports and [named(s.members) for s in siphons] == [named(infected)],
+    )
+
+
+def passive_compartments(model: Model, needed: Sequence[str]) -> tuple[Names, Names]:
+    """Those that `needed` depend on but the infection does not; and the ones among them that never settle."""
+    with jax_settings():
+        trials, infected = Trials(model), np.isin(model.compartments, model.infected)
+        passive = _feeding_back(trials, infected | np.isin(model.compartments, needed))
+        passive &= ~_feeding_back(trials, infected)
+        doubled = {
+            i: trials.states * np.where(np.arange(len(passive)) == i, 2, 1)[:, None]
+            for i in np.flatnonzero(passive)
+        }
+        counters = [
+            i
+            for i, states in doubled.items()
+            if (trials.rates(states) == trials.rates(trials.states))[i].all()
+        ]
+    return tuple(model.compartments[i] for i in doubled), tuple(model.compartments[i] for i in counters)
+
+
+def _stays_at(trials: Trials, index: int, value: float) -> bool:
+    states = trials.states.copy()
+    states[index] = value
+    return not trials.rates(states)[index].any()
+
+
+def _feeding_back(trials: Trials, infected: Mask) -> Mask:
+    """The infected compartments, and all on which they depend directly or through others."""
+    depends, active = _dependence(trials), infected
+    for _ in depends:
+        active = active | depends[active].any(axis=0)
+    return active
+
+
+def _dependence(trials: Trials) -> Mask:
+    """Whether the rate of each row's compartment depends on each column's."""
+    form = trials.model.form
+    if not form.opaque:
+        return np.array([np.isin([*form.rates], names_in(rate)) for rate in form.rates.values()])
+    states, base = trials.states, trials.rates(trials.states)
+    depends = np.zeros((len(states), len(states)), bool)
+    for column in range(len(states)):
+        # NaN shows a dependence that a min or max hides; a plain change shows one through a comparison.
+        for factor in (np.nan, 3.0):
+            changed = states.copy()
+            changed[column] *= factor
+            depends[:, column] |= ((trials.rates(changed) != base) & np.isfinite(base)).any(axis=1)
+    return depends
+
+
+def _refuse_constant_removal(trials: Trials, infected: Mask) -> None:
+    is_drained = (trials.rates(trials.states * ~infected[:, None]) < 0).mean(axis=1) > th.MOST_TRIALS
+    for name in np.array(trials.model.compartments)[infected & is_drained]:
+        raise trials.refusal(
+            f"{name} falls even when it is empty, as with removal at a constant rate h; "
+            f"write that as min(h, k*{name}), with a large k"
+        )
+
+
+def _require_isolation(trials: Trials, states: Table, healthy: Mask, totals: list[Total]) -> None:
+    """Without infection, the other compartments must have as many independent rates as freedoms."""
+    for total in totals:
+        weights = np.array([total.weights.get(name, 0) for name in trials.model.compartments])
+        with np.errstate(all="ignore"):
+            factor = total.size(Values(trials.values)) / (weights @ states)
+        states = states * np.where(weights[:, None] > 0, factor, 1)
+    rates = trials.rates(states)[healthy]
+    rates = rates[:, np.isfinite(rates).all(axis=0)]
+    rates = rates / np.maximum(np.abs(rates).max(axis=0, initial=0), 1e-300)
+    rates = rates / np.maximum(np.abs(rates).max(axis=1, keepdims=True, initial=0), 1e-300)
+    if healthy.any() and np.linalg.matrix_rank(rates, tol=th.CANCELLED) < healthy.sum() - len(totals):
+        raise trials.refusal(
+            "the disease-free states form a continuum, so the outcome depends on the start and no regime "
+            "is defined; add births and deaths, or loss of immunity"
+        )

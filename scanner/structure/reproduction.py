@@ -1,0 +1,71 @@
+"""R0: the spectral radius of the next-generation matrix (van den Driessche and Watmough 2002)."""
+
+from collections.abc import Mapping
+
+import jax
+import jax.numpy as jnp
+
+from scanner import thresholds as th
+from scanner.models.contract import Model
+from scanner.models.values import Field, Values
+from scanner.numerics.matrices import inverse, log_spectral_radius, product
+from scanner.numerics.types import Matrix, Scalar
+from scanner.structure.probing import Structure
+
+
+def evaluate(model: Model, field: Field, state: Mapping[str, Scalar], p: Values) -> dict[str, Scalar]:
+    """Compartments that `state` leaves out are empty."""
+    zero = jnp.zeros_like(state[model.infected[0]])
+    rates = field(tuple(state.get(name, zero) for name in model.compartments), p)
+    return {name: jnp.asarray(rate, zero.dtype) for name, rate in zip(model.compartments, rates, strict=True)}
+
+
+def reproduction_number(model: Model, structure: Structure, free: Mapping[str, Scalar], p: Values) -> Scalar:
+    """NaN where the infection persists without new infections. An incidence I^p gives 0 or infinity."""
+    if not model.derives_r0:
+        return jnp.asarray(p["R0"])
+    infections, transitions = next_generation(model, structure, free, p)
+    if len(infections) == 1:
+        r0, is_sound = infections[0, 0] / transitions[0, 0], transitions[0, 0] >= 0
+    else:
+        times = inverse(transitions)[0]
+        r0 = jnp.exp(log_spectral_radius(product(infections, times), squarings=56))
+        is_sound = ~(times.sum(axis=0) <= 0).any()
+    # An incidence that is not linear in few infected shows in how F changes with their number.
+    deep, shallow = (
+        infections.sum(),
+        next_generation(model, structure, free, p, 1e10 * th.LEVEL_FLOOR)[0].sum(),
+    )
+    size = jnp.abs(deep) + 1e-4 * jnp.abs(transitions).max()
+    is_power = jnp.abs(deep - shallow) > th.CANCELLED * size
+    r0 = jnp.where(is_power, jnp.where(deep > shallow, jnp.inf, 0), jnp.where(r0 < th.LEAST_R0, 0, r0))
+    return jnp.where(is_sound, r0, jnp.nan)
+
+
+def next_generation(
+    model: Model, structure: Structure, free: Mapping[str, Scalar], p: Values, seed: float = th.LEVEL_FLOOR
+) -> tuple[Matrix, Matrix]:
+    """F and V, from the response to so many infected."""
+    # The limit of few infected comes before that of few beds, so R0 keeps its formula at b = 0.
+    tiny = {name: 0 if name in structure.importing else th.LEVEL_FLOOR**0.5 for name in model.parameters}
+    p = Values(vars(p) | {name: jnp.where(p[name] == 0, least, p[name]) for name, least in tiny.items()})
+    diseased = structure.diseased
+    free = {**free, **dict.fromkeys(diseased, jnp.zeros(()))}
+    without = Values(vars(p) | {model.transmission: 0 * p[model.transmission]})
+    new_infections = model.infections_among(diseased).field
+
+    def column(source: str) -> tuple[Scalar, Scalar]:
+        seeded = {**free, source: jnp.asarray(seed)}
+
+        def response(field: Field, values: Values) -> Scalar:
+            rate = evaluate(model, field, seeded, values)
+            return jnp.stack([rate[name] for name in diseased]) / seed
+
+        whole = response(model.field, p)
+        if new_infections:
+            infections = response(new_infections, p)
+            return infections, infections - whole
+        transitions = response(model.field, without)
+        return whole - transitions, -transitions
+
+    return jax.tree.map(lambda *columns: jnp.stack(columns, axis=1), *map(column, diseased))

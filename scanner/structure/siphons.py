@@ -1,0 +1,96 @@
+"""Sets of compartments that stay empty once they are empty: strains, and hosts that can die out."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from scanner import thresholds as th
+from scanner.arrays import Mask
+from scanner.structure.trials import Trials
+
+MOST_POOLS = 500
+
+
+class Siphon(NamedTuple):
+    """
+    Attributes:
+        members: They live on each other, and can grow from next to nothing.
+        family: With the compartments that must be empty too if they are to stay so, and those fed by them.
+    """
+
+    members: Mask
+    family: Mask
+
+
+def find_siphons(trials: Trials, active: Mask, infected: Mask, conserved: list[Mask]) -> list[Siphon]:
+    """In layers, since an infected host may bear healthy young: the host is a siphon once no one is infected.
+
+    Infected compartments that cases from outside keep filled count as one, for the imports may be zero.
+    """
+    found, gone = [], np.zeros_like(active)
+    diseased = _shrunk(trials, staying_empty(trials, active), gone, keeping=infected)
+    pool = diseased if (infected <= diseased).all() else active
+    while layer := [
+        members
+        for members in _minimal(trials, pool & ~gone, gone)
+        if not any((total <= members | gone).all() for total in conserved)
+    ]:
+        growth = (trials.rates(trials.states * ~gone[:, None])[members].sum(axis=0) for members in layer)
+        found += [
+            members
+            for members, rate in zip(layer, growth, strict=True)
+            if (rate > 0).any() or ((members & infected).any() and not gone.any())
+        ]
+        gone, pool = gone | np.any(layer, axis=0), active
+    if (imported := infected & ~gone).any():
+        found.append(imported)
+    return [Siphon(members, _family(trials, members, gone, found)) for members in found]
+
+
+def staying_empty(trials: Trials, empty: Mask) -> Mask:
+    """The largest siphon among these compartments."""
+    while True:
+        rates = trials.rates(trials.states * ~empty[:, None])
+        if np.isnan(rates[empty]).any():  # 0/0, as in S*I/N without hosts
+            near = trials.rates(trials.states * np.where(empty, 1e-120, 1)[:, None])
+            rates = np.where(np.isnan(rates), np.abs(near) > th.FED, rates)
+        if not (is_fed := empty & (rates != 0).any(axis=1)).any():
+            return empty
+        empty = empty & ~is_fed
+
+
+def _shrunk(trials: Trials, members: Mask, gone: Mask, keeping: Mask | None = None) -> Mask:
+    """A minimal siphon within this one, or a least one that has `keeping`."""
+    for index in np.flatnonzero(members):
+        if members[index]:
+            fewer = members & (np.arange(len(members)) != index)
+            smaller = staying_empty(trials, fewer | gone) & fewer
+            members = (
+                smaller if (smaller.any() if keeping is None else (keeping <= smaller).all()) else members
+            )
+    return members
+
+
+def _minimal(trials: Trials, pool: Mask, gone: Mask) -> list[Mask]:
+    """They may overlap, as in a host with both of two strains. Any other lacks a member of each found."""
+    found: list[Mask] = []
+    seen: set[bytes] = set()
+    pools = [pool]
+    while pools and len(seen) < MOST_POOLS:
+        pool = pools.pop()
+        pool = staying_empty(trials, pool | gone) & pool
+        if pool.any() and pool.tobytes() not in seen:
+            seen.add(pool.tobytes())
+            members = next((known for known in found if (known <= pool).all()), None)
+            if members is None:
+                found.append(members := _shrunk(trials, pool, gone))
+            pools += [pool & (np.arange(len(pool)) != index) for index in np.flatnonzero(members)]
+    return sorted(found, key=lambda members: sorted(np.array(trials.model.compartments)[members].tolist()))
+
+
+def _family(trials: Trials, members: Mask, gone: Mask, siphons: list[Mask]) -> Mask:
+    family = gone
+    for other in siphons:
+        if (members <= (smaller := staying_empty(trials, family & ~other))).all():
+            family = smaller
+    return family | members

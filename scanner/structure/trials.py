@@ -1,0 +1,69 @@
+"""A vector field, tried at random states and at parameter values near its defaults."""
+
+import zlib
+from collections.abc import Mapping
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from scanner import thresholds as th
+from scanner.arrays import Floats
+from scanner.errors import InputError
+from scanner.models.contract import Model
+from scanner.models.values import Values
+
+TRIALS = 256
+Table = Floats  # one row for each compartment, one column for each trial
+
+
+class Trials:
+    """
+    Attributes:
+        values: Of each parameter in each trial. None is zero, so that every term of the field shows.
+        states: Of very different sizes, so that each branch of a min or max is taken somewhere.
+    """
+
+    def __init__(self, model: Model) -> None:
+        def one(y: jax.Array, p: dict[str, jax.Array]) -> jax.Array:
+            return jnp.stack([jnp.asarray(rate, y.dtype) for rate in model.field(tuple(y), Values(p))])
+
+        self.model, self._traced = model, jax.jit(jax.vmap(one, in_axes=(1, 0), out_axes=1))
+        self.values = {
+            name: (default or 1e-2) * random_for(name).uniform(0.8, 1.25, TRIALS)
+            for name, default in model.defaults.items()
+        }
+        if model.forcing_period:
+            self.values[model.clock] = model.period_of(self.values) * random_for(model.clock).random(TRIALS)
+        shares = [random_for(name).uniform(0.02, 1, TRIALS) for name in model.compartments]
+        self.states = 10 ** random_for("").uniform(-6, 12, TRIALS) * np.array(shares)
+
+    def rates(self, states: Table, changes: Mapping[str, Floats] | None = None) -> Table:
+        values = {**self.values, **(changes or {})}
+        if not self.model.form.opaque:  # formulas need no compiling
+            with np.errstate(all="ignore"):
+                return np.array(self.model.field(tuple(states), Values(values)))
+        try:
+            rates = np.asarray(self._traced(states, values))
+        except Exception as error:  # the field is the user's code
+            cause = str(error).splitlines()[0]
+            raise self.refusal(f"field(y, p) cannot be traced by JAX: {cause}") from error
+        if len(rates) != len(states):
+            raise self.refusal(f"field gives {len(rates)} rates for {len(states)} compartments")
+        return rates
+
+    def refusal(self, cause: str) -> InputError:
+        return InputError(f"model {self.model.name}: {cause}")
+
+
+def random_for(name: str) -> np.random.Generator:
+    """Seeded by a name, so that nothing depends on the order of the compartments."""
+    return np.random.default_rng(zlib.crc32(name.encode()))
+
+
+def vanishes(residual: Table, terms: Table) -> bool:
+    """Whether `residual` is rounding error beside the terms that it was summed from."""
+    known = np.isfinite(residual)
+    return bool(
+        known.any() and np.all(np.abs(residual[known]) <= th.CANCELLED * np.abs(terms).sum(axis=0)[known])
+    )

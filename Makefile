@@ -31,7 +31,7 @@ test-oldest test-newest: test-%: .venv/with-test
 		--requirements pyproject.toml --extra sbml
 	$(BIN)/uv pip install --quiet --python .venv/$* --reinstall-package regime-scanner . "pytest>=9"
 	SCANNER_CACHE=.venv/$*/kernels .venv/$*/bin/pytest -ra --import-mode importlib --noconftest \
-		tests/test_installation.py
+		tests/system/test_installation.py
 
 docs: .venv/with-docs
 	PATH="$(abspath $(BIN)):$$PATH" mkdocs build --strict --config-file docs/site/mkdocs.yml

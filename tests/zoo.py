@@ -6,10 +6,25 @@ from functools import cache
 import numpy as np
 
 import scanner
+from scanner.inputs.model.reader import parse_model
 from tests.commands import ROOT
 
 FOLDER = ROOT / "data" / "zoo"
 NAMES = sorted(path.stem for path in FOLDER.glob("*.csv"))
+
+# Its Hopf points have a second slow mode beside them: the turnover of the hosts.
+QUARANTINE = parse_model(
+    """
+infected = ["I"]
+parameters = { beta = 60, xi = 4 }
+[equations]
+S = "20 - beta*S*I/(S + I + R) - 0.02*S"
+I = "beta*S*I/(S + I + R) - 20.02*I"
+Q = "20*I - (xi + 0.02)*Q"
+R = "xi*Q - 0.02*R"
+""",
+    "quarantine.toml",
+)
 
 
 def path(name):

@@ -70,11 +70,15 @@ def describe(experiment: Experiment) -> dict[str, object]:
         attributes["outputs"] = json.dumps(experiment.formulas)
     if model.forcing_period:
         attributes["forcing_period"] = model.forcing_period
-    if model.kind == "python":
-        from scanner.structure.fingerprint import fingerprint  # reading a map does without JAX
+    return attributes | model_attributes(model)
 
-        attributes["model_fingerprint"] = fingerprint(model) or "unknown"
-    return attributes | model.provenance()
+
+def model_attributes(model: Model) -> dict[str, object]:
+    if model.kind != "python":
+        return model.provenance()
+    from scanner.structure.fingerprint import fingerprint  # reading a map does without JAX
+
+    return {"model_fingerprint": fingerprint(model) or "unknown"}
 
 
 def varied_names(attributes: Attributes) -> list[str]:

@@ -222,7 +222,7 @@ class Model:
         return self
 
     def provenance(self) -> dict[str, object]:
-        """The attributes from which a map rebuilds or recognises the model, beside its name and kind."""
+        """The attributes from which a map rebuilds the model, beside its name and kind."""
         return {}
 
     def remarks(self) -> list[str]:

@@ -1,12 +1,7 @@
-"""The manual's examples run, its links lead somewhere, and it names all that is public."""
+"""The manual's links lead somewhere, and it names all that is public."""
 
-import os
 import re
-import shutil
-import subprocess
-import sys
 import tomllib
-from pathlib import Path
 
 import pytest
 
@@ -14,30 +9,10 @@ import scanner
 from scanner.cli import app
 from scanner.inputs.experiment.reader import read_experiment
 from scanner.inputs.model.reader import parse_model
-from tests.commands import ROOT, beds_experiment
+from tests.commands import ROOT
+from tests.manual import PAGES, blocks
 
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-
-
-def blocks(page, *languages):
-    found = re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
-    return [(language, text) for language, text in found if language in languages]
-
-
-@pytest.mark.manual
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "sh", "python")], ids=lambda page: page.name)
-def test_examples_run_in_their_order(page, tmp_path, monkeypatch):
-    """As in a clone after `make demo`, but with a coarser demo."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    shutil.copytree(ROOT / "experiments", "experiments")
-    scanner.run(beds_experiment(tmp_path / "experiments", 6), "out/beds.h5").close()
-    for language, text in blocks(page, "sh", "python"):
-        words = ["bash", "-e", "-c", text] if language == "sh" else [sys.executable, "-c", text]
-        done = subprocess.run(words, capture_output=True, text=True, timeout=900)
-        assert done.returncode == 0, f"{text}\n{done.stderr}"
-        assert "left out:" not in done.stderr
 
 
 @each_page

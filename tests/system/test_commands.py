@@ -11,7 +11,7 @@ from scanner.cli import app
 from scanner.experiment import Basins, Solver
 from scanner.models import BUILT_IN
 from tests.commands import ROOT, beds_experiment, run_python
-from tests.test_export import write_map
+from tests.made_up_maps import write_map
 
 GRID = 'model = "saturated"\n[axes]\n'
 
@@ -136,3 +136,12 @@ def test_a_missing_or_broken_map_is_bad_input(content, tmp_path):
 def test_help_and_info_import_neither_jax_nor_matplotlib(words):
     script = f"import sys, scanner.cli; scanner.cli.app({words}, standalone_mode=False)"
     assert run_python(f"{script}; print({{'jax', 'matplotlib'}} & set(sys.modules))").endswith("set()\n")
+
+
+def test_a_scan_needs_no_theory():
+    script = """
+import sys, scanner.cli
+scanner.scan("saturated", axes={"b": [1]})
+print("scanner.theory" in sys.modules)
+"""
+    assert run_python(script) == "False\n"

@@ -13,7 +13,7 @@ from scanner.explorer.command import command_of
 from scanner.explorer.thinning import kept_indices
 from scanner.maps.reading import attributes_of
 from scanner.models import built_in
-from tests.test_export import write_map
+from tests.made_up_maps import write_map
 
 
 def test_a_million_points_of_noise_fit_in_three_megabytes(tmp_path):

@@ -9,6 +9,7 @@ from scanner import InputError, Model, Regime
 from scanner.inputs.model.reader import parse_model
 from scanner.regimes import Reason
 from tests import oracles, zoo
+from tests.zoo import QUARANTINE
 
 SIS = """
 infected = ["I"]
@@ -169,20 +170,6 @@ def test_weakly_coupled_groups_combine_their_stable_states():
     model = parse_model(head + "initial = { S1 = 1, S2 = 1 }\n[flows]\n" + "\n".join(flows), "groups.toml")
     found = scanner.scan(model, axes={"beta": [3, 6, 8]})
     assert found.stable_free.all() and found.stable_endemic.values.tolist() == [3, 8, 8]
-
-
-QUARANTINE = parse_model(
-    """
-infected = ["I"]
-parameters = { beta = 60, xi = 4 }
-[equations]
-S = "20 - beta*S*I/(S + I + R) - 0.02*S"
-I = "beta*S*I/(S + I + R) - 20.02*I"
-Q = "20*I - (xi + 0.02)*Q"
-R = "xi*Q - 0.02*R"
-""",
-    "quarantine.toml",
-)
 
 
 @pytest.mark.parametrize("bracket", [(0.01, 1), (1, 50)])

@@ -6,7 +6,7 @@ import pytest
 import scanner
 from scanner import Model, Parameter, Regime
 from scanner.regimes import Reason
-from tests.test_general_models import QUARANTINE
+from tests.zoo import QUARANTINE
 
 
 def field(y, p):

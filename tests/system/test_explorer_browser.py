@@ -19,7 +19,7 @@ from scanner.models.network.model import NetworkModel
 from scanner.plots.style.palette import REGIME_COLOURS
 from scanner.regimes import EXPLANATIONS, Reason, Regime
 from tests.commands import MODELS
-from tests.test_export import AXES, python_model, write_map
+from tests.made_up_maps import AXES, python_model, write_map
 
 pytestmark = pytest.mark.browser
 

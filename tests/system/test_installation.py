@@ -16,7 +16,7 @@ import pytest
 
 import scanner
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 ZOO = ROOT / "data" / "zoo"
 
 

@@ -248,7 +248,7 @@ def test_a_python_model_resumes_only_if_it_is_unchanged(stopped_sis, tmp_path):
 
 def test_a_run_of_the_first_release_has_no_fingerprint_and_says_so(tmp_path, request, monkeypatch, caplog):
     with monkeypatch.context() as patch:
-        patch.setattr(scanner.Model, "provenance", lambda self: {})
+        patch.setattr("scanner.maps.provenance.model_attributes", lambda model: {})
         options = request.getfixturevalue("stopped_sis")
     assert "model_fingerprint" not in scanner.scan(sis(1.0), **options).attrs
     assert "taken to be unchanged" in caplog.text

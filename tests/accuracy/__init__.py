@@ -1,0 +1,1 @@
+"""Results against independent answers: tables, closed forms, SciPy and libRoadRunner."""

@@ -1,0 +1,1 @@
+"""Compiled passes of a few shared models, and the compiler itself."""

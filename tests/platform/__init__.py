@@ -1,0 +1,1 @@
+"""How JAX starts, and all of the GPU's path that a CPU can show."""

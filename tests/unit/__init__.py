@@ -1,0 +1,1 @@
+"""The pure parts, on made-up inputs. Nothing here compiles a pass."""

@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-slow test-xla test-manual test-oldest test-newest gpu-report benchmark papers docs tutorial
+.PHONY: demo test test-slow test-xla test-manual test-oldest test-newest gpu-report benchmark papers docs tutorial thresholds
 
 demo: .venv/with-base
 	$(BIN)/scanner run experiments/beds.toml -o out/beds.h5 --overwrite
@@ -38,6 +38,9 @@ docs: .venv/with-docs
 
 tutorial: .venv/with-docs
 	$(BIN)/python docs/site/hooks.py
+
+thresholds: .venv/with-base
+	$(BIN)/python docs/site/thresholds.py
 
 # CUDA's compiler stays in a folder of its own, so that no other target starts it.
 gpu-report: .venv/cuda

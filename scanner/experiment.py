@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from scanner.arrays import Floats
 from scanner.models.contract import Model
-from scanner.models.outputs import Outputs
+from scanner.models.form import Outputs
 
 
 @dataclass(frozen=True)

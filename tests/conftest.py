@@ -3,6 +3,7 @@ import sys
 
 import pytest
 
+from scanner.numerics.platforms import jax_settings
 from tests.commands import ROOT, run_scanner
 
 # Kernels are shared between test processes, and with the commands that they start, but not with the user.
@@ -20,3 +21,10 @@ def close_figures():
 def command(tmp_path):
     """Runs `scanner` in a fresh process, in the test's own folder."""
     return lambda *words, **options: run_scanner(*words, cwd=tmp_path, **options)
+
+
+@pytest.fixture
+def in_double():
+    """JAX's settings as the scanner's own code finds them."""
+    with jax_settings():
+        yield

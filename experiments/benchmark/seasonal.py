@@ -15,7 +15,7 @@ from scanner.coordinates.logarithms import LogField
 from scanner.engine.results import End
 from scanner.models.contract import Model
 from scanner.models.values import Values
-from scanner.numerics.settings import jax_settings
+from scanner.numerics.platforms import jax_settings
 
 TAIL, LONGEST = 32, 16  # periods that are kept, and those of the longest cycle
 SAME = 0.05  # in the logarithm of the level: the most lenient value does best

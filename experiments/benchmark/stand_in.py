@@ -15,7 +15,7 @@ from scanner.checks.timing import beds_box, time_scan
 from scanner.engine.results import Verdict
 from scanner.experiment import Experiment
 from scanner.numerics import platforms
-from scanner.numerics.settings import jax_settings
+from scanner.numerics.platforms import jax_settings
 
 SAMPLE = 2**20
 

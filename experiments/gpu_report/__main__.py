@@ -13,7 +13,7 @@ from scanner.backends.xla.plan import Plan, gpu_bytes
 from scanner.engine.passes import Pass
 from scanner.experiment import Experiment, Solver
 from scanner.inputs.experiment.reader import read_experiment
-from scanner.numerics.settings import jax_settings
+from scanner.numerics.platforms import jax_settings
 
 FOLDER = Path(__file__).parents[1]
 EXPERIMENTS = {"saturated": "beds"} | {

@@ -10,7 +10,7 @@ from scanner.backends.classifier import Classifier
 from scanner.backends.xla.kernel import classify_batch
 from scanner.backends.xla.plan import FULL_BATCH, Plan, gpu_capacity, gpu_plan
 from scanner.engine.passes import Pass
-from scanner.numerics.settings import jax_settings
+from scanner.numerics.platforms import jax_settings
 
 BANDWIDTH = 1_555_200_000_000  # bytes a second
 MEMORY = 42_331_013_120  # bytes

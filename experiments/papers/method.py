@@ -1,4 +1,6 @@
-"""The picture of the method: the scan's own starts at one point, its section, and the return map there."""
+"""The pictures of the method: the Poincaré maps of three models, and the starts and return map of a plane."""
+
+from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,6 +10,7 @@ from scanner.analysis.limit_sets import find_limit_sets
 from scanner.analysis.orbits.orbit import Orbit
 from scanner.analysis.orbits.phase_space import PhaseSpace
 from scanner.arrays import Floats
+from scanner.inputs.experiment.reader import resolve_model
 from scanner.models import built_in
 from scanner.plots.style.canvas import PAGE_WIDTH, canvas
 from scanner.plots.style.legends import legend_below
@@ -21,6 +24,45 @@ RUNS = (
     ("above the saddle", "#b87d00", 9, (-80, -22)),
     ("below the saddle", FREE_INK, 9, (-2, 40)),
 )
+ZOO = Path(__file__).parents[2] / "data" / "zoo"
+# The section in words, the model and its point, and the laps shown.
+SECTIONS = (
+    ("Two compartments:\nI rises through its equilibrium", "saturated", {"b": 0.3}, 9),
+    ("More compartments:\nthe infected level peaks", ZOO / "boosting.toml", {"nu": 7.119}, 18),
+    ("Seasons:\na year ends", ZOO / "measles_seasonal.toml", {"beta": 1250, "b1": 0.08}, 12),
+)
+
+
+def poincare_maps() -> Figure:
+    with canvas(None, (PAGE_WIDTH, 4.2)) as page:
+        for axes, (title, name, point, laps) in zip(page.subplots(2, 3).T, SECTIONS, strict=True):
+            model = resolve_model(name)
+            _draw_run(*axes, PhaseSpace(model, find_limit_sets(model, point)[0]), laps)
+            axes[0].set_title(title)
+    return page
+
+
+def _draw_run(in_time: Axes, by_lap: Axes, space: PhaseSpace, laps: int) -> None:
+    """One of the scan's own runs that end on the lowest cycle: that which is nearest to it at last."""
+    found, cycle = space.limit_sets, space.limit_sets.cycles[0]
+    orbits = [space.orbit(start, laps * cycle.period).smoothed() for start, end in found.runs if end is cycle]
+    orbit = min(
+        orbits,
+        key=lambda on: abs(on.u[on.times > (laps - 1) * cycle.period].max(initial=-np.inf) - cycle.high),
+    )
+    if space.forcing_period:
+        times = np.arange(0, orbit.times[-1], space.forcing_period)
+    else:
+        side = orbit.u - found.equilibria[-1].u if space.is_planar else -orbit.speeds[:, 1]
+        (steps,) = np.nonzero((side[:-1] < 0) & (side[1:] >= 0))
+        times = np.array([np.interp(0, side[k : k + 2], orbit.times[k : k + 2]) for k in steps])
+    S, u = orbit.spline(times).T
+    in_time.plot(orbit.times, np.exp(orbit.u), color=CYCLE_INK, linewidth=0.7)
+    in_time.plot(times, np.exp(u), "o", color=GREEN, markersize=2.5)
+    in_time.set(xlabel="time", ylabel="infected level", yscale="log")
+    by_lap.plot(np.arange(1, len(S) + 1), S, "o", color=GREEN, markersize=3)
+    by_lap.set(xlabel="crossing", ylabel="$S$ at the crossing")
+    by_lap.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
 
 
 def starts() -> Figure:
@@ -76,4 +118,4 @@ def _crossings(orbit: Orbit, u: float) -> Floats:
     return np.array([np.interp(u, orbit.u[k + 1 : k + 3], orbit.S[k + 1 : k + 3]) for k in steps])
 
 
-FIGURES = (starts,)
+FIGURES = (poincare_maps, starts)

@@ -18,7 +18,7 @@ from scanner.coordinates.system import System
 from scanner.engine.results import Details, End
 from scanner.experiment import Basins, Solver
 from scanner.models.contract import Model
-from scanner.models.outputs import Outputs
+from scanner.models.form import Outputs
 from scanner.numerics.trees import row
 from scanner.regimes import Reason, Regime
 

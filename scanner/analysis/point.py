@@ -8,7 +8,7 @@ from scanner.analysis.limit_sets import DECADE, LimitSets
 from scanner.arrays import Floats
 from scanner.coordinates.building import system_of
 from scanner.models.contract import Model
-from scanner.models.outputs import Outputs
+from scanner.models.form import Outputs
 from scanner.models.values import Values
 
 

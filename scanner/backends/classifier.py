@@ -18,15 +18,14 @@ from scanner.backends.fused.compiler.code import UnsupportedError
 from scanner.backends.xla.backend import XlaBackend
 from scanner.coordinates.building import system_of
 from scanner.coordinates.system import System
-from scanner.engine.basin_starts import simplex_points
-from scanner.engine.passes import Pass, RunLimits, Shared, passes_for
+from scanner.engine.passes import Pass, RunLimits, Shared, passes_for, simplex_points
 from scanner.engine.results import Details
 from scanner.errors import notice
 from scanner.experiment import Basins, Solver
 from scanner.models.contract import Model
-from scanner.models.outputs import Outputs
+from scanner.models.form import Outputs
 from scanner.numerics import platforms
-from scanner.numerics.settings import jax_settings
+from scanner.numerics.platforms import jax_settings
 from scanner.numerics.trees import row
 
 Given = Mapping[str, ArrayLike]

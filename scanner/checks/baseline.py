@@ -14,7 +14,7 @@ from scanner.arrays import Columns, Floats
 from scanner.coordinates.building import system_of
 from scanner.models.contract import Model
 from scanner.models.values import Values
-from scanner.numerics.settings import jax_settings
+from scanner.numerics.platforms import jax_settings
 from scanner.numerics.types import Scalar, Vector
 from scanner.regimes import Regime
 

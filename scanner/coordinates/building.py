@@ -7,7 +7,7 @@ from scanner.coordinates.reduction import Reduction
 from scanner.coordinates.system import System
 from scanner.models.contract import Model
 from scanner.models.network.model import NetworkModel
-from scanner.numerics.settings import jax_settings
+from scanner.numerics.platforms import jax_settings
 from scanner.structure.fingerprint import code_digest
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -91,7 +92,7 @@ class Jacobian(NamedTuple):
         return (square == 0) | (self.corner < dot(r, tuple(rate / (rate * rate + square) for rate in m)))
 
 
-@jax.tree_util.register_pytree_node_class
+@partial(jax.tree_util.register_dataclass, data_fields=["values", "population"], meta_fields=["system"])
 @dataclass(frozen=True)
 class LevelField:
     """A system with the values of its parameters and constants, and the population that sets its scale.
@@ -102,13 +103,6 @@ class LevelField:
     system: System
     values: dict[str, Amount]
     population: Amount
-
-    def tree_flatten(self) -> tuple[tuple[dict[str, Amount], Amount], System]:
-        return (self.values, self.population), self.system
-
-    @classmethod
-    def tree_unflatten(cls, system: System, leaves: tuple[dict[str, Amount], Amount]) -> "LevelField":
-        return cls(system, *leaves)
 
     @jax.jit
     def rates(self, x: Vector, level: Scalar) -> tuple[Vector, Scalar]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import jax.numpy as jnp
 import numpy as np
 
-from scanner.coordinates.log_system import LogSystem
+from scanner.coordinates.logarithms import LogSystem
 from scanner.coordinates.system import System
 from scanner.models.contract import Model
 from scanner.models.expressions import digest_of

@@ -68,10 +68,7 @@ def find_breaks(model: Model, values: dict[str, Scalar]) -> tuple[Row | None, Fl
         return None, jnp.ones((), bool)
 
     def signature(t: Scalar) -> Row:
-        for slot, leaf in zip(graph.inputs, jax.tree.leaves((y, t, values)), strict=True):
-            slot.value = leaf
-        for operation in graph.operations:
-            operation.replay()
+        graph.replay(y, t, values)
         return jnp.concatenate([jnp.ravel(_side(operation)).astype(float) for operation in switches])
 
     period = jnp.asarray(model.period_of(values), float)

@@ -8,7 +8,7 @@ import dataclasses
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from scanner.coordinates.log_system import LogSystem
+from scanner.coordinates.logarithms import LogSystem
 from scanner.models.values import Amount, Amounts, Values
 from scanner.numerics.types import Flag, Scalar, Vector
 from scanner.structure.probing import Structure

@@ -80,7 +80,12 @@ class Run(NamedTuple):
     steps: Scalar
 
 
-class PoincareMap(ABC, Generic[FieldT, DataT]):
+class _Strategy(Generic[FieldT, DataT]):
+    def __init__(self, problem: Problem[FieldT, DataT]) -> None:
+        self.field, self.data, self.scheme, self.limits = problem
+
+
+class PoincareMap(ABC, _Strategy[FieldT, DataT]):
     """The section, and how accurately a run is followed from one crossing to the next.
 
     Attributes:
@@ -88,9 +93,6 @@ class PoincareMap(ABC, Generic[FieldT, DataT]):
     """
 
     is_timed = False
-
-    def __init__(self, problem: Problem[FieldT, DataT]) -> None:
-        self.field, self.data, self.scheme, self.limits = problem
 
     @abstractmethod
     def begin(self, start: Start) -> tuple[Stepper, PyTree]:
@@ -119,11 +121,8 @@ class PoincareMap(ABC, Generic[FieldT, DataT]):
         return self.field.as_row(state)
 
 
-class Stops(ABC, Generic[FieldT, DataT]):
+class Stops(ABC, _Strategy[FieldT, DataT]):
     """The traps in which a run ends, and the ways in which its steps can fail."""
-
-    def __init__(self, problem: Problem[FieldT, DataT]) -> None:
-        self.field, self.data, self.scheme, self.limits = problem
 
     def begin(self, stepper: Stepper) -> PyTree:
         """The run's `watch`."""
@@ -142,11 +141,8 @@ class Jump(NamedTuple):
     code: Count
 
 
-class Accelerator(Generic[FieldT, DataT]):
+class Accelerator(_Strategy[FieldT, DataT]):
     """Cuts a slow approach short, and proves that a lap that has closed attracts. This one does neither."""
-
-    def __init__(self, problem: Problem[FieldT, DataT]) -> None:
-        self.field, self.data, self.scheme, self.limits = problem
 
     def begin(self, start: Start) -> PyTree:
         """The run's `memory`."""

@@ -16,7 +16,7 @@ from scanner.engine.integrate.sections import Period
 from scanner.engine.integrate.solvers import Unrolled
 from scanner.engine.integrate.step import Flow, Stepper, first_stepper
 from scanner.engine.results import End, InvariantSets, Marks
-from scanner.models.outputs import Outputs
+from scanner.models.form import Outputs
 from scanner.models.values import Values
 from scanner.numerics.matrices import inverse, product, times
 from scanner.numerics.trees import choose, only_first, picked

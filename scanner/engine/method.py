@@ -27,9 +27,9 @@ from scanner.engine.refinement.forced import close_by_shooting
 from scanner.engine.refinement.unsettled import follow_unsettled
 from scanner.engine.results import Ending, Verdict
 from scanner.engine.runs.level_map import LevelMap, LevelStops
-from scanner.engine.runs.log_stops import LogStops
+from scanner.engine.runs.log_stops import ForcedStops, LogStops
 from scanner.engine.runs.peak_map import PeakMap
-from scanner.engine.runs.period_map import ForcedStops, PeriodMap
+from scanner.engine.runs.period_map import PeriodMap
 from scanner.engine.runs.runner import Runner
 from scanner.engine.verdict import verdict_of
 from scanner.numerics.trees import in_precision

@@ -4,15 +4,17 @@ Nothing here imports diffrax, which a kernel from the cache does not need.
 """
 
 import math
+import warnings
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Array, Float
 
 from scanner import thresholds as th
+from scanner.arrays import Floats
 from scanner.coordinates.system import System
-from scanner.experiment import Solver
-from scanner.models.outputs import Outputs
+from scanner.experiment import Basins, Solver
+from scanner.models.form import Outputs
 from scanner.numerics.types import Scalar, Vector
 from scanner.regimes import Reason
 
@@ -178,3 +180,15 @@ def log_room(system: System, is_thorough: bool) -> Room:
     slots = (64 if has_groups else 24) if is_thorough else min(4 + 2 * siphons, 16)
     spread = (th.SPREAD_STARTS + siphons) * (4 if is_thorough else 1)
     return Room(slots, spread, spread + 2 * slots)
+
+
+def simplex_points(corners: int, basins: Basins | None) -> Floats:
+    """Scrambled Sobol points, uniform on a simplex: one row of fractions that sum to 1 for each start."""
+    if basins is None:
+        return np.zeros((0, corners))
+    from scipy.stats import qmc  # slow to import
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # about counts that are no power of two
+        cube = qmc.Sobol(corners - 1, rng=basins.seed).random(basins.starts)
+    return np.maximum(np.diff(np.sort(cube, axis=1), axis=1, prepend=0, append=1), 1e-12)

@@ -1,4 +1,6 @@
-"""Where runs in logarithms start: beside each unstable equilibrium, and spread over each scale."""
+"""The scales of the compartments at a point, and the starts of runs in logarithms that cover them."""
+
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -7,17 +9,50 @@ from jaxtyping import Array, Bool, Float
 
 from scanner import thresholds as th
 from scanner.arrays import Floats
-from scanner.coordinates.log_system import LogSystem
-from scanner.coordinates.logarithms import LogField
-from scanner.engine.equilibria.scales import Scales
+from scanner.coordinates.logarithms import Compartments, LogField, LogSystem, log_sum
 from scanner.engine.equilibria.steady_states import SteadyStates
 from scanner.engine.results import Start
 from scanner.models.values import Values
 from scanner.numerics.trees import picked
-from scanner.numerics.types import Count, Row
+from scanner.numerics.types import Count, Row, Scalar
 from scanner.structure.trials import random_for
 
 States = Float[Array, "starts n"]
+
+
+class Scales(NamedTuple):
+    """The least and the greatest amount of each compartment in the equilibria that have it, as logarithms."""
+
+    least: Row
+    greatest: Row
+    population: Scalar
+
+    def errors(self, z: Row) -> Row:
+        """Against which those of z are measured. A deep trough needs few digits."""
+        return 1 + th.ERROR_PER_DEPTH * jnp.maximum(self.least - z, 0)
+
+    def distance(self, z: Row, other: Row, is_gone: Compartments) -> Scalar:
+        return jnp.where(is_gone, 0, jnp.abs(z - other) / self.errors(jnp.maximum(z, other))).max()
+
+    def visible(self, logarithms: Row) -> Row:
+        """Coordinates in which amounts far below those of any equilibrium are all alike."""
+        return jnp.logaddexp(logarithms, self.least)
+
+
+def scales_of(field: LogField, known: SteadyStates) -> Scales:
+    system, has = field.system, known.is_real[:, None] & (known.z > th.PRESENT)
+    least, greatest = (
+        jnp.where(has, known.z, jnp.inf).min(axis=0),
+        jnp.where(has, known.z, -jnp.inf).max(axis=0),
+    )
+    hosts = np.flatnonzero(~system.diseased if not system.diseased.all() else system.diseased)
+    population = log_sum(greatest[hosts])
+    population = jnp.where(population > th.PRESENT, population, 0)
+    is_known = has.any(axis=0)
+    # A compartment that no equilibrium has is taken to lie between a hundredth of the hosts and about all.
+    guess = population + np.where(system.diseased, np.log(0.1), 0)
+    least = jnp.where(is_known, least, population + np.log(1e-2))
+    return Scales(least, jnp.where(is_known, greatest, guess), population)
 
 
 def starts_beside(

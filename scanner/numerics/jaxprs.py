@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 from jax.core import ShapedArray
 from jax.extend.core import ClosedJaxpr, Jaxpr, Literal, Primitive, Var
@@ -58,6 +59,13 @@ class FlatJaxpr(NamedTuple):
     operations: list[Operation]
     outputs: list[Slot]
     needed: set[Slot]
+
+    def replay(self, *arguments: object) -> None:
+        """Gives every slot its value for these arguments, whose leaves are the inputs."""
+        for slot, leaf in zip(self.inputs, jax.tree.leaves(arguments), strict=True):
+            slot.value = leaf
+        for operation in self.operations:
+            operation.replay()
 
 
 def flatten(traced: ClosedJaxpr, stays_a_call: Callable[[ClosedJaxpr], bool] = lambda _: False) -> FlatJaxpr:

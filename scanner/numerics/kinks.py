@@ -14,18 +14,14 @@ SWITCHING = {"min", "max", "abs", "sign", "lt", "le", "gt", "ge"}
 
 def switches_of(function: Callable[..., PyTree], *arguments: PyTree) -> tuple[Scalar, ...]:
     """Values that change sign at the kinks. A smooth function has none."""
-    graph, leaves = flatten(jax.make_jaxpr(function)(*arguments)), jax.tree.leaves(arguments)
-    if SWITCHING.isdisjoint(operation.name for operation in graph.operations):
-        return ()
-    for slot, leaf in zip(graph.inputs, leaves, strict=True):
-        slot.value = leaf
+    graph, dtype = flatten(jax.make_jaxpr(function)(*arguments)), jax.tree.leaves(arguments)[-1].dtype
+    if switching := [operation for operation in graph.operations if operation.name in SWITCHING]:
+        graph.replay(*arguments)
     values: list[Scalar] = []
-    for operation in graph.operations:
-        operation.replay()
-        if operation.name in SWITCHING:
-            first, *others = (slot.value for slot in operation.inputs)
-            value = jnp.asarray(first - sum(others), leaves[-1].dtype)
-            values.extend(value.ravel() if value.ndim else [value])
+    for operation in switching:
+        first, *others = (slot.value for slot in operation.inputs)
+        value = jnp.asarray(first - sum(others), dtype)
+        values.extend(value.ravel() if value.ndim else [value])
     return tuple(values)
 
 

@@ -2,11 +2,14 @@
 
 import logging
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 
 import jax
 
 from scanner.errors import ScanError
+from scanner.numerics.jax_versions import enable_x64
 
 _starting = threading.Lock()
 
@@ -71,3 +74,21 @@ def _start() -> str:
     raise ScanError(
         f"JAX was started without the CPU, which every scan needs; set JAX_PLATFORMS={before},cpu"
     )
+
+
+@contextmanager
+def jax_settings() -> Iterator[None]:
+    """The CPU, double precision, and JAX's defaults for all else that we rely on.
+
+    JAX's settings are the user's, so ours hold only within this block, and in this thread.
+    """
+    with (
+        jax.default_device(host_device()),
+        enable_x64(),
+        jax.debug_nans(False),
+        jax.debug_infs(False),
+        jax.disable_jit(False),
+        jax.numpy_rank_promotion("allow"),
+        jax.numpy_dtype_promotion("standard"),
+    ):
+        yield

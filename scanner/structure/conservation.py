@@ -64,7 +64,7 @@ def _laws(trials: Trials, active: Mask) -> list[Floats]:
     random = np.random.default_rng(0)
     for _ in range(500):
         pivots = np.sort(random.choice(basis.shape[1], len(basis), p=_leverage(basis), replace=False))
-        if np.linalg.matrix_rank(basis[:, pivots], tol=1e-6) == len(basis):
+        if np.linalg.matrix_rank(basis[:, pivots], tol=th.LEAST_WEIGHT) == len(basis):
             laws = np.linalg.solve(basis[:, pivots], basis)
             laws = np.where(np.abs(laws) > th.LEAST_WEIGHT, laws / sizes, 0)
             if (laws >= 0).all():

@@ -8,7 +8,7 @@ from scanner.models.contract import Model
 from scanner.models.expressions import digest_of
 from scanner.models.values import Amount, Amounts, Values
 from scanner.numerics.jaxprs import Slot, flatten
-from scanner.numerics.settings import jax_settings
+from scanner.numerics.platforms import jax_settings
 
 
 def fingerprint(model: Model) -> str | None:

@@ -10,7 +10,7 @@ from scanner.arrays import Mask
 from scanner.models.contract import Model
 from scanner.models.expressions import names_in
 from scanner.models.values import Values
-from scanner.numerics.settings import jax_settings
+from scanner.numerics.platforms import jax_settings
 from scanner.structure.conservation import Total, find_totals
 from scanner.structure.forcing import check_period
 from scanner.structure.siphons import find_siphons, staying_empty

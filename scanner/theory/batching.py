@@ -12,8 +12,7 @@ from jaxtyping import Float, PyTree
 
 from scanner.backends.cache import PACKAGE, source_digest
 from scanner.backends.xla.executable import executable
-from scanner.numerics.platforms import host_device
-from scanner.numerics.settings import jax_settings
+from scanner.numerics.platforms import host_device, jax_settings
 from scanner.numerics.types import Count, Row
 
 Velocity = Callable[[Row, PyTree], Row]  # of a state, given the values of its point

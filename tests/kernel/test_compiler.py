@@ -19,7 +19,7 @@ from scanner.backends.fused.compiler.reductions import REDUCTIONS
 from scanner.backends.fused.compiler.shapes import SHAPES
 from scanner.backends.fused.rows import fused_rows
 from scanner.numerics.jaxprs import flatten
-from scanner.numerics.settings import jax_settings
+from scanner.numerics.platforms import jax_settings
 from tests.fusing import FLOATS, ROWS, assert_as_jax, fused, job_for, normal, operands
 
 

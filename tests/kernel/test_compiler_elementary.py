@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from jax import lax
 
-from scanner.numerics.settings import jax_settings
+from scanner.numerics.platforms import jax_settings
 from tests.fusing import FLOATS, fused, operands
 
 

@@ -15,13 +15,13 @@ from scanner.backends.classifier import Classifier
 from scanner.checks.reference import read_reference
 from scanner.coordinates.building import system_of
 from scanner.coordinates.level import Jacobian, LevelField, State
-from scanner.engine.basin_starts import simplex_points
 from scanner.engine.integrate.solvers import TERM, Rodas4, Unrolled
+from scanner.engine.passes import simplex_points
 from scanner.experiment import Basins
 from scanner.models import built_in
 from scanner.numerics.cancelling import with_factor_cancelled
 from scanner.numerics.matrices import inverse, is_hurwitz
-from scanner.numerics.settings import jax_settings
+from scanner.numerics.platforms import jax_settings
 from scanner.regimes import Reason
 from tests import oracles
 

@@ -11,7 +11,7 @@ from scanner.checks.reference import read_reference
 from scanner.engine.point import classify
 from scanner.experiment import Basins, Solver
 from scanner.models import built_in
-from scanner.numerics.settings import jax_settings
+from scanner.numerics.platforms import jax_settings
 from tests.commands import BACKENDS
 
 

@@ -18,7 +18,7 @@ from scanner.experiment import Solver
 from scanner.inputs.experiment.reader import resolve_model
 from scanner.models import BUILT_IN, built_in
 from scanner.numerics import platforms
-from scanner.numerics.settings import jax_settings
+from scanner.numerics.platforms import jax_settings
 from tests.commands import MODELS
 
 

@@ -14,7 +14,7 @@ from scanner.analysis.orbits.kernels import OrbitRequest, kernels_of
 from scanner.analysis.orbits.orbit import Orbit
 from scanner.arrays import Floats
 from scanner.models.contract import Model
-from scanner.numerics.settings import jax_settings
+from scanner.numerics.platforms import jax_settings
 
 MOST_LEGS = 4  # calls of the kernel for one orbit
 LONGEST = 1e60  # of an orbit: the cube of a step must be a number, and a period at R0 = 1 need not be

@@ -16,7 +16,7 @@ from scanner.coordinates.level import level_of
 from scanner.errors import InputError, ScanError
 from scanner.models.contract import Model
 from scanner.models.values import Amount, Amounts, Values
-from scanner.numerics.settings import jax_settings
+from scanner.numerics.platforms import jax_settings
 from scanner.numerics.trees import total
 from scanner.numerics.types import Count, Scalar, Vector
 from scanner.regimes import EXPLANATIONS, Reason, Regime

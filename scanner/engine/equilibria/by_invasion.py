@@ -8,16 +8,22 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from scanner import thresholds as th
-from scanner.coordinates.log_system import LogSystem
-from scanner.coordinates.logarithms import LogField
+from scanner.coordinates.logarithms import LogField, LogSystem
 from scanner.coordinates.system import System
 from scanner.engine.contract import Analysis
-from scanner.engine.equilibria.scales import Scales, scales_of
 from scanner.engine.equilibria.steady_states import Slots, SteadyStates, enter_from, explore, no_steady_states
 from scanner.engine.equilibria.transmission import solve_transmission
 from scanner.engine.passes import Room, Scheme, Shared
 from scanner.engine.results import Start
-from scanner.engine.starts import basin_starts, newton_guess, on_totals, spread_starts, starts_beside
+from scanner.engine.starts import (
+    Scales,
+    basin_starts,
+    newton_guess,
+    on_totals,
+    scales_of,
+    spread_starts,
+    starts_beside,
+)
 from scanner.models.values import Values
 from scanner.numerics.trees import joined, picked
 from scanner.numerics.types import Count, Flag, Row, Scalar, Vector

@@ -20,12 +20,11 @@ from scanner.engine.contract import Analysis, Problem
 from scanner.engine.cycles.shooting import close_orbit
 from scanner.engine.equilibria.by_invasion import find_steady_states, free_slot
 from scanner.engine.equilibria.floquet_r0 import find_threshold, invasion_growth
-from scanner.engine.equilibria.scales import Scales, scales_of
 from scanner.engine.integrate.chart import Chart, log_chart
 from scanner.engine.integrate.sections import Period
 from scanner.engine.passes import Scheme, Shared, log_room
 from scanner.engine.results import End, InvariantSets, Start, first_that_holds
-from scanner.engine.starts import basin_starts, seasonal_starts
+from scanner.engine.starts import Scales, basin_starts, scales_of, seasonal_starts
 from scanner.numerics.trees import joined, picked
 from scanner.numerics.types import Count, Flag, Row, Scalar, Vector
 from scanner.regimes import Reason

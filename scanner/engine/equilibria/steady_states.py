@@ -7,8 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from scanner import thresholds as th
-from scanner.coordinates.log_system import LogSystem
-from scanner.coordinates.logarithms import Compartments, LogField
+from scanner.coordinates.logarithms import Compartments, LogField, LogSystem
 from scanner.engine.contract import Problem
 from scanner.engine.equilibria.balance import Stability, is_at_rest, pseudo_transient, stability
 from scanner.engine.equilibria.invasion_curve import Face, follow_curve, locate_root

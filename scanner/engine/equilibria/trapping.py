@@ -90,7 +90,9 @@ def characterise(
 
     # Several passes in a row, for one alone may have stepped over a band of the other kind.
     radius, _ = jax.lax.while_loop(
-        lambda carry: (carry[1] < th.RADIUS_TRIALS) & (carry[0] > th.LEAST_RADIUS / 16),
+        lambda carry: (
+            (carry[1] < th.RADIUS_TRIALS) & (carry[0] > th.LEAST_RADIUS / 2 ** (th.RADIUS_TRIALS + 1))
+        ),
         shrink,
         (jnp.asarray(th.WIDEST_RADIUS), jnp.where(bracket.high > bracket.low, 0, th.RADIUS_TRIALS)),
     )

@@ -10,10 +10,10 @@ from scanner import thresholds as th
 from scanner.coordinates.level import LevelField
 from scanner.coordinates.logarithms import LogField
 from scanner.coordinates.seasons import Timed, TimedField
-from scanner.engine.equilibria.scales import Scales
 from scanner.engine.integrate.sections import Peak, PeakNotes, Period
 from scanner.engine.integrate.solvers import Variational, solver_named
 from scanner.engine.integrate.step import Flow, Stepper, first_stepper
+from scanner.engine.starts import Scales
 from scanner.numerics.types import Row, Scalar
 
 

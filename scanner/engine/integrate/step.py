@@ -178,15 +178,12 @@ class Flow:
             ahead = reduce(jnp.minimum, (time for time in events if time is not None))
             is_retried = (ahead < jnp.inf) & ~before.is_waiting
             rejected = choose(is_retried, before._replace(ahead=ahead), rejected)
+            is_accepted &= ~is_retried
             # A step that was cut short for an event says nothing of how long the next may be.
-            is_accepted, following = (
-                is_accepted & ~is_retried,
-                jnp.where(h == before.ahead, before.h, following),
-            )
+            following = jnp.where(h == before.ahead, before.h, following)
             after = after._replace(ahead=jnp.full_like(h, jnp.inf))
-        return choose(
-            is_accepted, self.section.arrive(before, after._replace(h=following), attempt), rejected
-        )
+        accepted = self.section.arrive(before, after._replace(h=following), attempt)
+        return choose(is_accepted, accepted, rejected)
 
     def _first_stage(self, at: Stepper, field: PointField) -> PyTree:
         return self.solver.init(TERM, jnp.zeros_like(at.h), at.h, at.state, field)

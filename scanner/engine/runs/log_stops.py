@@ -1,4 +1,6 @@
-"""Where an autonomous run in logarithms ends: in a box about an equilibrium, at rest, faded, or unbounded."""
+"""Where a run in logarithms ends: in a trap, at rest, with its infection faded, or unbounded."""
+
+from typing import NamedTuple
 
 import jax.numpy as jnp
 
@@ -6,12 +8,49 @@ from scanner import thresholds as th
 from scanner.coordinates.logarithms import LogField
 from scanner.engine.contract import Run, Stops
 from scanner.engine.equilibria.by_invasion import LogData
-from scanner.engine.equilibria.scales import Scales
+from scanner.engine.equilibria.by_season import SeasonData
 from scanner.engine.integrate.step import Stepper
-from scanner.engine.results import End, first_that_holds
-from scanner.engine.runs.fading import Fading, note_fading, unfaded
+from scanner.engine.results import Box, End, first_that_holds
 from scanner.engine.runs.peak_map import Extents
-from scanner.numerics.types import Count, Flag, Row
+from scanner.engine.starts import Scales
+from scanner.numerics.trees import choose
+from scanner.numerics.types import Count, Flag, Row, Scalar
+
+
+class Fading(NamedTuple):
+    """A window of steps without infection: its u at first, and the extremes of z in it and in the last.
+
+    An infection may fall for a long time while the hosts recover. So they must be seen to repeat themselves.
+    """
+
+    u: Scalar
+    steps: Scalar
+    length: Scalar
+    box: Box
+    before: Box
+
+
+def unfaded(z: Row, u: Scalar) -> Fading:
+    zero, unknown = jnp.zeros(()), z * jnp.nan
+    return Fading(u, zero, zero + th.FADING_WINDOW, Box(z, z), Box(unknown, unknown))
+
+
+def note_fading(
+    field: LogField, least: Row, fading: Fading, at: tuple[Row, Scalar], recent: Box, steps: Scalar | int
+) -> tuple[Fading, Flag]:
+    """After so many more steps, which lay in `recent` and led to this z and u."""
+    u, box = at[1], fading.box.around(recent.low).around(recent.high)
+    fading = fading._replace(steps=fading.steps + steps, box=box)
+    change = jnp.maximum(jnp.abs(box.low - fading.before.low), jnp.abs(box.high - fading.before.high))
+    is_lost = (box.high < least - th.GONE) & (box.high <= fading.before.high + th.LEAST_CHANGE)
+    repeats = (is_lost | (change < th.SAME_RANGE * (box.high - box.low) + th.LEAST_RISE)).all()
+    # A whole outbreak may lie in `recent`.
+    is_seen = field.system.level(recent.high) > field.system.level(least) - th.GONE
+    is_due = (fading.steps >= fading.length) & (jnp.abs(u - fading.u) > th.GONE)
+    # Each window is longer than the last, so that one will hold a lap of the hosts.
+    following = unfaded(*at)._replace(length=1.3 * fading.steps, before=box)
+    has_faded = is_due & repeats & (u < fading.u) & ~is_seen
+    return choose(is_seen, unfaded(*at), choose(is_due, following, fading)), has_faded
 
 
 class LogStops(Stops[LogField, LogData]):
@@ -36,7 +75,7 @@ class LogStops(Stops[LogField, LogData]):
             (is_trapped, jnp.where(is_infected, End.endemic, End.free)),
             (is_drained.any(), End.negative),
             (has_faded | ((growth < 0) & has_vanished & is_still) | (u < th.BOTTOM), End.faded),
-            (is_vast(self.field, scales, z), jnp.where(growth < 0, End.faded, End.unbounded)),
+            (_is_vast(self.field, scales, z), jnp.where(growth < 0, End.faded, End.unbounded)),
             (is_still & ~has_vanished, End.at_rest),
             (~moves, self._failure(z, velocity)),
         )
@@ -69,5 +108,34 @@ class LogStops(Stops[LogField, LogData]):
         )
 
 
-def is_vast(field: LogField, scales: Scales, z: Row) -> Flag:
+class ForcedStops(Stops[LogField, SeasonData]):
+    """The run's `watch` is its `Fading`, and its u as the period began."""
+
+    def begin(self, stepper: Stepper) -> tuple[Fading, Scalar]:
+        u = self.field.level(stepper.state.z)
+        return unfaded(stepper.state.z, u), u
+
+    def check(self, run: Run) -> tuple[tuple[Fading, Scalar], Count]:
+        field, data, chart, stepper = self.field, self.data, self.data.chart(self.field), run.stepper
+        z, box, (fading, first) = stepper.state.z, stepper.notes, run.watch
+        u, least = field.level(z), data.scales.least
+        fading, has_faded = note_fading(field, least, fading, (z, u), box, run.steps / (run.crossings + 1))
+        is_low = ((box.high < least - th.LOW_INFECTION) | ~field.system.diseased).all()
+        is_by_free = jnp.abs(chart.place(z) - chart.place(data.free)).max() < th.SAME_PLACE
+        is_trapped = data.is_free_stable & is_low & (u < first + th.NO_GROWTH) & is_by_free
+        is_stiff = (run.steps > th.STIFF * (run.crossings + 4)) & (self.scheme.method != "Rodas4")
+        is_finite = jnp.isfinite(chart.field.velocity(stepper.state).z).all()
+        code = first_that_holds(
+            (stepper.is_waiting & (has_faded | is_trapped), data.without_infection),
+            (_is_vast(field, data.scales, z), jnp.where(u < first, data.without_infection, End.unbounded)),
+            (
+                ~(stepper.h > th.NO_FORCED_STEP * data.period),
+                jnp.where(is_finite, End.step_budget, End.not_finite),
+            ),
+            (is_stiff, End.step_budget),
+        )
+        return choose(stepper.is_waiting, (fading, u), run.watch), code
+
+
+def _is_vast(field: LogField, scales: Scales, z: Row) -> Flag:
     return ((z > scales.greatest + th.UNBOUNDED) & ~field.system.bounded).any()

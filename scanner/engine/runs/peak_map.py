@@ -10,12 +10,12 @@ from scanner.coordinates.logarithms import LogField
 from scanner.engine.contract import PoincareMap, Run
 from scanner.engine.cycles.recurrence import Lap, Recurrence, close_in_several_laps
 from scanner.engine.equilibria.by_invasion import LogData
-from scanner.engine.equilibria.scales import Scales
 from scanner.engine.integrate.sections import Peak, PeakNotes
 from scanner.engine.integrate.solvers import solver_named
 from scanner.engine.integrate.step import Attempt, Flow, Stepper, first_stepper
 from scanner.engine.results import Box, End, Ending, Span, Start
 from scanner.engine.runs.runner import relaxed
+from scanner.engine.starts import Scales
 from scanner.numerics.trees import choose
 from scanner.numerics.types import Row, Scalar
 

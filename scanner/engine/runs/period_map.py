@@ -5,21 +5,17 @@ from dataclasses import dataclass
 import jax.numpy as jnp
 
 from scanner import thresholds as th
-from scanner.coordinates.log_system import LogSystem
-from scanner.coordinates.logarithms import Compartments, LogField
+from scanner.coordinates.logarithms import Compartments, LogField, LogSystem
 from scanner.coordinates.seasons import Timed
-from scanner.engine.contract import PoincareMap, Run, Stops
+from scanner.engine.contract import PoincareMap, Run
 from scanner.engine.cycles.recurrence import Lap, Recurrence
 from scanner.engine.equilibria.by_season import SeasonData
-from scanner.engine.equilibria.scales import Scales
 from scanner.engine.integrate.sections import Period
 from scanner.engine.integrate.step import Attempt, Flow, Stepper
 from scanner.engine.results import Approach, Box, End, Ending, Span, Start, first_that_holds
-from scanner.engine.runs.fading import Fading, note_fading, unfaded
-from scanner.engine.runs.log_stops import is_vast
 from scanner.engine.runs.runner import relaxed
-from scanner.numerics.trees import choose
-from scanner.numerics.types import Count, Row, Scalar
+from scanner.engine.starts import Scales
+from scanner.numerics.types import Row
 
 
 @dataclass(frozen=True)
@@ -84,32 +80,3 @@ def dying_out(system: LogSystem, scales: Scales, peaks: Row, change: Row) -> Com
     for members, family in zip(system.siphons, system.families, strict=True):
         is_gone |= (is_sinking | ~members).all() & family
     return is_gone
-
-
-class ForcedStops(Stops[LogField, SeasonData]):
-    """The run's `watch` is its `Fading`, and its u as the period began."""
-
-    def begin(self, stepper: Stepper) -> tuple[Fading, Scalar]:
-        u = self.field.level(stepper.state.z)
-        return unfaded(stepper.state.z, u), u
-
-    def check(self, run: Run) -> tuple[tuple[Fading, Scalar], Count]:
-        field, data, chart, stepper = self.field, self.data, self.data.chart(self.field), run.stepper
-        z, box, (fading, first) = stepper.state.z, stepper.notes, run.watch
-        u, least = field.level(z), data.scales.least
-        fading, has_faded = note_fading(field, least, fading, (z, u), box, run.steps / (run.crossings + 1))
-        is_low = ((box.high < least - th.LOW_INFECTION) | ~field.system.diseased).all()
-        is_by_free = jnp.abs(chart.place(z) - chart.place(data.free)).max() < th.SAME_PLACE
-        is_trapped = data.is_free_stable & is_low & (u < first + th.NO_GROWTH) & is_by_free
-        is_stiff = (run.steps > th.STIFF * (run.crossings + 4)) & (self.scheme.method != "Rodas4")
-        is_finite = jnp.isfinite(chart.field.velocity(stepper.state).z).all()
-        code = first_that_holds(
-            (stepper.is_waiting & (has_faded | is_trapped), data.without_infection),
-            (is_vast(field, data.scales, z), jnp.where(u < first, data.without_infection, End.unbounded)),
-            (
-                ~(stepper.h > th.NO_FORCED_STEP * data.period),
-                jnp.where(is_finite, End.step_budget, End.not_finite),
-            ),
-            (is_stiff, End.step_budget),
-        )
-        return choose(stepper.is_waiting, (fading, u), run.watch), code

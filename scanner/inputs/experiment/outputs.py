@@ -10,7 +10,7 @@ from scanner.inputs.place import Place
 from scanner.models.contract import Model
 from scanner.models.evaluation import Formulas
 from scanner.models.expressions import names_in
-from scanner.models.outputs import Outputs
+from scanner.models.form import Outputs
 
 MOST_OUTPUTS = 32
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from scanner.arrays import Floats
 from scanner.models.beds import BEDS_EQUATION, BEDS_RULES, beds
 from scanner.models.contract import BuiltInModel, Groups, Parameter
@@ -11,7 +13,6 @@ from scanner.models.degrees import Degrees
 from scanner.models.expressions import ONE, named, sum_over
 from scanner.models.form import Form, Transfer, net_rates
 from scanner.models.network.compression import Rule, all_classes, choose_node_count, gauss_rule
-from scanner.models.network.prevalence import prevalence_by_degree
 from scanner.models.values import Amount, Amounts, Values
 
 PARAMETERS = {
@@ -91,7 +92,11 @@ class NetworkModel(BuiltInModel):
         return {"theta": self.level(y), "prevalence": y[1] @ self.degrees.probability}
 
     def prevalence(self, values: Mapping[str, float], levels: Floats, steps: Floats) -> Floats:
-        return prevalence_by_degree(self.degrees.degree, Values(values), levels, steps)
+        """Given θ, every class obeys linear equations of its own, so compressed classes do not limit this."""
+        p, theta = Values(values), levels[:, None]
+        force = p.beta * self.degrees.degree * theta / (1 + p.alpha * theta)
+        S = _periodic(p.mu, force + p.mu + p.eta, steps)
+        return _periodic(force * (S + np.roll(S, 1, axis=0)) / 2, p.mu + beds(theta, p), steps)
 
     def resolved(self) -> NetworkModel:
         if self.groups == "all":
@@ -121,6 +126,17 @@ class NetworkModel(BuiltInModel):
         # A count of nodes suits only the degrees that it was chosen for.
         kept = self.groups if degrees is None or self.groups == "all" else None
         return NetworkModel(degrees or self.degrees, groups or kept)
+
+
+def _periodic(inflow: float | Floats, loss: Floats, steps: Floats) -> Floats:
+    """The periodic solution of y' = inflow - loss y, with both constant during a step."""
+    exponent = loss * steps[:, None]
+    gains = -np.expm1(-exponent) * inflow / loss
+    from_zero = np.zeros_like(gains)
+    for step, gain in enumerate(gains):
+        from_zero[step] = from_zero[step - 1] * np.exp(-exponent[step]) + gain
+    total = np.cumsum(exponent, axis=0)
+    return from_zero + np.exp(-total) * from_zero[-1] / -np.expm1(-total[-1])
 
 
 MODEL = NetworkModel(Degrees.power_law())

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from scanner.arrays import Floats, Integers, Mask
-from scanner.coordinates.log_system import LogSystem
+from scanner.coordinates.logarithms import LogSystem
 from scanner.models.contract import Model
 from scanner.models.values import Values
 from scanner.numerics.types import Flag, Matrix, Row, Scalar

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from scanner.arrays import Mask
-from scanner.coordinates.log_system import LogSystem
+from scanner.coordinates.logarithms import LogSystem
 from scanner.models.values import Values
 from scanner.numerics.matrices import equilibrated_inverse
 from scanner.numerics.types import Flag, Matrix, Row, Scalar

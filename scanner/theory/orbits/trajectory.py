@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import PyTree
 
 from scanner.arrays import Floats
-from scanner.coordinates.log_system import LogSystem
+from scanner.coordinates.logarithms import LogSystem
 from scanner.numerics.trees import choose
 from scanner.numerics.types import Flag, Row, Scalar
 from scanner.theory.batching import Velocity

@@ -11,9 +11,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from scanner import thresholds as th
-from scanner.arrays import Columns, Floats
+from scanner.arrays import Columns, Floats, Integers
 from scanner.backends.classifier import Classifier
-from scanner.coordinates.building import system_of
 from scanner.coordinates.system import System
 from scanner.engine.results import Details, End
 from scanner.experiment import Basins, Solver
@@ -23,12 +22,12 @@ from scanner.numerics.trees import row
 from scanner.regimes import Reason, Regime
 
 DECADE = np.log(10)  # in u
-KINDS = {
-    End.free: "free",
-    End.faded: "free",
-    End.endemic: "endemic",
-    End.cycle: "cycle",
-    End.irregular: "irregular",
+UNKNOWN = -1  # in place of an index of `attractors`
+ENDS = {
+    "free": (End.free, End.faded),
+    "endemic": (End.endemic,),
+    "cycle": (End.cycle,),
+    "irregular": (End.irregular,),
 }
 
 
@@ -86,21 +85,24 @@ LimitSet = SteadyState | PeriodicOrbit | IrregularSet
 class LimitSets:
     """
     Attributes:
+        given, solver: What the engine was asked.
         values: Of every parameter, with the transmission rate solved where R0 was given.
         row: The point's layers.
         population: The size against which counts are measured.
         equilibria: By ascending level, from the most populous disease-free one. An invalid point has none.
         cycles: The stable ones, by ascending peak.
-        runs: The start of each of the engine's runs, and where it ended; None if it failed.
+        runs: The start of each of the engine's runs, and the index of `attractors` that it reached.
         fates: What becomes of the hosts, where the infection fades but they come to no equilibrium.
     """
 
+    given: dict[str, float]
+    solver: Solver | None
     values: dict[str, float]
     row: Columns
     population: float
-    equilibria: list[SteadyState]
-    cycles: list[PeriodicOrbit]
-    runs: list[tuple[Floats, LimitSet | None]] = field(default_factory=list)
+    equilibria: list[SteadyState] = field(default_factory=list)
+    cycles: list[PeriodicOrbit] = field(default_factory=list)
+    runs: list[tuple[Floats, int]] = field(default_factory=list)
     fates: tuple[str, ...] = ()
     irregular: IrregularSet | None = None
 
@@ -130,11 +132,21 @@ class LimitSets:
 
     def starts(self) -> dict[int | None, Floats]:
         """One of the engine's starts for each index of `attractors` reached; None for a failed run."""
-        indices = {id(at): index for index, at in enumerate(self.attractors)}
         starts: dict[int | None, Floats] = {}
-        for start, end in self.runs:
-            starts.setdefault(indices.get(id(end)), start)
+        for start, index in self.runs:
+            starts.setdefault(None if index == UNKNOWN else index, start)
         return starts
+
+    def reached(self, details: Details) -> Integers:
+        """For each row of the `details` at this point, the index of the nearest attractor of its kind."""
+        misses = np.full((len(self.attractors) + 1, len(details.amounts)), np.inf)
+        for miss, at in zip(misses[1:], self.attractors, strict=True):
+            if isinstance(at, SteadyState) and at.high is None:
+                gap = np.abs(details.amounts - np.array([*at.amounts.values()])).sum(axis=1)
+            else:
+                gap = np.abs(details.sets.high - _order(at)[0])
+            np.copyto(miss, np.nan_to_num(gap), where=np.isin(details.sets.kind, ENDS[at.kind]))
+        return misses.argmin(axis=0) + UNKNOWN
 
 
 def find_limit_sets(
@@ -145,44 +157,31 @@ def find_limit_sets(
     outputs: Outputs | None = None,
 ) -> list[LimitSets]:
     """At each point. `columns` holds a number or an array for any parameters, and perhaps for R0."""
-    given = {**model.defaults, **columns}
-    layers, details = Classifier(model, solver, basins, outputs=outputs).examine(given)
-    system, count = system_of(model), len(layers["regime"])
-    solved = given | {model.transmission: layers[model.transmission]}
-    values = {name: np.broadcast_to(solved[name], count) for name in model.parameters}
-    return [
-        _unpacked(
-            system, {name: float(column[at]) for name, column in values.items()}, *row((layers, details), at)
-        )
-        for at in range(count)
-    ]
+    classifier = Classifier(model, solver, basins, outputs=outputs)
+    table, found = classifier.completed(columns), []
+    results = classifier.examine(table)
+    for at in range(len(table["R0"])):
+        layers, details = row(results, at)
+        given = {name: float(column[at]) for name, column in table.items()}
+        solved = given | {model.transmission: float(layers[model.transmission])}
+        values = {name: solved[name] for name in model.parameters}
+        point = LimitSets(given, solver, values, layers, float(details.population))
+        found.append(point if point.regime == Regime.invalid else _filled(point, classifier.system, details))
+    return found
 
 
-def _unpacked(system: System, values: dict[str, float], layers: Columns, details: Details) -> LimitSets:
-    population, sets = float(details.population), details.sets
-    if layers["regime"] == Regime.invalid:
-        return LimitSets(values, layers, population, [], [])
+def _filled(point: LimitSets, system: System, details: Details) -> LimitSets:
+    sets = details.sets
     rows = np.flatnonzero(sets.is_listed & (sets.kind != End.faded)).tolist()
     listed = sorted((_limit_set(system, details, at) for at in rows), key=_order)
     equilibria = [at for at in listed if isinstance(at, SteadyState)]
     cycles = [on for on in listed if isinstance(on, PeriodicOrbit)]
-    irregular = next((on for on in listed if isinstance(on, IrregularSet) and not layers["reason"]), None)
-    found = LimitSets(values, layers, population, equilibria, cycles, irregular=irregular)
-
-    def reached(run: int) -> LimitSet | None:
-        def miss(at: LimitSet) -> float:
-            if isinstance(at, SteadyState) and at.high is None:
-                return float(np.abs(details.amounts[run] - np.array([*at.amounts.values()])).sum())
-            return abs(_order(at)[0] - float(sets.high[run]))
-
-        kind = KINDS.get(End(int(sets.kind[run])))
-        return min((at for at in found.attractors if at.kind == kind), key=miss, default=None)
-
-    first = len(sets.kind) - len(details.starts)
-    runs = [
-        (start, reached(run)) for run, start in enumerate(np.asarray(details.starts), first) if sets.kind[run]
-    ]
-    return replace(found, runs=runs, fates=_fates(system, details, equilibria))
+    irregular = next((on for on in listed if isinstance(on, IrregularSet) and not point.reason), None)
+    fates = _fates(system, details, equilibria)
+    point = replace(point, equilibria=equilibria, cycles=cycles, fates=fates, irregular=irregular)
+    reached, starts = point.reached(details).tolist(), np.asarray(details.starts)
+    runs = enumerate(starts, len(reached) - len(starts))
+    return replace(point, runs=[(start, reached[run]) for run, start in runs if sets.kind[run]])
 
 
 def _limit_set(system: System, details: Details, at: int) -> LimitSet:

@@ -1,18 +1,18 @@
 """The phase portrait at one point, as data: trajectories, cycles and separatrices."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
-from scanner.analysis.limit_sets import PeriodicOrbit, SteadyState
+from scanner.analysis.limit_sets import LimitSet, PeriodicOrbit, SteadyState
 from scanner.analysis.orbits.integrator import Outcome
-from scanner.analysis.orbits.lap import one_lap
 from scanner.analysis.orbits.orbit import Orbit
-from scanner.analysis.orbits.phase_space import PhaseSpace
-from scanner.analysis.planar.omega_limit import omega_limit
-from scanner.analysis.planar.separatrices import separatrices
-from scanner.analysis.planar.unstable_cycles import unstable_cycles
+from scanner.analysis.orbits.phase_space import LONGEST, PhaseSpace
+from scanner.analysis.planar.basins import OmegaLimits
+from scanner.analysis.planar.borders import separatrices, unstable_cycles
 from scanner.analysis.sections import crossings, periods_of, section
 from scanner.arrays import Floats
 from scanner.errors import notice
@@ -22,6 +22,8 @@ MOST_LAPS = 12  # shown of a spiral, which would otherwise fill in
 WILD_LAPS = 40  # shown of an irregular attractor, or of a forced orbit from the user's start
 DOTS = 600  # in the section of an irregular attractor
 SETTLING = 5  # time constants
+SEED = 10.0  # in u below the cycle's section: a level that has yet to move the other compartments
+SAME_PEAK = 1e-2  # in u
 CAUSES = {
     Outcome.out_of_steps: "it needs too many steps",
     Outcome.diverged: "the vector field is not finite there",
@@ -59,9 +61,9 @@ def phase_portrait(
         return _forced_portrait(space, starts, duration)
     equilibria, irregular = space.limit_sets.equilibria, space.limit_sets.irregular
     cycles = [*space.limit_sets.cycles, *unstable_cycles(space)]
-    laps = [(one_lap(space, cycle), cycle) for cycle in cycles]
+    laps = [(_one_lap(space, cycle), cycle) for cycle in cycles]
     horizon = _horizon(space)
-    chosen = [(start, None) for start in starts] or _starts(space, cycles, horizon)
+    chosen = [(start, None) for start in starts] or _starts(space, horizon)
     orbits = [space.orbit(start, duration or 4 * horizon).smoothed() for start, _ in chosen]
     if duration is None:
         end = max(_settled(space, orbit, horizon) for orbit in orbits)
@@ -81,6 +83,37 @@ def phase_portrait(
         if irregular and start is irregular.state
     }
     return PhasePortrait(space, trajectories, laps, entering, leaving, equilibria, horizon, sections)
+
+
+def basins_within_cycles(portrait: PhasePortrait) -> dict[int, Orbit]:
+    """The unstable cycles whose whole inside is one equilibrium's basin, by its index of `attractors`."""
+    limit_sets, basins = portrait.space.limit_sets, {}
+    for index, at in enumerate(limit_sets.attractors):
+        around = [pair for pair in portrait.cycles if isinstance(at, SteadyState) and pair[1].surrounds(at)]
+        if around:
+            orbit, innermost = min(around, key=lambda pair: pair[1].high)
+            if not innermost.is_stable and sum(map(innermost.surrounds, limit_sets.equilibria)) == 1:
+                basins[index] = orbit
+    return basins
+
+
+class ClassPrevalence(NamedTuple):
+    """Over time, with an entry for each class. At an equilibrium the three are equal."""
+
+    mean: Floats
+    least: Floats
+    most: Floats
+
+
+def class_prevalence(portrait: PhasePortrait, attractor: LimitSet) -> ClassPrevalence:
+    if isinstance(attractor, PeriodicOrbit):
+        lap = next(orbit for orbit, cycle in portrait.cycles if cycle is attractor)
+        u, steps = (lap.u[1:] + lap.u[:-1]) / 2, np.diff(lap.times)
+    else:
+        assert isinstance(attractor, SteadyState)  # no model with classes has irregular attractors
+        u, steps = np.array([attractor.u]), np.ones(1)
+    shares = portrait.space.model.prevalence(portrait.space.limit_sets.values, np.exp(u), steps)
+    return ClassPrevalence(steps @ shares / steps.sum(), shares.min(axis=0), shares.max(axis=0))
 
 
 def _forced_portrait(space: PhaseSpace, starts: Sequence[Floats], duration: float | None) -> PhasePortrait:
@@ -103,6 +136,20 @@ def _forced_portrait(space: PhaseSpace, starts: Sequence[Floats], duration: floa
     }
     free = [at for at in space.limit_sets.equilibria if at.kind == "free" and at.is_stable]
     return PhasePortrait(space, trajectories, [], [], [], free, horizon, sections)
+
+
+def _one_lap(space: PhaseSpace, cycle: PeriodicOrbit) -> Orbit:
+    """An unstable cycle is followed backwards, for then it attracts."""
+    lap = space.orbit(cycle.state, cycle.period if cycle.is_stable else -cycle.period).smoothed()
+    if lap.outcome != Outcome.unresolved:
+        return lap
+    # At R0 = 1 the cycle is one outbreak from the disease-free state, and a creep back to where that began.
+    seeded = np.append(space.reference[:-1], cycle.state[-1] - SEED)
+    outbreak = space.orbit(seeded, cycle.period).smoothed()
+    if outbreak.outcome != Outcome.unresolved or abs(outbreak.u.max() - cycle.high) > SAME_PEAK:
+        return lap
+    creep = replace(outbreak.rows(slice(1)), outcome=Outcome.finished)
+    return outbreak.then(replace(creep, times=np.array([min(cycle.period, LONGEST) - outbreak.times[-1]])))
 
 
 def _report(subject: str, orbits: list[Orbit]) -> None:
@@ -136,31 +183,27 @@ def _settled(space: PhaseSpace, orbit: Orbit, horizon: float) -> float:
     return min(at_rest, orbit.time_of_peak(1 + laps))
 
 
-def _starts(
-    space: PhaseSpace, cycles: list[PeriodicOrbit], horizon: float
-) -> list[tuple[Floats, int | None]]:
+def _starts(space: PhaseSpace, horizon: float) -> list[tuple[Floats, int | None]]:
     """The engine's own starts, whose ends it knows; and one close to each equilibrium that none reaches."""
-    limit_sets = space.limit_sets
-    starts = limit_sets.starts()
-    for index, at in enumerate(limit_sets.attractors):
+    starts = space.limit_sets.starts()
+    for index, at in enumerate(space.limit_sets.attractors):
         if index not in starts and at.kind == "endemic":
-            starts[index] = _beside(space, cycles, index, horizon)
+            starts[index] = _beside(space, index, horizon)
         elif at.kind == "irregular":
             starts[index] = at.state
     outbreak = np.append(space.reference[:-1], np.log(0.01 * space.population))
     return [(start, attractor) for attractor, start in starts.items()] or [(outbreak, None)]
 
 
-def _beside(space: PhaseSpace, cycles: list[PeriodicOrbit], index: int, horizon: float) -> Floats:
+def _beside(space: PhaseSpace, index: int, horizon: float) -> Floats:
     """A start in the basin of the stable equilibrium at `index`, but well away from it."""
     focus = space.limit_sets.attractors[index].state
-    upwards = np.eye(len(focus))[-1]
+    upwards, steps = np.eye(len(focus))[-1], 0.5 ** np.arange(14)
 
-    def returns(start: Floats) -> bool:
-        if space.is_planar:
-            return omega_limit(space, cycles, start, horizon) == index
+    def shrinks(start: Floats) -> bool:
         early, *_, late = np.array_split(abs(space.orbit(start, 4 * horizon).u - focus[-1]), 4)
         return bool(late.max() < 0.99 * early.max() < 1)
 
-    step = next((step for step in 0.5 ** np.arange(14) if returns(focus + step * upwards)), 1e-5)
-    return focus + 0.6 * step * upwards
+    trials = focus + steps[:, None] * upwards
+    returns = OmegaLimits(space).of(trials) == index if space.is_planar else map(shrinks, trials)
+    return focus + 0.6 * next(compress(steps, returns), 1e-5) * upwards

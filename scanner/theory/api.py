@@ -9,18 +9,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from scanner.errors import InputError, notice
 from scanner.experiment import Experiment
-from scanner.inputs.experiment.reader import point_values, read_experiment
+from scanner.inputs.experiment.reader import read_experiment
 from scanner.inputs.numbers import shown
 from scanner.maps.provenance import experiment_of
 from scanner.maps.reading import is_map, load
-from scanner.maps.slices import Slice, choose_lines, choose_slice
+from scanner.maps.slices import choose_lines, choose_slice
 from scanner.models.contract import Model
 from scanner.theory.compare.whole_map import Comparison, compare_map
-from scanner.theory.curves.one_parameter import Bifurcation, locate_bifurcations
 from scanner.theory.curves.plane import Plane
 from scanner.theory.curves.results import Curves, trace
 from scanner.theory.equilibria.choice import equilibrium_theory
@@ -65,7 +63,7 @@ def curves(
             experiment = _experiment(dataset, model)
     plane = Plane(experiment, choose_slice(experiment, x, y, _merged(at, held)))
     with np.errstate(all="ignore"):  # NaN stands for "none" throughout
-        return trace(experiment.model, plane, numerical)
+        return trace(plane, numerical)
 
 
 def compare(
@@ -142,21 +140,6 @@ def boundaries(
         experiment = _experiment(dataset, model)
         name, chosen = choose_lines(experiment, along, values)
         return map_boundaries(experiment, dataset, name, chosen, device)
-
-
-def bifurcations_along(
-    model: Model, fixed: Mapping[str, float], name: str, values: ArrayLike
-) -> list[Bifurcation]:
-    """The bifurcations of equilibria, by ascending value, as the parameter `name` runs over `values`.
-
-    `name` may be "R0". Parameters that `fixed` leaves out take their defaults.
-    """
-    grid = np.asarray(values, float)
-    others = point_values(model, {**fixed, name: grid[0]})
-    del others[name]
-    plane = Plane(Experiment(model, others, {name: grid}), Slice(name, None, {}))
-    with np.errstate(all="ignore"):
-        return locate_bifurcations(model, plane)
 
 
 def _path(source: xarray.Dataset | str | Path) -> str:

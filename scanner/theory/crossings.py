@@ -16,11 +16,11 @@ from scanner.experiment import Experiment
 from scanner.maps.attractor_sets import COUNTS, UNKNOWN, attractor_codes, count_in
 from scanner.regimes import Regime
 from scanner.sweep.crossings import WIDTH, Brackets, bisect_changes
-from scanner.theory.columns import rows
+from scanner.theory.columns import rows, with_fixed
 from scanner.theory.curves.homoclinic import loop_fates
 from scanner.theory.equilibria.choice import equilibrium_theory
 from scanner.theory.equilibria.contract import Theory
-from scanner.theory.equilibria.searched import SearchedTheory
+from scanner.theory.equilibria.roots import halved
 
 if TYPE_CHECKING:
     import xarray
@@ -81,16 +81,13 @@ def _probes(experiment: Experiment, along: str, others: Columns, pairs: Brackets
     theory, low, high = equilibrium_theory(experiment.model), pairs.low, pairs.high
     if not theory.is_closed_form:
         return None
-    fixed = {name: np.full(len(low), value) for name, value in experiment.fixed.items()} | others
 
     def stable(at: Floats) -> Integers:
-        found = theory.equilibria(fixed | {along: at})
+        found = theory.equilibria(with_fixed(experiment.fixed, others | {along: at}))
         return found.free_is_stable + 2 * found.is_stable.sum(axis=1)
 
     first, last = stable(low), stable(high)
-    for _ in range(HALVINGS):
-        is_before = stable(middle := (low + high) / 2) == first
-        low, high = np.where(is_before, middle, low), np.where(is_before, high, middle)
+    low = halved(stable, low, high, first, HALVINGS)[0]
     # A small cycle is slow to resolve, so the side that may have one gets most of the room.
     shares = np.where((first > last)[:, None], [-0.1, 0.88], [-0.88, 0.1])
     return np.where((first != last)[:, None], low[:, None] + WIDTH * np.abs(low)[:, None] * shares, np.nan)
@@ -105,7 +102,7 @@ def _kinds(experiment: Experiment, along: str, values: Columns, found: Brackets)
     def sides(chosen: Mask) -> Columns:
         ends = np.concatenate([(found.low - reach)[chosen], (found.high + reach)[chosen]])
         own = {name: np.tile(column[chosen], 2) for name, column in values.items()} | {along: ends}
-        return {name: np.full(len(ends), value) for name, value in experiment.fixed.items()} | own
+        return with_fixed(experiment.fixed, own)
 
     def differ(facts: Floats | Integers | Mask) -> Mask:
         below, above = np.split(facts.reshape(len(facts), -1), 2)
@@ -115,22 +112,20 @@ def _kinds(experiment: Experiment, along: str, values: Columns, found: Brackets)
         if (chosen := endemic & cycles & ~free).any():
             kinds[chosen] = np.where(_doubles(experiment, sides(chosen)), "period-doubling", "")
         return kinds
-    by_level: Theory | None = None if isinstance(theory, SearchedTheory) else theory  # type: ignore[assignment]
     if (chosen := endemic | free).any():
         equilibria = theory.equilibria(both := sides(chosen))
         cases = [differ(equilibria.free_is_stable), differ(equilibria.found), differ(equilibria.signature)]
         named = np.array(["transcritical", "fold", "hopf", ""])[np.select(cases, [0, 1, 2], 3)]
-        if by_level:
-            named[(named != "transcritical") & _meets_kink(by_level, both, equilibria.level)] = "border"
+        if isinstance(theory, Theory):
+            named[(named != "transcritical") & _meets_kink(theory, both, equilibria.level)] = "border"
         else:  # one equilibrium more is an invasion, and a pair is a fold
             named[(named == "fold") & differ(equilibria.found % 2)] = "transcritical"
         kinds[chosen] = named
-    if by_level and (chosen := cycles & ~(endemic | free | irregular)).any():
+    if isinstance(theory, Theory) and (chosen := cycles & ~(endemic | free | irregular)).any():
         equilibria = theory.equilibria(both := sides(chosen))
-        fates = loop_fates(by_level, both, equilibria)
-        cases = [differ(equilibria.found), differ(equilibria.signature), differ(fates)]
+        cases = [differ(equilibria.found), differ(equilibria.signature), differ(loop_fates(theory, both))]
         kinds[chosen] = np.select(cases, ["fold", "hopf", "homoclinic"], "cycle-fold")
-        kinds[np.flatnonzero(chosen)[_meets_kink(by_level, both, equilibria.level)]] = "border"
+        kinds[np.flatnonzero(chosen)[_meets_kink(theory, both, equilibria.level)]] = "border"
     return kinds
 
 

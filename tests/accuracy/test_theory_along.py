@@ -7,7 +7,7 @@ import pytest
 import scanner
 from scanner.inputs.experiment.reader import resolve_model
 from scanner.models import built_in
-from scanner.theory.api import bifurcations_along
+from scanner.theory.curves.one_parameter import bifurcations_along
 from tests.commands import MODELS
 
 FIGURE_3 = {"mu": 0.01, "mu0": 0.005, "mu1": 0.08, "b": 0.017}

@@ -10,8 +10,8 @@ from scanner.analysis.branches.mesh import ParameterLine
 from scanner.analysis.limit_sets import find_limit_sets
 from scanner.analysis.orbits.integrator import Outcome
 from scanner.analysis.orbits.phase_space import PhaseSpace
-from scanner.analysis.planar.basins import basins_on_grid, basins_within_cycles
-from scanner.analysis.portrait import phase_portrait
+from scanner.analysis.planar.basins import OmegaLimits
+from scanner.analysis.portrait import basins_within_cycles, phase_portrait
 from scanner.models import built_in
 from tests import oracles
 from tests.commands import ROOT
@@ -53,7 +53,7 @@ def test_separatrices_run_with_time_out_of_the_saddle_and_against_it_into_it(por
 
 def test_basins_say_where_scipy_ends(portrait):
     S, u = np.linspace(7.3, 10, 200), np.log(np.linspace(0.01, 0.33, 200))
-    basins, attractors = basins_on_grid(portrait, S, u), portrait.space.limit_sets.attractors
+    basins, attractors = OmegaLimits(portrait.space).on_grid(S, u), portrait.space.limit_sets.attractors
     assert [at.kind for at in attractors] == ["free", "endemic", "cycle"]
     ((enclosed, ring),) = basins_within_cycles(portrait).items()
     assert enclosed == 1

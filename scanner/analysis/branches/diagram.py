@@ -9,8 +9,7 @@ from scanner.analysis.orbits.phase_space import PhaseSpace
 from scanner.analysis.sections import periods_of, section
 from scanner.arrays import Floats
 from scanner.errors import notice
-from scanner.theory.api import bifurcations_along
-from scanner.theory.curves.one_parameter import Bifurcation
+from scanner.theory.curves.one_parameter import Bifurcation, bifurcations_along
 
 DOTS = 120  # of an irregular attractor
 

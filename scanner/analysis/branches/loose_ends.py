@@ -6,11 +6,11 @@ from scanner.analysis.branches.joining import Branch, Vertices
 from scanner.analysis.branches.mesh import MeshPoint, ParameterLine
 from scanner.analysis.limit_sets import find_limit_sets
 from scanner.analysis.orbits.phase_space import PhaseSpace
-from scanner.analysis.planar.separatrices import separatrices
-from scanner.arrays import Floats
-from scanner.theory.curves.homoclinic import LOOPS, loop_fates
-from scanner.theory.curves.shooting import UNKNOWN
-from scanner.theory.equilibria.choice import theory_of
+from scanner.analysis.planar.borders import separatrices
+from scanner.theory.columns import with_fixed
+from scanner.theory.curves.homoclinic import LOOPS, UNKNOWN, loop_fates
+from scanner.theory.equilibria.choice import theory_for_curves
+from scanner.theory.equilibria.contract import Theory
 
 REACH, PARTS, ROUNDS = 3, 16, 7  # the loop is sought within so many steps, which are cut up so often
 PATIENCE = 30  # periods of the last cycle
@@ -33,24 +33,20 @@ def end_on_loops(line: ParameterLine, mesh: list[MeshPoint], branches: list[Bran
 
 def _loop(line: ParameterLine, near: float, far: float, middle: float, period: float) -> Vertices:
     """The row of the first homoclinic loop on the way, if that swings across the level `middle`."""
-
-    def columns(values: Floats) -> dict[str, Floats]:
-        return {name: np.full(len(values), at) for name, at in line.fixed.items()} | {line.name: values}
-
-    theory = theory_of(line.model, columns(np.array([near, far])))
-    if theory is None:
+    theory = theory_for_curves(line.model, with_fixed(line.fixed, {line.name: np.array([near, far])}))
+    if not isinstance(theory, Theory):
         return []
     loop = None
     for _ in range(ROUNDS):
         values = np.linspace(near, far, PARTS + 1)
-        found = loop_fates(theory, columns(values), theory.equilibria(columns(values)))
+        found = loop_fates(theory, with_fixed(line.fixed, {line.name: values}))
         steps, kinds = np.nonzero((found != found[0]) & (found != UNKNOWN) & (found[0] != UNKNOWN))
         if not len(steps):
             break
         (near, far), loop = values[steps[0] - 1 : steps[0] + 1], LOOPS[kinds[0]]
     if loop is None:
         return []
-    (limit_sets,) = find_limit_sets(line.model, columns(np.array([near])), line.solver)
+    (limit_sets,) = find_limit_sets(line.model, {**line.fixed, line.name: near}, line.solver)
     space, (side, turns) = PhaseSpace(line.model, limit_sets), loop
     for saddle in [at for at in limit_sets.equilibria if at.kind == "saddle"][:1]:
         for orbit in separatrices(space, saddle, PATIENCE * period):

@@ -9,7 +9,7 @@ import numpy as np
 
 from scanner.analysis.limit_sets import LimitSets, PeriodicOrbit, SteadyState, find_limit_sets
 from scanner.analysis.orbits.phase_space import PhaseSpace
-from scanner.analysis.planar.unstable_cycles import unstable_cycles
+from scanner.analysis.planar.borders import unstable_cycles
 from scanner.arrays import Floats
 from scanner.experiment import Solver
 from scanner.models.contract import Model

@@ -10,8 +10,13 @@ import jax.numpy as jnp
 from jaxtyping import PyTree
 
 from scanner.coordinates.level import LevelField
+from scanner.coordinates.seasons import find_breaks
 from scanner.engine.integrate.solvers import Rodas4
+from scanner.models.contract import Model
+from scanner.models.values import Amount
 from scanner.numerics.types import Count, Flag, Scalar
+
+LEAST_STEPS = 50  # in a forcing period
 
 
 class Outcome(IntEnum):
@@ -76,3 +81,18 @@ def integrate(
     }
     outcome = jnp.select([solution.result == code for code in codes.values()], list(codes), Outcome.diverged)
     return Integration(times, saved, end, jax.tree.map(lambda leaf: leaf[0], last), outcome)
+
+
+def at_time(model: Model, values: dict[str, Amount], t: Amount) -> dict[str, Amount]:
+    """With the time, as a forced model reads it."""
+    return values | {model.clock: t % model.period_of(values)} if model.forcing_period else values
+
+
+def longest_step(model: Model, values: dict[str, Amount]) -> Scalar:
+    """So that no step passes over a season, or over a short holiday."""
+    if not model.forcing_period:
+        return jnp.asarray(jnp.inf)
+    period = jnp.asarray(model.period_of(values), float)
+    breaks = find_breaks(model, {name: jnp.asarray(at) for name, at in values.items()})[0]
+    gaps = jnp.diff(period[None] if breaks is None else breaks, prepend=0, append=period)
+    return jnp.minimum(period / LEAST_STEPS, jnp.where(gaps > 1e-6 * period, gaps / 3, jnp.inf).min())

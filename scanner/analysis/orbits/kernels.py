@@ -9,8 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax.flatten_util import ravel_pytree
 
-from scanner.analysis.orbits.clock import at_time, longest_step
-from scanner.analysis.orbits.integrator import Integration, integrate
+from scanner.analysis.orbits.integrator import Integration, at_time, integrate, longest_step
 from scanner.arrays import Floats
 from scanner.coordinates.building import system_of
 from scanner.coordinates.level import LevelField, State, level_of

@@ -8,8 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from scanner.analysis.orbits.clock import at_time, longest_step
-from scanner.analysis.orbits.integrator import Outcome, integrate
+from scanner.analysis.orbits.integrator import Outcome, at_time, integrate, longest_step
 from scanner.arrays import Floats
 from scanner.backends.classifier import Classifier
 from scanner.coordinates.level import level_of

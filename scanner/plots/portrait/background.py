@@ -7,11 +7,10 @@ from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
 from matplotlib.transforms import Affine2D
 
-from scanner.analysis.limit_sets import DECADE
+from scanner.analysis.limit_sets import DECADE, UNKNOWN
 from scanner.analysis.orbits.phase_space import PhaseSpace
-from scanner.analysis.planar.basins import basins_on_grid, basins_within_cycles
-from scanner.analysis.planar.omega_limit import UNKNOWN
-from scanner.analysis.portrait import PhasePortrait
+from scanner.analysis.planar.basins import OmegaLimits
+from scanner.analysis.portrait import PhasePortrait, basins_within_cycles
 from scanner.arrays import Floats
 from scanner.plots.portrait.inks import attractor_styles
 from scanner.plots.style.labels import typeset
@@ -24,7 +23,7 @@ PIXELS = 700  # along each side
 def draw_basins(ax: Axes, portrait: PhasePortrait, levels: LevelAxis) -> list[Artist]:
     edges = np.linspace(0, 1, PIXELS + 1)
     S, _, u = _grid(ax, levels, (edges[1:] + edges[:-1]) / 2)
-    raster = basins_on_grid(portrait, S, u[np.isfinite(u)])
+    raster = OmegaLimits(portrait.space).on_grid(S, u[np.isfinite(u)])
     raster = np.pad(raster, ((PIXELS - len(raster), 0), (0, 0)), "edge")  # into the margin below zero
     styles = attractor_styles(portrait.space.limit_sets)
     colours = ListedColormap(["white", *(style.tint for style in styles)])(raster - UNKNOWN, bytes=True)

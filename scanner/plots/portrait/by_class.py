@@ -3,8 +3,7 @@
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from scanner.analysis.classes import class_prevalence
-from scanner.analysis.portrait import PhasePortrait
+from scanner.analysis.portrait import PhasePortrait, class_prevalence
 from scanner.plots.portrait.inks import attractor_styles
 from scanner.plots.style.labels import typeset
 from scanner.plots.style.lines import Pen

@@ -12,7 +12,8 @@ from scanner.maps.attractor_sets import attractor_codes
 from scanner.models.contract import Model
 from scanner.regimes import DECIDED, Regime
 from scanner.theory.compare.offsets import Crossings
-from scanner.theory.curves.plane import Plane
+from scanner.theory.curves.local import Search
+from scanner.theory.curves.plane import Plane, neighbours
 from scanner.theory.curves.polylines import TracedCurve, distances
 from scanner.theory.curves.tracing import Tracer
 
@@ -120,26 +121,21 @@ def _layers_in(plane: Plane, dataset: xarray.Dataset) -> Columns:
 
 def _pairs(regime: Integers) -> tuple[Integers, Integers]:
     """The indices of both points of each pair of neighbours whose decided regimes differ."""
-    is_decided = np.isin(regime, DECIDED)
-    along_x = np.argwhere((regime[1:] != regime[:-1]) & is_decided[1:] & is_decided[:-1])
-    along_y = np.argwhere((regime[:, 1:] != regime[:, :-1]) & is_decided[:, 1:] & is_decided[:, :-1])
-    return np.vstack([along_x, along_y]).T, np.vstack(
-        [along_x + np.array([1, 0]), along_y + np.array([0, 1])]
-    ).T
+    edges = neighbours(regime.shape)
+    ends = regime.ravel()[edges]
+    is_pair = (ends[0] != ends[1]) & np.isin(ends, DECIDED).all(axis=0)
+    first, second = np.stack(np.unravel_index(edges[:, is_pair], regime.shape), axis=1)
+    return first, second
 
 
 def _lines(model: Model, plane: Plane, crossings: Crossings, of_cycles: Floats) -> list[TracedCurve]:
     """The slow curves of cycles are traced only while a boundary lacks its curve."""
-    tracer = Tracer(model, plane, with_criticality=bool(len(of_cycles)))  # which finds the Bautin points
-
-    def suffice(lines: list[TracedCurve]) -> bool:
+    tracer = Tracer(plane, Search(with_criticality=bool(len(of_cycles))))  # which finds the Bautin points
+    for lines in [tracer.local] if model.forcing_period else tracer.stages():
         own = [each for each in lines if each.kind in CAUSES["stable_cycles"]]
-        return bool((_in_cells(plane, of_cycles, own) <= REACH).all() and crossings.lie_on(lines, MEETING))
-
-    if model.forcing_period or suffice(tracer.local):
-        return tracer.local
-    lines = tracer.local + (tracer.homoclinics if tracer.theory else [])
-    return lines if suffice(lines) else lines + tracer.of_multipliers
+        if (_in_cells(plane, of_cycles, own) <= REACH).all() and crossings.lie_on(lines, MEETING):
+            break
+    return lines
 
 
 def _in_cells(plane: Plane, middle: Floats, lines: list[TracedCurve]) -> Floats:

@@ -66,24 +66,22 @@ def contradiction_at(
 
 
 def explained(experiment: Experiment, layers: Columns, found: Judgement) -> Finding:
-    return Finding(*_cause(Fault(int(found.fault)), layers, found, derived_name(experiment)))
-
-
-def _cause(fault: Fault, layers: Columns, found: Judgement, derived: str) -> tuple[str, str]:
+    fault = Fault(int(found.fault))
     if fault == Fault.domain:
         side = "inside" if layers["regime"] == Regime.invalid else "outside"
-        return "regime", f"the point lies {side} the model's domain"
+        return Finding("regime", f"the point lies {side} the model's domain")
     if fault == Fault.regime:
-        return "regime", "the regime does not follow from the attractors"
+        return Finding("regime", "the regime does not follow from the attractors")
     if fault == Fault.cycle:
-        return "peak", "period, peak and log10_trough do not fit stable_cycles and the equilibria"
+        return Finding("peak", "period, peak and log10_trough do not fit stable_cycles and the equilibria")
     if fault == Fault.stable_cycles and layers.get("stable_irregular"):
-        return "stable_irregular", "stable_irregular is 1, but every orbit comes to rest"
+        return Finding("stable_irregular", "stable_irregular is 1, but every orbit comes to rest")
     if fault == Fault.stable_cycles:
         truth = "no cycle can exist" if layers["stable_cycles"] else "no equilibrium is stable"
-        return fault.name, f"stable_cycles is {layers['stable_cycles']}, but {truth}"
-    layer = derived if fault == Fault.derived else fault.name
-    return layer, f"{layer} is {layers[fault.name]:.12g}, but theory gives {getattr(found, fault.name):.12g}"
+        return Finding(fault.name, f"stable_cycles is {layers['stable_cycles']}, but {truth}")
+    layer = derived_name(experiment) if fault == Fault.derived else fault.name
+    claim, true = layers[fault.name], getattr(found, fault.name)
+    return Finding(layer, f"{layer} is {claim:.12g}, but theory gives {true:.12g}")
 
 
 def _command(model: Model, attributes: Attributes, path: str, values: dict[str, float]) -> str | None:

@@ -67,7 +67,7 @@ def _findings(orbits: ClosedOrbits, layers: Columns, is_forced: bool) -> dict[in
 def _finding(orbits: ClosedOrbits, claim: Columns, is_forced: bool) -> Finding | None:
     """`orbits` are those of one point, with the highest first."""
     is_yearly = (orbits.laps == 1) & is_forced
-    yearly, cycles = (record_rows(orbits, np.flatnonzero(mask)) for mask in (is_yearly, ~is_yearly))
+    yearly, cycles = (record_rows(orbits, mask) for mask in (is_yearly, ~is_yearly))
     for layer, own in [("stable_endemic", yearly)] * is_forced + [("stable_cycles", cycles)]:
         if len(own.high) != claim[layer]:
             each = (

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scanner.arrays import Floats, Integers
-from scanner.theory.columns import rows
+from scanner.theory.columns import rows, with_fixed
 from scanner.theory.curves.plane import Plane
 from scanner.theory.curves.polylines import TracedCurve, nearest
 
@@ -31,16 +31,10 @@ class Crossings(NamedTuple):
             own = pairs[first[axis, pairs] != second[axis, pairs]]
             low, high = first[:, own], second[:, own]
             values = {name: each.grid[at] for (name, each), at in zip(scales.items(), low, strict=False)}
-            values |= {name: np.full(len(own), value) for name, value in plane.slice.held.items()}
+            values = with_fixed(plane.slice.held, values)
             ends = scale.grid[low[axis]], scale.grid[high[axis]], codes[tuple(low)], codes[tuple(high)]
-            found = bisect_changes(
-                plane.experiment,
-                along,
-                values,
-                Brackets(np.arange(len(own)), *ends),
-                "cpu",
-                band_share=BAND_SHARE,
-            )
+            brackets = Brackets(np.arange(len(own)), *ends)
+            found = bisect_changes(plane.experiment, along, values, brackets, "cpu", band_share=BAND_SHARE)
             values = rows(values, found.pair) | {along: (found.low + found.high) / 2}
             positions = [each.position(values[name]) for name, each in scales.items()]
             places.append(np.column_stack([*positions, np.full(len(found.pair), 0.5)])[:, :2])

@@ -7,7 +7,15 @@ import numpy as np
 
 from scanner.arrays import Floats, Integers, Mask
 from scanner.theory.curves.plane import in_square, lattice
-from scanner.theory.curves.polylines import arc_lengths, clipped, distances, smoothed, unit_vectors
+from scanner.theory.curves.polylines import (
+    arc_lengths,
+    clipped,
+    distances,
+    normals,
+    smoothed,
+    unit_vectors,
+    with_line,
+)
 
 FIRST_STEP, LONGEST_STEP, SHORTEST_STEP = 2e-3, 0.06, 2e-4
 SHARPEST_TURN = 0.2  # radians between successive chords
@@ -15,7 +23,6 @@ WIDTH = 1e-5  # of the last bracket about each vertex
 SAME_CURVE = 2e-3
 MOST_STEPS, MOST_FAILURES = 300, 6
 LINES = 25  # of the lattice on which curves are sought
-SHORTEST_LINK, LONGEST_LINK = 4e-3, 0.05
 
 
 def _both_ways(least: float, most: float, count: int) -> Floats:
@@ -43,9 +50,8 @@ class CurveBisection:
         is_left = in_square(seeds)
         while is_left.any() and failures < MOST_FAILURES:
             # A seed among many lies in the middle of a curve, where it is easiest to follow.
-            index = np.flatnonzero(is_left)[
-                np.linalg.norm(seeds[is_left] - seeds[is_left].mean(0), axis=1).argmin()
-            ]
+            (left,) = np.nonzero(is_left)
+            index = left[np.linalg.norm(seeds[left] - seeds[left].mean(0), axis=1).argmin()]
             line = self._through(zeros[index], ones[index])
             is_left &= np.linalg.norm(seeds - seeds[index], axis=1) > 5 * SAME_CURVE
             if len(line) < 4:
@@ -53,8 +59,7 @@ class CurveBisection:
                 continue
             line = clipped(smoothed(line))
             is_left &= distances(seeds, line) > SAME_CURVE
-            if all(distances(line, other).max() > SAME_CURVE for other in lines):
-                lines = [old for old in lines if distances(old, line).max() > SAME_CURVE] + [line]
+            lines = with_line(lines, line, SAME_CURVE)
         return lines
 
     def between(self, zero: Floats, one: Floats) -> Floats | None:
@@ -75,8 +80,7 @@ class CurveBisection:
             length = arc_lengths(guide)
             stations = np.linspace(0, length[-1], int(LINES * length[-1]) + 10)[1:-1]
             index = np.unique(np.searchsorted(length, stations).clip(0, len(guide) - 2))
-            normal = unit_vectors(guide[index + 1] - guide[index])[:, ::-1] * [1, -1]
-            probes = guide[index, None] + _both_ways(5e-5, 0.02, 7)[:, None] * normal[:, None]
+            probes = guide[index, None] + _both_ways(5e-5, 0.02, 7)[:, None] * normals(guide, index)[:, None]
             groups.append((probes, self._outcomes(probes)))
         zeros, ones = [], []
         for points, outcomes in groups:
@@ -143,27 +147,3 @@ class CurveBisection:
         best = rises[np.abs(known[rises] + 1 - len(probe) / 2).argmin()]
         zeros, ones = self._narrowed(probe[known[best]][None], probe[known[best + 1]][None], width)
         return (zeros[0] + ones[0]) / 2 if len(zeros) else None
-
-
-def chains(points: Floats) -> list[Floats]:
-    """Smooth lines through points that lie along some curves, in no order."""
-    lines = []
-    while len(points):
-        line, points = [points[0]], points[1:]
-        for _ in range(2):
-            line, points = _extended(line[::-1], points)
-        if len(line) > 2:
-            lines.append(np.clip(smoothed(np.array(line)), 0, 1))
-    return lines
-
-
-def _extended(line: list[Floats], points: Floats) -> tuple[list[Floats], Floats]:
-    """The line, carried on through the nearest points that lie ahead of it, and the points left over."""
-    while True:
-        points = points[np.linalg.norm(points - line[-1], axis=1) > SHORTEST_LINK]
-        gaps = np.linalg.norm(points - line[-1], axis=1)
-        if len(line) > 1:
-            gaps[(points - line[-1]) @ unit_vectors(line[-1] - line[-2]) < gaps / 2] = np.inf
-        if gaps.min(initial=np.inf) > LONGEST_LINK:
-            return line, points
-        line.append(points[gaps.argmin()])

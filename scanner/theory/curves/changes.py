@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from scanner.arrays import Floats, Integers
-from scanner.theory.curves.bisection import chains
-from scanner.theory.curves.plane import Plane, lattice
-from scanner.theory.curves.polylines import TracedCurve
+from scanner.theory.curves.plane import Plane, lattice, midline, neighbours
+from scanner.theory.curves.polylines import TracedCurve, chains
 from scanner.theory.equilibria.contract import EquilibriumTheory
+from scanner.theory.equilibria.roots import halved
 from scanner.theory.equilibria.searched import RestPoints, SearchedTheory
 
 LINES, HALVINGS, MOST_IN_A_CELL = 33, 16, 3
@@ -27,12 +27,10 @@ class Vertex(NamedTuple):
     level: float
 
 
-def stability_changes(theory: SearchedTheory, plane: Plane) -> list[TracedCurve]:
-    return _bisected(plane, partial(_codes, theory, plane), partial(_named, theory, plane))
-
-
-def invasion_threshold(theory: EquilibriumTheory, plane: Plane) -> list[TracedCurve]:
-    """Where the state without infection loses its stability."""
+def stability_changes(theory: EquilibriumTheory, plane: Plane) -> list[TracedCurve]:
+    """Under forcing, only those of the state without infection."""
+    if isinstance(theory, SearchedTheory) and not theory.model.forcing_period:
+        return _bisected(plane, partial(_codes, theory, plane), partial(_named, theory, plane))
 
     def codes(points: Floats) -> Integers:
         found = theory.equilibria(plane.values(points))
@@ -51,25 +49,18 @@ def _bisected(
     if len(plane.scales) == 1:
         (scale,) = plane.scales.values()
         ticks = np.union1d(scale.position(scale.grid), np.linspace(0, 1, 4 * LINES)).clip(1e-6, 1 - 1e-6)
-        grid = np.column_stack([ticks, np.full(len(ticks), 0.5)])[:, None]
+        grid = midline(ticks)[:, None]
     else:
         grid = lattice(LINES)
-    codes = codes_at(grid.reshape(-1, 2)).reshape(grid.shape[:2])
-    ends, outcomes = (
-        np.stack([np.concatenate([*table[:-1], *table[:, :-1]]), np.concatenate([*table[1:], *table[:, 1:]])])
-        for table in (grid, codes)
-    )
+    points, edges = grid.reshape(-1, 2), neighbours(grid.shape)
+    ends, outcomes = points[edges], codes_at(points)[edges]
     found: list[Vertex] = []
     for _ in range(MOST_IN_A_CELL):
         differs = (outcomes[0] != outcomes[1]) & (outcomes >= 0).all(axis=0)
         ends, outcomes = ends[:, differs], outcomes[:, differs]
         if not differs.any():
             break
-        low, high = ends
-        for _ in range(HALVINGS):
-            middle = (low + high) / 2
-            is_before = (codes_at(middle) == outcomes[0])[:, None]
-            low, high = np.where(is_before, middle, low), np.where(is_before, high, middle)
+        low, high = halved(codes_at, ends[0], ends[1], outcomes[0], HALVINGS)
         found += named(low, high)
         ends[0], outcomes[0] = high, codes_at(high)
     if len(plane.scales) == 1:

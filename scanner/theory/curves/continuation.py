@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scanner.arrays import Floats, Mask
-from scanner.theory.curves.polylines import distances
+from scanner.theory.curves.polylines import distances, with_line
 
 TestFunction = Callable[[Floats], Floats]  # of points, one in each row
 Predicate = Callable[[Floats], Mask]
@@ -92,8 +92,7 @@ class ImplicitCurve:
                 line = self._through(seeds[index], tangents[index])
                 if len(line) > 1 and np.ptp(line[:, :2], axis=0).max() > 1e-7:
                     is_left[is_left] = distances(seeds[is_left], line) > SAME_CURVE
-                    if all(distances(line, other).max() > SAME_CURVE for other in lines):
-                        lines = [old for old in lines if distances(old, line).max() > SAME_CURVE] + [line]
+                    lines = with_line(lines, line, SAME_CURVE)
         return lines
 
     def _through(self, seed: Floats, tangent: Floats) -> Floats:

@@ -6,11 +6,8 @@ import numpy as np
 
 from scanner.arrays import Floats, Integers, Mask
 from scanner.theory.columns import record_rows
-from scanner.theory.curves.plane import Plane, lattice
-from scanner.theory.curves.polylines import (
-    TracedCurve,
-    unit_vectors,
-)
+from scanner.theory.curves.plane import Plane, lattice, midline, neighbours
+from scanner.theory.curves.polylines import TracedCurve, normals
 from scanner.theory.equilibria.contract import EquilibriumTheory
 from scanner.theory.orbits.closing import ClosedOrbits, closed
 from scanner.theory.orbits.flows import Flows, flows_at, moved
@@ -19,9 +16,8 @@ from scanner.theory.orbits.segments import MultipleShooting
 
 LINES, COSTLY_LINES = 25, 11
 MOST_EDGES, MOST_LAPS, SHORTEST_SHARE = 20, 4, 2e-3
-LEAST_AMPLITUDE = (
-    0.05  # in the logarithm of the level. The equations degenerate as a cycle shrinks to a point.
-)
+# In the logarithm of the level. The equations degenerate as a cycle shrinks to a point.
+LEAST_AMPLITUDE = 0.05
 
 
 def least_amplitude(flows: Flows) -> float:
@@ -50,47 +46,31 @@ def cycle_ends(
     is_explained = crosses(near, far, [each for each in guides if each.criticality != "subcritical"])
     is_critical, tried = np.abs(orbits.multiplier) > 0.8, 0
     is_wanted = (orbits.high - orbits.low > least_amplitude(flows)) & (orbits.multiplier.imag == 0)
-    is_wanted &= ~(
-        is_explained & is_critical & (orbits.high - orbits.low < amplitude / 2)
-    )  # it shrinks to a focus
+    shrinks_to_focus = is_explained & is_critical & (orbits.high - orbits.low < amplitude / 2)
+    is_wanted &= ~shrinks_to_focus
     for k in np.lexsort((-np.abs(orbits.multiplier), is_explained, orbits.laps, ~is_critical)):
         if is_wanted[k] and tried < MOST_EDGES and not crosses(near[[k]], far[[k]], found)[0]:
             tried += 1 if is_critical[k] else 5
             own = moved(theory, flows, orbits.point[[k]], plane.values(last[[k]]))
-            edge = np.array([last[k], far[k]])
-            yield (
-                MultipleShooting(theory, plane, own),
-                record_rows(orbits, np.array([k])),
-                edge,
-                is_explained[k],
-            )
+            orbit, edge = record_rows(orbits, np.array([k])), np.array([last[k], far[k]])
+            yield MultipleShooting(theory, plane, own), orbit, edge, is_explained[k]
 
 
 def _edges(plane: Plane, lines: int, guides: list[TracedCurve]) -> tuple[Floats, Integers, Integers]:
     """Points, and the indices of each edge from one to another: on a lattice, and away from Hopf curves."""
     if len(plane.scales) == 1:
-        ticks = np.linspace(1e-6, 1 - 1e-6, lines**2 // 3)
-        grid = np.column_stack([ticks, np.full(len(ticks), 0.5)])[:, None]
+        grid = midline(np.linspace(1e-6, 1 - 1e-6, lines**2 // 3))[:, None]
     else:
         grid = lattice(lines, inset=1e-4)
-    points, index = [grid.reshape(-1, 2)], np.arange(grid.size // 2).reshape(grid.shape[:2])
-    first = np.r_[index[:-1].ravel(), index[:, :-1].ravel()]
-    second = np.r_[index[1:].ravel(), index[:, 1:].ravel()]
-    for line in (
-        each.points for each in guides if each.kind == "hopf" and each.criticality != "supercritical"
-    ):
+    points, (first, second) = [grid.reshape(-1, 2)], neighbours(grid.shape)
+    hopfs = (each.points for each in guides if each.kind == "hopf" and each.criticality != "supercritical")
+    for line in hopfs:
         at = np.unique(np.linspace(0, len(line) - 2, 7).astype(int)[1:-1])
-        normal = unit_vectors(line[at + 1] - line[at])[:, ::-1] * [1, -1]
-        points += [
-            (line[at, None] + reach * normal[:, None] * [[1], [1e-3]]).reshape(-1, 2)
-            for reach in (-0.04, 0.04)
-        ]
-    inner = np.arange(index.size + 1, sum(map(len, points)), 2)
-    return (
-        np.vstack(points).clip(1e-6, 1 - 1e-6),
-        np.r_[first, second, inner],
-        np.r_[second, first, inner - 1],
-    )
+        ends = normals(line, at)[:, None] * [[1], [1e-3]]
+        points += [(line[at, None] + reach * ends).reshape(-1, 2) for reach in (-0.04, 0.04)]
+    inner = np.arange(len(points[0]) + 1, sum(map(len, points)), 2)
+    start, stop = np.r_[first, second, inner], np.r_[second, first, inner - 1]
+    return np.vstack(points).clip(1e-6, 1 - 1e-6), start, stop
 
 
 def _carried(

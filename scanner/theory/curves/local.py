@@ -3,15 +3,17 @@
 from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from scanner.arrays import Floats, Integers, Mask
 from scanner.theory.columns import Parameters
 from scanner.theory.curves.continuation import SAME_CURVE, ImplicitCurve, Predicate, TestFunction
-from scanner.theory.curves.plane import Plane, in_square, lattice
+from scanner.theory.curves.plane import Plane, in_square, lattice, neighbours
 from scanner.theory.curves.polylines import TracedCurve, TracedPoint, distances, joined
 from scanner.theory.equilibria.contract import Linearisation, Theory
+from scanner.theory.equilibria.roots import halved
 
 E_FOLDS = 20.0  # of the level in a unit of height, which then weighs about as much as a side of the square
 SEED_LINES = 41
@@ -19,41 +21,40 @@ MEETING = 1e-3  # a curve that ends this near to the point where it must end is 
 CRITICALITY = {-1.0: "supercritical", 1.0: "subcritical"}
 
 
-class LocalBifurcations:
-    """Traces them when it is made, into `lines` and `marks`.
-
-    Args:
+class Search(NamedTuple):
+    """
+    Attributes:
         with_borders: Whether to seek border curves even where they have no closed form.
         starts: More points of the square from which to search.
     """
 
-    def __init__(
-        self,
-        theory: Theory,
-        plane: Plane,
-        *,
-        with_criticality: bool = True,
-        with_borders: bool = False,
-        starts: Floats | None = None,
-    ) -> None:
+    with_criticality: bool = True
+    with_borders: bool = False
+    starts: Floats = np.empty((0, 2))
+
+
+class LocalBifurcations:
+    """Traces them when it is made, into `lines` and `marks`."""
+
+    def __init__(self, theory: Theory, plane: Plane, search: Search) -> None:
         self.theory, self.plane = theory, plane
         self.lines: list[TracedCurve] = []
         self.marks: list[TracedPoint] = []
-        places = np.vstack([self._changes(), lattice(7, inset=0.02).reshape(-1, 2)])
-        if starts is not None:
-            places = np.vstack([places, starts])
+        places = np.vstack([self._changes(), lattice(7, inset=0.02).reshape(-1, 2), search.starts])
         level = theory.equilibria(plane.values(places)).level
         place, slot = np.nonzero(np.isfinite(level))
         seeds = np.column_stack([places[place], np.log(level[place, slot]) / E_FOLDS])
         self._add_thresholds(places)
-        self._add_jumps()
-        borders = self._add_borders(seeds) if with_borders or theory.is_closed_form else []
+        for axis, scale in enumerate(plane.scales.values()):
+            if scale.grid[0] == 0:
+                self._add_jumps(axis)
+        borders = self._add_borders(seeds) if search.with_borders or theory.is_closed_form else []
         near_others = [*borders, *self._add_folds(seeds)]
         curve, hopfs = self._hopfs(
             np.vstack([seeds, *(line[:: len(line) // 24 + 1] for line in near_others)])
         )
         for line in hopfs:
-            parts = self._by_criticality(curve, line) if with_criticality else [(line, None)]
+            parts = self._by_criticality(curve, line) if search.with_criticality else [(line, None)]
             self.lines += [
                 TracedCurve("hopf", part[:, :2], word, _middle_level(part)) for part, word in parts
             ]
@@ -61,18 +62,10 @@ class LocalBifurcations:
     def _changes(self) -> Floats:
         """Points close to either side of where the equilibria change, along the lines of a lattice."""
         grid = lattice(SEED_LINES)
-        kinds = self._signature(grid.reshape(-1, 2)).reshape(grid.shape[:2])
-        pairs = []
-        for points, kind in ((grid, kinds), (grid.swapaxes(0, 1), kinds.T)):
-            differs = kind[1:] != kind[:-1]
-            pairs.append((points[:-1][differs], points[1:][differs], kind[:-1][differs]))
-        start, stop, kind = map(np.concatenate, zip(*pairs, strict=True))
-        far = stop
-        for _ in range(4):
-            middle = (start + stop) / 2
-            is_same = (self._signature(middle) == kind)[:, None]
-            start, stop = np.where(is_same, middle, start), np.where(is_same, stop, middle)
-        return np.vstack([start, stop, far])
+        points, edges = grid.reshape(-1, 2), neighbours(grid.shape)
+        first, second = self._signature(points)[edges]
+        start, stop = points[edges[:, first != second]]
+        return np.vstack([*halved(self._signature, start, stop, first[first != second], 4), stop])
 
     def _signature(self, points: Floats) -> Integers:
         return self.theory.equilibria(self.plane.values(points)).signature
@@ -126,31 +119,23 @@ class LocalBifurcations:
                 line, _ = self._marked("backward-threshold", curve, line, initial_slope)
             self.lines.append(TracedCurve("transcritical", line[:, :2]))
 
-    def _add_jumps(self) -> None:
+    def _add_jumps(self, axis: int) -> None:
         """Along an edge such as b = 0, a saddle meets the disease-free state and takes its stability."""
-        for axis, scale in enumerate(self.plane.scales.values()):
-            if scale.grid[0] != 0:
-                continue
 
-            def edge(along: Floats, inset: float = 0.0, axis: int = axis) -> Floats:
-                return np.insert(along[:, None], axis, inset, axis=1)
+        def edge(along: Floats, inset: float = 0.0) -> Floats:
+            return np.insert(along[:, None], axis, inset, axis=1)
 
-            def jumps(along: Floats) -> Mask:
-                found = self.theory.equilibria(
-                    self.plane.values(np.vstack([edge(along), edge(along, 1e-30)]))
-                )
-                on, beside = np.split(found.free_is_stable, 2)
-                return (on != beside) & found.is_valid[: len(along)]
+        def jumps(along: Floats) -> Mask:
+            found = self.theory.equilibria(self.plane.values(np.vstack([edge(along), edge(along, 1e-30)])))
+            on, beside = np.split(found.free_is_stable, 2)
+            return (on != beside) & found.is_valid[: len(along)]
 
-            ticks = np.linspace(0, 1, 513)
-            inside = np.pad(jumps(ticks), 1)
-            (change,) = np.nonzero(inside[1:] != inside[:-1])
-            low, high = np.pad(ticks, 1, mode="edge")[[change, change + 1]]
-            for _ in range(24 if len(change) else 0):
-                middle = (low + high) / 2
-                is_same = jumps(middle) == inside[change]
-                low, high = np.where(is_same, middle, low), np.where(is_same, high, middle)
-            self.lines += [TracedCurve("transcritical", edge(ends)) for ends in low.reshape(-1, 2)]
+        ticks = np.linspace(0, 1, 513)
+        inside = np.pad(jumps(ticks), 1)
+        (change,) = np.nonzero(inside[1:] != inside[:-1])
+        low, high = np.pad(ticks, 1, mode="edge")[[change, change + 1]]
+        ends = halved(jumps, low, high, inside[change], 24)[0]
+        self.lines += [TracedCurve("transcritical", edge(pair)) for pair in ends.reshape(-1, 2)]
 
     def _add_borders(self, seeds: Floats) -> list[Floats]:
         def conditions(switch: int, points: Floats) -> tuple[Floats, Floats]:

@@ -4,25 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from scanner.arrays import Floats
-from scanner.theory.curves.canards import canard_fold
+from scanner.arrays import Floats, Integers, Mask
+from scanner.theory.curves.bisection import CurveBisection
 from scanner.theory.curves.cycle_ends import crosses, cycle_ends, least_amplitude
 from scanner.theory.curves.plane import Plane, in_square
-from scanner.theory.curves.polylines import (
-    TracedCurve,
-    TracedPoint,
-    clipped,
-    distances,
-    joined,
-    smoothed,
-)
+from scanner.theory.curves.polylines import TracedCurve, TracedPoint, clipped, distances, joined, smoothed
 from scanner.theory.equilibria.contract import EquilibriumTheory
-from scanner.theory.orbits.flows import flows_at
+from scanner.theory.orbits.closing import closed
+from scanner.theory.orbits.flows import Flows, flows_at, moved
 from scanner.theory.orbits.segments import FIRST_STEP, MultipleShooting, Solution
 
 KINDS = {1.0: "cycle-fold", -1.0: "period-doubling"}
 MOST_STEPS, MOST_APPROACH = 200, 40
 LONGEST_APPROACH, CANARD = 0.01, 1e-6
+CANARD_LAPS, APART = 6, 2e-4
 SAME_CURVE = 3e-4
 FIRST_AMPLITUDES, BAUTIN_REACH = (0.3, 0.1, 1.0), 0.01
 
@@ -53,7 +48,7 @@ def multiplier_curves(
             add(shooting, _first_critical(shooting, edge[0], edge[1], z, period))
         # Only where homoclinic curves are traced can a fold be told from them.
         if theory.is_exhaustive and not is_explained and not crosses(edge[:1], edge[1:], found)[0]:
-            keep("cycle-fold", canard_fold(theory, plane, flows, z, edge, guides + found))
+            keep("cycle-fold", _canard_fold(theory, plane, flows, z, edge, guides + found))
     return found
 
 
@@ -62,18 +57,13 @@ def _through(shooting: MultipleShooting, start: Solution) -> Floats:
         return np.column_stack([np.full(3, start.mesh.place[0]), [0, 0.5, 1]])
     backwards = start._replace(tangent=start.tangent.plus(start.tangent, -2), direction=-start.direction)
     positions = [start.position]
-    for first in (start, backwards):
+    for first in (start, backwards) if in_square(start.position) else ():
         positions.reverse()
-        for count, at in enumerate(
-            shooting.continued(first, MOST_STEPS) if in_square(start.position) else ()
-        ):
+        for count, at in enumerate(shooting.continued(first, MOST_STEPS)):
             if at.sign != start.sign or _is_tiny(shooting, at):
                 break
-            if (
-                count > 8
-                and distances(start.position[None], np.array([positions[-1], at.position]))[0]
-                < 3 * SAME_CURVE
-            ):
+            chord = np.array([positions[-1], at.position])
+            if count > 8 and distances(start.position[None], chord)[0] < 3 * SAME_CURVE:
                 return np.array([*positions, start.position])[:, :2]
             positions.append(at.position)
             if not in_square(at.position):
@@ -121,12 +111,33 @@ def _first_critical(
                 if critical := shooting.solved(best.mesh, np.r_[across, 0], patience=2):
                     return critical
                 step = float((at.position - last.position) @ last.direction) / 2
-                middle = on_line.solved(
-                    last.mesh.plus(last.tangent, step), last.direction, last.position + step * last.direction
-                )
+                middle = on_line.advanced(last, step)
                 if middle is None:
                     break
                 last, at = (last, middle) if middle.growth > 0 else (middle, at)
             break
         last = at
     return None
+
+
+def _canard_fold(
+    theory: EquilibriumTheory, plane: Plane, flows: Flows, z: Floats, edge: Floats, guides: list[TracedCurve]
+) -> Floats | None:
+    """The fold of a relaxation cycle through `z`, which ends on `edge`. `flows` has one row.
+
+    Such a cycle is too stiff for its equations to be solved. It reaches its fold through a family of canards,
+    all within rounding of one parameter value. So the fold lies where shooting ceases to close it.
+    """
+
+    def has_cycle(points: Floats) -> Integers:
+        index = np.arange(len(points))
+        there = moved(theory, flows, 0 * index, plane.values(points))
+        later = there.follow(index, np.tile(z, (len(index), 1)), CANARD_LAPS).z
+        orbits, which = closed(there, index, later, np.ones(len(index)))
+        return np.isin(index, which[orbits.is_stable]).astype(int)
+
+    def has_no_other_cause(zeros: Floats, ones: Floats) -> Mask:
+        gaps = [distances(zeros, each.points) for each in guides]
+        return np.asarray(np.min([np.ones(len(ones)), *gaps], axis=0) > APART)
+
+    return CurveBisection(has_cycle, has_no_other_cause).between(edge[1], edge[0])

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from scanner.arrays import Columns, Floats, Mask
+from scanner.arrays import Columns, Floats, Integers, Mask
 from scanner.errors import InputError
 from scanner.experiment import Experiment
 from scanner.maps.slices import Slice, is_logarithmic
+from scanner.theory.columns import with_fixed
 
 EDGE = 1e-12  # a curve may lie on the very edge of the square
 
@@ -55,11 +56,10 @@ class Plane:
             self.scales[name] = UnitScale(experiment.varied[name])
 
     def values(self, points: Floats) -> Columns:
-        zero = np.zeros(len(points), points.dtype)
         varied = {
             name: scale.value(points[:, axis]) for axis, (name, scale) in enumerate(self.scales.items())
         }
-        return {name: zero + value for name, value in self.fixed.items()} | varied
+        return with_fixed(self.fixed, varied)
 
     def coordinates(self, points: Floats) -> tuple[Floats, Floats]:
         """The values along x and y; NaN for a y that does not exist."""
@@ -75,3 +75,14 @@ def lattice(count: int, inset: float = 1e-6) -> Floats:
     """count × count points. They keep off the edges, where a parameter of zero may be a special case."""
     ticks = np.linspace(inset, 1 - inset, count)
     return np.stack(np.meshgrid(ticks, ticks, indexing="ij"), axis=-1)
+
+
+def midline(positions: Floats) -> Floats:
+    """The points of a plane with one axis."""
+    return np.column_stack([positions, np.full(len(positions), 0.5)])
+
+
+def neighbours(shape: tuple[int, ...]) -> Integers:
+    """The flat indices of the ends of each edge of a lattice: a row of lower ends, and a row of upper."""
+    index = np.arange(shape[0] * shape[1]).reshape(shape[:2])
+    return np.array([np.append(index[:-1], index[:, :-1]), np.append(index[1:], index[:, 1:])])

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scanner.arrays import Floats
+from scanner.arrays import Floats, Integers
 from scanner.theory.curves.plane import in_square
 
 PIECES = 4  # into which a spline cuts each chord
+SHORTEST_LINK, LONGEST_LINK = 4e-3, 0.05
 
 
 class TracedCurve(NamedTuple):
@@ -45,8 +46,20 @@ def distances(points: Floats, line: Floats) -> Floats:
     return np.linalg.norm(points - nearest(points, line), axis=1)
 
 
+def with_line(lines: list[Floats], new: Floats, same: float) -> list[Floats]:
+    """Each curve once: a line that stays within `same` of another is left out."""
+    if any(distances(new, old).max() <= same for old in lines):
+        return lines
+    return [old for old in lines if distances(old, new).max() > same] + [new]
+
+
 def unit_vectors(vectors: Floats) -> Floats:
     return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+
+
+def normals(line: Floats, index: Integers) -> Floats:
+    """Of the chords that begin at these vertices."""
+    return unit_vectors(line[index + 1] - line[index])[:, ::-1] * [1, -1]
 
 
 def arc_lengths(line: Floats) -> Floats:
@@ -83,3 +96,27 @@ def joined(line: Floats, marks: list[TracedPoint], kind: str, reach: float) -> F
             line = np.vstack([line, points[nearest]])
         line = line[::-1]
     return line
+
+
+def chains(points: Floats) -> list[Floats]:
+    """Smooth lines through points that lie along some curves, in no order."""
+    lines = []
+    while len(points):
+        line, points = [points[0]], points[1:]
+        for _ in range(2):
+            line, points = _extended(line[::-1], points)
+        if len(line) > 2:
+            lines.append(np.clip(smoothed(np.array(line)), 0, 1))
+    return lines
+
+
+def _extended(line: list[Floats], points: Floats) -> tuple[list[Floats], Floats]:
+    """The line, carried on through the nearest points that lie ahead of it, and the points left over."""
+    while True:
+        points = points[np.linalg.norm(points - line[-1], axis=1) > SHORTEST_LINK]
+        gaps = np.linalg.norm(points - line[-1], axis=1)
+        if len(line) > 1:
+            gaps[(points - line[-1]) @ unit_vectors(line[-1] - line[-2]) < gaps / 2] = np.inf
+        if gaps.min(initial=np.inf) > LONGEST_LINK:
+            return line, points
+        line.append(points[gaps.argmin()])

@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 
 from scanner.arrays import Floats
+from scanner.errors import notice
 from scanner.files import as_csv
 from scanner.models.contract import Model
+from scanner.theory.curves.local import Search
 from scanner.theory.curves.plane import Plane
 from scanner.theory.curves.polylines import TracedCurve, TracedPoint
 from scanner.theory.curves.tracing import Tracer
+from scanner.theory.equilibria.contract import Theory
 
 FOUND_BY_INTEGRATION = ("homoclinic", "cycle-fold", "period-doubling")
 
@@ -77,9 +80,11 @@ class Curves:
         return as_csv(["curve", "kind", "criticality", "numerical", *axes, *self.held], rows)
 
 
-def trace(model: Model, plane: Plane, numerical: bool) -> Curves:
-    tracer = Tracer(model, plane)
-    lines = tracer.local + (tracer.homoclinics + tracer.of_multipliers if numerical else [])
+def trace(plane: Plane, numerical: bool) -> Curves:
+    model, tracer = plane.experiment.model, Tracer(plane, Search())
+    if numerical and not (isinstance(tracer.theory, Theory) or model.forcing_period):
+        notice(f"For {model.name}, homoclinic curves are not traced.")
+    *_, lines = tracer.stages() if numerical else [tracer.local]
     curves = tuple(_curve(model, plane, line) for line in lines)
     points = tuple(_point(plane, mark) for mark in tracer.marks)
     return Curves(*plane.slice, curves, points)

@@ -6,23 +6,6 @@ from scanner.theory.equilibria.closed_form import ClosedFormTheory
 from scanner.theory.equilibria.contract import EquilibriumTheory, Theory
 
 
-def theory_of(model: Model, samples: Parameters) -> Theory | None:
-    """None unless the equilibria are the roots of one function of the level, as far as `samples` show."""
-    if model.kind == "built-in":
-        return ClosedFormTheory(model)
-    if model.forcing_period:
-        return None
-    from scanner.theory.equilibria.sampled import SampledTheory
-
-    theory = SampledTheory(model)
-    if (logs := theory.system.logarithmic) is None:
-        return theory
-    if logs.is_strain.sum() > 1 or logs.structure.has_imports or logs.infected.all():
-        return None
-    ours, searched = theory.equilibria(samples), equilibrium_theory(model).equilibria(samples)
-    return theory if ((ours.signature == searched.signature) | searched.is_marginal).all() else None
-
-
 def equilibrium_theory(model: Model) -> EquilibriumTheory:
     """What a map is held against. It assumes no more than the scan could."""
     if model.kind == "built-in":
@@ -35,3 +18,18 @@ def equilibrium_theory(model: Model) -> EquilibriumTheory:
     if model.forcing_period:
         return FloquetTheory(model)
     return (SearchedTheory if system_of(model).logarithmic else SampledTheory)(model)
+
+
+def theory_for_curves(model: Model, samples: Parameters) -> EquilibriumTheory:
+    """A `Theory` also if `samples` show that the equilibria are the roots of one function of the level."""
+    theory = equilibrium_theory(model)
+    if isinstance(theory, Theory) or model.forcing_period:
+        return theory
+    from scanner.theory.equilibria.sampled import SampledTheory
+
+    by_level = SampledTheory(model)
+    logs = by_level.system.logs
+    if logs.is_strain.sum() > 1 or logs.structure.has_imports or logs.infected.all():
+        return theory
+    ours, searched = by_level.equilibria(samples), theory.equilibria(samples)
+    return by_level if ((ours.signature == searched.signature) | searched.is_marginal).all() else theory

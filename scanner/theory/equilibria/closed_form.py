@@ -11,7 +11,7 @@ from scanner.models.contract import Model
 from scanner.models.values import Values
 from scanner.theory.columns import Parameters, record_rows
 from scanner.theory.equilibria.built_in import CLOSED_FORMS
-from scanner.theory.equilibria.contract import Equilibria, FieldAtEquilibria, Linearisation
+from scanner.theory.equilibria.contract import Equilibria, FieldAtEquilibria, Linearisation, by_slot
 from scanner.theory.equilibria.general_form import GeneralForm, with_transmission
 from scanner.theory.equilibria.roots import LOWEST
 
@@ -93,17 +93,15 @@ class ClosedFormTheory:
 
         # G ends negative, so from the top down its roots fall and rise in turn. That holds at R0 = 1 too.
         found = np.isfinite(level).sum(axis=1)
-        is_saddle, is_stable = np.zeros((2, *level.shape), bool)
-        is_saddle[point, slot] = (found[point] - slot) % 2 == 0
-        is_stable[point, slot] = ~is_saddle[point, slot] & (linear.resonance < 0)
+        is_saddle = (found[point] - slot) % 2 == 0
         relief_slope = there.relief * (there.b + there.kink) / (there.b + at) ** 2
         error = self.accuracy * np.abs(relief_slope - linear.slope) + ROUNDING * there.removal / at
-        slack = np.full(level.shape, np.nan)
-        slack[point, slot] = self.accuracy + error / np.abs(linear.slope)
+        is_stable, slack = ~is_saddle & (linear.resonance < 0), self.accuracy + error / np.abs(linear.slope)
         r0 = (
             values["R0"] if "R0" in values else form.beta * form.A * self.weight.sum() / form.d / form.removal
         )
-        return Equilibria(is_valid, r0, form.beta, found % 2 == 0, level, is_saddle, is_stable, slack)
+        tables = by_slot(len(level), point, at, is_saddle, is_stable, slack)
+        return Equilibria(is_valid, r0, form.beta, found % 2 == 0, *tables)
 
     def excludes_cycles(self, values: Parameters, equilibria: Equilibria) -> Mask:
         return self.closed_form.excludes_cycles(self.form(values), equilibria)

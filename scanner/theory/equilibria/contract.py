@@ -6,7 +6,7 @@ there is called G, and its roots are the endemic equilibria.
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -70,6 +70,17 @@ class Equilibria(NamedTuple):
         return np.where(self.is_valid, self.free_is_stable + 2 * self.found + 64 * stable, -1)
 
 
+def by_slot(
+    count: int, point: Integers, level: Floats, is_saddle: Mask, is_stable: Mask, slack: Floats
+) -> tuple[Floats, Mask, Mask, Floats]:
+    """These tables of `Equilibria` at `count` points, from entries ordered by point and then by level."""
+    slot = np.arange(len(point)) - np.searchsorted(point, point)
+    shape = 2, count, slot.max(initial=2) + 1
+    numbers, flags = np.full(shape, np.nan), np.zeros(shape, bool)
+    numbers[:, point, slot], flags[:, point, slot] = (level, slack), (is_saddle, is_stable)
+    return numbers[0], flags[0], flags[1], numbers[1]
+
+
 class FieldAtEquilibria(NamedTuple):
     """A vector field for JAX, and one equilibrium of it in each row.
 
@@ -104,6 +115,7 @@ class EquilibriumTheory(Protocol):
         """Where a theorem rules out every cycle."""
 
 
+@runtime_checkable
 class Theory(EquilibriumTheory, Protocol):
     """In closed form, `invasion`, `initial_slope`, `switches` and `linearise` take complex numbers."""
 

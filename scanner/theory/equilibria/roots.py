@@ -71,3 +71,14 @@ def polynomial_roots(coefficients: Sequence[Floats], low: Floats, high: Floats) 
 
     derivative = [power * coefficient for power, coefficient in enumerate(coefficients)][1:]
     return roots_between(horner, low, polynomial_roots(derivative, low, high), high)
+
+
+def halved(
+    label: Callable[[Floats], Integers | Mask], low: Floats, high: Floats, first: Integers | Mask, count: int
+) -> tuple[Floats, Floats]:
+    """Both sides of where a label ceases to be `first`, between each `low` and `high`: numbers or points."""
+    for _ in range(count if len(low) else 0):
+        middle = (low + high) / 2
+        is_before = (label(middle) == first).reshape(-1, *[1] * (low.ndim - 1))
+        low, high = np.where(is_before, middle, low), np.where(is_before, high, middle)
+    return low, high

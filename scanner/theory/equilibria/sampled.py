@@ -4,12 +4,11 @@ The vector field and the disease-free state are the scan's. The roots and the st
 """
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import jax
 import numpy as np
 from jaxtyping import PyTree
-from numpy.typing import NDArray
 
 from scanner import thresholds as th
 from scanner.arrays import Floats, Integers, Mask
@@ -18,7 +17,7 @@ from scanner.models.contract import Model
 from scanner.numerics.platforms import jax_settings
 from scanner.theory.batching import map_rows
 from scanner.theory.columns import Parameters, with_defaults
-from scanner.theory.equilibria.contract import Equilibria, FieldAtEquilibria, Linearisation
+from scanner.theory.equilibria.contract import Equilibria, FieldAtEquilibria, Linearisation, by_slot
 from scanner.theory.equilibria.rest_states import (
     HOMOTOPY_RATIO,
     SystemVelocity,
@@ -35,8 +34,6 @@ FIRST_SAMPLE = 1e-13  # of the population
 LEAST_LEVEL = 1e-9  # of the population: below it rounding swamps the slope of G
 SAMPLE_RATIO, THOROUGH_RATIO = 1.6, 1.03  # two turns of G between neighbouring samples go unseen
 KINK_STEP = 1e-5  # of the level: more than the error with which a kink is located
-
-Entry = TypeVar("Entry", np.float64, np.bool_)
 
 
 class FreeState(NamedTuple):
@@ -71,9 +68,7 @@ class SampledTheory:
     accuracy = 1e-8
 
     def __init__(self, model: Model) -> None:
-        self.model = model
-        with jax_settings():
-            self.system = system_of(model)
+        self.model, self.system = model, system_of(model)
 
     def _map(self, function: Callable[..., PyTree], *columns: PyTree) -> PyTree:
         return map_rows(function, self.system, self.system.identity, *columns)
@@ -87,14 +82,10 @@ class SampledTheory:
         """From a guess nearby, or else by climbing from a level so low that the free state is one."""
         stages = np.zeros(len(level))
         if guess is None and not self.system.is_affine:
-            stages = (
-                np.nan_to_num(np.log(1e6 * level / free.population) / np.log(HOMOTOPY_RATIO))
-                .clip(0, 60)
-                .round()
-            )
+            ratios = np.log(1e6 * level / free.population) / np.log(HOMOTOPY_RATIO)
+            stages = np.nan_to_num(ratios).clip(0, 60).round()
         start = free.x if guess is None else guess
-        arguments = free.values, free.population, start, level, stages
-        return RestState(*self._map(rest_state, *arguments))
+        return RestState(*self._map(rest_state, free.values, free.population, start, level, stages))
 
     def invasion(self, values: Parameters) -> Floats:
         free = self._free(values)
@@ -108,8 +99,7 @@ class SampledTheory:
 
     def switches(self, values: Parameters, level: Floats) -> Floats:
         free = self._free(values)
-        arguments = free.values, free.population, self._rest(free, level).x, level
-        return self._map(switches_at, *arguments)
+        return self._map(switches_at, free.values, free.population, self._rest(free, level).x, level)
 
     def is_kinked(self, values: Parameters, level: Floats) -> Mask:
         """A smooth slope changes in proportion to a step; across a kink it jumps, however short the step."""
@@ -153,23 +143,9 @@ class SampledTheory:
         slack = self.accuracy + 10 * ROUNDING * there.rate / np.abs(rest.slope)
         kept = np.lexsort((at, point))
         kept = kept[rest.is_feasible[kept]]
-        slot = np.arange(len(kept)) - np.searchsorted(point[kept], point[kept])
-
-        def table(entries: NDArray[Entry], fill: float) -> NDArray[Entry]:
-            whole = np.full((len(free.r0), slot.max(initial=2) + 1), fill)
-            whole[point[kept], slot] = entries[kept]
-            return whole
-
-        return Equilibria(
-            free.is_valid,
-            free.r0,
-            free.values[self.model.transmission],
-            first_sign < 0,
-            table(at, np.nan),
-            table(is_rising, False),
-            table(is_stable, False),
-            table(slack, np.nan),
-        )
+        tables = by_slot(len(free.r0), point[kept], at[kept], is_rising[kept], is_stable[kept], slack[kept])
+        transmission = free.values[self.model.transmission]
+        return Equilibria(free.is_valid, free.r0, transmission, first_sign < 0, *tables)
 
     def _brackets(
         self, free: FreeState, is_thorough: bool

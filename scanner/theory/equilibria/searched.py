@@ -13,8 +13,8 @@ from scanner.coordinates.building import system_of
 from scanner.models.contract import Model
 from scanner.regimes import Regime
 from scanner.theory.batching import map_rows
-from scanner.theory.columns import Parameters, with_defaults
-from scanner.theory.equilibria.contract import Equilibria
+from scanner.theory.columns import Parameters, record_rows, with_defaults
+from scanner.theory.equilibria.contract import Equilibria, by_slot
 from scanner.theory.equilibria.multistart import NEGLIGIBLE, find_roots
 
 THOROUGH_DRAWS = 4
@@ -40,6 +40,10 @@ class RestPoints(NamedTuple):
     @property
     def is_stable(self) -> Mask:
         return self.leading.real < -ROUNDING
+
+    @property
+    def is_saddle(self) -> Mask:
+        return np.asarray((self.eigenvalues.real > 0).sum(axis=1) % 2 == 1)
 
 
 class SearchedTheory:
@@ -84,14 +88,9 @@ class SearchedTheory:
     def equilibria(self, values: Parameters, is_thorough: bool = False) -> Equilibria:
         own, r0, is_valid = self.solved(values)
         found = self.rest_points(own, is_valid, THOROUGH_DRAWS if is_thorough else 1)
-        is_endemic, sizes = found.level > 0, np.abs(found.eigenvalues)
-        point = found.point[is_endemic]
-        slot = np.arange(len(point)) - np.searchsorted(point, point)
-
-        def table(entries: Floats | Mask, fill: float) -> np.ndarray:
-            whole = np.full((len(r0), slot.max(initial=2) + 1), fill)
-            whole[point, slot] = entries[is_endemic]
-            return whole
+        endemic = record_rows(found, found.level > 0)
+        sizes = np.abs(endemic.eigenvalues)
+        slack = 1e-7 + 1e-13 * sizes.max(axis=1) / (sizes.min(axis=1) + 1e-300)
 
         def has(is_chosen: Mask) -> Mask:
             return np.isin(np.arange(len(r0)), found.point[is_chosen])
@@ -100,11 +99,8 @@ class SearchedTheory:
             is_valid,
             r0,
             own[self.model.transmission],
-            has(found.is_stable & ~is_endemic),
-            table(found.level, np.nan),
-            table((found.eigenvalues.real > 0).sum(axis=1) % 2 == 1, False),
-            table(found.is_stable, False),
-            table(1e-7 + 1e-13 * sizes.max(axis=1) / (sizes.min(axis=1) + 1e-300), np.nan),
+            has(found.is_stable & (found.level == 0)),
+            *by_slot(len(r0), endemic.point, endemic.level, endemic.is_saddle, endemic.is_stable, slack),
             is_marginal=has(np.abs(found.leading.real) <= ROUNDING),
             may_be_free=self.may_be_free,
         )

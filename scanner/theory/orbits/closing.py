@@ -7,7 +7,7 @@ import numpy as np
 
 from scanner.arrays import Complex, Floats, Integers, Mask
 from scanner.theory.columns import record_rows
-from scanner.theory.orbits.flows import Flows
+from scanner.theory.orbits.flows import GONE, Flows
 from scanner.theory.orbits.trajectory import Status, Trajectory
 
 ITERATIONS, CLOSED, LONGEST_CHANGE = 14, 1e-6, 1.0
@@ -43,12 +43,11 @@ def return_map(
     tangents = (scale[:, None, :] * np.eye(n)).reshape(-1, n)
     each = flows.follow(point.repeat(n), z.repeat(n, axis=0), laps.repeat(n), tangent=tangents)
     ends = record_rows(each, np.arange(count) * n)
-    is_gone = (np.maximum(z, ends.z) < flows.floor[point] - 50) & (ends.z < z - 1e-4)
+    is_gone = (np.maximum(z, ends.z) < flows.floor[point] - GONE) & (ends.z < z - 1e-4)
     matrix = (each.tangent.reshape(count, n, n) / scale[:, None, :]).swapaxes(1, 2)
     matrix = np.where(is_gone[:, None, :] | is_gone[:, :, None], 0, matrix)
-    is_lost = (each.status != Status.returned).reshape(count, n).any(axis=1) | ~np.isfinite(matrix).all(
-        axis=(1, 2)
-    )
+    has_returned = (each.status == Status.returned).reshape(count, n).all(axis=1)
+    is_lost = ~(has_returned & np.isfinite(matrix).all(axis=(1, 2)))
     miss = np.where(is_lost[:, None], np.nan, np.where(is_gone, 0, (ends.z - z) / scale))
     return ends, miss, np.where(is_lost[:, None, None], 0, matrix)
 
@@ -60,16 +59,12 @@ def closed(flows: Flows, point: Integers, z: Floats, laps: Floats) -> tuple[Clos
     def one_lap(rows: Integers, z: Floats) -> tuple[Floats, Floats, Floats]:
         ends, miss, matrix = return_map(flows, point[rows], z, laps[rows])
         period[rows], high[rows], low[rows], amplitude = ends.time, ends.high, ends.low, ends.high - ends.low
-        share = (
-            1.0
-            if flows.dynamics.is_forced
-            else np.where(amplitude > LEAST_AMPLITUDE, np.minimum(100 * amplitude, 1), np.nan)
-        )
-        return miss, matrix, np.full(len(rows), CLOSED) * share
+        share = np.where(amplitude > LEAST_AMPLITUDE, np.minimum(100 * amplitude, 1), np.nan)
+        return miss, matrix, CLOSED * np.where(flows.dynamics.is_forced, 1, share)
 
     z, multiplier, is_closed = fixed_points(one_lap, z, flows.scale[point])
     found = ClosedOrbits(point, z, laps, period, high, low, multiplier)
-    return record_rows(found, np.flatnonzero(is_closed)), np.flatnonzero(is_closed)
+    return record_rows(found, is_closed), np.flatnonzero(is_closed)
 
 
 def fixed_points(
@@ -80,12 +75,8 @@ def fixed_points(
     For some rows and their states, `mapping` gives how far each misses itself and the derivative, in units of
     the scale; and how short a step counts as converged, or NaN to give up.
     """
-    z, left, multiplier, is_closed = (
-        z.copy(),
-        np.arange(len(z)),
-        np.zeros(len(z), complex),
-        np.zeros(len(z), bool),
-    )
+    z, left = z.copy(), np.arange(len(z))
+    multiplier, is_closed = np.zeros(len(z), complex), np.zeros(len(z), bool)
     for _ in range(ITERATIONS):
         if not len(left):
             break

@@ -22,6 +22,7 @@ from scanner.theory.orbits.trajectory import Dynamics, InitialValue, Trajectory,
 
 STRICT, MOST_STEPS = 1e-11, 200_000
 FADED = 25.0  # in the logarithm of an amount, below that at equilibrium
+GONE = 50.0  # further below, where a compartment no longer bears on whether a cycle closes
 PULL = "the rate of the pull"  # no parameter can have this name
 
 _untranslatable: set[Dynamics] = set()
@@ -110,7 +111,7 @@ def moved(theory: EquilibriumTheory, flows: Flows, point: Integers, values: Para
     return flows._replace(values=own, scale=flows.scale[point], floor=flows.floor[point])
 
 
-def coordinates(logs: LogSystem, logarithms: Floats) -> Floats:
+def _coordinates(logs: LogSystem, logarithms: Floats) -> Floats:
     """A share is followed by its odds."""
     return np.where(logs.bounded, logarithms - np.log(np.maximum(-np.expm1(logarithms), 1e-9)), logarithms)
 
@@ -134,6 +135,5 @@ def _in_logarithms(theory: SearchedTheory, values: Parameters) -> tuple[Flows, E
     flows = Flows(
         dynamics, theory.system.identity, own | {PULL: rate / 10}, np.ones(shape), np.log(most) - FADED
     )
-    is_saddle = (found.eigenvalues.real > 0).sum(axis=1)[is_endemic] % 2 == 1
-    z, full = (coordinates(logs, each) for each in (z, np.log(full)))
-    return flows, EndemicStates(found.point[is_endemic], z, is_saddle, full)
+    z, full = (_coordinates(logs, each) for each in (z, np.log(full)))
+    return flows, EndemicStates(found.point[is_endemic], z, found.is_saddle[is_endemic], full)

@@ -5,7 +5,7 @@ import numpy as np
 from scanner.arrays import Floats, Integers, Mask
 from scanner.theory.columns import record_rows
 from scanner.theory.orbits.closing import LEAST_AMPLITUDE, ClosedOrbits, closed, distinct
-from scanner.theory.orbits.flows import EndemicStates, Flows
+from scanner.theory.orbits.flows import GONE, EndemicStates, Flows
 from scanner.theory.orbits.trajectory import Status
 
 NEAR = np.geomspace(1e-3, 0.1, 16)  # in the logarithm of the level, above an equilibrium
@@ -38,17 +38,12 @@ def _sampled(flows: Flows, found: EndemicStates) -> tuple[ClosedOrbits, Mask]:
     def gains(ray: Integers, height: Floats) -> tuple[Floats, Floats]:
         """The sign of the change from one peak to the next, NaN if there is none; and the later peak."""
         first = flows.follow(point[ray], focus[ray] + height[:, None] * upwards, is_rising=True)
-        second = flows.follow(
-            point[ray], np.where((first.status == Status.returned)[:, None], first.z, np.nan)
-        )
-        is_back = (first.status == Status.returned) & (second.status == Status.returned)
-        is_spent[
-            point[ray][
-                np.where(first.status == Status.returned, second.status, first.status) == Status.exhausted
-            ]
-        ] = True
+        has_peaked = first.status == Status.returned
+        second = flows.follow(point[ray], np.where(has_peaked[:, None], first.z, np.nan))
+        status = np.where(has_peaked, second.status, first.status)
+        is_spent[point[ray][status == Status.exhausted]] = True
         gain = (second.z - first.z) @ upwards
-        is_back &= second.high - second.low > LEAST_AMPLITUDE
+        is_back = (status == Status.returned) & (second.high - second.low > LEAST_AMPLITUDE)
         return np.where(is_back, np.sign(gain) * (np.abs(gain) > NOISE), np.nan), second.z
 
     sign = gains(np.arange(len(point)).repeat(heights.shape[1]), heights.ravel())[0].reshape(heights.shape)
@@ -99,7 +94,7 @@ def from_starts(flows: Flows, point: Integers, z: Floats) -> tuple[ClosedOrbits,
         point, z, laps = point[kept], z[kept], laps[kept]
         (tried,) = np.nonzero(laps)
         found, seed = closed(flows, point[tried], z[tried], laps[tried])
-        orbits.append(_least_laps(flows, record_rows(found, np.flatnonzero(found.is_stable))))
+        orbits.append(_least_laps(flows, record_rows(found, found.is_stable)))
         is_near = np.abs(found.z - z[tried[seed]]) < 0.1 * flows.scale[found.point]
         is_left = ~np.isin(np.arange(len(point)), tried[seed[found.is_stable & is_near.all(axis=1)]])
         point, z = point[is_left], z[is_left]
@@ -108,26 +103,22 @@ def from_starts(flows: Flows, point: Integers, z: Floats) -> tuple[ClosedOrbits,
 
 def _recurrence(flows: Flows, point: Integers, z: Floats) -> tuple[Floats, Floats, Mask]:
     """Each run some laps later; after how many it nearly repeats, or 0; and whether it oscillates."""
-    states, laps, is_alive = [z], np.zeros(len(z)), np.ones(len(z), bool)
+    last, is_alive = z.copy(), np.ones(len(z), bool)
     high, low = np.full(len(z), -np.inf), np.full(len(z), np.inf)
-    is_faded = z < flows.floor[point] - 50
+    is_faded = z < flows.floor[point] - GONE
     gaps = np.full((MOST_LAPS, len(z)), np.inf)
     for lap in range(MOST_LAPS):
         (left,) = np.nonzero(is_alive & (gaps.min(axis=0) > 1e-3))
-        run = flows.follow(point[left], states[-1][left], tolerance=LOOSE)
-        states.append(states[-1].copy())
-        states[-1][left], is_alive[left] = run.z, run.status == Status.returned
+        run = flows.follow(point[left], last[left], tolerance=LOOSE)
+        last[left], is_alive[left] = run.z, run.status == Status.returned
         high[left], low[left] = np.maximum(high[left], run.high), np.minimum(low[left], run.low)
         miss = np.where(is_faded[left] & (run.z < z[left]), 0, run.z - z[left])
         gaps[lap, left] = np.abs(miss / flows.scale[point[left]]).max(axis=1)
     is_near = gaps < np.minimum(np.maximum(3 * gaps.min(axis=0), 1e-3), 0.3)
     laps = np.where(is_near.any(axis=0), is_near.argmax(axis=0) + 1.0, 0)
     is_infected = high > (flows.floor[point] + np.log(_level_direction(flows))).max(axis=1)
-    return (
-        states[-1],
-        laps,
-        is_alive & is_infected & ((high - low > 10 * LEAST_AMPLITUDE) | flows.dynamics.is_forced),
-    )
+    oscillates = (high - low > 10 * LEAST_AMPLITUDE) | flows.dynamics.is_forced
+    return last, laps, is_alive & is_infected & oscillates
 
 
 def _least_laps(flows: Flows, orbits: ClosedOrbits) -> ClosedOrbits:
@@ -135,10 +126,10 @@ def _least_laps(flows: Flows, orbits: ClosedOrbits) -> ClosedOrbits:
     laps, z = orbits.laps.copy(), orbits.z
     for lap in range(1, int(laps.max(initial=0)) // 2 + 1):
         z = flows.follow(orbits.point, z).z
-        is_faded = orbits.z < flows.floor[orbits.point] - 50
+        is_faded = orbits.z < flows.floor[orbits.point] - GONE
         is_back = (is_faded | (np.abs(z - orbits.z) < 1e-4 * flows.scale[orbits.point])).all(axis=1)
         laps = np.where(is_back, np.minimum(laps, lap), laps)
     share = laps / orbits.laps
     (again,) = np.nonzero(share < 1)
     shorter = closed(flows, orbits.point[again], orbits.z[again], laps[again])[0]
-    return distinct(shorter, record_rows(orbits, np.flatnonzero(share == 1)))
+    return distinct(shorter, record_rows(orbits, share == 1))

@@ -13,7 +13,7 @@ import numpy as np
 from scanner.arrays import Floats
 from scanner.theory.curves.plane import Plane
 from scanner.theory.equilibria.contract import EquilibriumTheory
-from scanner.theory.orbits.flows import Flows, moved
+from scanner.theory.orbits.flows import GONE, Flows, moved
 from scanner.theory.orbits.trajectory import Status
 
 SEGMENTS, TOLERANCE, MOST_STEPS = 24, 1e-10, 20_000
@@ -122,13 +122,14 @@ class MultipleShooting:
                 return Solution(mesh, own + gradient @ change, *onward, found.values[-4], *found[-3:])
         return None
 
+    def advanced(self, at: Solution, step: float) -> Solution | None:
+        return self.solved(at.mesh.plus(at.tangent, step), at.direction, at.position + step * at.direction)
+
     def continued(self, at: Solution, most: int, longest: float = LONGEST_STEP) -> Iterator[Solution]:
         """Along the direction, until the steps become too short."""
         step = min(FIRST_STEP, longest)
         for _ in range(most):
-            found = self.solved(
-                at.mesh.plus(at.tangent, step), at.direction, at.position + step * at.direction
-            )
+            found = self.advanced(at, step)
             turn = found.direction @ at.direction if found else 0
             if found and turn > SHARPEST_TURN and np.linalg.norm(found.position - at.position) < 1.1 * step:
                 yield (at := found)
@@ -158,7 +159,7 @@ class MultipleShooting:
         steps = np.r_[np.full(2, IN_PLANE / fineness**0.5), np.full(n + 1, IN_STATE / fineness)]
         places = mesh.place + steps[0] * np.array([[0, 0], [1, 0], [0, 1], [0, -1], [-1, 0]])
         flows = self._at(places)._replace(scale=np.tile(scale, (len(places), 1)))
-        since, is_kept = mesh.times.cumsum() - mesh.times, mesh.nodes.max(axis=0) > flows.floor[0] - 50
+        since, is_kept = mesh.times.cumsum() - mesh.times, mesh.nodes.max(axis=0) > flows.floor[0] - GONE
 
         def follow(shifts: Floats, tangents: Floats) -> tuple[Floats, Floats, Floats]:
             """Each segment with each shift of its place, node and time: the ends, tangents and extremes."""

@@ -7,11 +7,11 @@ from typing import Generic, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import PyTree
 
 from scanner.arrays import Floats
 from scanner.coordinates.logarithms import LogSystem
+from scanner.coordinates.logarithms import LogField
 from scanner.numerics.trees import choose
 from scanner.numerics.types import Flag, Row, Scalar
 from scanner.theory.batching import Velocity
@@ -42,12 +42,7 @@ class Dynamics:
         return bool(self.logs and self.logs.model.forcing_period)
 
     def level(self, z: Row) -> Scalar:
-        if not self.logs:
-            return z[-1]
-        own = jnp.where(self.logs.bounded, -jnp.logaddexp(0, -z), z) if self.logs.bounded.any() else z
-        own = jnp.stack([own[index] for index in np.flatnonzero(self.logs.infected)])
-        top = jax.lax.stop_gradient(own.max())
-        return top + jnp.log(jnp.exp(own - top).sum())
+        return LogField(self.logs, {}, jnp.zeros(())).level(z) if self.logs else z[-1]
 
 
 class InitialValue(NamedTuple):
@@ -141,13 +136,8 @@ def follow(dynamics: Dynamics, start: InitialValue) -> Trajectory[jax.Array]:
         return jnp.where(at.notes.secants > 0, 0, size)  # those are shorter than a step that passed
 
     def note(before: Progress, at: Progress) -> Progress:
-        old, step, z, t, is_landing = (
-            before.notes,
-            before.step,
-            at.state[:n],
-            at.state[-1],
-            before.notes.secants > 0,
-        )
+        old, step, z, t = before.notes, before.step, at.state[:n], at.state[-1]
+        is_landing = old.secants > 0
         level, growth = jax.jvp(dynamics.level, (z,), (at.change[:n],))
         extreme = jnp.where(is_landing, level, turning_value(old.level, old.growth, step, level, growth))
         is_peak = old.has_fallen & (old.growth > 0) & (growth <= 0) & ~is_landing & ~is_timed

@@ -1,4 +1,4 @@
-"""The unstable cycles of a planar model, as fixed points of the return map backwards in time."""
+"""What divides the basins of a planar model: the separatrices of saddles, and unstable cycles."""
 
 from contextlib import suppress
 from functools import cache
@@ -8,14 +8,32 @@ import numpy as np
 from scipy.optimize import brentq
 
 from scanner.analysis.limit_sets import PeriodicOrbit, SteadyState
+from scanner.analysis.orbits.orbit import Orbit
 from scanner.analysis.orbits.phase_space import PhaseSpace
-from scanner.analysis.planar.separatrices import feasible_box
 from scanner.arrays import Floats
 
+NUDGE = 1e-5  # from a saddle along a separatrix, in u or as a share of the population
 TOLERANCE = 1e-11
 LONGEST_LAP = 300  # periods of a small oscillation about the focus
 # Where laps are tried between one stable cycle and the next: closely near both, for cycles are born in pairs.
 TRIALS = np.r_[np.geomspace(1e-4, 0.1, 6), 0.2, 0.4, 0.6, 0.8, 0.95, 0.995, 0.9995]
+
+
+def separatrices(space: PhaseSpace, saddle: SteadyState, duration: float) -> list[Orbit]:
+    """The two orbits that leave a saddle or, for a negative `duration`, the two that enter it."""
+    rates, vectors = np.linalg.eig(space.jacobian(saddle.state))
+    which = np.argmax(rates.real * duration)
+    direction = vectors[:, which].real
+    nudge = NUDGE * direction / np.abs(direction / [space.population, 1]).max()
+    lingering = -np.log(NUDGE) / rates[which].real
+    box = _feasible_box(space)
+    return [space.orbit(saddle.state + side * nudge, duration + lingering, box) for side in (1, -1)]
+
+
+def _feasible_box(space: PhaseSpace) -> Floats:
+    """With a margin. Backwards, an orbit that has left the feasible region never returns to it."""
+    most = 3 * space.population
+    return np.array([[-0.05 * space.population, -np.inf], [most, np.log(most)]])
 
 
 def unstable_cycles(space: PhaseSpace) -> list[PeriodicOrbit]:
@@ -91,7 +109,7 @@ class _PoincareSection:
         """The radius after one lap backwards, and the time that the lap took."""
         S, u, time = self.S + radius, self.focus.u, 0.0
         for side in (1, 0):  # first below the section, then above it
-            box = feasible_box(self.space)
+            box = _feasible_box(self.space)
             box[side, 1] = u
             orbit = self.space.orbit(self.space.lift(S, u), -self.patience, box, TOLERANCE)
             if len(orbit.times) < 3 or (orbit.u[-1] - u) * (orbit.u[-2] - u) > 0:

@@ -28,7 +28,8 @@ from experiments.benchmark.seasonal import LAYERS, plain_seasonal
 from experiments.benchmark.zoo import table_of, time_model
 from scanner.arrays import Columns
 from scanner.checks.baseline import Rival, plain_scanner
-from scanner.checks.timing import score_rival, score_scan, time_rival, time_scan
+from scanner.checks.reference import score_scan
+from scanner.checks.timing import score_rival, time_rival, time_scan
 from scanner.inputs.experiment.reader import read_experiment, resolve_model
 from scanner.sweep.devices import describe_workers, worker_devices
 

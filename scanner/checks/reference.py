@@ -1,14 +1,22 @@
-"""The reference tables: points with their right answers, computed by another method."""
+"""Holding scans to the reference tables, whose answers another method computed, and a GPU to the CPU."""
 
 import csv
+import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+import jax
 import numpy as np
 
 from scanner.arrays import Columns
+from scanner.backends.classifier import LEAST_THOROUGH_ON_A_GPU, Classifier
+from scanner.experiment import Experiment
+from scanner.inputs.experiment.reader import build_experiment
 from scanner.maps.layers import LAYERS
+from scanner.maps.reading import opened_map
+from scanner.models import built_in
 from scanner.regimes import Regime
+from scanner.sweep.scan import sweep
 
 if TYPE_CHECKING:
     import xarray
@@ -58,3 +66,37 @@ def score(layers: "Columns | xarray.Dataset", answers: Columns) -> Score:
     return Score(
         len(agrees), np.flatnonzero(~agrees & ~is_undecided).tolist(), np.flatnonzero(is_undecided).tolist()
     )
+
+
+def score_scan(
+    model: str,
+    solver: object = None,
+    network: object = None,
+    device: str = "auto",
+    workers: int | None = None,
+) -> Score:
+    points, answers = read_reference(model)
+    experiment = build_experiment(model, points=points, solver=solver, network=network)
+    return score(_scanned_layers(experiment, device, workers), answers)
+
+
+def score_against_cpu(experiment: Experiment, workers: int | None) -> Score:
+    """A GPU's map, with the CPU's as the answers."""
+    return score(_scanned_layers(experiment, "gpu", workers), _scanned_layers(experiment, "cpu", None))
+
+
+def score_strict_passes(model: str, device: jax.Device) -> Score:
+    """On the reference rows, repeated until they are too many to be left to the CPU."""
+    points, answers = (
+        {name: np.resize(column, LEAST_THOROUGH_ON_A_GPU) for name, column in table.items()}
+        for table in read_reference(model)
+    )
+    return score(Classifier(built_in(model), device=device).examine(points)[0], answers)
+
+
+def _scanned_layers(experiment: Experiment, device: str, workers: int | None) -> Columns:
+    """Those that the reference tables judge, as flat columns."""
+    with tempfile.TemporaryDirectory() as folder:
+        sweep(experiment, Path(folder, "map.h5"), device=device, workers=workers)
+        with opened_map(Path(folder, "map.h5")) as file:
+            return {name: file[name][...].ravel() for name in (*EXACT, *TOLERANCES)}

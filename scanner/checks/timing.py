@@ -3,22 +3,18 @@
 import json
 import tempfile
 import time
-from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from scanner.arrays import Columns
 from scanner.backends.stopwatch import recording
 from scanner.checks.baseline import Rival
-from scanner.checks.reference import EXACT, TOLERANCES, Score, read_reference, score
+from scanner.checks.reference import Score, read_reference, score
 from scanner.experiment import Experiment
 from scanner.inputs.experiment.reader import build_experiment
-from scanner.maps.reading import attributes_of, opened_map
+from scanner.maps.reading import attributes_of
 from scanner.sweep.scan import sweep
-
-Table = Mapping[str, object]
 
 
 class Timing(NamedTuple):
@@ -27,7 +23,7 @@ class Timing(NamedTuple):
     seconds: dict[str, float]  # of each activity in the last scan, summed over all threads
 
 
-def beds_box(side: int = 32, solver: Table | None = None) -> Experiment:
+def beds_box(side: int = 32, solver: object = None) -> Experiment:
     """The box of experiments/beds.toml, which an installed package does not have."""
     axes = {
         "b": np.geomspace(0.01, 1, side),
@@ -52,26 +48,6 @@ def time_scan(
         work = json.loads(attributes_of(Path(folder, "map.h5"))["work"])
     shares = {name: count / experiment.size for name, count in work.items()}
     return Timing(experiment.size / min(seconds), shares, dict(activities))
-
-
-def score_scan(
-    model: str,
-    solver: Table | None = None,
-    network: Table | None = None,
-    device: str = "auto",
-    workers: int | None = None,
-) -> Score:
-    points, answers = read_reference(model)
-    experiment = build_experiment(model, points=points, solver=solver, network=network)
-    return score(scanned_layers(experiment, device, workers), answers)
-
-
-def scanned_layers(experiment: Experiment, device: str, workers: int | None) -> Columns:
-    """Those that the reference tables judge, as flat columns."""
-    with tempfile.TemporaryDirectory() as folder:
-        sweep(experiment, Path(folder, "map.h5"), device=device, workers=workers)
-        with opened_map(Path(folder, "map.h5")) as file:
-            return {name: file[name][...].ravel() for name in (*EXACT, *TOLERANCES)}
 
 
 def time_rival(regimes: Rival, experiment: Experiment, count: int, repeats: int = 1) -> float:

@@ -27,7 +27,7 @@ def check(
     settings = [f"{name}={value}" for name, value in sorted(os.environ.items()) if name.startswith(SETTINGS)]
     if device == "cpu":
         keep_off_gpus()
-    from scanner.checks.timing import score_scan
+    from scanner.checks.reference import score_scan
     from scanner.maps.writing import versions
     from scanner.models import BUILT_IN
     from scanner.numerics.platforms import is_gpu
@@ -60,7 +60,7 @@ def _shown(model: str, setting: str, result: "Score") -> bool:
 
 
 def _check_gpu(gpu: "jax.Device", workers: int | None) -> list[bool]:
-    from scanner.checks.agreement import score_against_cpu, score_strict_passes
+    from scanner.checks.reference import score_against_cpu, score_strict_passes
     from scanner.checks.timing import beds_box
 
     passed = [_shown("saturated", "strict", score_strict_passes("saturated", gpu))]

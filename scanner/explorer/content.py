@@ -11,12 +11,13 @@ import numpy as np
 from matplotlib import colormaps
 
 from scanner.errors import InputError
-from scanner.explorer.command import command_of
 from scanner.explorer.packing import pack_exactly, pack_within, size_of
 from scanner.explorer.thinning import Indices, kept_indices, read_kept
 from scanner.maps.layers import BASIN_LAYERS, IRREGULAR_LAYERS, LAYERS
+from scanner.maps.point_command import command_of
 from scanner.maps.provenance import Outline, degrees_of, formulas_of, outline_of
 from scanner.maps.slices import choose_slice, is_logarithmic
+from scanner.maps.summary import code_counts
 from scanner.plots.style.palette import NO_VALUE, REASON_COLOURS, REGIME_COLOURS
 from scanner.regimes import DECIDED, EXPLANATIONS, Reason, Regime
 
@@ -133,10 +134,8 @@ def _count(kept: Indices) -> int:
 
 
 def _unfinished(file: h5py.File) -> list[str]:
-    layer = file["regime"]
-    parts = layer.iter_chunks() if layer.chunks else [...]
-    pending = sum(np.count_nonzero(layer[part] == Regime.pending) for part in parts)
-    return [f"The run is unfinished: {pending:,} of {layer.size:,} points are pending."] if pending else []
+    pending, size = code_counts(file["regime"])[Regime.pending], file["regime"].size
+    return [f"The run is unfinished: {pending:,} of {size:,} points are pending."] if pending else []
 
 
 def _thinned(outline: Outline, kept: Indices) -> list[str]:

@@ -37,9 +37,7 @@ def compress(tiling: Tiling, index: int, experiment: Experiment, values: Columns
     """Workers do this, so that assembly only copies bytes."""
     extent, layers, derived = tiling.extent(index), layers_of(experiment), derived_name(experiment)
     packed = {name: deflated(tiling, layer, values[name].reshape(extent)) for name, layer in layers.items()}
-    ranges = {
-        name: [float(values[name].min()), float(values[name].max())] for name in layers.keys() & {derived}
-    }
+    ranges = {derived: [float(values[derived].min()), float(values[derived].max())]} if derived else {}
     return Chunk({**effort, "index": index, "ranges": ranges}, packed)
 
 

@@ -1,8 +1,12 @@
-"""The layers of a map."""
+"""The layers of a map, and the set of attractors at each of its points as one number."""
 
 from typing import NamedTuple
 
+import numpy as np
+
+from scanner.arrays import Columns, Integers
 from scanner.experiment import Experiment
+from scanner.regimes import UNANSWERED
 
 FORMAT_VERSIONS = (1, 2)  # a map is of version 2 only if it has a layer that version 1 lacks
 
@@ -39,6 +43,8 @@ BASIN_LAYERS = {
     "basin_endemic": Layer("<f4", "share of starts that end on an endemic equilibrium"),
     "basin_cycle": Layer("<f4", "share of starts that end on a cycle"),
 }
+COUNTS = ("stable_free", "stable_endemic", "stable_cycles", "stable_irregular")
+UNKNOWN = -1  # as a set of attractors
 
 
 def derived_name(experiment: Experiment) -> str:
@@ -66,3 +72,15 @@ def layers_of(experiment: Experiment) -> dict[str, Layer]:
         | (BASIN_LAYERS if experiment.basins else {})
         | {name: Layer("<f8", f"long-run mean of {text}") for name, text in experiment.formulas.items()}
     )
+
+
+def attractor_codes(layers: Columns) -> Integers:
+    """A byte for the regime, then one for each of `COUNTS`; UNKNOWN where there is no verdict."""
+    regime = np.nan_to_num(layers["regime"]).astype(int)
+    counts = (np.nan_to_num(layers.get(name, 0)).astype(int) << 8 * k for k, name in enumerate(COUNTS, 1))
+    return np.where(np.isin(regime, UNANSWERED), UNKNOWN, regime + sum(counts))
+
+
+def count_in(codes: Integers, name: str) -> Integers:
+    """`name` is "regime", or one of `COUNTS`."""
+    return codes >> 8 * ("regime", *COUNTS).index(name) & 255

@@ -50,7 +50,7 @@ def summarise(path: str | Path) -> Summary:
 
 def _summary(file: h5py.File) -> Summary:
     attributes, points = file.attrs, int(file["regime"].size)
-    regimes, reasons = _counts(file["regime"]), _counts(file["reason"])
+    regimes, reasons = code_counts(file["regime"]), code_counts(file["reason"])
     varied = {name: file[name][:] for name in varied_names(attributes)}
     summary: Summary = {
         "model": attributes["model"],
@@ -89,6 +89,7 @@ def _summary(file: h5py.File) -> Summary:
     return summary
 
 
-def _counts(layer: h5py.Dataset) -> Integers:
+def code_counts(layer: h5py.Dataset) -> Integers:
+    """How many cells hold each code. A chunk at a time, for the whole layer may not fit in memory."""
     parts = layer.iter_chunks() if layer.chunks else [...]
     return sum((np.bincount(layer[part].ravel(), minlength=256) for part in parts), np.zeros(256, np.int64))

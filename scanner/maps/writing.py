@@ -116,11 +116,8 @@ def fill(target: BinaryIO, chunks: Iterable[Chunk]) -> int:
         file.attrs["device"] = ", ".join(sorted(devices))
         file.attrs["backend"] = ", ".join(sorted(backends))
         file.attrs["work"] = json.dumps(dict(work))
-        if (
-            count == len(tiling)
-            and np.isfinite(bounds).all()
-            and np.isclose(bounds[0], bounds[1], rtol=1e-13, atol=0)
-        ):
+        is_constant = np.isfinite(bounds).all() and np.isclose(bounds[0], bounds[1], rtol=1e-13, atol=0)
+        if count == len(tiling) and is_constant:
             file.attrs["derived_value"] = bounds[0]
         _follow_conventions(file)
         return count

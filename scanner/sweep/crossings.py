@@ -9,7 +9,7 @@ import numpy as np
 from scanner.arrays import Columns, Floats, Integers, Mask
 from scanner.backends.classifier import Classifier
 from scanner.experiment import Experiment
-from scanner.maps.attractor_sets import UNKNOWN, attractor_codes
+from scanner.maps.layers import UNKNOWN, attractor_codes
 from scanner.maps.slices import is_logarithmic
 from scanner.sweep.devices import worker_devices
 

@@ -13,7 +13,7 @@ from scanner.backends.classifier import Classifier
 from scanner.engine.results import End
 from scanner.errors import notice
 from scanner.experiment import Experiment
-from scanner.maps.attractor_sets import COUNTS, UNKNOWN, attractor_codes, count_in
+from scanner.maps.layers import COUNTS, UNKNOWN, attractor_codes, count_in
 from scanner.regimes import Regime
 from scanner.sweep.crossings import WIDTH, Brackets, bisect_changes
 from scanner.theory.columns import rows, with_fixed

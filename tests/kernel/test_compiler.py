@@ -17,7 +17,7 @@ from scanner.backends.fused.compiler.queue import write_queue
 from scanner.backends.fused.compiler.records import record_of
 from scanner.backends.fused.compiler.reductions import REDUCTIONS
 from scanner.backends.fused.compiler.shapes import SHAPES
-from scanner.backends.fused.rows import fused_rows
+from scanner.backends.fused.program import fused_rows
 from scanner.numerics.jaxprs import flatten
 from scanner.numerics.platforms import jax_settings
 from tests.fusing import FLOATS, ROWS, assert_as_jax, fused, job_for, normal, operands

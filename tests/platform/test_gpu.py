@@ -11,7 +11,7 @@ from experiments.gpu_report.hlo import HloModule
 from scanner.backends.classifier import Classifier
 from scanner.backends.xla.kernel import classify_batch
 from scanner.backends.xla.plan import gpu_capacity, gpu_plan
-from scanner.checks.timing import score_scan
+from scanner.checks.reference import score_scan
 from scanner.coordinates.building import system_of
 from scanner.engine.passes import passes_for
 from scanner.experiment import Solver

@@ -130,7 +130,7 @@ print(json.dumps([errors, [each[2] for each in launches], granted]))
 def test_check_holds_a_gpu_against_the_cpu_and_says_where_the_time_goes(tmp_path):
     script = """
 import contextlib, io
-from scanner.checks import agreement, timing
+from scanner.checks import timing
 from scanner.cli import checking
 checking.PRECISIONS, checking.COMPARED_SIDE = ["double"], 5
 with contextlib.redirect_stdout(io.StringIO()) as output:

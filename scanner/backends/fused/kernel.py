@@ -11,7 +11,7 @@ import jax
 from scanner.backends.fused.compiler.machine import Processor, assemble
 from scanner.backends.fused.compiler.queue import Job, in_one_turn, write_queue
 from scanner.backends.fused.compiler.records import Member, Record
-from scanner.backends.fused.program import Program, widths
+from scanner.backends.fused.program import Program
 from scanner.coordinates.system import System
 from scanner.engine.contract import Analysis, PointData, Run
 from scanner.engine.method import Method
@@ -26,12 +26,13 @@ def compile_pass(
 ) -> Program:
     with ThreadPoolExecutor(1) as assembler:  # LLVM works on one stage while the next is traced
         jobs, binaries = [], []
-        lanes = widths(system, scheme, processor)
+        lanes = _widths(system, scheme, processor)
         for job, width in zip(_jobs(system, scheme, shared, given), lanes, strict=True):
             jobs.append(job)
             binaries.append(assembler.submit(assemble, write_queue(job, width), processor))
         work, verdict = jobs[0].target, jobs[2].target
-        return Program([each.result() for each in binaries], work.size, work.members[0].is_started, verdict)
+        is_started = work._replace(members=work.members[0].is_started)  # all that Python reads of the work
+        return Program([each.result() for each in binaries], [is_started, verdict])
 
 
 def _jobs(system: System, scheme: Scheme, shared: Record, given: Record) -> Iterator[Job]:
@@ -60,10 +61,21 @@ def _jobs(system: System, scheme: Scheme, shared: Record, given: Record) -> Iter
     starts, endings = jax.tree.map(Member.by_column, (analysis.starts, endings))
     task = work._replace(members=(analysis.data, starts))
     state = jax.eval_shape(begin, shared.shapes, task.shapes)
-    yield Job(
-        jax.make_jaxpr(turn)(shared.shapes, task.shapes, True, state),
-        shared,
-        task,
-        work._replace(members=endings),
-    )
+    traced = jax.make_jaxpr(turn)(shared.shapes, task.shapes, True, state)
+    yield Job(traced, shared, task, work._replace(members=endings))
     yield in_one_turn(judging, shared, work)
+
+
+def _widths(system: System, scheme: Scheme, processor: Processor) -> tuple[int, int, int]:
+    """The lanes of each stage.
+
+    A step is one long chain of operations, so several registers side by side keep the processor busy while
+    each waits. A larger model has that independent work in itself, and more lanes would only spill.
+    """
+    lanes = processor.doubles
+    if scheme.is_thorough:  # which has few points
+        return lanes, lanes, lanes
+    if scheme.room.in_logarithms:  # where points part ways in the search for equilibria
+        return lanes, 2 * lanes if system.dimension < 4 else lanes, lanes
+    paired = 2 * lanes if system.dimension * lanes <= 32 else lanes
+    return paired, 4 * lanes if system.dimension == 1 else paired, lanes

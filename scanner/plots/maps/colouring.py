@@ -10,7 +10,7 @@ from matplotlib.typing import ColorType
 from numpy.typing import NDArray
 
 from scanner.arrays import Floats, Mask
-from scanner.maps.attractor_sets import COUNTS
+from scanner.maps.layers import COUNTS
 from scanner.maps.provenance import forcing_period_of
 from scanner.plots.style.canvas import AxesArray, listed
 from scanner.plots.style.labels import numeral, typeset

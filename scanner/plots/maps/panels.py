@@ -10,7 +10,7 @@ from matplotlib.path import Path
 from matplotlib.transforms import Transform
 
 from scanner.arrays import Floats, Mask
-from scanner.maps.attractor_sets import COUNTS
+from scanner.maps.layers import COUNTS
 from scanner.plots.maps.colouring import Colouring, layer_title
 from scanner.plots.style.labels import power_of_ten
 from scanner.plots.style.legends import swatch

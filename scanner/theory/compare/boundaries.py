@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from scanner.arrays import Columns, Floats, Integers
-from scanner.maps.attractor_sets import attractor_codes
+from scanner.maps.layers import attractor_codes
 from scanner.models.contract import Model
 from scanner.regimes import DECIDED, Regime
 from scanner.theory.compare.offsets import Crossings

@@ -5,7 +5,7 @@ from itertools import zip_longest
 import numpy as np
 
 from scanner.arrays import Columns, Integers, Mask
-from scanner.maps.attractor_sets import attractor_codes
+from scanner.maps.layers import attractor_codes
 from scanner.theory.columns import rows
 
 

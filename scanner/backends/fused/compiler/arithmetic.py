@@ -5,13 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from scanner.backends.fused.compiler.code import (
-    BOOL,
-    Code,
-    Register,
-    UnsupportedError,
-    scalar_type,
-)
+from scanner.backends.fused.compiler.code import BOOL, Code, Register, UnsupportedError, scalar_type
 from scanner.numerics.jaxprs import Operation
 
 # For floats, signed integers, and the rest. `contract` allows fused multiply-adds, and no other liberty.

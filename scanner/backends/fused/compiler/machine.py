@@ -143,10 +143,8 @@ class Routine:
 
     def __call__(self, shared: np.ndarray, source: np.ndarray, target: np.ndarray, tasks: np.ndarray) -> int:
         """The first three are rows of bytes, and each task is a row and a column. Gives the turns."""
-        scratch, tasks = (
-            np.zeros(self._scratch_bytes + ALIGNMENT, np.uint8),
-            np.ascontiguousarray(tasks, np.int64),
-        )
+        scratch = np.zeros(self._scratch_bytes + ALIGNMENT, np.uint8)
+        tasks = np.ascontiguousarray(tasks, np.int64)
         aligned = scratch.ctypes.data + -scratch.ctypes.data % ALIGNMENT
         return int(
             self._entry(aligned, *(part.ctypes.data for part in (shared, source, target, tasks)), len(tasks))

@@ -40,8 +40,6 @@ class Outliner:
             if not operation.subprograms and operation.name not in SHAPES:
                 size = max((math.prod(slot.shape) for slot in operation.inputs), default=1)
                 each = POLYNOMIAL_LENGTH if operation.name in ("exp", "log", "pow") else 1
-                length, work = (
-                    length + each * (size if is_small((size,)) else LOOP_LENGTH),
-                    work + each * size,
-                )
+                length += each * (size if is_small((size,)) else LOOP_LENGTH)
+                work += each * size
         return Estimate(length, work)

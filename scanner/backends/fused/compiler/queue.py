@@ -84,7 +84,7 @@ def _queue(job: Job, width: int) -> Module:
         lanes.refill(job, needed, list(zip(writes, outputs, strict=True)))
         is_busy = lanes.mask(lanes.busy)
         code.leave_unless(code.any(is_busy), loop)
-        arguments = [*fixed, *(buffer.read() for buffer in inputs), scalar(code, is_new), *state.read()]
+        arguments = [*fixed, *(buffer.read() for buffer in inputs), scalar(is_new), *state.read()]
         results = translator.run(code, graph, is_busy, arguments)
         for buffer, result in zip(outputs, results, strict=False):
             buffer.write(result)

@@ -32,9 +32,9 @@ def fold(code: Code, length: int, first: list[Register], step: Terms) -> list[Re
         for position in range(length):
             first = step(position, first)
         return first
-    carry = Carry(code, [scalar(code, register) for register in first])
+    carry = Carry(code, [scalar(register) for register in first])
     with code.counting(length) as index:
-        carry.write([scalar(code, new) for new in step(index, [old.at(()) for old in carry.read()])])
+        carry.write([scalar(new) for new in step(index, [old.at(()) for old in carry.read()])])
     return [tensor.at(()) for tensor in carry.read()]
 
 

@@ -65,7 +65,7 @@ def unrolled(code: Code, shape: Shape, dtype: np.dtype, registers: Sequence[Regi
     return Tensor(shape, dtype, at, is_cheap=True)
 
 
-def scalar(code: Code, register: Register) -> Tensor:
+def scalar(register: Register) -> Tensor:
     return Tensor((), register.dtype, lambda _: register, is_cheap=True)
 
 

@@ -90,12 +90,8 @@ class Translator:
 
         def at(index: Subscript) -> Register:
             # An operand of length one along an axis, or a scalar, is broadcast.
-            return function(
-                *(
-                    t.at(tuple(i if n > 1 else 0 for i, n in zip(index, t.shape, strict=False)))
-                    for t in inputs
-                )
-            )
+            places = (tuple(i if n > 1 else 0 for i, n in zip(index, t.shape, strict=False)) for t in inputs)
+            return function(*(tensor.at(place) for tensor, place in zip(inputs, places, strict=True)))
 
         return [generated(code, shape, operation.dtype, at)]
 
@@ -104,7 +100,7 @@ class Translator:
             return arithmetic.rule_for(code, operation)
         graph = _composite(operation.name, tuple(slot.dtype for slot in operation.inputs))
         every = code.constant(True, BOOL)
-        return lambda *registers: self.run(code, graph, every, [scalar(code, r) for r in registers])[0].at(())
+        return lambda *registers: self.run(code, graph, every, [scalar(r) for r in registers])[0].at(())
 
     def _while(self, code: Code, operation: Operation, mask: Register, inputs: list[Tensor]) -> list[Tensor]:
         options = operation.options
@@ -142,11 +138,10 @@ class Translator:
             with code.counting(length) as index:
                 values = carry.read()
                 # A counter is the same in all lanes, which makes an index of it cheap.
-                values[:1] = (
-                    [_counted(code, inputs[first], index)]
-                    if count and _begins_with_counter(body, first)
-                    else values[:1]
-                )
+                if count and _begins_with_counter(body, first):
+                    start = inputs[first].at(())
+                    turns = arithmetic.convert(code, code.splat(index), start.dtype)
+                    values[0] = scalar(binary(code, "add", start, turns))
                 carry.write(step(index, values))
             values = carry.read()
         return values + [stack.read() for stack in stacks]
@@ -207,12 +202,6 @@ def _begins_with_counter(body: FlatJaxpr, consts: int) -> bool:
         and (operation.dtype.kind, operation.shape) == ("i", ())
         and operation.inputs[1].value == 1
         for operation in body.operations
-    )
-
-
-def _counted(code: Code, first: Tensor, turn: Position) -> Tensor:
-    return scalar(
-        code, binary(code, "add", first.at(()), arithmetic.convert(code, code.splat(turn), first.dtype))
     )
 
 

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from scanner.errors import InputError, ScanError
     from scanner.maps.reading import load
     from scanner.models.contract import Model, Parameter
-    from scanner.plots.branch.figure import branch
+    from scanner.plots.branch import branch
     from scanner.plots.maps.figure import plot
     from scanner.plots.portrait.figure import portrait
     from scanner.regimes import Regime
@@ -38,7 +38,7 @@ _HOMES = {
     "ScanError": "errors",
     "SpecialPoint": "theory.curves.results",
     "boundaries": "theory.api",
-    "branch": "plots.branch.figure",
+    "branch": "plots.branch",
     "compare": "theory.api",
     "curves": "theory.api",
     "load": "maps.reading",

@@ -13,13 +13,7 @@ from scanner.analysis.point import Point, describe_point
 from scanner.errors import InputError, notice
 from scanner.experiment import Experiment
 from scanner.inputs.experiment.outputs import read_outputs
-from scanner.inputs.experiment.reader import (
-    RESERVED_NAMES,
-    build_experiment,
-    point_values,
-    read_experiment,
-    resolve_model,
-)
+from scanner.inputs.experiment.reader import build_experiment, point_values, read_experiment, resolve_model
 from scanner.inputs.experiment.settings import basin_settings, solver_settings
 from scanner.inputs.place import Place
 from scanner.inputs.starts import initial_state, read_start, read_times
@@ -147,7 +141,7 @@ def point(
     resolved = resolve_model(model, network)
     given = point_values(resolved, with_keywords(parameters, values))
     settings = solver_settings(solver or {}, Place("solver")), basin_settings(basins, Place("basins"))
-    measured = read_outputs(outputs, resolved, RESERVED_NAMES, Place("outputs"))
+    measured = read_outputs(outputs, resolved, Place("outputs"))
     return describe_point(resolved, find_limit_sets(resolved, given, *settings, measured)[0], measured)
 
 

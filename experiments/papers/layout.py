@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import Any
 
 import xarray
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import scanner
 from scanner.plots.style.canvas import PAGE_WIDTH, canvas
 from scanner.plots.style.labels import equations
-from scanner.plots.style.legends import merge_legends
+from scanner.plots.style.legends import distinct, legend_below
 
 Panel = Callable[[Axes], object]
 
@@ -27,6 +28,17 @@ def figure(columns: int, panels: Mapping[str, Panel], aspect: float = 0.85) -> F
             ax.set_title(title)
         merge_legends(page)
     return page
+
+
+def merge_legends(figure: Figure) -> None:
+    """One legend below the figure in place of those of its panels."""
+    handles: list[Artist] = []
+    for legend in [ax.get_legend() for ax in figure.axes]:
+        if legend is not None:
+            handles += filter(None, legend.legend_handles)
+            legend.remove()
+    if len(distinct(handles)) > 1:
+        legend_below(figure, handles)
 
 
 def titled(name: str, **values: float) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import typer
 
-from scanner.cli import boundaries, checking, describing, drawing, importing, scanning, sharing, theory
+from scanner.cli import checking, describing, drawing, scanning, sharing, theory
 from scanner.cli.options import keep_off_gpus
 from scanner.errors import InputError, ScanError, announcing_compilation
 
@@ -19,7 +19,7 @@ app = typer.Typer(
 )
 COMMANDS: list[Callable[..., None]] = [
     scanning.new,
-    importing.import_,
+    scanning.import_,
     scanning.run,
     describing.models,
     describing.info,
@@ -27,7 +27,7 @@ COMMANDS: list[Callable[..., None]] = [
     drawing.plot,
     theory.curves,
     theory.compare,
-    boundaries.boundaries,
+    theory.boundaries,
     drawing.branch,
     sharing.explore,
     sharing.export,

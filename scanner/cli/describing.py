@@ -11,7 +11,7 @@ import typer
 import scanner
 from scanner.cli.drawing import Log, write
 from scanner.cli.options import Assignments, Json, MapPath, ModelName
-from scanner.cli.printing import in_a_line, print_counts, print_table
+from scanner.cli.reporting import in_a_line, print_counts, print_table
 from scanner.errors import InputError
 from scanner.plots.saving import figure_path
 from scanner.regimes import EXPLANATIONS, Reason
@@ -81,20 +81,9 @@ def info(path: MapPath, as_json: Json = False) -> None:
     print()
     print_counts(summary)
     print()
-    facts = (
-        "parameters",
-        "network",
-        "layers",
-        "solver",
-        "basins",
-        "outputs",
-        "device",
-        "backend",
-        "created",
-        "versions",
-        "format_version",
-    )
-    print_table([(key, in_a_line(summary.get(key))) for key in facts if summary.get(key)])
+    settings = "parameters", "network", "layers", "solver", "basins", "outputs"
+    provenance = "device", "backend", "created", "versions", "format_version"
+    print_table([(key, in_a_line(summary.get(key))) for key in (*settings, *provenance) if summary.get(key)])
     return None
 
 
@@ -138,16 +127,12 @@ def point(
 
 
 def _print_point(found: "Point", subject: "Subject", source: str) -> None:
-    print(
-        f"{found.model}: {in_a_line(found.parameters)}"
-        + (f"; R0 = {found.R0:.7g}" if found.R0 and "R0" not in found.parameters else "")
-    )
+    r0 = f"; R0 = {found.R0:.7g}" if found.R0 and "R0" not in found.parameters else ""
+    print(f"{found.model}: {in_a_line(found.parameters)}{r0}")
     if subject.solver_changes:
         print(f"Solver, as in {source}: {in_a_line(subject.solver_changes)}")
-    print(
-        f"Regime: {found.regime}"
-        + (f", because {EXPLANATIONS[Reason[found.reason]]}" if found.reason else "")
-    )
+    because = f", because {EXPLANATIONS[Reason[found.reason]]}" if found.reason else ""
+    print(f"Regime: {found.regime}{because}")
     print_table(_attractor_rows(found, bool(subject.model.forcing_period)))
     if found.outputs:
         print(f"Long-run means: {in_a_line(found.outputs)}")

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import scanner
-from scanner.cli.data_files import SUFFIXES, Overwrite, data_path, write_data
-from scanner.cli.options import Assignments, At, MapPath, ModelName, X, Y, assignments
+from scanner.cli.options import Assignments, At, MapPath, ModelName, Overwrite, X, Y, assignments, out_option
+from scanner.cli.reporting import DATA_SUFFIXES, data_path, write_data
 from scanner.errors import InputError
 from scanner.files import as_csv
 from scanner.plots.saving import figure_path, save
@@ -16,7 +16,6 @@ from scanner.plots.saving import figure_path, save
 if TYPE_CHECKING:
     from scanner.plots.style.canvas import GivenAxes
 
-Out = Annotated[Path, typer.Option("-o", "--out", metavar="FIG", help="A .png, .pdf or .svg file.")]
 Log = Annotated[
     bool | None, typer.Option("--log/--linear", help="The axis of the level. By default, whichever fits.")
 ]
@@ -24,7 +23,7 @@ Log = Annotated[
 
 def plot(
     path: MapPath,
-    out: Out,
+    out: Annotated[Path, out_option("FIG", "A .png, .pdf or .svg file.")],
     x: X = None,
     y: Y = None,
     at: At = None,
@@ -63,12 +62,7 @@ def branch(
     vary: Annotated[
         str, typer.Option(metavar="NAME=LOW:HIGH[:log]", help="A parameter, or R0, and its range.")
     ],
-    out: Annotated[
-        Path,
-        typer.Option(
-            "-o", "--out", metavar="FILE", help="A .png, .pdf or .svg figure, or .csv or .json data."
-        ),
-    ],
+    out: Annotated[Path, out_option("FILE", "A .png, .pdf or .svg figure, or .csv or .json data.")],
     values: Assignments = None,
     log: Log = None,
     overwrite: Overwrite = False,
@@ -77,7 +71,7 @@ def branch(
     from scanner.cli.subject import read_subject
     from scanner.inputs.names import find_name
 
-    is_data = out.suffix.lower() in SUFFIXES
+    is_data = out.suffix.lower() in DATA_SUFFIXES
     out = (data_path(out, "a diagram", overwrite) or out) if is_data else figure_path(out)
     word, _, span = vary.partition("=")
     ends = span.split(":")

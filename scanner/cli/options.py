@@ -5,8 +5,14 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
+from typer.models import OptionInfo
 
 from scanner.errors import InputError
+
+
+def out_option(metavar: str, text: str) -> OptionInfo:
+    return typer.Option("-o", "--out", metavar=metavar, help=text)
+
 
 MapPath = Annotated[Path, typer.Argument(metavar="MAP.h5", help="A map, finished or not.")]
 ModelName = Annotated[
@@ -30,6 +36,8 @@ At = Annotated[
     list[str] | None,
     typer.Option("--at", metavar="NAME=VALUE", help="Hold another axis at a value. Repeatable."),
 ]
+DataFile = Annotated[Path | None, out_option("FILE", "Write them to a .json or .csv file.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an existing .json or .csv file.")]
 
 
 def keep_off_gpus() -> None:

@@ -1,18 +1,19 @@
-"""Commands that make maps."""
+"""Commands that lead from a model to a map."""
 
 import os
 import signal
 import sys
 import time
+from importlib.util import find_spec
 from pathlib import Path
 from types import FrameType
 from typing import Annotated
 
 import typer
 
-from scanner.cli.options import Device, Workers, keep_off_gpus
-from scanner.cli.printing import print_counts
-from scanner.errors import InputError, ScanError
+from scanner.cli.options import Device, Workers, keep_off_gpus, out_option
+from scanner.cli.reporting import print_counts
+from scanner.errors import InputError, ScanError, notice
 
 
 def new(
@@ -24,12 +25,36 @@ def new(
     print(template(model), end="")
 
 
+def import_(
+    path: Annotated[Path, typer.Argument(metavar="MODEL.xml")],
+    infected: Annotated[
+        list[str] | None, typer.Option(metavar="A,B", help="The infected species, by id or by name.")
+    ] = None,
+    transmission: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The parameter that R0 sets. By default it is guessed.")
+    ] = None,
+    forcing_period: Annotated[
+        str | None, typer.Option(metavar="PERIOD", help="With which rates repeat: a number or a parameter.")
+    ] = None,
+) -> None:
+    """Print an SBML model as a model file."""
+    if find_spec("libsbml") is None:
+        raise ScanError('reading SBML needs the extra "sbml", or: pip install python-libsbml')
+    from scanner.coordinates.building import system_of
+    from scanner.inputs.sbml.importer import import_sbml
+
+    words = [word.strip() for given in infected or () for word in given.split(",") if word.strip()]
+    model = import_sbml(path.expanduser(), words, transmission or "", forcing_period or "")
+    try:
+        system_of(model)
+    except InputError as error:
+        notice(f"As it stands this model can be simulated, but not scanned: {error}")
+    print(model.text, end="")
+
+
 def run(
     experiment: Annotated[Path, typer.Argument(metavar="EXPERIMENT.toml")],
-    out: Annotated[
-        Path | None,
-        typer.Option("-o", "--out", metavar="MAP.h5", help="By default EXPERIMENT.h5, in this folder."),
-    ] = None,
+    out: Annotated[Path | None, out_option("MAP.h5", "By default EXPERIMENT.h5, in this folder.")] = None,
     device: Device = "auto",
     workers: Workers = None,
     cluster: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this Dask scheduler.")] = None,

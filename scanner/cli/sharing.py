@@ -5,15 +5,12 @@ from typing import Annotated
 
 import typer
 
-from scanner.cli.options import At, MapPath, assignments
+from scanner.cli.options import At, MapPath, assignments, out_option
 
 
 def explore(
     path: MapPath,
-    out: Annotated[
-        Path | None,
-        typer.Option("-o", "--out", metavar="PAGE.html", help="By default MAP.html, in this folder."),
-    ] = None,
+    out: Annotated[Path | None, out_option("PAGE.html", "By default MAP.html, in this folder.")] = None,
 ) -> None:
     """Write a page for browsing a map. It is one file, and works offline."""
     from scanner.explorer import write_page
@@ -26,8 +23,7 @@ def explore(
 def export(
     path: MapPath,
     out: Annotated[
-        Path | None,
-        typer.Option("-o", "--out", metavar="TABLE.csv", help="Or .tsv. By default MAP.csv, in this folder."),
+        Path | None, out_option("TABLE.csv", "Or .tsv. By default MAP.csv, in this folder.")
     ] = None,
     at: At = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an existing table.")] = False,

@@ -45,21 +45,10 @@ def _stored(source: str) -> Subject:
     path = Path(source)
     if source not in BUILT_IN and is_map(path):
         with opened_map(path) as file:
-            stored = file.attrs
-            return Subject(
-                model_of(stored),
-                fixed_values(stored),
-                solver_of(stored),
-                basins_of(stored),
-                formulas_of(stored),
-            )
-    if source not in BUILT_IN and _is_experiment(path):
-        experiment = read_experiment(path)
-        return Subject(
-            experiment.model, experiment.fixed, experiment.solver, experiment.basins, experiment.formulas
-        )
+            settings = solver_of(file.attrs), basins_of(file.attrs), formulas_of(file.attrs)
+            return Subject(model_of(file.attrs), fixed_values(file.attrs), *settings)
+    is_file = source not in BUILT_IN and is_present(path) and path.is_file()
+    if is_file and "model" in parse_toml(read_text(path), str(path))[0]:
+        scan = read_experiment(path)
+        return Subject(scan.model, scan.fixed, scan.solver, scan.basins, scan.formulas)
     return Subject(resolve_model(source))
-
-
-def _is_experiment(path: Path) -> bool:
-    return is_present(path) and path.is_file() and "model" in parse_toml(read_text(path), str(path))[0]

@@ -1,22 +1,24 @@
-"""Commands that hold a map against theory."""
+"""Commands that hold a map against theory, and that say exactly where its regimes change."""
 
 from __future__ import annotations
 
 import json
+from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from scanner.cli.data_files import DataFile, Overwrite, data_path, write_data
-from scanner.cli.options import At, Json, MapPath, X, Y, assignments
-from scanner.cli.printing import in_a_line, print_table
+import scanner
+from scanner.cli.options import At, DataFile, Device, Json, MapPath, Overwrite, X, Y, assignments
+from scanner.cli.reporting import data_path, in_a_line, print_table, write_data
+from scanner.files import as_csv
 
 if TYPE_CHECKING:
     from scanner.theory.compare.whole_map import Comparison
     from scanner.theory.curves.results import Curves
 
-MOST_SHOWN = 5
+MOST_CONTRADICTIONS, MOST_CROSSINGS = 5, 40  # that are printed
 VERDICTS = {
     "confirmed": "theory allows this regime alone",
     "open": "theory allows it, and another too",
@@ -38,8 +40,6 @@ def curves(
     as_json: Json = False,
 ) -> None:
     """Find the bifurcation curves and special points in a slice."""
-    import scanner
-
     out = data_path(out, "a file of curves", overwrite)
     found = scanner.curves(source, x, y, numerical=numerical, at=assignments(at))
     if out is not None:
@@ -62,8 +62,6 @@ def compare(
     as_json: Json = False,
 ) -> None:
     """Hold every point of a map against theory. Exits with 1 if any is contradicted."""
-    import scanner
-
     found = scanner.compare(path, x=x, y=y, at=assignments(at), cycles=cycles)
     if as_json:
         print(json.dumps(found.to_dict()))
@@ -73,6 +71,42 @@ def compare(
         _print_contradictions(found)
         _print_boundaries(found)
     raise typer.Exit(1 if found.contradicted else 0)
+
+
+def boundaries(
+    path: MapPath,
+    along: Annotated[str, typer.Option(metavar="NAME", help="The axis along which to look.")],
+    at: At = None,
+    out: DataFile = None,
+    overwrite: Overwrite = False,
+    device: Device = "auto",
+    as_json: Json = False,
+) -> None:
+    """Find where the attractors change along an axis, to 1e-6 of the value."""
+    out = data_path(out, "a file of boundaries", overwrite)
+    found = scanner.boundaries(path, along, at=assignments(at), device=device)
+    names = list(map(str, found.data_vars))
+    rows = list(zip(*(found[name].values.tolist() for name in names), strict=True))
+    content = found.attrs | {"crossings": [dict(zip(names, row, strict=True)) for row in rows]}
+    if out is not None:
+        write_data(out, as_csv(names, rows), content)
+        typer.echo(f"Wrote {out}", err=True)
+    if as_json:
+        return print(json.dumps(content))
+    print(f"{len(rows):,} crossing{'s' * (len(rows) != 1)} along {found.attrs['along']}")
+    if len(rows) > MOST_CROSSINGS:
+        counts = Counter((below, above, kind) for *_, below, above, _, kind in rows)
+        print_table(
+            [("below", "above", "kind", "crossings"), *((*key, f"{n:,}") for key, n in counts.most_common())]
+        )
+        if out is None:
+            print("  -o FILE.csv writes them all, and --at NAME=VALUE chooses fewer.")
+    elif rows:
+        cells = [
+            (*(f"{at:.7g}" for at in axes), a, b, f"{width:.1e}", kind) for *axes, a, b, width, kind in rows
+        ]
+        print_table([tuple(names), *cells])
+    return None
 
 
 def _slice_in_words(x: str, y: str | None, held: dict[str, float]) -> str:
@@ -128,7 +162,7 @@ def _print_coverage(found: Comparison) -> None:
 
 
 def _print_contradictions(found: Comparison) -> None:
-    shown = found.contradictions[:MOST_SHOWN]
+    shown = found.contradictions[:MOST_CONTRADICTIONS]
     if shown:
         print(f"\nContradictions ({len(shown)} of {found.contradicted:,}):")
     for wrong in shown:

@@ -15,7 +15,7 @@ from scanner.errors import notice
 from scanner.files import appearing, check_output_path, inert
 from scanner.inputs.names import find_name
 from scanner.maps.layers import BASIN_LAYERS, IRREGULAR_LAYERS, LAYERS
-from scanner.maps.provenance import formulas_of, outline_of, varied_names
+from scanner.maps.provenance import dimension_names, formulas_of, outline_of, varied_names
 from scanner.maps.reading import blaming, opened_map
 from scanner.maps.slices import choose_slice
 from scanner.regimes import Reason, Regime
@@ -38,7 +38,7 @@ def export_table(path: Path, out: Path, held: Mapping[str, object], overwrite: b
     check_output_path(out, "a table", DELIMITERS, overwrite=overwrite)
     with opened_map(path) as file:
         box = _chosen_box(file, held)
-        places = dict.fromkeys([*_dimensions(file), *varied_names(file.attrs)])
+        places = dict.fromkeys([*dimension_names(file), *varied_names(file.attrs)])
         extras = [*BASIN_LAYERS, *formulas_of(file.attrs), *IRREGULAR_LAYERS]
         extras = [name for name in extras if name in file and name not in places]
         names = [*places, *filter(None, [file.attrs["derived"]]), *LAYERS, *extras]
@@ -58,12 +58,8 @@ def export_table(path: Path, out: Path, held: Mapping[str, object], overwrite: b
     return count
 
 
-def _dimensions(file: h5py.File) -> list[str]:
-    return ["point"] if "point" in file else varied_names(file.attrs)
-
-
 def _chosen_box(file: h5py.File, held: Mapping[str, object]) -> Box:
-    box = {name: slice(0, len(file[name])) for name in _dimensions(file)}
+    box = {name: slice(0, len(file[name])) for name in dimension_names(file)}
     if held:
         outline = outline_of(file)
         snapped = choose_slice(outline, None, None, held).held
@@ -90,7 +86,7 @@ def _blocks(box: Box) -> Iterator[Box]:
 
 
 def _column(file: h5py.File, name: str, block: Box) -> np.ndarray:
-    dimensions = _dimensions(file)
+    dimensions = dimension_names(file)
     if name in dimensions:
         axis = dimensions.index(name)
         values = file[name][block[axis]].reshape(-1, *[1] * (len(block) - axis - 1))

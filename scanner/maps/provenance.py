@@ -86,6 +86,10 @@ def varied_names(attributes: Attributes) -> list[str]:
     return list(json.loads(attributes["axes"]))
 
 
+def dimension_names(file: h5py.File) -> list[str]:
+    return ["point"] if "point" in file else varied_names(file.attrs)
+
+
 def fixed_values(attributes: Attributes) -> dict[str, float]:
     return dict(json.loads(attributes["parameters"]))
 

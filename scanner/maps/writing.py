@@ -18,7 +18,7 @@ from scanner.arrays import Columns
 from scanner.experiment import Experiment
 from scanner.maps.chunks import GZIP_LEVEL, Chunk, deflated
 from scanner.maps.layers import IRREGULAR_LAYERS, Layer, derived_name, layers_of
-from scanner.maps.provenance import describe, varied_names
+from scanner.maps.provenance import describe, dimension_names, varied_names
 from scanner.maps.tiling import Tiling
 from scanner.regimes import Reason, Regime
 
@@ -46,7 +46,7 @@ def write_header(target: BinaryIO, experiment: Experiment, tiling: Tiling) -> No
         columns = experiment.varied if experiment.is_table else {}
         for name, values in columns.items():
             kind = Layer("<f8", name)
-            column = _create(file, name, kind.dtype, tiling, list(axes)).id
+            column = _create(file, name, kind.dtype, tiling).id
             for chunk in range(len(tiling)):  # HDF5's own gzip would take a fifth of a scan's time
                 packed = deflated(tiling, kind, values[tiling.slices(chunk)])
                 column.write_direct_chunk(tiling.origin(chunk), packed)
@@ -57,7 +57,7 @@ def write_header(target: BinaryIO, experiment: Experiment, tiling: Tiling) -> No
 
 
 def _create(
-    file: h5py.File, name: str, dtype: str, tiling: Tiling, axes: list[str], fill: float | None = None
+    file: h5py.File, name: str, dtype: str, tiling: Tiling, fill: float | None = None
 ) -> h5py.Dataset:
     dataset = file.create_dataset(
         name,
@@ -69,17 +69,16 @@ def _create(
         compression_opts=GZIP_LEVEL,
         fillvalue=fill,
     )
-    for dimension, axis in zip(dataset.dims, axes, strict=True):
+    for dimension, axis in zip(dataset.dims, dimension_names(file), strict=True):
         dimension.attach_scale(file[axis])
     return dataset
 
 
 def _add_layer(file: h5py.File, name: str, layer: Layer, tiling: Tiling) -> None:
-    varied, is_table = varied_names(file.attrs), "point" in file
-    attributes = _create(file, name, layer.dtype, tiling, ["point"] if is_table else varied, layer.fill).attrs
+    attributes = _create(file, name, layer.dtype, tiling, layer.fill).attrs
     attributes["long_name"] = layer.meaning
-    if is_table:
-        attributes["coordinates"] = " ".join(varied)
+    if "point" in file:
+        attributes["coordinates"] = " ".join(varied_names(file.attrs))
 
 
 def _name_codes(file: h5py.File) -> None:

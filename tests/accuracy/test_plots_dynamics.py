@@ -15,7 +15,7 @@ from scanner import InputError
 from scanner.cli import app
 from scanner.models import built_in
 from scanner.models.values import Values
-from scanner.plots.portrait import phase_plane
+from scanner.plots.portrait import panels
 from scanner.plots.portrait.inks import COLOURS
 from tests import oracles
 
@@ -83,8 +83,8 @@ def test_at_r0_of_one_the_cycle_closes_and_the_trajectory_is_said_to_be_cut_shor
 
 
 def test_arrows_follow_the_field_whatever_their_colour(monkeypatch):
-    monkeypatch.setitem(phase_plane.ENTERING, "color", "green")
-    monkeypatch.setitem(phase_plane.LEAVING, "color", "black")
+    monkeypatch.setitem(panels.ENTERING, "color", "green")
+    monkeypatch.setitem(panels.LEAVING, "color", "black")
     point = {"b": 0.145, "beta": 0.36255}
     arrows = scanner.portrait("nonmonotone", shade=False, **point)[0].texts
     assert len(arrows) >= 5

@@ -14,7 +14,7 @@ from scanner.backends.cache import Recipe
 from scanner.backends.fused.compiler.machine import Binary, Routine, assemble, host
 from scanner.backends.fused.compiler.queue import in_one_turn, write_queue
 from scanner.backends.fused.compiler.records import Record, record_of
-from scanner.numerics.settings import jax_settings
+from scanner.numerics.platforms import jax_settings
 
 
 class Program(NamedTuple):

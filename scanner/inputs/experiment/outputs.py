@@ -1,7 +1,5 @@
 """The [outputs] table: formulas of compartments and parameters, each of which becomes a layer."""
 
-from collections.abc import Collection
-
 from scanner.inputs.model.parser import NAME
 from scanner.inputs.model.scope import Scope, entries, read_formula
 from scanner.inputs.names import plain
@@ -13,10 +11,14 @@ from scanner.models.expressions import names_in
 from scanner.models.form import Outputs
 
 MOST_OUTPUTS = 32
+# An output, like a varied parameter, becomes a dataset at the root of the map, beside these.
+MAP_NAMES = (
+    *("point", "regime", "reason", "level", "period", "peak", "log10_trough"),
+    *("stable_free", "stable_endemic", "stable_cycles", "basin_free", "basin_endemic", "basin_cycle"),
+)
 
 
-def read_outputs(given: object, model: Model, taken: Collection[str], place: Place) -> Outputs | None:
-    """`taken` are the names that the map already uses."""
+def read_outputs(given: object, model: Model, place: Place) -> Outputs | None:
     if not (stated := entries(given, place)):
         return None
     if len(stated) > MOST_OUTPUTS:
@@ -30,7 +32,8 @@ def read_outputs(given: object, model: Model, taken: Collection[str], place: Pla
         scope.add_name(name, "definition", place, meaning)
     if model.forcing_period:
         scope.add_clock(model.clock, ())
-    formulas, results, used = {}, [], {*map(plain, (*taken, *model.parameters, "R0"))}
+    taken = *MAP_NAMES, "stable_irregular", "lyapunov", *model.parameters, "R0"
+    formulas, results, used = {}, [], set(map(plain, taken))
     for name, value, at in stated:
         if not NAME.fullmatch(name) or len(name) > 100:
             raise at.error(

@@ -15,9 +15,8 @@ from scanner.inputs.encoding import locate
 from scanner.inputs.names import find_name, plain, unknown_name
 from scanner.inputs.numbers import shown, vector
 from scanner.inputs.place import Place
-from scanner.inputs.tables.cells import numeric_columns
 from scanner.inputs.tables.reader import read_table
-from scanner.inputs.tables.table import is_unnamed
+from scanner.inputs.tables.table import is_unnamed, numeric_columns
 from scanner.inputs.tables.totals import label_of, left_aside, summary_rows
 from scanner.models.contract import Model
 

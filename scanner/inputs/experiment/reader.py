@@ -10,7 +10,7 @@ from scanner.experiment import Experiment
 from scanner.inputs.encoding import PathLike, is_present, locate, read_text
 from scanner.inputs.experiment.axes import axis_values
 from scanner.inputs.experiment.domain import check_domain
-from scanner.inputs.experiment.outputs import read_outputs
+from scanner.inputs.experiment.outputs import MAP_NAMES, read_outputs
 from scanner.inputs.experiment.points import point_columns
 from scanner.inputs.experiment.settings import basin_settings, solver_settings
 from scanner.inputs.model.reader import read_model
@@ -24,13 +24,6 @@ from scanner.models import BUILT_IN, built_in
 from scanner.models.contract import Model
 
 T = TypeVar("T")
-
-# A varied parameter becomes a dataset at the root of the map, beside these.
-MAP_NAMES = (
-    *("point", "regime", "reason", "level", "period", "peak", "log10_trough"),
-    *("stable_free", "stable_endemic", "stable_cycles", "basin_free", "basin_endemic", "basin_cycle"),
-)
-RESERVED_NAMES = (*MAP_NAMES, "stable_irregular", "lyapunov")  # for outputs
 
 
 class ExperimentTable(Schema):
@@ -57,34 +50,14 @@ def read_experiment(path: PathLike) -> Experiment:
     return _build(ExperimentTable.check(data, place), place, file.parent)
 
 
-def build_experiment(
-    model: PathLike | Model,
-    *,
-    parameters: Mapping[str, object] | None = None,
-    axes: Mapping[str, object] | None = None,
-    points: object = None,
-    network: object = None,
-    solver: object = None,
-    basins: object = None,
-    outputs: object = None,
-) -> Experiment:
-    """The arguments mirror the keys of an experiment file, and take arrays, DataFrames and graphs too."""
-    stated = ExperimentTable(
-        model=model,
-        parameters=parameters,
-        axes=axes,
-        points=points,
-        network=network,
-        solver=solver,
-        basins=basins,
-        outputs=outputs,
-    )
-    return _build(stated, Place(), None)
+def build_experiment(model: PathLike | Model, **tables: object) -> Experiment:
+    """The keywords are the keys of an experiment file, and take arrays, DataFrames and graphs too."""
+    return _build(ExperimentTable(model=model, **tables), Place(), None)
 
 
-def resolve_model(model: PathLike | Model, network: object = None, base: Path | None = None) -> Model:
-    """The model that a built-in name or a path means. Paths are relative to the folder `base`."""
-    return _model(model, network, Place(), base)
+def resolve_model(model: PathLike | Model, network: object = None) -> Model:
+    """The model that a built-in name or a path means."""
+    return _model(model, network, Place(), None)
 
 
 def point_values(model: Model, given: Mapping[str, object]) -> dict[str, float]:
@@ -95,6 +68,7 @@ def point_values(model: Model, given: Mapping[str, object]) -> dict[str, float]:
 
 
 def _build(stated: ExperimentTable, place: Place, base: Path | None) -> Experiment:
+    """Paths are relative to the folder `base`."""
     model = _model(stated.model, stated.network, place, base)
     given = _by_name(stated.parameters, model, place / "parameters", number)
     is_table = stated.points is not None
@@ -123,7 +97,7 @@ def _build(stated: ExperimentTable, place: Place, base: Path | None) -> Experime
         basins=basin_settings(stated.basins, place / "basins"),
         defaulted=tuple(name for name in fixed if name not in given),
         origin=place.origin,
-        outputs=read_outputs(stated.outputs, model, RESERVED_NAMES, place / "outputs"),
+        outputs=read_outputs(stated.outputs, model, place / "outputs"),
     )
     check_domain(experiment, place / "parameters")
     return experiment

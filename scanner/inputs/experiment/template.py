@@ -4,7 +4,8 @@ import json
 import re
 
 from scanner.inputs.encoding import locate
-from scanner.inputs.experiment.reader import MAP_NAMES, resolve_model
+from scanner.inputs.experiment.outputs import MAP_NAMES
+from scanner.inputs.experiment.reader import resolve_model
 from scanner.models.contract import Model
 
 _R0 = "{ start = 0.6, stop = 1.6, num = 51 }"

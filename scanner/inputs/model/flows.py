@@ -1,4 +1,4 @@
-"""The [flows] table, and the equations that follow from it."""
+"""The [flows] table and the equations that follow from it, or the [equations] as papers print them."""
 
 import re
 from typing import NamedTuple
@@ -11,6 +11,7 @@ from scanner.inputs.place import Place
 from scanner.inputs.schema import refuse_misplaced
 
 MAX_COMPARTMENTS = 100
+DERIVATIVE = re.compile(r"d\s*(\w+)\s*/\s*dt|(\w+)\s*['′’]")
 
 
 class StatedFlow(NamedTuple):
@@ -29,10 +30,10 @@ def read_flows(given: object, scope: Scope, place: Place) -> tuple[list[str], li
     flows = []
     for key, rate, at in entries(given, place):
         refuse_misplaced(key, place)
-        sides = sides_of(key, at)
+        sides = _sides_of(key, at)
         for side in filter(None, sides):
             if find_name(side, compartments) is None:
-                add_compartment(side, compartments, scope, at)
+                _add_compartment(side, compartments, scope, at)
         source, target = (find_name(side, compartments) or "" for side in sides)
         flows.append(StatedFlow(source, target, read_formula(rate, at)))
     if not flows:
@@ -40,14 +41,28 @@ def read_flows(given: object, scope: Scope, place: Place) -> tuple[list[str], li
     return compartments, flows
 
 
-def sides_of(key: str, place: Place) -> list[str]:
+def read_equations(given: object, scope: Scope, place: Place) -> tuple[list[str], list[StatedFlow]]:
+    """Each as a flow into its compartment. A key is a name, or a derivative written as "S'" or "dS/dt"."""
+    compartments: list[str] = []
+    flows = []
+    for key, rate, at in entries(given, place):
+        refuse_misplaced(key, place)
+        name = match[1] or match[2] if (match := DERIVATIVE.fullmatch(key.strip())) else key
+        _add_compartment(name, compartments, scope, at)
+        flows.append(StatedFlow("", name, read_formula(rate, at)))
+    if not flows:
+        raise place.error('there are no equations; write them as S = "A - d*S - beta*S*I"')
+    return compartments, flows
+
+
+def _sides_of(key: str, place: Place) -> list[str]:
     sides = [side.strip() for side in re.split(r"[-−–]{1,2}>|→", key)]
     if len(sides) != 2 or plain(sides[0]) == plain(sides[1]):
         raise place.error('a flow joins two different compartments, as in "S -> I", or is "-> S" or "S ->"')
     return sides
 
 
-def add_compartment(name: str, compartments: list[str], scope: Scope, place: Place) -> None:
+def _add_compartment(name: str, compartments: list[str], scope: Scope, place: Place) -> None:
     if len(compartments) == MAX_COMPARTMENTS:
         raise place.error(f"a model may have at most {MAX_COMPARTMENTS} compartments")
     scope.add_name(name, "compartment", place)
@@ -57,7 +72,7 @@ def add_compartment(name: str, compartments: list[str], scope: Scope, place: Pla
 def named_flows(given: str | list[str], flows: list[StatedFlow], place: Place) -> list[StatedFlow]:
     chosen = []
     for key in [given] if isinstance(given, str) else given:
-        sides = list(map(plain, sides_of(key, place)))
+        sides = list(map(plain, _sides_of(key, place)))
         if not (found := [flow for flow in flows if [plain(flow.source), plain(flow.target)] == sides]):
             raise place.error(f"there is no flow {key!r}; {suggestion(key, map(str, flows))}")
         chosen += [flow for flow in found if flow not in chosen]

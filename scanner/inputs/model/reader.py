@@ -3,10 +3,11 @@
 import re
 from pathlib import Path
 
+import numpy as np
+
+from scanner.errors import notice
 from scanner.inputs.encoding import PathLike, locate, normalise_text, read_text
-from scanner.inputs.model.equations import read_equations
-from scanner.inputs.model.flows import StatedFlow, equation, named_flows, read_flows
-from scanner.inputs.model.mistakes import check_digits, check_use
+from scanner.inputs.model.flows import StatedFlow, equation, named_flows, read_equations, read_flows
 from scanner.inputs.model.parser import NAME
 from scanner.inputs.model.scope import Scope, entries, read_formula
 from scanner.inputs.names import find_name, plain, resolve_name
@@ -15,8 +16,9 @@ from scanner.inputs.place import Place
 from scanner.inputs.schema import Number, Schema, refuse_misplaced
 from scanner.inputs.toml import parse_toml
 from scanner.models.contract import Domain, FileModel, Parameter, clock_beside
-from scanner.models.expressions import Expression, depending_on
+from scanner.models.expressions import Expression, depending_on, names_in
 from scanner.models.form import Form, Transfer, infecting, net_rates
+from scanner.models.values import Values
 
 MAX_CHARACTERS = 200_000
 
@@ -63,13 +65,11 @@ def parse_model(text: str, origin: str, name: str = "") -> FileModel:
             "give either [flows] or [equations]" + ("" if given.flows is None else ", not both")
         )
     if given.equations is None:
-        compartments, flows = read_flows(given.flows, scope, place / "flows")
+        compartments, flows = read_flows(given.flows, scope, table := place / "flows")
+        equations = [equation(name, flows) for name in compartments]
     else:
-        equations = read_equations(given.equations, scope, place / "equations")
-        compartments, flows = (
-            list(equations),
-            [StatedFlow("", name, rate) for name, rate in equations.items()],
-        )
+        compartments, flows = read_equations(given.equations, scope, table := place / "equations")
+        equations = [f"{flow.target}' = {flow.rate.text}" for flow in flows]
     definitions = {
         name: read_formula(value, at) for name, value, at in entries(given.definitions, place / "definitions")
     }
@@ -86,7 +86,7 @@ def parse_model(text: str, origin: str, name: str = "") -> FileModel:
         for flow, rate in zip(flows, rates, strict=True)
     )
     if not infecting([flow._replace(target=infected[0]) for flow in transfers if flow.target], infected):
-        raise (place / ("flows" if given.equations is None else "equations")).error(
+        raise table.error(
             "nobody is ever infected: no flow into the infected compartments depends on any of them"
         )
     transmission = _transmission(given.transmission, parameters, place / "transmission")
@@ -103,18 +103,12 @@ def parse_model(text: str, origin: str, name: str = "") -> FileModel:
         transmission=transmission,
         forcing_period=period,
         population=_size(given.population, parameters, place / "population"),
-        equations=[
-            *(
-                equation(name, flows) if given.flows else f"{name}' = {equations[name].text}"
-                for name in compartments
-            ),
-            *(f"{name} = {formula.text}" for name, formula in definitions.items()),
-        ],
+        equations=equations + [f"{name} = {formula.text}" for name, formula in definitions.items()],
         source=given.source,
     )
-    check_use(model, place / "parameters")
+    _check_use(model, place / "parameters")
     if given.flows:
-        check_digits(model, flows)
+        _check_digits(model, flows)
     return model
 
 
@@ -189,3 +183,31 @@ def _size(given: object, parameters: dict[str, Parameter], place: Place) -> floa
     if number(given, place) <= 0:
         raise place.error(f"must be positive, got {shown(given)}")
     return number(given, place)
+
+
+def _check_use(model: FileModel, place: Place) -> None:
+    used = names_in(*model.form.rates.values(), *model.form.initial.values())
+    unused = [name for name in model.parameters if name not in used]
+    if model.transmission in unused:
+        raise (place / model.transmission).error(
+            f"no flow uses {'the transmission' if model.derives_r0 else 'this'} parameter"
+        )
+    for name in unused:
+        if name not in (model.population, model.forcing_period):
+            notice(f"{place / name}: no flow uses this parameter")
+
+
+def _check_digits(model: FileModel, flows: list[StatedFlow]) -> None:
+    """A rate such as 1 - 1/(1 + I) rounds to zero in a trough, which would read as no infection."""
+    levels = np.array([1e-100, 1e-9, 1e-8])
+    y = [levels if name in model.infected else np.ones(3) for name in model.compartments]
+    with np.errstate(all="ignore"):
+        rates = model.form.function(flow.rate for flow in model.form.flows)
+        for flow, rate in zip(flows, rates(y, Values({model.clock: 0.0} | model.defaults)), strict=True):
+            deep, low, higher = rate / levels
+            is_infected = flow.source in model.infected or flow.target in model.infected
+            if is_infected and deep == 0 and abs(low - higher) < 0.1 * abs(higher):
+                raise flow.rate.place.error(
+                    "this rate rounds to 0 when few are infected, as it subtracts nearly equal numbers; "
+                    "write it without that difference, such as I/(1 + I) for 1 - 1/(1 + I)"
+                )

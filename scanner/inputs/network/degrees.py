@@ -11,9 +11,8 @@ from scanner.arrays import Floats
 from scanner.errors import InputError, notice
 from scanner.inputs.numbers import shown, vector
 from scanner.inputs.place import Place
-from scanner.inputs.tables.cells import numeric_columns, without_thousands_marks
 from scanner.inputs.tables.reader import read_table
-from scanner.inputs.tables.table import Table
+from scanner.inputs.tables.table import Table, numeric_columns, without_thousands_marks
 from scanner.models.degrees import Degrees
 
 _DEGREE = re.compile(r"k|deg|(node[ _])?degrees?( ?\(?k\)?)?", re.IGNORECASE)

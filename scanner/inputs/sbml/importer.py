@@ -1,11 +1,14 @@
 """From an SBML file, and what only the user can say of it, to a model file that is known to be read."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
 import libsbml
+import numpy as np
 
+from scanner.arrays import Floats
 from scanner.errors import InputError, notice
 from scanner.inputs.model.reader import parse_model
 from scanner.inputs.names import find_name, resolve_name
@@ -13,8 +16,11 @@ from scanner.inputs.numbers import finite
 from scanner.inputs.sbml.document import read_document
 from scanner.inputs.sbml.model_file import Draft, one_line
 from scanner.inputs.sbml.system import ReactionSystem
-from scanner.inputs.sbml.transmission import likeliest_transmission
-from scanner.models.contract import FileModel
+from scanner.models.contract import FileModel, Model
+from scanner.models.values import Values
+from scanner.structure.trials import random_for
+
+_USUAL_NAME = re.compile(r"beta|R_?0|transmi|contact|infection.?rate", re.IGNORECASE)
 
 
 def import_sbml(path: Path, infected: Sequence[str], transmission: str = "", period: str = "") -> FileModel:
@@ -41,7 +47,7 @@ def import_sbml(path: Path, infected: Sequence[str], transmission: str = "", per
         return read(draft.names[symbol or _chosen(transmission, rates, system, f"{path}: --transmission")])
     if find_name("R0", (draft.names[symbol] for symbol in rates)):
         return read(None)
-    if not (likeliest := likeliest_transmission(read(draft.names[rates[0]]))):
+    if not (likeliest := _likeliest_transmission(read(draft.names[rates[0]]))):
         raise InputError(f"{path}: no parameter looks like a transmission rate; name one with --transmission")
     notice(f"{likeliest} is taken as the transmission rate, which R0 sets; --transmission names another.")
     return read(likeliest)
@@ -76,3 +82,34 @@ def _period(word: str, system: ReactionSystem, path: Path) -> str:
         if (length := finite(word)) > 0:
             return repr(length)
     raise InputError(f"{path}: --forcing-period: expected a positive number or a parameter, got {word!r}")
+
+
+def _likeliest_transmission(model: Model) -> str | None:
+    """A parameter that makes the infected grow faster; best if it needs hosts, and does so in proportion."""
+    is_infected = np.isin(model.compartments, model.infected)
+    amounts = np.array([random_for(name).uniform(0.5, 1) for name in model.compartments])
+    sizes = [float(amount(Values(model.defaults))) for amount in model.initial.values()]
+    state = amounts * max(sizes, default=1) * np.where(is_infected, 1e-3, 1)
+    defaults = {name: value or 0.01 for name, value in model.defaults.items()} | {model.clock: 0.0}
+
+    def gains(name: str, factor: float, y: Floats) -> Floats:
+        rates = [model.field(list(y), Values(defaults | {name: k * defaults[name]})) for k in (1, factor)]
+        return np.asarray(np.diff(rates, axis=0)[0])
+
+    def merits(name: str) -> tuple[bool, ...]:
+        gain, twice = gains(name, 2, state), gains(name, 3, state)[is_infected].sum()
+        total = gain[is_infected].sum()
+        alone, healthy = (
+            gains(name, 2, state * kept)[is_infected].sum() for kept in (is_infected, ~is_infected)
+        )
+        return (
+            bool(total > 1e-9 * np.abs(gain).max()) and not np.isclose(healthy, total, rtol=0.5, atol=0),
+            bool((gain[~is_infected] < 0).any() or not alone > 1e-3 * total),
+            bool(np.isclose(twice, 2 * total, rtol=1e-6, atol=0)),
+            bool(_USUAL_NAME.search(f"{name} {model.parameters[name].meaning}")),
+            name == "beta",
+        )
+
+    with np.errstate(all="ignore"):
+        ranked = {name: merits(name) for name in model.parameters}
+    return max((name for name in ranked if ranked[name][0]), key=lambda name: ranked[name], default=None)

@@ -7,11 +7,13 @@ from dataclasses import replace
 
 from scanner.errors import InputError, notice
 from scanner.inputs.encoding import PathLike, read_text
-from scanner.inputs.tables.header import commented_header, find_header, has_row_labels
-from scanner.inputs.tables.rows import (
+from scanner.inputs.tables.layout import (
     SAMPLE_LINES,
+    commented_header,
     content_lines,
+    find_header,
     find_separator,
+    has_row_labels,
     last_lines,
     split_rows,
     trimmed,

@@ -10,7 +10,7 @@ from matplotlib.typing import ColorType
 from numpy.typing import NDArray
 
 from scanner.arrays import Floats, Mask
-from scanner.maps.layers import COUNTS
+from scanner.maps.layers import COUNTS, IRREGULAR_LAYERS, LAYERS
 from scanner.maps.provenance import forcing_period_of
 from scanner.plots.style.canvas import AxesArray, listed
 from scanner.plots.style.labels import numeral, typeset
@@ -28,11 +28,7 @@ from scanner.plots.style.palette import (
 from scanner.plots.style.scales import log_ticks
 from scanner.regimes import UNANSWERED, Reason, Regime
 
-TITLES = {
-    "stable_free": "stable disease-free states",
-    "stable_endemic": "stable endemic equilibria",
-    "stable_cycles": "stable cycles",
-    "stable_irregular": "irregular attractors",
+TITLES = {name: (LAYERS | IRREGULAR_LAYERS)[name].meaning for name in COUNTS} | {
     "lyapunov": "largest Lyapunov exponent",
     "level": "endemic level",
     "period": "period of the cycle",

@@ -1,7 +1,8 @@
 """`scanner.plot`: which picture fits a map, and how its panels are laid out."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,20 +12,21 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from scanner.analysis.keywords import with_keywords
+from scanner.arrays import Floats
 from scanner.errors import InputError, notice
+from scanner.inputs.experiment.outputs import read_outputs
 from scanner.inputs.experiment.reader import resolve_model
 from scanner.inputs.names import resolve_name
-from scanner.inputs.numbers import number
+from scanner.inputs.numbers import number, shown
 from scanner.inputs.place import Place
 from scanner.maps.layers import LAYERS
-from scanner.maps.provenance import outline_of, varied_names
+from scanner.maps.provenance import experiment_of, formulas_of, outline_of, varied_names
 from scanner.maps.reading import load
 from scanner.maps.slices import choose_slice
 from scanner.models.contract import Model
 from scanner.plots.maps.colouring import Colouring
 from scanner.plots.maps.overlay import Overlay
 from scanner.plots.maps.panels import draw_line, draw_plane, draw_scatter
-from scanner.plots.maps.rescan import check_resolution, rescanned
 from scanner.plots.maps.sheets import Sheet, pair_grid, plan_sheet
 from scanner.plots.style.canvas import (
     PAGE_WIDTH,
@@ -37,8 +39,10 @@ from scanner.plots.style.canvas import (
 )
 from scanner.plots.style.labels import equations
 from scanner.plots.style.legends import legend_below, legend_beside
+from scanner.theory.curves.plane import UnitScale
 
 SINGLE = (5.2, 3.3)  # inches
+MOST_RESOLUTION = 4096  # a side: more than a page has pixels
 
 
 @dataclass(frozen=True)
@@ -86,52 +90,11 @@ def plot(
         The Axes, or an array of them for a sheet.
     """
     values = with_keywords(at, held, "at")
-    if isinstance(source, str | Path):
-        with load(source) as opened:
-            return _plot_map(
-                opened, x, y, values, ax, _look(opened, layer, split, cutoff, resolution), curves, model
-            )
-    return _plot_map(source, x, y, values, ax, _look(source, layer, split, cutoff, resolution), curves, model)
-
-
-def _plot_map(
-    source: xarray.Dataset,
-    x: str | None,
-    y: str | None,
-    held: Mapping[str, object],
-    ax: GivenAxes | None,
-    look: Look,
-    curves: bool | None,
-    model: str | Path | Model | None,
-) -> Axes | AxesArray:
-    if "point" in source.dims:
-        return _plot_table(source, x, y, held, ax, look)
-    if not source["regime"].dims:
-        first = varied_names(source.attrs)[0]
-        source = source.set_coords(first).expand_dims(first)
-    resolved = None if model is None else resolve_model(model)
-    outline = outline_of(source)
-    x, y, everything_held = choose_slice(outline, x, y, held)
-    sheet = plan_sheet(outline, everything_held, held, ax)
-    # Axes that were selected away belong in the title as much as those held here.
-    cut = {name: outline.fixed[name] for name in varied_names(source.attrs) if name in outline.fixed}
-    spanned, drawn = [name for name in (x, y) if name], source
-    if look.resolution:
-        drawn = rescanned(source, resolved, spanned, {**sheet.held, **sheet.varied}, look.resolution)
-    cells = drawn.sel(sheet.held).sel(sheet.varied).load().sortby(spanned)
-    if y is None:
-        with canvas(ax, (5.6, 3.0)) as figure:
-            panel = single_axes(figure, ax)
-            legend_beside(panel, draw_line(panel, cells, x, look.layer, look.split, look.cutoff))
-            panel.set_title(equations(cut | sheet.held))
-        return panel
-    has_model = model is not None or source.attrs["model_kind"] != "python"
-    if curves is None and not has_model:
-        notice("The map does not store its Python model, so it has no curves; pass it as model=.")
-    is_wanted = (has_model if curves is None else curves) and min(cells.sizes[x], cells.sizes[y]) > 1
-    with_slow = bool(curves) or not (sheet.varied or "forcing_period" in source.attrs)
-    overlay = Overlay(source, resolved, is_wanted, with_slow, look.layer != "regime")
-    return _plot_planes(cells, x, y, sheet, equations(cut | sheet.held), overlay, ax, look)
+    with load(source) if isinstance(source, str | Path) else nullcontext(source) as dataset:
+        look = _look(dataset, layer, split, cutoff, resolution)
+        if "point" in dataset.dims:
+            return _plot_table(dataset, x, y, values, ax, look)
+        return _plot_grid(dataset, x, y, values, ax, look, curves, model)
 
 
 def _look(
@@ -153,8 +116,56 @@ def _look(
         cutoff = number(cutoff, Place("cutoff"))
         if 0 < cutoff < 0.1:
             raise InputError(f"cutoff: this is a log10; for a level of {cutoff:g} give {np.log10(cutoff):g}")
-    check_resolution(resolution)
+    is_whole = isinstance(resolution, int | np.integer) and 2 <= resolution <= MOST_RESOLUTION
+    if resolution is not None and not is_whole:
+        raise InputError(
+            f"resolution: need a whole number from 2 to {MOST_RESOLUTION:,}, got {shown(resolution)}"
+        )
     return Look(layer, split, cutoff, resolution)
+
+
+def _plot_grid(
+    source: xarray.Dataset,
+    x: str | None,
+    y: str | None,
+    held: Mapping[str, object],
+    ax: GivenAxes | None,
+    look: Look,
+    curves: bool | None,
+    model: str | Path | Model | None,
+) -> Axes | AxesArray:
+    if not source["regime"].dims:
+        first = varied_names(source.attrs)[0]
+        source = source.set_coords(first).expand_dims(first)
+    resolved = None if model is None else resolve_model(model)
+    outline = outline_of(source)
+    x, y, everything_held = choose_slice(outline, x, y, held)
+    sheet = plan_sheet(outline, everything_held, held, ax)
+    # Axes that were selected away belong in the title as much as those held here.
+    cut = {name: outline.fixed[name] for name in varied_names(source.attrs) if name in outline.fixed}
+    spanned, drawn = [name for name in (x, y) if name], source
+    if look.resolution:
+        drawn = _rescanned(source, resolved, spanned, {**sheet.held, **sheet.varied}, look.resolution)
+    cells = drawn.sel(sheet.held).sel(sheet.varied).load().sortby(spanned)
+    title = equations(cut | sheet.held)
+    if y is None:
+        return _plot_line(cells, x, title, ax, look)
+    has_model = model is not None or source.attrs["model_kind"] != "python"
+    if curves is None and not has_model:
+        notice("The map does not store its Python model, so it has no curves; pass it as model=.")
+    is_wanted = (has_model if curves is None else curves) and min(cells.sizes[x], cells.sizes[y]) > 1
+    with_slow = bool(curves) or not (sheet.varied or "forcing_period" in source.attrs)
+    overlay = Overlay(source, resolved, is_wanted, with_slow, look.layer != "regime")
+    return _plot_planes(cells, x, y, sheet, title, overlay, ax, look)
+
+
+def _plot_line(cells: xarray.Dataset, x: str, title: str | None, ax: GivenAxes | None, look: Look) -> Axes:
+    with canvas(ax, (5.6, 3.0)) as figure:
+        panel = single_axes(figure, ax)
+        legend_beside(panel, draw_line(panel, cells, x, look.layer, look.split, look.cutoff))
+        if title is not None:
+            panel.set_title(title)
+    return panel
 
 
 def _plot_planes(
@@ -205,10 +216,7 @@ def _plot_table(
         list(dict.fromkeys([*named, *(name for name in columns if np.ptp(rows[name].values))])) or columns[:1]
     )
     if len(names) == 1:
-        with canvas(ax, (5.6, 3.0)) as figure:
-            panel, ordered = single_axes(figure, ax), rows.sortby(names[0])
-            legend_beside(panel, draw_line(panel, ordered, names[0], look.layer, look.split, look.cutoff))
-        return panel
+        return _plot_line(rows.sortby(names[0]), names[0], None, ax, look)
     colouring = Colouring(rows, look.layer, look.split)
     is_single = bool(named) or len(names) == 2 or ax is not None
     side = min(PAGE_WIDTH, 2.4 * (len(names) - 1))
@@ -238,3 +246,23 @@ def _explain(
         legend_beside(last, handles)
     elif handles:  # the colour bar has taken the side
         last.legend(handles=handles, loc="best", fontsize="small")
+
+
+def _rescanned(
+    source: xarray.Dataset,
+    model: Model | None,
+    spanned: list[str],
+    others: Mapping[str, Floats | float],
+    count: int,
+) -> xarray.Dataset:
+    """The slices scanned anew, with `count` values along each axis that is `spanned`."""
+    from scanner.sweep.scan import swept_in_memory  # the first need of JAX
+
+    old = experiment_of(source, model)
+    axes = {name: np.unique(values) for name, values in (old.varied | dict(others)).items()}
+    for name in (name for name in spanned if len(axes[name]) > 1):
+        axes[name] = UnitScale(axes[name]).clipped_value(np.linspace(0, 1, count))
+    outputs = read_outputs(formulas_of(source.attrs), old.model, Place("outputs"))
+    experiment = replace(old, varied=axes, outputs=outputs)
+    notice(f"Scanning {experiment.size:,} points for the figure.")
+    return swept_in_memory(experiment)

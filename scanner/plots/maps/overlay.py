@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from scanner.errors import notice
 from scanner.models.contract import Model
-from scanner.plots.style.lines import MARK, Pen
+from scanner.plots.style.palette import MARK, Pen
 
 PURPLE = "#4b0f7a"
 # Told apart by their dashes, so that they survive grey print.

@@ -14,8 +14,7 @@ from scanner.maps.layers import COUNTS
 from scanner.plots.maps.colouring import Colouring, layer_title
 from scanner.plots.style.labels import power_of_ten
 from scanner.plots.style.legends import swatch
-from scanner.plots.style.lines import Pen
-from scanner.plots.style.palette import CYCLE_INK, ENDEMIC_INK, FREE_INK
+from scanner.plots.style.palette import CYCLE_INK, ENDEMIC_INK, FREE_INK, Pen
 from scanner.plots.style.scales import grid_axis, is_spread_in_logarithm, label_axis
 
 HATCH = "//////"

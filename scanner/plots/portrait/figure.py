@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from scanner.analysis.keywords import with_keywords
-from scanner.analysis.limit_sets import find_limit_sets
+from scanner.analysis.limit_sets import DECADE, SteadyState, find_limit_sets
 from scanner.analysis.orbits.phase_space import PhaseSpace
-from scanner.analysis.portrait import phase_portrait
+from scanner.analysis.portrait import PhasePortrait, phase_portrait
 from scanner.arrays import Floats
 from scanner.errors import InputError
 from scanner.inputs.experiment.reader import point_values, resolve_model
@@ -18,14 +18,15 @@ from scanner.inputs.experiment.settings import basin_settings, solver_settings
 from scanner.inputs.numbers import number, vector
 from scanner.inputs.place import Place
 from scanner.models.contract import Model
-from scanner.plots.portrait.by_class import draw_by_class
-from scanner.plots.portrait.phase_plane import draw_phase_plane
-from scanner.plots.portrait.series import draw_series
-from scanner.plots.portrait.window import window
+from scanner.plots.portrait.panels import draw_by_class, draw_phase_plane, draw_series
 from scanner.plots.style.canvas import PAGE_WIDTH, AxesArray, GivenAxes, canvas, given_axes
 from scanner.plots.style.labels import equations, notable
 from scanner.plots.style.legends import legend_below, legend_beside
+from scanner.plots.style.levels import LevelAxis
 from scanner.regimes import EXPLANATIONS
+
+LINEAR_TROUGH = 4 * DECADE  # a trough this far below its peak needs a log axis
+LINEAR_ENDEMIC = 2.3 * DECADE  # and so does an equilibrium this far below the top of the picture
 
 
 def portrait(
@@ -75,7 +76,7 @@ def portrait(
         raise InputError(f"there is nothing to draw, because {cause}")
     space = PhaseSpace(resolved, found)
     orbits = phase_portrait(space, [_start(space, start) for start in starts], duration)
-    span, levels = window(orbits, log)
+    span, levels = _window(orbits, log)
     has_classes = bool(resolved.classes)
     if has_classes:
         painters = [partial(draw_series, levels=levels), partial(draw_by_class)]
@@ -123,3 +124,29 @@ def _start(space: PhaseSpace, start: object) -> Floats:
     if is_conserved and not np.isclose(total, population):
         raise place.error(f"the values must add up to the population, {population:g}, not {total:g}")
     return space.state_of(list(entries))
+
+
+def _window(portrait: PhasePortrait, log: bool | None) -> tuple[tuple[float, float], LevelAxis]:
+    """The part of the phase plane that is shown: the range of S, and the axis of the level."""
+    space = portrait.space
+    free, endemic = space.limit_sets.free, [at for at in space.limit_sets.equilibria if at.kind != "free"]
+    laps = [orbit for orbit, _ in portrait.cycles]
+    orbits = [orbit for orbit, _ in portrait.trajectories] + laps + portrait.leaving
+    at_rest = [space.place(at.state) for at in portrait.equilibria]
+    S, u = np.vstack([*(on.places for on in orbits), *portrait.sections.values(), *at_rest]).T
+    margin = 0.07 * (np.ptp(S) or space.population)
+    low, high = u.min(), u.max()
+    lowest = min((at.u for at in endemic), default=high)
+    if log is None:
+        swinging = [at for at in space.limit_sets.attractors if not isinstance(at, SteadyState)]
+        is_deep = any(on.high - on.low > LINEAR_TROUGH for on in swinging)
+        log = is_deep or high - lowest > LINEAR_ENDEMIC
+    shows_free = any(at is free for at in portrait.equilibria)
+    if log and shows_free:
+        # Orbits that lose the infection fall without end.
+        kept = [index for index, at in enumerate(space.limit_sets.attractors) if at.kind != "free"]
+        is_free = space.limit_sets.row["stable_free"] or any(at.is_stable for at in filter(None, [free]))
+        lasting = [on for on, attractor in portrait.trajectories if not is_free or attractor in kept]
+        low = min([lowest - 2 * DECADE, *(orbit.u.min() for orbit in lasting + laps)])
+    levels = LevelAxis(space.model.level_name, bool(log), low, high, lowest, shows_free)
+    return (max(S.min() - margin, 0), S.max() + margin), levels

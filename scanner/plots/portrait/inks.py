@@ -5,8 +5,7 @@ from typing import NamedTuple
 from scanner.analysis.limit_sets import LimitSets
 from scanner.analysis.portrait import PhasePortrait
 from scanner.analysis.sections import periods_of
-from scanner.plots.style.lines import Pen
-from scanner.plots.style.palette import CYCLE_INK, ENDEMIC_INK, FREE_INK, IRREGULAR_INK
+from scanner.plots.style.palette import CYCLE_INK, ENDEMIC_INK, FREE_INK, IRREGULAR_INK, Pen
 
 # The line and the tint of the first attractor of a kind, and of the next.
 COLOURS = {

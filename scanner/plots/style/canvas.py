@@ -47,12 +47,6 @@ STYLE: "dict[RcKeyType, object]" = {
 
 
 @contextmanager
-def house_style() -> Iterator[None]:
-    with matplotlib.rc_context(STYLE):
-        yield
-
-
-@contextmanager
 def canvas(ax: GivenAxes | None, size: tuple[float, float]) -> Iterator[Figure]:
     """A new figure in the house style or, if the caller brought `ax`, its figure in the caller's style."""
     if ax is not None:
@@ -63,7 +57,7 @@ def canvas(ax: GivenAxes | None, size: tuple[float, float]) -> Iterator[Figure]:
     # Outside the style, for a first figure loads the backend, whose settings must outlast this block.
     figure = pyplot.figure(figsize=size, layout="constrained")
     try:
-        with house_style():
+        with matplotlib.rc_context(STYLE):
             yield figure
     except BaseException:
         pyplot.close(figure)

@@ -38,14 +38,3 @@ def legend_below(figure: Figure, handles: Sequence[Artist]) -> None:
         fitting = max(int(figure.get_figwidth() / (0.52 + 0.052 * longest)), 1)
         rows = -(-len(handles) // fitting)
         figure.legend(handles=handles, loc="outside lower center", ncols=-(-len(handles) // rows), **LEGEND)
-
-
-def merge_legends(figure: Figure) -> None:
-    """One legend below the figure in place of those of its panels."""
-    handles: list[Artist] = []
-    for legend in [ax.get_legend() for ax in figure.axes]:
-        if legend is not None:
-            handles += filter(None, legend.legend_handles)
-            legend.remove()
-    if len(distinct(handles)) > 1:
-        legend_below(figure, handles)

@@ -1,5 +1,6 @@
 """The axis of the infected level: linear, or logarithmic to any depth."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,7 @@ from scipy.optimize import brentq
 from scanner.analysis.limit_sets import DECADE
 from scanner.arrays import Floats
 from scanner.plots.style.labels import power_of_ten, typeset
-from scanner.plots.style.lines import Pen
+from scanner.plots.style.palette import Pen
 
 DEEP = 25  # decades below the equilibria: a deeper trough would squeeze them into a line
 
@@ -37,9 +38,8 @@ class LevelAxis:
         """Where a level is drawn. On a log axis, what is too low for it runs along the mark of zero."""
         if not self.is_log:
             return np.exp(u)
-        return (
-            np.maximum(np.asarray(u) / DECADE, self._at(-0.1)) if self.shows_zero else np.asarray(u) / DECADE
-        )
+        log10 = np.asarray(u) / DECADE
+        return np.maximum(log10, self._at(-0.1)) if self.shows_zero else log10
 
     def dress(self, ax: Axes, most_ticks: int = 7) -> None:
         label = " + ".join(map(typeset, self.name.split("+")))
@@ -79,18 +79,14 @@ class LevelAxis:
         return float(brentq(lambda width: width * np.arcsinh(depth / width) - top, 1e-6, depth))
 
     def _squeezed(self, y: float | Floats) -> Floats:
-        knee, width = self._knee, self._softness
-        return (
-            np.where(y < knee, knee + width * np.arcsinh((y - knee) / width), y) if width else np.asarray(y)
-        )
+        return self._bent(y, np.arcsinh)
 
     def _released(self, y: float | Floats) -> Floats:
-        knee, width = self._knee, self._softness
-        return (
-            np.where(y < knee, knee + width * np.sinh(np.clip((y - knee) / width, -600, 0)), y)
-            if width
-            else np.asarray(y)
-        )
+        return self._bent(y, lambda depth: np.sinh(np.clip(depth, -600, 0)))
+
+    def _bent(self, y: float | Floats, bend: Callable[[Floats], Floats]) -> Floats:
+        y, knee, width = np.asarray(y), self._knee, self._softness
+        return np.where(y < knee, knee + width * bend((y - knee) / width), y) if width else y
 
     def _at(self, share: float) -> float:
         low, high = self._squeezed(np.array([self.low, self.high]) / DECADE)

@@ -1,4 +1,8 @@
-"""One fixed colour for each regime, shared by the figures and the explorer."""
+"""One fixed colour for each regime, shared by the figures and the explorer; and how lines are drawn."""
+
+from typing import TypedDict
+
+from matplotlib.typing import ColorType, LineStyleType, MarkerType
 
 from scanner.regimes import Reason, Regime
 
@@ -43,3 +47,24 @@ def period_style(periods: int) -> tuple[str, str]:
     if periods >= len(PERIOD_COLOURS):
         return f"period {len(PERIOD_COLOURS)} or more", PERIOD_COLOURS[-1]
     return f"period {periods}", PERIOD_COLOURS[periods - 1]
+
+
+class Pen(TypedDict, total=False):
+    """Keywords of `Axes.plot`."""
+
+    label: str
+    color: ColorType
+    linewidth: float
+    linestyle: LineStyleType
+    marker: MarkerType
+    markersize: float
+    markevery: list[int]
+    markerfacecolor: ColorType
+    markeredgewidth: float
+    zorder: float
+    alpha: float
+    rasterized: bool
+
+
+# A special point, on a map or on a branch.
+MARK = Pen(linestyle="none", color="black", markerfacecolor="white", markeredgewidth=0.8, zorder=5)

@@ -14,7 +14,6 @@ from scanner import thresholds as th
 from scanner.arrays import Floats, Integers, Mask
 from scanner.coordinates.building import system_of
 from scanner.models.contract import Model
-from scanner.numerics.platforms import jax_settings
 from scanner.theory.batching import map_rows
 from scanner.theory.columns import Parameters, with_defaults
 from scanner.theory.equilibria.contract import Equilibria, FieldAtEquilibria, Linearisation, by_slot

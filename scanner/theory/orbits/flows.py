@@ -11,11 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from scanner.arrays import Floats, Integers, Mask
 from scanner.backends.fused.compiler.code import UnsupportedError
-from scanner.backends.fused.rows import fused_rows
-from scanner.coordinates.logarithms import LogField, LogSystem
 from scanner.backends.fused.program import fused_rows
-from scanner.coordinates.log_system import LogSystem
-from scanner.coordinates.logarithms import LogField
+from scanner.coordinates.logarithms import LogField, LogSystem
 from scanner.numerics.types import Row, Scalar
 from scanner.theory.batching import kernel_name, map_rows
 from scanner.theory.columns import Parameters, rows

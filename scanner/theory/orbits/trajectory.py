@@ -10,8 +10,7 @@ import jax.numpy as jnp
 from jaxtyping import PyTree
 
 from scanner.arrays import Floats
-from scanner.coordinates.logarithms import LogSystem
-from scanner.coordinates.logarithms import LogField
+from scanner.coordinates.logarithms import LogField, LogSystem
 from scanner.numerics.trees import choose
 from scanner.numerics.types import Flag, Row, Scalar
 from scanner.theory.batching import Velocity

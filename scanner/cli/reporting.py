@@ -1,12 +1,17 @@
-"""Plain text for the commands' reports."""
+"""How commands report: in plain text, or in a file of CSV or JSON."""
 
-from collections.abc import Sequence
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING
 
+from scanner.errors import notice
+from scanner.files import appearing, check_output_path
 from scanner.regimes import EXPLANATIONS, Reason
 
 if TYPE_CHECKING:
     from scanner.maps.summary import Summary
+DATA_SUFFIXES = (".json", ".csv")
 
 
 def print_counts(summary: "Summary") -> None:
@@ -31,3 +36,17 @@ def print_table(rows: Sequence[Sequence[str]]) -> None:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         print("  " + "  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+def data_path(out: Path | None, kind: str, overwrite: bool) -> Path | None:
+    if out is None:
+        if overwrite:
+            notice("--overwrite has no effect without -o FILE")
+        return None
+    check_output_path(out.expanduser(), kind, DATA_SUFFIXES, overwrite=overwrite)
+    return out.expanduser()
+
+
+def write_data(out: Path, table: str, content: Mapping[str, object]) -> None:
+    with appearing(out) as file:
+        file.write((table if out.suffix.lower() == ".csv" else json.dumps(content) + "\n").encode())

@@ -1,4 +1,7 @@
-"""The panel of a bifurcation diagram: branches and marks, under a strip of regimes."""
+"""`scanner.branch`: the bifurcation diagram along one parameter, under a strip of regimes."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 import numpy as np
 import xarray
@@ -8,12 +11,19 @@ from matplotlib.lines import Line2D
 
 from scanner.analysis.branches.diagram import BifurcationDiagram, Dots
 from scanner.analysis.branches.joining import Branch
+from scanner.analysis.branches.request import diagram_for
+from scanner.analysis.keywords import with_keywords
 from scanner.analysis.limit_sets import DECADE
+from scanner.inputs.experiment.reader import resolve_model
+from scanner.models.contract import Model
 from scanner.plots.maps.colouring import Colouring
 from scanner.plots.maps.panels import STRIP, draw_strip
+from scanner.plots.style.canvas import GivenAxes, canvas, single_axes
+from scanner.plots.style.labels import equations, notable
+from scanner.plots.style.legends import legend_beside
 from scanner.plots.style.levels import LevelAxis
-from scanner.plots.style.lines import MARK, Pen
-from scanner.plots.style.palette import CYCLE_INK, ENDEMIC_INK, period_style
+from scanner.plots.style.palette import CYCLE_INK, ENDEMIC_INK, MARK, Pen, period_style
+from scanner.plots.style.scales import grid_axis
 
 # In the legend's order.
 BIFURCATIONS = {
@@ -26,7 +36,41 @@ LINEAR_RANGE = 1.5 * DECADE  # cycles that peak this far above all equilibria wo
 HEADROOM = 0.05 + 1.3 * STRIP
 
 
-def level_axis(diagram: BifurcationDiagram, name: str, log: bool | None) -> LevelAxis:
+def branch(
+    model: str | Path | Model,
+    /,
+    parameters: Mapping[str, object] | None = None,
+    *,
+    vary: Mapping[str, Sequence[float | str]],
+    ax: GivenAxes | None = None,
+    log: bool | None = None,
+    network: object = None,
+    solver: Mapping[str, object] | None = None,
+    **values: float,
+) -> Axes:
+    """Draw the equilibria and cycles against one parameter. The others are given as for `point`.
+
+    Under forcing it is the stroboscopic diagram: each attractor's level at the start of every period.
+
+    Args:
+        vary: One parameter, or R0, with its range: `{"b": (0.1, 0.7)}`, or `{"b": (0.01, 1, "log")}`.
+        ax: The Axes to draw on. By default a new figure.
+        log: Whether the level has a log axis. By default it has one where cycles dwarf the equilibria.
+        solver: As for `point`.
+    """
+    resolved = resolve_model(model, network)
+    diagram = diagram_for(resolved, with_keywords(parameters, values), vary, solver)
+    line = diagram.line
+    with canvas(ax, (5.6, 3.3)) as figure:
+        panel = single_axes(figure, ax)
+        grid_axis(panel, "x", line.name, line.values)
+        legend_beside(panel, _draw_diagram(panel, diagram, _level_axis(diagram, resolved.level_name, log)))
+        if ax is None:
+            panel.set_title(equations(notable(line.fixed, resolved.defaults), 6))
+    return panel
+
+
+def _level_axis(diagram: BifurcationDiagram, name: str, log: bool | None) -> LevelAxis:
     dots = np.hstack([[], *(each.u for each in diagram.dots)])
     if diagram.is_stroboscopic and len(dots):
         shows_zero = any(branch.is_stable for branch in diagram.branches)
@@ -45,7 +89,7 @@ def level_axis(diagram: BifurcationDiagram, name: str, log: bool | None) -> Leve
     return LevelAxis(name, bool(is_log), low, high, lowest, headroom=HEADROOM)
 
 
-def draw_diagram(ax: Axes, diagram: BifurcationDiagram, levels: LevelAxis) -> list[Artist]:
+def _draw_diagram(ax: Axes, diagram: BifurcationDiagram, levels: LevelAxis) -> list[Artist]:
     """Returns what it adds to the legend."""
     levels.dress(ax)
     branches = sorted(diagram.branches, key=lambda branch: (branch.is_cycle, not branch.is_stable))
@@ -53,9 +97,8 @@ def draw_diagram(ax: Axes, diagram: BifurcationDiagram, levels: LevelAxis) -> li
         ax.set_ylabel(ax.get_ylabel().replace("  (", "\n(") + "\nat the start of each period")
         branches = [branch for branch in branches if levels.shows_zero]
     noun = "disease-free" if diagram.is_stroboscopic else "equilibrium"
-    handles = [_draw_branch(ax, branch, levels, noun) for branch in branches] + _draw_dots(
-        ax, diagram, levels
-    )
+    handles = [_draw_branch(ax, branch, levels, noun) for branch in branches]
+    handles += _draw_dots(ax, diagram, levels)
     for kind, pen in BIFURCATIONS.items():
         for at in (at for at in diagram.bifurcations if at.kind == kind):
             handles += ax.plot(

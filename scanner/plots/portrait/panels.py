@@ -1,4 +1,4 @@
-"""The phase plane of a portrait: its orbits and equilibria."""
+"""One panel of a portrait: the phase plane, trajectories against time, or the prevalence in each class."""
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -8,13 +8,13 @@ from matplotlib.ticker import MaxNLocator
 
 from scanner.analysis.limit_sets import SteadyState
 from scanner.analysis.orbits.orbit import Orbit
-from scanner.analysis.portrait import PhasePortrait
+from scanner.analysis.portrait import PhasePortrait, class_prevalence
 from scanner.plots.portrait.background import draw_basins, draw_nullclines
-from scanner.plots.portrait.inks import trajectory_pens
+from scanner.plots.portrait.inks import attractor_styles, trajectory_pens
 from scanner.plots.style.labels import typeset
 from scanner.plots.style.levels import LevelAxis
-from scanner.plots.style.lines import MARK, Pen
-from scanner.plots.style.palette import CYCLE_INK
+from scanner.plots.style.palette import CYCLE_INK, MARK, Pen
+from scanner.plots.style.scales import label_axis
 
 SEPARATRIX_LAPS = 5
 BESIDE = 0.1  # in u
@@ -24,6 +24,7 @@ TRAJECTORY = Pen(linewidth=0.6, marker="o", markevery=[0], markersize=2)
 SECTION = Pen(linestyle="none", marker="o", markeredgewidth=0, zorder=3.5)
 STABLE_CYCLE = Pen(label="stable cycle", color=CYCLE_INK, linewidth=1.7, zorder=3)
 UNSTABLE_CYCLE = Pen(label="unstable cycle", color="black", linewidth=1.1, linestyle=(0, (3, 1.5)))
+DOTS = Pen(marker="o", markersize=2.5, linewidth=0.6, markeredgewidth=0)
 
 
 def draw_phase_plane(
@@ -52,6 +53,42 @@ def draw_phase_plane(
         handles.append(Line2D([], [], **(SECTION | Pen(label=label, color="black", markersize=3.5))))
     for at in portrait.equilibria:
         handles += ax.plot(space.place(at.state)[0], levels.height(at.u), **_mark(at))
+    return handles
+
+
+def draw_series(ax: Axes, portrait: PhasePortrait, levels: LevelAxis | None) -> list[Artist]:
+    """The level, or S if there is no axis for the level."""
+    handles: list[Artist] = []
+    for (orbit, _), pen in zip(portrait.trajectories, trajectory_pens(portrait), strict=True):
+        handles += ax.plot(
+            orbit.times, levels.height(orbit.u) if levels else orbit.S, **(pen | Pen(linewidth=0.8))
+        )
+    end = min(orbit.times[-1] for orbit, _ in portrait.trajectories) or 1
+    ax.set(xlabel=typeset("t"), xlim=(-0.02 * end, end))  # or the frame would hide a sudden outbreak
+    if levels:
+        levels.dress(ax, most_ticks=7 if portrait.space.model.classes else 5)
+    else:
+        ax.set_ylabel(typeset(portrait.space.names[0]))
+    return handles
+
+
+def draw_by_class(ax: Axes, portrait: PhasePortrait) -> list[Artist]:
+    """On each attractor. The classes of a network are its degrees."""
+    limit_sets = portrait.space.limit_sets
+    ((axis, labels),) = portrait.space.model.classes.items()
+    is_shown = labels > 0  # nodes without links are never infected, and have no place on a log axis
+    k = labels[is_shown]
+    handles: list[Artist] = []
+    for at, (name, ink, tint) in zip(limit_sets.attractors, attractor_styles(limit_sets), strict=True):
+        mean, least, most = (shares[is_shown] for shares in class_prevalence(portrait, at))
+        if at.kind == "cycle":
+            handles.append(ax.fill_between(k, least, most, color=tint, label=f"{name}: range"))
+        label = f"{name}: mean" if at.kind == "cycle" else f"{name} state"
+        handles += ax.plot(k, mean, **(DOTS | Pen(color=ink, label=label)))
+    label_axis(ax, "x", "k", k, is_log=k[-1] > 20 * k[0])
+    ax.set(xlabel=f"{axis} {typeset('k')}", ylabel="prevalence $I_k$")
+    if all(at.kind == "free" for at in limit_sets.attractors):
+        ax.set_ylim(-0.04, 1)
     return handles
 
 

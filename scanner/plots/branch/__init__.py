@@ -1,1 +1,0 @@
-"""The bifurcation diagram along one parameter."""

@@ -5,9 +5,8 @@ import numpy as np
 import scanner
 from scanner.experiment import Experiment
 from scanner.maps.checkpoints import Checkpoints
-from scanner.maps.chunks import compress
+from scanner.maps.chunks import Tiling, compress
 from scanner.maps.layers import layers_of
-from scanner.maps.tiling import Tiling
 from scanner.models import built_in
 from scanner.regimes import Reason, Regime
 

@@ -14,8 +14,7 @@ import numpy as np
 from scanner.backends.classifier import Classifier
 from scanner.backends.fused.compiler.machine import Routine
 from scanner.experiment import Experiment
-from scanner.maps.chunks import Effort, compress, to_bytes
-from scanner.maps.tiling import Tiling
+from scanner.maps.chunks import Effort, Tiling, compress, to_bytes
 
 POINTS = 2**14
 ROUNDS = 10

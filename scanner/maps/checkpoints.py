@@ -17,8 +17,7 @@ import h5py
 from scanner.errors import ScanError
 from scanner.experiment import Experiment
 from scanner.files import written_by_rename
-from scanner.maps.chunks import Chunk, from_bytes, to_bytes
-from scanner.maps.tiling import Tiling
+from scanner.maps.chunks import Chunk, Tiling, from_bytes, to_bytes
 from scanner.maps.writing import fill, tiling_of, write_header
 
 

@@ -1,7 +1,13 @@
-"""A finished chunk as bytes: its layers compressed just as HDF5 stores them, under a checksum."""
+"""A grid cut into chunks, and a finished chunk as bytes: compressed as HDF5 stores it, under a checksum.
+
+One chunk is one piece of work, one checkpoint file and one HDF5 chunk.
+"""
 
 import hashlib
 import json
+import math
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, TypedDict
 
 import numpy as np
@@ -10,9 +16,48 @@ from isal import isal_zlib  # writes zlib's format five times as fast
 from scanner.arrays import Columns
 from scanner.experiment import Experiment
 from scanner.maps.layers import Layer, derived_name, layers_of
-from scanner.maps.tiling import Tiling
 
 GZIP_LEVEL = 1  # higher levels save a few percent and take several times as long
+
+
+@dataclass(frozen=True)
+class Tiling:
+    """Chunks are about as long along every axis, so that a slice along any two axes touches few of them."""
+
+    shape: tuple[int, ...]
+    chunk_shape: tuple[int, ...]
+
+    @classmethod
+    def of(cls, shape: tuple[int, ...], most_points: int) -> "Tiling":
+        extent = list(shape)
+        while math.prod(extent) > most_points:
+            axis = extent.index(max(extent))
+            pieces = -(-shape[axis] // (extent[axis] - 1))  # the fewest that make a chunk shorter
+            extent[axis] = -(-shape[axis] // pieces)
+        return cls(shape, tuple(extent))
+
+    @cached_property
+    def counts(self) -> tuple[int, ...]:
+        return tuple(
+            -(-length // extent) for length, extent in zip(self.shape, self.chunk_shape, strict=True)
+        )
+
+    def __len__(self) -> int:
+        return math.prod(self.counts)
+
+    def origin(self, chunk: int) -> tuple[int, ...]:
+        place = np.unravel_index(chunk, self.counts)
+        return tuple(int(index) * extent for index, extent in zip(place, self.chunk_shape, strict=True))
+
+    def slices(self, chunk: int) -> tuple[slice, ...]:
+        corners = zip(self.origin(chunk), self.chunk_shape, self.shape, strict=True)
+        return tuple(slice(start, min(start + extent, length)) for start, extent, length in corners)
+
+    def extent(self, chunk: int) -> tuple[int, ...]:
+        return tuple(part.stop - part.start for part in self.slices(chunk))
+
+    def size(self, chunk: int) -> int:
+        return math.prod(self.extent(chunk))
 
 
 class Effort(TypedDict):

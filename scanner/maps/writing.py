@@ -16,10 +16,9 @@ import numpy as np
 
 from scanner.arrays import Columns
 from scanner.experiment import Experiment
-from scanner.maps.chunks import GZIP_LEVEL, Chunk, deflated
+from scanner.maps.chunks import GZIP_LEVEL, Chunk, Tiling, deflated
 from scanner.maps.layers import IRREGULAR_LAYERS, Layer, derived_name, layers_of
 from scanner.maps.provenance import describe, dimension_names, varied_names
-from scanner.maps.tiling import Tiling
 from scanner.regimes import Reason, Regime
 
 FLAGS: dict[str, type[IntEnum]] = {"regime": Regime, "reason": Reason}

@@ -13,9 +13,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from scanner.errors import InputError, ScanError, notice
 from scanner.experiment import Experiment
-from scanner.maps.chunks import Chunk
+from scanner.maps.chunks import Chunk, Tiling
 from scanner.maps.provenance import describe, model_of
-from scanner.maps.tiling import Tiling
 from scanner.models.contract import Model
 from scanner.sweep.devices import devices_for
 from scanner.sweep.seating import Seat, Seating

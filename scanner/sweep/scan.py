@@ -19,8 +19,8 @@ from scanner.coordinates.building import system_of
 from scanner.errors import InputError, ScanError, announcing_compilation
 from scanner.experiment import Experiment
 from scanner.maps.checkpoints import Checkpoints
+from scanner.maps.chunks import Tiling
 from scanner.maps.reading import load
-from scanner.maps.tiling import Tiling
 from scanner.regimes import Reason
 from scanner.sweep.cluster import Cluster, Scheduler
 from scanner.sweep.output import can_resume, check_output, claimed, is_published

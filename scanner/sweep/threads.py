@@ -6,8 +6,7 @@ from collections import deque
 from collections.abc import Generator, Iterator, Sequence
 
 from scanner.experiment import Experiment
-from scanner.maps.chunks import Chunk
-from scanner.maps.tiling import Tiling
+from scanner.maps.chunks import Chunk, Tiling
 from scanner.sweep.devices import describe_workers, worker_devices
 from scanner.sweep.worker import Task, Worker
 

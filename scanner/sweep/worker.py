@@ -11,8 +11,7 @@ from scanner.backends.classifier import Classifier, Given
 from scanner.backends.stopwatch import timed
 from scanner.errors import ScanError, is_out_of_memory, notice
 from scanner.experiment import Experiment
-from scanner.maps.chunks import Chunk, Effort, compress
-from scanner.maps.tiling import Tiling
+from scanner.maps.chunks import Chunk, Effort, Tiling, compress
 from scanner.sweep.devices import name_of
 
 

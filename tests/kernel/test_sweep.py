@@ -11,8 +11,8 @@ import xarray
 import scanner
 from scanner.backends import cache as compiling
 from scanner.backends.classifier import Classifier
+from scanner.maps.chunks import Tiling
 from scanner.maps.provenance import experiment_of
-from scanner.maps.tiling import Tiling
 from scanner.sweep import scan as sweeping
 from tests.commands import ROOT, beds_experiment, run_python
 

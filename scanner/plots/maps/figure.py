@@ -47,9 +47,13 @@ MOST_RESOLUTION = 4096  # a side: more than a page has pixels
 
 @dataclass(frozen=True)
 class Look:
+    """The arguments of `plot` that say where and how to draw."""
+
+    ax: GivenAxes | None
     layer: str
     split: bool
     cutoff: float | None
+    curves: bool | None
     resolution: int | None
 
 
@@ -91,15 +95,13 @@ def plot(
     """
     values = with_keywords(at, held, "at")
     with load(source) if isinstance(source, str | Path) else nullcontext(source) as dataset:
-        look = _look(dataset, layer, split, cutoff, resolution)
+        look = _checked(Look(ax, layer, split, cutoff, curves, resolution), dataset)
         if "point" in dataset.dims:
-            return _plot_table(dataset, x, y, values, ax, look)
-        return _plot_grid(dataset, x, y, values, ax, look, curves, model)
+            return _plot_table(dataset, x, y, values, look)
+        return _plot_grid(dataset, x, y, values, look, model)
 
 
-def _look(
-    source: xarray.Dataset, layer: str, split: bool, cutoff: float | None, resolution: int | None
-) -> Look:
+def _checked(look: Look, source: xarray.Dataset) -> Look:
     if not isinstance(source, xarray.Dataset):
         raise InputError(
             f"expected a map or its path, got {type(source).__name__}; choose a layer with layer="
@@ -109,19 +111,16 @@ def _look(
         raise InputError(f"this dataset is not a whole regime map: it has no {missing[0]}")
     if not source["regime"].size:
         raise InputError("this selection of the map holds no points")
-    layer = resolve_name(layer, map(str, source.data_vars), "layer")
-    if split and layer != "regime":
+    layer = resolve_name(look.layer, map(str, source.data_vars), "layer")
+    if look.split and layer != "regime":
         raise InputError(f"split: only the layer regime can be split, not {layer}")
-    if cutoff is not None:
-        cutoff = number(cutoff, Place("cutoff"))
-        if 0 < cutoff < 0.1:
-            raise InputError(f"cutoff: this is a log10; for a level of {cutoff:g} give {np.log10(cutoff):g}")
-    is_whole = isinstance(resolution, int | np.integer) and 2 <= resolution <= MOST_RESOLUTION
-    if resolution is not None and not is_whole:
-        raise InputError(
-            f"resolution: need a whole number from 2 to {MOST_RESOLUTION:,}, got {shown(resolution)}"
-        )
-    return Look(layer, split, cutoff, resolution)
+    cutoff = None if look.cutoff is None else number(look.cutoff, Place("cutoff"))
+    if cutoff is not None and 0 < cutoff < 0.1:
+        raise InputError(f"cutoff: this is a log10; for a level of {cutoff:g} give {np.log10(cutoff):g}")
+    count = look.resolution
+    if count is not None and not (isinstance(count, int | np.integer) and 2 <= count <= MOST_RESOLUTION):
+        raise InputError(f"resolution: need a whole number from 2 to {MOST_RESOLUTION:,}, got {shown(count)}")
+    return replace(look, layer=layer, cutoff=cutoff)
 
 
 def _plot_grid(
@@ -129,9 +128,7 @@ def _plot_grid(
     x: str | None,
     y: str | None,
     held: Mapping[str, object],
-    ax: GivenAxes | None,
     look: Look,
-    curves: bool | None,
     model: str | Path | Model | None,
 ) -> Axes | AxesArray:
     if not source["regime"].dims:
@@ -140,7 +137,7 @@ def _plot_grid(
     resolved = None if model is None else resolve_model(model)
     outline = outline_of(source)
     x, y, everything_held = choose_slice(outline, x, y, held)
-    sheet = plan_sheet(outline, everything_held, held, ax)
+    sheet = plan_sheet(outline, everything_held, held, look.ax)
     # Axes that were selected away belong in the title as much as those held here.
     cut = {name: outline.fixed[name] for name in varied_names(source.attrs) if name in outline.fixed}
     spanned, drawn = [name for name in (x, y) if name], source
@@ -149,19 +146,20 @@ def _plot_grid(
     cells = drawn.sel(sheet.held).sel(sheet.varied).load().sortby(spanned)
     title = equations(cut | sheet.held)
     if y is None:
-        return _plot_line(cells, x, title, ax, look)
+        return _plot_line(cells, x, title, look)
     has_model = model is not None or source.attrs["model_kind"] != "python"
-    if curves is None and not has_model:
+    if look.curves is None and not has_model:
         notice("The map does not store its Python model, so it has no curves; pass it as model=.")
-    is_wanted = (has_model if curves is None else curves) and min(cells.sizes[x], cells.sizes[y]) > 1
-    with_slow = bool(curves) or not (sheet.varied or "forcing_period" in source.attrs)
+    has_area = min(cells.sizes[x], cells.sizes[y]) > 1
+    is_wanted = has_area and (has_model if look.curves is None else look.curves)
+    with_slow = bool(look.curves) or not (sheet.varied or "forcing_period" in source.attrs)
     overlay = Overlay(source, resolved, is_wanted, with_slow, look.layer != "regime")
-    return _plot_planes(cells, x, y, sheet, title, overlay, ax, look)
+    return _plot_planes(cells, x, y, sheet, title, overlay, look)
 
 
-def _plot_line(cells: xarray.Dataset, x: str, title: str | None, ax: GivenAxes | None, look: Look) -> Axes:
-    with canvas(ax, (5.6, 3.0)) as figure:
-        panel = single_axes(figure, ax)
+def _plot_line(cells: xarray.Dataset, x: str, title: str | None, look: Look) -> Axes:
+    with canvas(look.ax, (5.6, 3.0)) as figure:
+        panel = single_axes(figure, look.ax)
         legend_beside(panel, draw_line(panel, cells, x, look.layer, look.split, look.cutoff))
         if title is not None:
             panel.set_title(title)
@@ -169,19 +167,12 @@ def _plot_line(cells: xarray.Dataset, x: str, title: str | None, ax: GivenAxes |
 
 
 def _plot_planes(
-    cells: xarray.Dataset,
-    x: str,
-    y: str,
-    sheet: Sheet,
-    title: str,
-    overlay: Overlay,
-    ax: GivenAxes | None,
-    look: Look,
+    cells: xarray.Dataset, x: str, y: str, sheet: Sheet, title: str, overlay: Overlay, look: Look
 ) -> Axes | AxesArray:
     colouring = Colouring(cells, look.layer, look.split)
     size = sheet.size if sheet.varied else SINGLE if colouring.scale is None else (4.6, 4.1)
-    with canvas(ax, size) as figure:
-        axes = sheet.axes(figure, ax) if sheet.varied else single_axes(figure, ax)
+    with canvas(look.ax, size) as figure:
+        axes = sheet.axes(figure, look.ax) if sheet.varied else single_axes(figure, look.ax)
         for panel, values in zip(listed(axes), sheet.panels, strict=True):
             hatched = draw_plane(panel, cells.sel(values), x, y, colouring, look.cutoff)
             overlay.draw(panel, x, y, sheet.held | values)
@@ -189,19 +180,14 @@ def _plot_planes(
             axes.set_title(title)
         else:
             sheet.label(axes)
-            if title and ax is None:
+            if title and look.ax is None:
                 figure.suptitle(title, fontsize="medium")
-        _explain(figure, axes, colouring, [*hatched, *overlay.handles], is_own=ax is None)
+        _explain(figure, axes, colouring, [*hatched, *overlay.handles], is_own=look.ax is None)
     return axes
 
 
 def _plot_table(
-    source: xarray.Dataset,
-    x: str | None,
-    y: str | None,
-    held: Mapping[str, object],
-    ax: GivenAxes | None,
-    look: Look,
+    source: xarray.Dataset, x: str | None, y: str | None, held: Mapping[str, object], look: Look
 ) -> Axes | AxesArray:
     if look.resolution:
         raise InputError("resolution: a table of points has no slices to scan anew")
@@ -216,13 +202,14 @@ def _plot_table(
         list(dict.fromkeys([*named, *(name for name in columns if np.ptp(rows[name].values))])) or columns[:1]
     )
     if len(names) == 1:
-        return _plot_line(rows.sortby(names[0]), names[0], None, ax, look)
+        return _plot_line(rows.sortby(names[0]), names[0], None, look)
     colouring = Colouring(rows, look.layer, look.split)
-    is_single = bool(named) or len(names) == 2 or ax is not None
+    is_single = bool(named) or len(names) == 2 or look.ax is not None
     side = min(PAGE_WIDTH, 2.4 * (len(names) - 1))
-    with canvas(ax, SINGLE if is_single else (side, side)) as figure:
+    with canvas(look.ax, SINGLE if is_single else (side, side)) as figure:
         if is_single:
-            pairs = {single_axes(figure, ax): (names[1], names[0]) if y and not x else (names[0], names[1])}
+            pair = (names[1], names[0]) if y and not x else (names[0], names[1])
+            pairs = {single_axes(figure, look.ax): pair}
         else:
             pairs = pair_grid(figure, names)
         for panel, pair in pairs.items():
@@ -230,7 +217,7 @@ def _plot_table(
             if not is_single:
                 panel.label_outer()
         axes = panel if is_single else np.array(list(pairs))
-        _explain(figure, axes, colouring, marked, is_own=ax is None)
+        _explain(figure, axes, colouring, marked, is_own=look.ax is None)
     return axes
 
 

@@ -15,8 +15,8 @@ import numpy as np
 from scanner.arrays import Columns, Integers, Mask
 from scanner.errors import InputError
 from scanner.experiment import Experiment
+from scanner.maps.chunks import Tiling
 from scanner.maps.layers import LAYERS, derived_name
-from scanner.maps.tiling import Tiling
 from scanner.regimes import Regime
 from scanner.theory.columns import record_rows, rows
 from scanner.theory.compare.boundaries import Boundary, measure_boundaries

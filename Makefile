@@ -1,32 +1,48 @@
 PYTHON ?= python3
+NEWEST_PYTHON ?= $(PYTHON)
 BIN := .venv/bin
 
-.PHONY: demo test test-slow test-xla test-manual test-oldest test-newest gpu-report benchmark papers docs tutorial thresholds
+.PHONY: demo quick test test-long test-slow test-xla test-manual test-oldest test-newest gpu-report benchmark papers docs tutorial thresholds
 
 demo: .venv/with-base
 	$(BIN)/scanner run experiments/beds.toml -o out/beds.h5 --overwrite
 	$(BIN)/scanner plot out/beds.h5 --resolution 300 -o out/beds.png
 
+# The tests start hundreds of processes, and none of them should have to compile the package's sources.
+PYTEST := $(BIN)/python -m compileall -q scanner && $(BIN)/pytest -n 2 -ra
+SHORT := -m "not (slow or xla or manual)"
+
+quick: .venv/with-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(PYTEST) --dist loadfile $(SHORT) tests/unit tests/kernel
+
 test: .venv/with-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest -n 2 --dist loadfile -ra -m "not (slow or xla or manual)"
+	$(PYTEST) --dist loadfile $(SHORT)
+
+# The next three in one run, so that no core waits for the end of each.
+test-long: .venv/with-test
+	$(PYTEST) --dist worksteal -m "slow or xla or manual"
 
 test-slow: .venv/with-test
-	$(BIN)/pytest -n 2 -ra -m slow
+	$(PYTEST) -m slow
 
 test-xla: .venv/with-test
-	$(BIN)/pytest -n 2 -ra -m xla
+	$(PYTEST) -m xla
 
 test-manual: .venv/with-test
-	$(BIN)/pytest -n 2 -ra -m manual
+	$(PYTEST) -m manual
 
 # Each gets an environment of its own, with the package installed as a user would install it.
 test-oldest: RESOLUTION := lowest-direct
 test-newest: RESOLUTION := highest
+test-oldest: INTERPRETER := $(PYTHON)
+test-newest: INTERPRETER := $(NEWEST_PYTHON)
 test-oldest test-newest: test-%: .venv/with-test
-	$(BIN)/uv venv --quiet --clear --python $(PYTHON) .venv/$*
+	$(BIN)/uv venv --quiet --clear --python $(INTERPRETER) .venv/$*
 	$(BIN)/uv pip install --quiet --python .venv/$* --resolution $(RESOLUTION) --only-binary :all: \
 		--requirements pyproject.toml --extra sbml
 	$(BIN)/uv pip install --quiet --python .venv/$* --reinstall-package regime-scanner . "pytest>=9"

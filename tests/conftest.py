@@ -1,13 +1,16 @@
+import gc
 import os
 import sys
 
 import pytest
 
+from scanner.cli import FIRST_COLLECTION
 from scanner.numerics.platforms import jax_settings
 from tests.commands import ROOT, run_scanner
 
 # Kernels are shared between test processes, and with the commands that they start, but not with the user.
 os.environ.setdefault("SCANNER_CACHE", str(ROOT / ".pytest_cache" / "kernels"))
+gc.set_threshold(FIRST_COLLECTION)
 
 
 @pytest.fixture(autouse=True)

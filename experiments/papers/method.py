@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from scanner.analysis.limit_sets import find_limit_sets
 from scanner.analysis.orbits.orbit import Orbit
@@ -26,30 +27,29 @@ RUNS = (
 )
 ZOO = Path(__file__).parents[2] / "data" / "zoo"
 # The section in words, the model and its point, and the laps shown.
-SECTIONS = (
-    ("Two compartments:\nI rises through its equilibrium", "saturated", {"b": 0.3}, 9),
+SECTIONS: tuple[tuple[str, str | Path, dict[str, float], int], ...] = (
+    ("Two compartments:\nI rises through its equilibrium", "nonmonotone", POINT, 14),
     ("More compartments:\nthe infected level peaks", ZOO / "boosting.toml", {"nu": 7.119}, 18),
-    ("Seasons:\na year ends", ZOO / "measles_seasonal.toml", {"beta": 1250, "b1": 0.08}, 12),
+    ("Seasons:\na year ends", ZOO / "measles_seasonal.toml", {"beta": 1250, "b1": 0.12}, 20),
 )
 
 
 def poincare_maps() -> Figure:
     with canvas(None, (PAGE_WIDTH, 4.2)) as page:
-        for axes, (title, name, point, laps) in zip(page.subplots(2, 3).T, SECTIONS, strict=True):
+        for (in_time, by_lap), (title, name, point, laps) in zip(
+            page.subplots(2, 3).T, SECTIONS, strict=True
+        ):
             model = resolve_model(name)
-            _draw_run(*axes, PhaseSpace(model, find_limit_sets(model, point)[0]), laps)
-            axes[0].set_title(title)
+            _draw_run(in_time, by_lap, PhaseSpace(model, find_limit_sets(model, point)[0]), laps)
+            in_time.set_title(title)
     return page
 
 
 def _draw_run(in_time: Axes, by_lap: Axes, space: PhaseSpace, laps: int) -> None:
-    """One of the scan's own runs that end on the lowest cycle: that which is nearest to it at last."""
+    """An orbit from a little inside the lowest cycle."""
     found, cycle = space.limit_sets, space.limit_sets.cycles[0]
-    orbits = [space.orbit(start, laps * cycle.period).smoothed() for start, end in found.runs if end is cycle]
-    orbit = min(
-        orbits,
-        key=lambda on: abs(on.u[on.times > (laps - 1) * cycle.period].max(initial=-np.inf) - cycle.high),
-    )
+    start = np.append(cycle.state[:-1], cycle.state[-1] - 0.15 * (cycle.high - cycle.low))
+    orbit = space.orbit(start, laps * cycle.period).smoothed()
     if space.forcing_period:
         times = np.arange(0, orbit.times[-1], space.forcing_period)
     else:
@@ -60,9 +60,10 @@ def _draw_run(in_time: Axes, by_lap: Axes, space: PhaseSpace, laps: int) -> None
     in_time.plot(orbit.times, np.exp(orbit.u), color=CYCLE_INK, linewidth=0.7)
     in_time.plot(times, np.exp(u), "o", color=GREEN, markersize=2.5)
     in_time.set(xlabel="time", ylabel="infected level", yscale="log")
-    by_lap.plot(np.arange(1, len(S) + 1), S, "o", color=GREEN, markersize=3)
-    by_lap.set(xlabel="crossing", ylabel="$S$ at the crossing")
-    by_lap.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    name, values = ("$S$", S) if space.is_planar else ("level", np.exp(u))
+    by_lap.plot(np.arange(1, len(S) + 1), values, "o", color=GREEN, markersize=3)
+    by_lap.set(xlabel="crossing", ylabel=f"{name} at the crossing")
+    by_lap.xaxis.set_major_locator(MaxNLocator(5, integer=True))
 
 
 def starts() -> Figure:

@@ -3,6 +3,7 @@
 Tracing takes as long as compiling, so a kernel is stored under a key that needs no tracing of the engine.
 """
 
+import gc
 import hashlib
 import os
 import platform
@@ -10,8 +11,8 @@ import threading
 import time
 import uuid
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
-from contextlib import suppress
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -102,13 +103,24 @@ class Recipe(ABC, Generic[Kernel]):
                 _write(path, content)
 
     def _compile_aloud(self) -> Kernel:
-        if not self.subject:
-            return self.compile()
-        began = time.monotonic()
-        compiling.info(f"Compiling {self.subject} ...")
-        kernel = self.compile()
-        compiling.info(f"Compiled in {time.monotonic() - began:.1f} s.")
+        say, began = compiling.info if self.subject else compiling.debug, time.monotonic()
+        say(f"Compiling {self.subject} ...")
+        with _collector_paused():
+            kernel = self.compile()
+        say(f"Compiled in {time.monotonic() - began:.1f} s.")
         return kernel
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Tracing makes millions of objects that all stay alive, and searching them for garbage is wasted."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def cache_folder() -> Path:

@@ -1,5 +1,6 @@
 """The `scanner` command. Commands import what they need when they run, so that `--help` is instant."""
 
+import gc
 import sys
 from collections.abc import Callable
 
@@ -8,6 +9,10 @@ import typer
 from scanner.cli import checking, describing, drawing, scanning, sharing, theory
 from scanner.cli.options import keep_off_gpus
 from scanner.errors import InputError, ScanError, announcing_compilation
+
+FIRST_COLLECTION = (
+    100_000  # new objects. At the usual 700, a fifth of the time of the imports goes on garbage.
+)
 
 app = typer.Typer(
     help="Map the long-run regimes of epidemic models: extinction, bistable, endemic, periodic, irregular.",
@@ -44,6 +49,7 @@ def _before(context: typer.Context) -> None:
 
 
 def main() -> None:
+    gc.set_threshold(FIRST_COLLECTION)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a log in a legacy code page has no Greek letters

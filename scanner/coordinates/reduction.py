@@ -93,10 +93,8 @@ class Reduction:
         counts = [rate[name] for name in self.counts]
         if self.structure.totals and len(self.structure.uninfected) == 1:
             # As in SIS. A pull towards the total, zero on every real orbit, isolates the equilibria.
-            law, emptied = (
-                self.structure.totals[0],
-                evaluate(model, model.field, state | {self.counts[0]: 0 * level}, p),
-            )
+            law = self.structure.totals[0]
+            emptied = evaluate(model, model.field, state | {self.counts[0]: 0 * level}, p)
             recovery = -sum(emptied[name] for name in model.infected) / level
             counts[0] += recovery * (
                 law.size(p) - sum(weight * state[n] for n, weight in law.weights.items())

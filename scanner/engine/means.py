@@ -125,10 +125,8 @@ class _Averager:
         @jax.jit
         def rates(flat: Row, t: Scalar) -> Row:
             (row, passive, monodromy, _), now = unravel(flat), self._at(t)
-            velocity, (filling, jacobian) = (
-                now.field.velocity(now.field.from_row(row)),
-                now._filling(row, passive),
-            )
+            velocity = now.field.velocity(now.field.from_row(row))
+            filling, jacobian = now._filling(row, passive)
             change = product(jacobian, monodromy) if len(passive) else monodromy
             return ravel_pytree(
                 _Tally(now.field.as_row(velocity), filling, change, now._measure(row, passive))

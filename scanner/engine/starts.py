@@ -41,10 +41,8 @@ class Scales(NamedTuple):
 
 def scales_of(field: LogField, known: SteadyStates) -> Scales:
     system, has = field.system, known.is_real[:, None] & (known.z > th.PRESENT)
-    least, greatest = (
-        jnp.where(has, known.z, jnp.inf).min(axis=0),
-        jnp.where(has, known.z, -jnp.inf).max(axis=0),
-    )
+    least = jnp.where(has, known.z, jnp.inf).min(axis=0)
+    greatest = jnp.where(has, known.z, -jnp.inf).max(axis=0)
     hosts = np.flatnonzero(~system.diseased if not system.diseased.all() else system.diseased)
     population = log_sum(greatest[hosts])
     population = jnp.where(population > th.PRESENT, population, 0)

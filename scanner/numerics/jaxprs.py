@@ -86,11 +86,9 @@ def flatten(traced: ClosedJaxpr, stays_a_call: Callable[[ClosedJaxpr], bool] = l
             return slots[atom]
 
         for equation in jaxpr.eqns:
-            name, options, inputs = (
-                name_of(equation.primitive),
-                equation.params,
-                list(map(slot_of, equation.invars)),
-            )
+            name = name_of(equation.primitive)
+            options = equation.params
+            inputs = list(map(slot_of, equation.invars))
             if name in CALLS and not (name == "jit" and stays_a_call(options["jaxpr"])):
                 outputs = inline(options[CALLS[name]], inputs)
             else:

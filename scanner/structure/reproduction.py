@@ -32,10 +32,8 @@ def reproduction_number(model: Model, structure: Structure, free: Mapping[str, S
         r0 = jnp.exp(log_spectral_radius(product(infections, times), squarings=56))
         is_sound = ~(times.sum(axis=0) <= 0).any()
     # An incidence that is not linear in few infected shows in how F changes with their number.
-    deep, shallow = (
-        infections.sum(),
-        next_generation(model, structure, free, p, 1e10 * th.LEVEL_FLOOR)[0].sum(),
-    )
+    deep = infections.sum()
+    shallow = next_generation(model, structure, free, p, 1e10 * th.LEVEL_FLOOR)[0].sum()
     size = jnp.abs(deep) + 1e-4 * jnp.abs(transitions).max()
     is_power = jnp.abs(deep - shallow) > th.CANCELLED * size
     r0 = jnp.where(is_power, jnp.where(deep > shallow, jnp.inf, 0), jnp.where(r0 < th.LEAST_R0, 0, r0))

@@ -123,10 +123,8 @@ def _free_orbit(
 ) -> tuple[Row, Flag]:
     """From the averaged model's `free` state: the orbit at t = 0, and whether it attracts the hosts."""
     hosts = TimedField(lambda z, t: jnp.where(is_empty, 0, field.at(t).velocity(z)))
-    chart, z = (
-        replace(data.chart(field), field=hosts),
-        jnp.where(is_empty, th.EMPTY, field.coordinates(data.free)),
-    )
+    chart = replace(data.chart(field), field=hosts)
+    z = jnp.where(is_empty, th.EMPTY, field.coordinates(data.free))
     orbit = close_orbit(
         chart, method, th.FLOQUET_TOLERANCE, z, jnp.ones(()), is_empty, ITERATIONS * is_sought
     )

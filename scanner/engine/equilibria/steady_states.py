@@ -64,10 +64,8 @@ class SteadyStates(NamedTuple):
 
     def listed(self, problem: Problem) -> InvariantSets:
         field = problem.field
-        kind, u = (
-            jnp.where(self.is_infected(field.system), End.endemic, End.free),
-            jax.vmap(field.system.level)(self.z),
-        )
+        kind = jnp.where(self.is_infected(field.system), End.endemic, End.free)
+        u = jax.vmap(field.system.level)(self.z)
         flags = self.is_real, self.is_stable, self.within.is_saddle | ~self.is_saturated
         return InvariantSets(kind, *flags, jax.vmap(field.coordinates)(self.z), jnp.zeros_like(u), u, u)
 

@@ -83,11 +83,9 @@ class PeakMap(PoincareMap[LogField, LogData]):
         return Ending(jnp.int32(End.running), Span(zero, zero, zero, jnp.zeros_like(start.state)))
 
     def prepare(self, run: Run) -> tuple[Flow, Run]:
-        z, notes, least = (
-            jnp.maximum(run.stepper.state, 2 * th.BOTTOM),
-            run.stepper.notes,
-            self.data.scales.least,
-        )
+        z = jnp.maximum(run.stepper.state, 2 * th.BOTTOM)
+        notes = run.stepper.notes
+        least = self.data.scales.least
         _, lap, recent, taken = notes.more
         recent, taken = choose(taken >= th.WINDOW, (Box(z, z), jnp.zeros(())), (recent, taken))
         notes = notes._replace(more=Extents(self.field.velocity(z), lap, recent, taken))
@@ -107,10 +105,8 @@ class PeakMap(PoincareMap[LogField, LogData]):
         flow = Flow(
             self.field, solver_named(self.scheme.method), norm, _WatchedPeak(th.LEAST_RISE, self.field)
         )
-        stepper, control = (
-            run.stepper._replace(state=z, notes=notes),
-            run.control._replace(tolerance=tolerance),
-        )
+        stepper = run.stepper._replace(state=z, notes=notes)
+        control = run.control._replace(tolerance=tolerance)
         return flow, run._replace(stepper=stepper, control=control)
 
     def land(self, run: Run) -> Lap:

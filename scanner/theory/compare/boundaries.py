@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     import xarray
 
 REACH = 1.0  # cells. A curve that passes between two grid points is within 0.5 of the middle between them.
-# Pairs. In the general method, a point beside a Hopf curve can take seconds.
+# Pairs. Beyond the plane, a point beside a Hopf curve can take seconds.
 MOST_BISECTED, FEW_BISECTED, FEWEST_BISECTED = 4000, 400, 24
 MEETING = 5e-5  # of the square
 UNTRACED = "untraced"

@@ -66,11 +66,9 @@ def judge(theory: EquilibriumTheory, values: Parameters, layers: Columns) -> Jud
         if theory.is_exhaustive and theory.model.derives_r0:
             given["R0"] = equilibria.r0[doubtful]
         excused = doubtful[_agrees_nearby(theory, given, rows(layers, doubtful))]
-        found.verdict[excused], found.fault[excused], found.is_near[excused] = (
-            Agreement.open,
-            Fault.none,
-            True,
-        )
+        found.verdict[excused] = Agreement.open
+        found.fault[excused] = Fault.none
+        found.is_near[excused] = True
         found.allowed[excused] |= 1 << layers["regime"][excused].astype(int)
     return found
 

@@ -118,10 +118,8 @@ def compare_map(
 ) -> Comparison:
     if not experiment.shape:  # a selection of one point
         columns = {name: np.array([value]) for name, value in experiment.fixed.items()}
-        experiment, dataset = (
-            replace(experiment, fixed={}, varied=columns, is_table=True),
-            dataset.expand_dims("point"),
-        )
+        experiment = replace(experiment, fixed={}, varied=columns, is_table=True)
+        dataset = dataset.expand_dims("point")
     verdicts: Counter[str] = Counter()
     table = np.zeros((256, 2 ** len(Regime)), int)
     listed: list[tuple[int, Contradiction]] = []

@@ -4,10 +4,10 @@ import numpy as np
 
 import scanner
 from scanner.experiment import Experiment
+from scanner.inputs.model.built_in import built_in
 from scanner.maps.checkpoints import Checkpoints
 from scanner.maps.chunks import Tiling, compress
 from scanner.maps.layers import layers_of
-from scanner.models import built_in
 from scanner.regimes import Reason, Regime
 
 AXES = {"b": [0.1, 1 / 3, 0.001, 0.01], "mu1": [12, 13, 30], "R0": [1.5, 1.1, 1, 0.9, 0.5]}

@@ -12,7 +12,7 @@ import numpy as np
 
 from scanner.arrays import Columns, Floats
 from scanner.checks.baseline import Regimes
-from scanner.models.saturated import MODEL
+from scanner.inputs.model.built_in import built_in
 from scanner.models.values import Amount
 
 # Fast arithmetic, but NaN and infinity keep their meaning.
@@ -255,7 +255,7 @@ def classify_all(table: Floats) -> Regimes:
 
 
 def scalar_scanner(columns: Columns) -> Regimes:
-    p: dict[str, Amount] = MODEL.defaults | columns
+    p: dict[str, Amount] = built_in("saturated").defaults | columns
     beta = p["R0"] * (p["d"] + p["epsilon"] + p["mu1"]) * p["d"] / p["A"]
     removal, extra = p["d"] + p["epsilon"] + p["mu0"], (p["mu1"] - p["mu0"]) * p["b"]
     return classify_all(

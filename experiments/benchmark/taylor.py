@@ -9,7 +9,7 @@ import numpy as np
 
 from scanner.arrays import Columns, Floats
 from scanner.checks.baseline import STARTS, TAIL, TOLERANCE, Regimes, Rival, regime_from_tails
-from scanner.models.saturated import MODEL
+from scanner.inputs.model.built_in import built_in
 
 NAMES = ("A", "beta", "d", "alpha", "epsilon", "mu0", "mu1", "b")
 
@@ -39,7 +39,8 @@ def taylor_scanner(duration: float, width: int, threads: int) -> Rival:
     def regimes(columns: Columns) -> Regimes:
         count = len(columns["R0"])
         p: Columns = {
-            name: np.broadcast_to(value, count) for name, value in (MODEL.defaults | columns).items()
+            name: np.broadcast_to(value, count)
+            for name, value in (built_in("saturated").defaults | columns).items()
         }
         population = p["A"] / p["d"]
         p["beta"] = p["R0"] * (p["d"] + p["epsilon"] + p["mu1"]) / population

@@ -12,7 +12,7 @@ from scanner.analysis.orbits.orbit import Orbit
 from scanner.analysis.orbits.phase_space import PhaseSpace
 from scanner.arrays import Floats
 from scanner.inputs.experiment.reader import resolve_model
-from scanner.models import built_in
+from scanner.inputs.model.built_in import built_in
 from scanner.plots.style.canvas import PAGE_WIDTH, canvas
 from scanner.plots.style.legends import legend_below
 from scanner.plots.style.palette import CYCLE_INK, ENDEMIC_INK, FREE_INK

@@ -12,9 +12,9 @@ from scanner.arrays import Columns
 from scanner.backends.classifier import LEAST_THOROUGH_ON_A_GPU, Classifier
 from scanner.experiment import Experiment
 from scanner.inputs.experiment.reader import build_experiment
+from scanner.inputs.model.built_in import built_in
 from scanner.maps.layers import LAYERS
 from scanner.maps.reading import opened_map
-from scanner.models import built_in
 from scanner.regimes import Regime
 from scanner.sweep.scan import sweep
 

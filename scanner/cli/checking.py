@@ -75,7 +75,7 @@ def _check_gpu(gpu: "jax.Device", workers: int | None) -> list[bool]:
 def _time(device: str, devices: "list[jax.Device]", workers: int | None) -> None:
     from scanner.checks.baseline import plain_scanner
     from scanner.checks.timing import beds_box, score_rival, time_rival, time_scan
-    from scanner.models import built_in
+    from scanner.inputs.model.built_in import built_in
 
     print("\nA million points of the saturated model, past start-up, with seconds summed over all threads:")
     for precision in PRECISIONS:

@@ -26,7 +26,8 @@ def models(
     name: Annotated[str | None, typer.Argument(help="A built-in name or a model file.")] = None,
 ) -> None:
     """List the models, or show one: equations, parameters and source."""
-    from scanner.models import BUILT_IN, built_in
+    from scanner.inputs.model.built_in import built_in
+    from scanner.models import BUILT_IN
 
     if name is None:
         print_table(

@@ -14,7 +14,7 @@ from scanner.structure.fingerprint import code_digest
 def system_of(model: Model) -> System:
     """Raises InputError for a model that the method does not cover."""
     # A Python model's digest changes if a function that its field calls is edited.
-    return _system_of(model, model.name if model.kind == "built-in" else code_digest(model))
+    return _system_of(model, code_digest(model))
 
 
 @lru_cache(maxsize=32)

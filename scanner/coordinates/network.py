@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import jax.numpy as jnp
 
 from scanner.coordinates.system import System
-from scanner.models.beds import beds
-from scanner.models.network.model import NetworkModel
+from scanner.models.network.model import NetworkModel, beds
 from scanner.models.values import Amount, Values
 from scanner.numerics.types import Scalar, Vector
 

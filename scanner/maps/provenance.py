@@ -13,8 +13,10 @@ import numpy as np
 from scanner.arrays import Floats
 from scanner.errors import InputError
 from scanner.experiment import Basins, Experiment, Sampling, Solver
+from scanner.inputs.model.built_in import built_in
+from scanner.inputs.model.reader import parse_model
 from scanner.maps.layers import irregular_layers
-from scanner.models import BUILT_IN, built_in
+from scanner.models import BUILT_IN
 from scanner.models.contract import Kind, Model
 from scanner.models.degrees import Degrees
 
@@ -28,7 +30,7 @@ Attributes = Mapping[str, Any]  # as HDF5 returns them: text, numbers and arrays
 class Outline(Sampling):
     """What a map says of its points and names, which is enough to choose a slice.
 
-    It holds no model, for that may import JAX, and one that was written in Python cannot be rebuilt at all.
+    It holds no model, since one that was written in Python cannot be rebuilt.
     """
 
     model_name: str
@@ -46,7 +48,6 @@ class Outline(Sampling):
 
     @property
     def aliases(self) -> Mapping[str, str]:
-        """This imports a built-in model, and perhaps JAX with it, so ask only in order to word an error."""
         is_known = self.model_kind == "built-in" and self.model_name in BUILT_IN
         return built_in(self.model_name).aliases if is_known else {}
 
@@ -111,8 +112,6 @@ def degrees_of(attributes: Attributes) -> Degrees:
 def model_of(attributes: Attributes) -> Model:
     name, kind = attributes["model"], attributes["model_kind"]
     if kind == "file":
-        from scanner.inputs.model.reader import parse_model
-
         return parse_model(attributes["model_text"], f"the map's model {name}", name)
     if kind == "python":
         raise InputError(

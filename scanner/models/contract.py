@@ -258,22 +258,31 @@ def _as_function(amount: float | str | Callable[[Values], Amount]) -> Callable[[
     return lambda p: p[amount] if isinstance(amount, str) else float(amount)
 
 
-class BuiltInModel(Model):
+class FormulaModel(Model):
+    """A model whose form is a graph of formulas."""
+
+    def __init__(
+        self, name: str, form: Form, infected: Sequence[str], parameters: Mapping[str, Parameter], **rest: Any
+    ) -> None:
+        initial = {key: partial(_amount, form.function([node])) for key, node in form.initial.items()}
+        field = form.function(form.rates.values())
+        super().__init__(name, [*form.rates], infected, parameters, field, initial=initial, **rest)
+        self.__dict__.update(form=form)
+
+
+class BuiltInModel(FormulaModel):
     kind = "built-in"
 
 
-class FileModel(Model):
+class FileModel(FormulaModel):
     """A model read from a model file. Maps store `text`, so that they can rebuild the model."""
 
     kind = "file"
     text: str
 
     def __init__(self, text: str, form: Form, **keywords: Any) -> None:
-        initial = {name: partial(_amount, form.function([node])) for name, node in form.initial.items()}
-        field = form.function(form.rates.values())
-        super().__init__(compartments=[*form.rates], field=field, initial=initial, **keywords)
-        self.__dict__.update(text=text, form=form)
-        self.__dict__.update(new_infections=self.infections_among(self.infected).field)
+        super().__init__(form=form, **keywords)
+        self.__dict__.update(text=text, new_infections=self.infections_among(self.infected).field)
 
     def infections_among(self, diseased: Sequence[str]) -> Infections:
         return self.form.infections(diseased, self.transmission)

@@ -24,7 +24,7 @@ def code_digest(model: Model) -> str | None:
     domains = sorted((name, parameter.domain) for name, parameter in model.parameters.items())
     text = _operations(model) if model.form.opaque else model.form.digest
     names = model.compartments, model.infected, domains, model.transmission, model.forcing_period
-    return text and digest_of((names, text))
+    return text and digest_of((names, model.kind, [*model.rules], text))
 
 
 def _operations(model: Model) -> str | None:

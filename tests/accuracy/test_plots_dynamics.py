@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 import scanner
 from scanner import InputError
 from scanner.cli import app
-from scanner.models import built_in
+from scanner.inputs.model.built_in import built_in
 from scanner.models.values import Values
 from scanner.plots.portrait import panels
 from scanner.plots.portrait.inks import COLOURS

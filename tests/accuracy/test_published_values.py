@@ -5,7 +5,7 @@ from decimal import Decimal
 import pytest
 
 import scanner
-from scanner.models import built_in
+from scanner.inputs.model.built_in import built_in
 from tests.commands import MODELS
 
 FIG_16 = dict(beta=0.375, mu0=0.5, mu1=0.7, a=0.7, b=0.01, c=-1.65)

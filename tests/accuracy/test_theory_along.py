@@ -6,7 +6,7 @@ import pytest
 
 import scanner
 from scanner.inputs.experiment.reader import resolve_model
-from scanner.models import built_in
+from scanner.inputs.model.built_in import built_in
 from scanner.theory.curves.one_parameter import bifurcations_along
 from tests.commands import MODELS
 

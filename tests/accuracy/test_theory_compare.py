@@ -13,8 +13,9 @@ from typer.testing import CliRunner
 import scanner
 from scanner import Regime
 from scanner.cli import app
+from scanner.inputs.model.built_in import built_in
 from scanner.maps.layers import LAYERS
-from scanner.models import BUILT_IN, built_in
+from scanner.models import BUILT_IN
 from scanner.theory.equilibria.closed_form import ClosedFormTheory
 from tests.commands import ROOT
 

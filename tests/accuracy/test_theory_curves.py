@@ -7,8 +7,8 @@ from scipy.optimize import brentq, fsolve, minimize_scalar
 
 import scanner
 from scanner.inputs.experiment.reader import build_experiment
+from scanner.inputs.model.built_in import built_in
 from scanner.maps.slices import choose_slice, is_logarithmic
-from scanner.models import built_in
 from scanner.models.values import Values
 from tests.commands import ROOT, run_python
 

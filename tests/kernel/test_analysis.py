@@ -12,7 +12,7 @@ from scanner.analysis.orbits.integrator import Outcome
 from scanner.analysis.orbits.phase_space import PhaseSpace
 from scanner.analysis.planar.basins import OmegaLimits
 from scanner.analysis.portrait import basins_within_cycles, phase_portrait
-from scanner.models import built_in
+from scanner.inputs.model.built_in import built_in
 from tests import oracles
 from tests.commands import ROOT
 

@@ -339,7 +339,7 @@ def test_a_fault_in_the_traced_function_is_not_laid_on_jax():
 def test_a_whole_pass_compiles_for_other_processors(processor, machine):
     from scanner.backends.classifier import Classifier
     from scanner.backends.fused.kernel import compile_pass
-    from scanner.models import built_in
+    from scanner.inputs.model.built_in import built_in
 
     classifier = Classifier(built_in("saturated"))
     stage, given = classifier.passes[0], dict.fromkeys(classifier.defaults, np.float64())

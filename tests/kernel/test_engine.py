@@ -18,7 +18,7 @@ from scanner.coordinates.level import Jacobian, LevelField, State
 from scanner.engine.integrate.solvers import TERM, Rodas4, Unrolled
 from scanner.engine.passes import simplex_points
 from scanner.experiment import Basins
-from scanner.models import built_in
+from scanner.inputs.model.built_in import built_in
 from scanner.numerics.cancelling import with_factor_cancelled
 from scanner.numerics.matrices import inverse, is_hurwitz
 from scanner.numerics.platforms import jax_settings

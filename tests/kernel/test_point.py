@@ -10,7 +10,7 @@ from scanner.backends.classifier import Classifier
 from scanner.checks.reference import read_reference
 from scanner.engine.point import classify
 from scanner.experiment import Basins, Solver
-from scanner.models import built_in
+from scanner.inputs.model.built_in import built_in
 from scanner.numerics.platforms import jax_settings
 from tests.commands import BACKENDS
 

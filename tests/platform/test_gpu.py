@@ -16,7 +16,8 @@ from scanner.coordinates.building import system_of
 from scanner.engine.passes import passes_for
 from scanner.experiment import Solver
 from scanner.inputs.experiment.reader import resolve_model
-from scanner.models import BUILT_IN, built_in
+from scanner.inputs.model.built_in import built_in
+from scanner.models import BUILT_IN
 from scanner.numerics import platforms
 from scanner.numerics.platforms import jax_settings
 from tests.commands import MODELS

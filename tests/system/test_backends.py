@@ -11,7 +11,7 @@ import scanner
 from scanner.backends.classifier import Classifier
 from scanner.checks.reference import read_reference
 from scanner.experiment import Basins
-from scanner.models import built_in
+from scanner.inputs.model.built_in import built_in
 from tests.commands import ROOT, beds_experiment
 
 

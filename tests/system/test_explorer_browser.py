@@ -14,7 +14,7 @@ from scanner.cli.subject import read_subject
 from scanner.experiment import Basins, Solver
 from scanner.explorer import write_page
 from scanner.inputs.experiment.reader import resolve_model
-from scanner.models import built_in
+from scanner.inputs.model.built_in import built_in
 from scanner.models.network.model import NetworkModel
 from scanner.plots.style.palette import REGIME_COLOURS
 from scanner.regimes import EXPLANATIONS, Reason, Regime

@@ -154,9 +154,7 @@ def test_nothing_outside_the_engine_sees_its_strategies():
         for name in names_imported(node, ".".join(path.parent.parts))
         if name.startswith("scanner.engine") and not name.startswith(allowed)
     ]
-    assert seen == [
-        "scanner/theory/equilibria/rest_states.py: scanner.engine.equilibria.disease_free.find_disease_free"
-    ]
+    assert seen == []
 
 
 def test_the_sources_of_a_scan_import_none_that_its_key_leaves_out():

@@ -10,9 +10,9 @@ from scanner.errors import InputError
 from scanner.experiment import Basins, Experiment, Solver
 from scanner.explorer import write_page
 from scanner.explorer.thinning import kept_indices
+from scanner.inputs.model.built_in import built_in
 from scanner.maps.point_command import command_of
 from scanner.maps.reading import attributes_of
-from scanner.models import built_in
 from tests.made_up_maps import write_map
 
 

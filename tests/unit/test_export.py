@@ -10,11 +10,11 @@ import pytest
 import scanner
 from scanner.errors import InputError, ScanError
 from scanner.experiment import Basins
+from scanner.inputs.model.built_in import built_in
 from scanner.maps import export
 from scanner.maps.export import export_table
 from scanner.maps.provenance import outline_of
 from scanner.maps.slices import choose_slice
-from scanner.models import built_in
 from scanner.regimes import Reason, Regime
 from tests.commands import run_python
 from tests.made_up_maps import python_model, write_map

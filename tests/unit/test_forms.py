@@ -9,9 +9,9 @@ import pytest
 import scanner
 from scanner.coordinates.building import system_of
 from scanner.inputs.experiment.outputs import read_outputs
+from scanner.inputs.model.built_in import built_in
 from scanner.inputs.model.reader import parse_model, read_model
 from scanner.inputs.place import Place
-from scanner.models import built_in
 from scanner.models.evaluation import Formulas
 from scanner.models.expressions import ONE, named, names_in, nodes_of, sum_over
 from scanner.models.values import Values
@@ -85,7 +85,7 @@ def test_a_python_models_default_is_in_its_fingerprint_but_not_in_its_identity()
 
 def test_outputs_that_read_alike_differ_if_their_definitions_do():
     models = [parse_model(text, "sirs.toml") for text in (SIRS, SIRS.replace("3*I", "4*I"))]
-    outputs = [read_outputs({"spent": "cost"}, model, (), Place("outputs")) for model in models]
+    outputs = [read_outputs({"spent": "cost"}, model, Place("outputs")) for model in models]
     assert [each.function([1.0, 2.0, 3.0, 0.0], Values({}))[0] for each in outputs] == [6, 8]
     assert repr(outputs[0]) != repr(outputs[1])
 

@@ -8,8 +8,8 @@ import pytest
 
 from scanner.errors import InputError
 from scanner.inputs.experiment.reader import point_values
+from scanner.inputs.model.built_in import built_in
 from scanner.inputs.model.reader import parse_model, read_model
-from scanner.models import built_in
 from scanner.models.contract import Parameter
 from scanner.models.values import Values
 from scanner.numerics.jax_versions import enable_x64

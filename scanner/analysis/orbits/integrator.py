@@ -9,12 +9,12 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import PyTree
 
-from scanner.coordinates.level import LevelField
+from scanner.coordinates.logarithms import Linearised
 from scanner.coordinates.seasons import find_breaks
 from scanner.engine.integrate.solvers import Rodas4
 from scanner.models.contract import Model
 from scanner.models.values import Amount
-from scanner.numerics.types import Count, Flag, Scalar
+from scanner.numerics.types import Count, Flag, Row, Scalar
 
 LEAST_STEPS = 50  # in a forcing period
 
@@ -42,6 +42,13 @@ class Integration(NamedTuple):
     outcome: Count
 
 
+class _Stiff(NamedTuple):
+    velocity: Callable[[Row, Scalar], Row]
+
+    def linearised(self, state: Row) -> Linearised:
+        return Linearised(jax.jacfwd(self.velocity)(state, jnp.zeros(())))
+
+
 def integrate(
     velocity: Callable[[PyTree, Scalar], PyTree],
     start: PyTree,
@@ -50,21 +57,21 @@ def integrate(
     controller: diffrax.AbstractStepSizeController,
     most_steps: int,
     stop: Callable[[PyTree], Flag] | None = None,
-    stiff: LevelField | None = None,
+    is_stiff: bool = False,
 ) -> Integration:
     """Traced code that goes forwards in time. `velocity` takes the state and the time.
 
     Args:
         stop: It ends after the first step at which this holds.
-        stiff: The field of an autonomous `velocity`, if the implicit solver is to be used.
+        is_stiff: Use the implicit solver, which needs an autonomous `velocity` of one vector.
     """
     solution = diffrax.diffeqsolve(
         diffrax.ODETerm(lambda t, y, args: velocity(y, jnp.asarray(t))),
-        diffrax.Tsit5() if stiff is None else Rodas4(),
+        Rodas4() if is_stiff else diffrax.Tsit5(),
         *span,
         None,
         start,
-        stiff,
+        _Stiff(velocity),
         saveat=diffrax.SaveAt(subs=(save, diffrax.SubSaveAt(t1=True))),
         stepsize_controller=controller,
         event=None if stop is None else diffrax.Event(lambda t, y, args, **_: (t > span[0]) & stop(y)),

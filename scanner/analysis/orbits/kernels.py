@@ -1,6 +1,5 @@
 """The compiled functions behind `PhaseSpace`. Parameter values are arguments, so a model needs one set."""
 
-from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -15,7 +14,7 @@ from scanner.coordinates.building import system_of
 from scanner.coordinates.level import LevelField, State, level_of
 from scanner.models.contract import Model
 from scanner.models.values import Amount, Values
-from scanner.numerics.types import Flag, Scalar, Vector
+from scanner.numerics.types import Flag, Scalar
 
 MOST_STEPS = 2**15  # of one call, which has room to save each
 
@@ -42,7 +41,7 @@ class OrbitKernels:
 
     def _velocity(self, values: dict[str, Amount], state: jax.Array, t: Amount = 0.0) -> jax.Array:
         x, u = self._split(values, state)
-        return _joined(self.system.rates(x, level_of(u), Values(at_time(self.model, values, t))))
+        return ravel_pytree(self.system.rates(x, level_of(u), Values(at_time(self.model, values, t))))[0]
 
     def _place(self, values: dict[str, Amount], state: jax.Array) -> jax.Array:
         x, u = self._split(values, state)
@@ -62,44 +61,25 @@ class OrbitKernels:
         """It saves the place and the speed after each step. Counts are integrated as shares."""
         is_count = jnp.arange(len(state)) < self.system.dimension - self.system.fractions
         units = jnp.where(is_count, request.population, 1.0)
-        x_units = self._split(values, units).x
         sign, duration = jnp.sign(request.duration), jnp.abs(request.duration)
 
-        def rates(x: Vector, level: Scalar, p: Values) -> tuple[Vector, Scalar]:
-            change, growth = self.system.rates(jax.tree.map(jnp.multiply, x, x_units), level, p)
-            return jax.tree.map(lambda rate, unit: sign * rate / unit, change, x_units), sign * growth
-
-        def is_outside(y: State | jax.Array) -> Flag:
-            place = self._place(values, _joined(y) * units)
+        def is_outside(y: jax.Array) -> Flag:
+            place = self._place(values, y * units)
             return jnp.any((place < request.box[0]) | (place > request.box[1]))
 
-        field = LevelField(replace(self.system, rates=rates), values, 1.0)
-
-        def velocity(y: State | jax.Array, t: Scalar) -> State | jax.Array:
-            """One flat vector steps faster, but the implicit solver needs the engine's parts."""
-            if isinstance(y, State):
-                return field.velocity(y)
+        def velocity(y: jax.Array, t: Scalar) -> jax.Array:
             return sign * self._velocity(values, y * units, request.time + sign * t) / units
 
-        def motion(t: Scalar, y: State | jax.Array, _: object) -> tuple[jax.Array, jax.Array]:
-            return self._motion(values, _joined(y) * units, request.time + sign * t)
+        def motion(t: Scalar, y: jax.Array, _: object) -> tuple[jax.Array, jax.Array]:
+            return self._motion(values, y * units, request.time + sign * t)
 
         longest = jnp.minimum(duration / 50, longest_step(self.model, values))
+        save = diffrax.SubSaveAt(t0=True, steps=True, fn=motion)
+        controller = diffrax.PIDController(request.tolerance, request.tolerance, dtmax=longest)
         solution = integrate(
-            velocity,
-            self._split(values, state / units) if is_stiff else state / units,
-            (0.0, duration),
-            diffrax.SubSaveAt(t0=True, steps=True, fn=motion),
-            diffrax.PIDController(request.tolerance, request.tolerance, dtmax=longest),
-            MOST_STEPS,
-            is_outside,
-            field if is_stiff else None,
+            velocity, state / units, (0.0, duration), save, controller, MOST_STEPS, is_outside, is_stiff
         )
-        return solution._replace(final=_joined(solution.final) * units)
-
-
-def _joined(state: tuple[Vector, Scalar] | jax.Array) -> jax.Array:
-    return ravel_pytree(state)[0]
+        return solution._replace(final=solution.final * units)
 
 
 kernels_of = lru_cache(maxsize=32)(OrbitKernels)

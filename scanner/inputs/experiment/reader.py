@@ -13,6 +13,7 @@ from scanner.inputs.experiment.domain import check_domain
 from scanner.inputs.experiment.outputs import MAP_NAMES, read_outputs
 from scanner.inputs.experiment.points import point_columns
 from scanner.inputs.experiment.settings import basin_settings, solver_settings
+from scanner.inputs.model.built_in import built_in
 from scanner.inputs.model.reader import read_model
 from scanner.inputs.names import find_name, resolve_name
 from scanner.inputs.network.reader import on_network
@@ -20,7 +21,7 @@ from scanner.inputs.numbers import number, shown
 from scanner.inputs.place import Place
 from scanner.inputs.schema import Schema, refuse_misplaced, table
 from scanner.inputs.toml import parse_toml
-from scanner.models import BUILT_IN, built_in
+from scanner.models import BUILT_IN
 from scanner.models.contract import Model
 
 T = TypeVar("T")

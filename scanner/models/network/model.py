@@ -7,12 +7,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from scanner.arrays import Floats
-from scanner.models.beds import BEDS_EQUATION, BEDS_RULES, beds
 from scanner.models.contract import BuiltInModel, Groups, Parameter
 from scanner.models.degrees import Degrees
 from scanner.models.expressions import ONE, named, sum_over
 from scanner.models.form import Form, Transfer, net_rates
 from scanner.models.network.compression import Rule, all_classes, choose_node_count, gauss_rule
+from scanner.models.planar import BEDS_RULES
 from scanner.models.values import Amount, Amounts, Values
 
 PARAMETERS = {
@@ -24,6 +24,11 @@ PARAMETERS = {
     "mu1": Parameter(0.09, "recovery rate when beds are free", "non-negative"),
     "eta": Parameter(0.008, "vaccination rate", "non-negative"),
 }
+
+
+def beds(infected: Amount, p: Values) -> Amount:
+    """The recovery rate: mu1 while beds are free, and mu0 once they are full (Shan and Zhu 2014)."""
+    return p.mu0 + (p.mu1 - p.mu0) * p.b / (p.b + infected)
 
 
 def _form(degrees: Degrees) -> Form:
@@ -51,25 +56,23 @@ class NetworkModel(BuiltInModel):
     groups: Groups
 
     def __init__(self, degrees: Degrees, groups: Groups = None) -> None:
-        form = _form(degrees)
         super().__init__(
             name="network",
-            compartments=("S", "I", "R"),
+            form=_form(degrees),
             infected=("I",),
             parameters=PARAMETERS,
-            field=form.function(form.rates.values()),
             rules=BEDS_RULES,
             equations=(
                 "S_k' = mu - beta*k*S_k*theta/(1 + alpha*theta) - (mu + eta)*S_k",
                 "I_k' = beta*k*S_k*theta/(1 + alpha*theta) - (mu + beds(theta))*I_k",
                 "R_k' = beds(theta)*I_k + eta*S_k - mu*R_k",
                 "theta = sum(k*p(k)*I_k)/<k>",
-                BEDS_EQUATION,
+                "beds(I) = mu0 + (mu1 - mu0)*b/(b + I)",
             ),
             source="Wang, Zhang and Liu 2024",
             aliases={"gamma0": "mu0", "gamma1": "mu1", "Lambda": "mu"},
         )
-        self.__dict__.update(degrees=degrees, groups=groups, form=form)
+        self.__dict__.update(degrees=degrees, groups=groups)
 
     @property
     def rule(self) -> Rule:
@@ -137,6 +140,3 @@ def _periodic(inflow: float | Floats, loss: Floats, steps: Floats) -> Floats:
         from_zero[step] = from_zero[step - 1] * np.exp(-exponent[step]) + gain
     total = np.cumsum(exponent, axis=0)
     return from_zero + np.exp(-total) * from_zero[-1] / -np.expm1(-total[-1])
-
-
-MODEL = NetworkModel(Degrees.power_law())

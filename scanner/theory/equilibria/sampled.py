@@ -1,6 +1,6 @@
 """Equilibria and their stability for a model with no closed form: from samples of G, and eigenvalues.
 
-The vector field and the disease-free state are the scan's. The roots and the stability test are not.
+The vector field, its domain and R0 are the scan's. The roots and the stability test are not.
 """
 
 from collections.abc import Callable
@@ -12,13 +12,16 @@ from jaxtyping import PyTree
 
 from scanner import thresholds as th
 from scanner.arrays import Floats, Integers, Mask
+from scanner.backends.classifier import Classifier
 from scanner.coordinates.building import system_of
 from scanner.models.contract import Model
+from scanner.regimes import Regime
 from scanner.theory.batching import map_rows
 from scanner.theory.columns import Parameters, with_defaults
 from scanner.theory.equilibria.contract import Equilibria, FieldAtEquilibria, Linearisation, by_slot
 from scanner.theory.equilibria.rest_states import (
     HOMOTOPY_RATIO,
+    Setting,
     SystemVelocity,
     free_state,
     growth_samples,
@@ -36,14 +39,14 @@ KINK_STEP = 1e-5  # of the level: more than the error with which a kink is locat
 
 
 class FreeState(NamedTuple):
-    """The disease-free state, and the parameters with the transmission rate solved."""
+    """The disease-free state. `growth` is that of an invasion, and `rate` the size of its terms."""
 
-    values: dict[str, Floats]
+    setting: Setting
     x: Floats
     population: Floats
-    r0: Floats
     growth: Floats
     rate: Floats
+    r0: Floats
     is_valid: Mask
 
     def at(self, index: Integers) -> "FreeState":
@@ -73,9 +76,11 @@ class SampledTheory:
         return map_rows(function, self.system, self.system.identity, *columns)
 
     def _free(self, values: Parameters) -> FreeState:
-        own = with_defaults(self.model, values)
-        r0 = np.zeros_like(own[self.model.transmission]) + values.get("R0", np.nan)
-        return FreeState(*self._map(free_state, own, r0))
+        layers, name = Classifier(self.model).without_runs(values), self.model.transmission
+        own = with_defaults(self.model, values) | {name: layers[name]}
+        return FreeState._make(
+            [*self._map(free_state, own), layers["R0"], layers["regime"] != Regime.invalid]
+        )
 
     def _rest(self, free: FreeState, level: Floats, guess: Floats | None = None) -> RestState:
         """From a guess nearby, or else by climbing from a level so low that the free state is one."""
@@ -84,7 +89,7 @@ class SampledTheory:
             ratios = np.log(1e6 * level / free.population) / np.log(HOMOTOPY_RATIO)
             stages = np.nan_to_num(ratios).clip(0, 60).round()
         start = free.x if guess is None else guess
-        return RestState(*self._map(rest_state, free.values, free.population, start, level, stages))
+        return RestState(*self._map(rest_state, free.setting, start, level, stages))
 
     def invasion(self, values: Parameters) -> Floats:
         free = self._free(values)
@@ -98,7 +103,7 @@ class SampledTheory:
 
     def switches(self, values: Parameters, level: Floats) -> Floats:
         free = self._free(values)
-        return self._map(switches_at, free.values, free.population, self._rest(free, level).x, level)
+        return self._map(switches_at, free.setting, self._rest(free, level).x, level)
 
     def is_kinked(self, values: Parameters, level: Floats) -> Mask:
         """A smooth slope changes in proportion to a step; across a kink it jumps, however short the step."""
@@ -143,7 +148,7 @@ class SampledTheory:
         kept = np.lexsort((at, point))
         kept = kept[rest.is_feasible[kept]]
         tables = by_slot(len(free.r0), point[kept], at[kept], is_rising[kept], is_stable[kept], slack[kept])
-        transmission = free.values[self.model.transmission]
+        transmission = np.asarray(free.setting.values[self.model.transmission])
         return Equilibria(free.is_valid, free.r0, transmission, first_sign < 0, *tables)
 
     def _brackets(
@@ -155,13 +160,13 @@ class SampledTheory:
         reach = (1e6 if self.system.fractions else 10) / FIRST_SAMPLE
         count = int(np.log(reach) / np.log(ratio)) + 2
         level = free.population[:, None] * FIRST_SAMPLE * ratio ** np.arange(count)
-        x, growth, slope = self._map(growth_samples, free.values, free.population, free.x, level)
+        x, growth, slope = self._map(growth_samples, free.setting, free.x, level)
         noise = ROUNDING * free.rate[:, None]
         is_turn = (slope[:, 1:] * slope[:, :-1] < 0) & (np.abs(np.diff(slope)) > 10 * noise)
         point, before = np.nonzero(is_turn & free.is_valid[:, None])
         bounds = level[point, before], level[point, before + 1]
         there = free.at(point)
-        arguments = there.values, there.population, x[point, before], *bounds, slope[point, before]
+        arguments = there.setting, x[point, before], *bounds, slope[point, before]
         turn, at_turn = self._map(turning_point, *arguments)
 
         # Columns: a level of zero, and then each sample followed by the turn above it, if there is one.
@@ -184,9 +189,9 @@ class SampledTheory:
     def field_at(self, values: Parameters, level: Floats) -> FieldAtEquilibria:
         free = self._free(values)
         state = np.column_stack([self._rest(free, level).x, np.log(level)])
-        scale = np.ones(state.shape)
-        scale[:, : self.system.dimension - self.system.fractions] = free.population[:, None]
-        return FieldAtEquilibria(SystemVelocity(self.system), self.system.identity, state, free.values, scale)
+        scale = np.column_stack([free.setting.scale, np.ones(len(level))])
+        velocity, own = SystemVelocity(self.system), free.setting.values
+        return FieldAtEquilibria(velocity, self.system.identity, state, own, scale)
 
 
 def _eigenvalues(rest: RestState) -> Floats:

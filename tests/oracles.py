@@ -22,6 +22,14 @@ def nonmonotone(A=3, beta=0.3815, d=0.3, alpha=0.5, mu0=1.5, mu1=3, b=0.21, a=0,
     return field
 
 
+def verhulst(A=15000, beta=0.0005, d=0.02, nu=34, b=1, c=30):
+    def field(t, y):
+        S, I = y[0], np.exp(y[1])
+        return [A - d * S - beta * S * I, beta * S - d - nu - c / (b + I)]
+
+    return field
+
+
 def capacity(A, beta, d, m, epsilon, r, I0, alpha):
     def field(t, y):
         S, I = y[0], np.exp(y[1])

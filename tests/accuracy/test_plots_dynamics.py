@@ -7,14 +7,12 @@ import pytest
 from matplotlib import pyplot
 from matplotlib.colors import to_hex
 from matplotlib.text import Text
-from scipy.integrate import solve_ivp
 from typer.testing import CliRunner
 
 import scanner
 from scanner import InputError
 from scanner.cli import app
 from scanner.inputs.model.built_in import built_in
-from scanner.models.values import Values
 from scanner.plots.portrait import panels
 from scanner.plots.portrait.inks import COLOURS
 from tests import oracles
@@ -25,12 +23,9 @@ def drawn(ax, label):
 
 
 def by_scipy(start, duration, **values):
-    model = built_in("nonmonotone")
-    p = Values(model.defaults | values)
-    times = np.linspace(0, duration, 4000)
-    return solve_ivp(
-        lambda t, y: model.field((*y, 0), p)[:2], (0, duration), start, "LSODA", times, rtol=1e-10, atol=1e-14
-    ).y
+    times, first = np.linspace(0, duration, 4000), [start[0], np.log(start[1])]
+    S, u = oracles.solve(oracles.nonmonotone(**values), first, duration, method="LSODA", t_eval=times).y
+    return np.array([S, np.exp(u)])
 
 
 def test_three_basins_and_the_unstable_cycle_between_two_of_them():

@@ -9,7 +9,7 @@ import scanner
 from scanner.inputs.experiment.reader import build_experiment
 from scanner.inputs.model.built_in import built_in
 from scanner.maps.slices import choose_slice, is_logarithmic
-from scanner.models.values import Values
+from tests import oracles
 from tests.commands import ROOT, run_python
 
 TAKENS = {"a": 0.2, "c": 0.1, "mu1": 3.1728627}
@@ -34,13 +34,7 @@ class Planar:
     """A planar model in (S, ln I), for SciPy."""
 
     def __init__(self, name, **values):
-        self.model = built_in(name)
-        self.values = Values(self.model.defaults | values)
-
-    def field(self, _, state):
-        level = np.exp(state[1])
-        rates = self.model.field((state[0], level, 0.0), self.values)
-        return [rates[0], rates[1] / level]
+        self.field = getattr(oracles, name)(**values)
 
     def rest(self, u):
         gain, net = (self.field(0, (s, u))[0] for s in (0.0, 1.0))

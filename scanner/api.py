@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from scanner.analysis.keywords import with_keywords
 from scanner.analysis.limit_sets import find_limit_sets
 from scanner.analysis.point import Point, describe_point
+from scanner.coordinates.account import lacks_r0, warn_of_drains, warn_of_missing_r0
 from scanner.errors import InputError, notice
 from scanner.experiment import Experiment
 from scanner.inputs.experiment.outputs import read_outputs
@@ -140,9 +141,15 @@ def point(
     """
     resolved = resolve_model(model, network)
     given = point_values(resolved, with_keywords(parameters, values))
-    settings = solver_settings(solver or {}, Place("solver")), basin_settings(basins, Place("basins"))
+    settings = (
+        solver_settings(solver or {}, Place("solver"), resolved),
+        basin_settings(basins, Place("basins")),
+    )
     measured = read_outputs(outputs, resolved, Place("outputs"))
-    return describe_point(resolved, find_limit_sets(resolved, given, *settings, measured)[0], measured)
+    (found,) = find_limit_sets(resolved, given, *settings, measured)
+    warn_of_drains(found.model)
+    warn_of_missing_r0(found.model, lacks_r0(found.row).sum())
+    return describe_point(found, measured)
 
 
 def simulate(

@@ -38,13 +38,31 @@ DECIDED = tuple(regime for regime in Regime if regime not in UNANSWERED)
 INVALID_REASONS = (Reason.outside_domain, Reason.unreachable_R0, Reason.no_free_state)
 
 EXPLANATIONS = {
-    Reason.outside_domain: "a parameter lies outside the model's domain, or drives a compartment below zero",
+    Reason.outside_domain: (
+        "a parameter lies outside the domain that `scanner models` shows, or a flow drains an empty "
+        "compartment; such a flow h can be written as min(h, k*X), with a large k"
+    ),
     Reason.unreachable_R0: "no transmission rate gives this R0; give the rate itself",
-    Reason.no_free_state: "the model has no isolated, attracting state without infection here, and so no R0",
-    Reason.unbounded: "the infection grows without bound; a limit on the hosts' growth would stop that",
-    Reason.too_many_equilibria: "there are more equilibria than the scanner tracks",
-    Reason.on_bifurcation: "the point is too near a bifurcation for double precision to tell the side",
-    Reason.step_budget: "a run used up its steps before it arrived; a higher solver.max_steps may help",
+    Reason.no_free_state: (
+        "the hosts have no isolated, attracting state without infection, and so there is no R0; look at the "
+        "births and deaths, or give the transmission rate in place of R0"
+    ),
+    Reason.unbounded: (
+        "a compartment grows without bound while the infection lasts; a limit on the hosts' growth, or on "
+        "that of the pathogen, would stop that"
+    ),
+    Reason.too_many_equilibria: (
+        "there are more equilibria or attractors than the scanner tracks; fewer or more strongly coupled "
+        "groups have fewer"
+    ),
+    Reason.on_bifurcation: (
+        "the point is too near a bifurcation for double precision to tell the side, or an orbit is neutral; "
+        "move a parameter slightly"
+    ),
+    Reason.step_budget: (
+        "a run used up its steps before it arrived, or they shrank to nothing; try a higher "
+        "solver.max_steps, or smooth a rate that jumps with a compartment"
+    ),
     Reason.neither_equilibrium_nor_cycle: (
         "a run kept oscillating, and neither settled nor proved irregular, as in a long transient; a higher "
         "solver.max_steps may help"

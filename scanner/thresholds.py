@@ -30,6 +30,8 @@ Higher: another divisor is taken for it."""
 AT_KINKS = 100  # times `SAME_UNIT`
 """The mean trial may leave more, since some cross a kink.
 Lower: a kinked model loses its population's size."""
+LINEAR_REMAINDER = 1e-4  # of a total
+"""A sum is what is left of a total, if it is linear to this. Lower: rounding hides a total of billions."""
 SEASON_SAMPLES = 1024  # in a forcing period
 """Jumps of the rates are sought between these. Lower: steps pass over a short pulse."""
 MOST_JUMPS_IN_A_PERIOD = 32  # jumps
@@ -47,10 +49,10 @@ LEAST_AMOUNT = -200 * math.log(10)  # in z
 EMPTY = -90 * math.log(10)  # in z
 """An empty siphon is held here, where per-capita rates have their limits.
 Lower: a product of three underflows."""
-SEED = -70 * math.log(10)  # in z
-"""An invasion begins here, far above what is empty. Higher: an equilibrium below it is missed."""
+SEED = -50 * math.log(10)  # in z
+"""An invasion begins here, so each equilibrium on it is `PRESENT`. Higher: one below it is missed."""
 PRESENT = -60 * math.log(10)  # in z
-"""A compartment above it is not empty. It lies above `SEED`. Higher: a real but tiny level counts as none."""
+"""A compartment above it is not empty. Higher: the fast stage of a tiny infection counts as empty."""
 FEW_HOSTS = -45 * math.log(10)  # in z
 """Dying hosts are read as this many, so that they outnumber their infected.
 Lower: S/N is read wrongly as they die out."""
@@ -64,8 +66,9 @@ CONVERGED = 1e-9  # relative
 Higher: levels lose digits. Lower: stiff models never get there."""
 NO_SHIFT = 1e-12  # of the fastest rate
 """With this inverse time step, an implicit Euler step is Newton's. Higher: a slow drift passes for rest."""
-BALANCED = 1e-7  # of the size of its terms
-"""A per-capita rate this small confirms a steady state. Higher: a state that only crawls is accepted."""
+ILL_CONDITIONED = 0.3  # relative
+"""If rounding can move a steady state this far, it is `on_bifurcation`.
+Higher: rounding decides whether it exists. Lower: a wider band above R0 = 1 is `undecided`."""
 SAME_STATE = 1e-6  # relative
 """Two steady states this near are one. Higher: a pair beside a fold merges. Lower: one is counted twice."""
 NO_SIGN = 4e-14  # of the model's rates
@@ -78,6 +81,8 @@ ROUNDED_ZERO = 1e-12  # absolute
 """An R0, an amount or a change of u this near to zero is zero. Lower: rounding shows as a negative one."""
 LEAST_R0 = 1e-20  # an R0
 """Less is what is left of a matrix without a spectral radius. Lower: that shows in place of 0."""
+NO_LIMIT = 1e-4  # of F at the least level
+"""A lesser limit for ever fewer infected is zero. Lower: rounding shows as an R0 under I^1.000001."""
 SMALL_R0 = 1e-4  # an R0
 """A smaller one may be a difference of terms near 1, so it is reached by a power law from this.
 Lower: it can be `unreachable_R0`."""
@@ -128,8 +133,12 @@ PREDICTOR_MISS = 0.3  # of the step
 """The corrector may move a point this far. Higher: it hops onto another curve."""
 ON_CURVE = 1e-5  # relative
 """The corrector's last step. Its square is added to the noise of G. Higher: G loses its sign near R0 = 1."""
+FAR_TOO_EMPTY = 100.0  # inflow over outflow
+"""Such a compartment is filled before an invasion is followed. Higher: rounding spoils the first step."""
+SURE_SIGN = 0.01  # of G
+"""The corrector goes on until its own error is this small, or is rounding. Higher: G loses its sign."""
 ARC_ROOT_STEP = 1e-7  # in z
-"""The last Newton step onto a root. Higher: the state fails `BALANCED`."""
+"""The last Newton step onto a root. Higher: the state is not confirmed."""
 ARC_BRACKET = 1e-12  # in z
 """Bisection ends here, at a kink. Lower: rounding keeps it going."""
 DEPLETED = 25.0  # in z
@@ -177,6 +186,8 @@ SADDLE_OFFSET = 0.03  # of its radius
 START_OFFSET = 0.3  # of its box
 """Runs in logarithms start this far from an unstable equilibrium.
 Higher: they start outside a small cycle."""
+BELOW_CEILING = 0.05  # in z
+"""Starts lie this far below a total that no orbit exceeds. Lower: they linger at it, or meet a pole."""
 INVADERS = 7.0  # in z, below any equilibrium
 """Where a siphon starts that can invade. Lower: the start is no longer on the way of an invasion."""
 BYSTANDERS = 12.0  # in z, below any equilibrium
@@ -187,8 +198,8 @@ INFECTED_SPREAD = ([0, 0.4, 1], [-14, -2, 1.5])  # quantiles, and z above the gr
 """From a few cases to a vast outbreak. Moved: other basins are missed."""
 HOST_SPREAD = ([0, 0.4, 1], [-3, -0.7, 0.1])  # quantiles, and z above the greatest amount
 """Hosts are seldom scarce. Moved: other basins are missed."""
-FORCED_STARTS = 64  # starts
-"""They find a basin of 5% in 96 cases of 100. Lower: more are missed. The cost is in proportion."""
+FORCED_STARTS = 256  # starts
+"""They find a basin of 2% in 99 cases of 100. Lower: more are missed. The cost is in proportion."""
 SEASONAL_DEPTHS = ([0, 0.25, 0.8, 1], [-24, -11, -1, 3])  # quantiles, and z above the greatest amount
 """Longer cycles have deeper troughs. Moved: cycles of other periods are missed."""
 SEASONAL_HOSTS = 0.8  # in z
@@ -221,6 +232,9 @@ LEAST_AMPLITUDE = 0.03  # of the largest amplitude
 """The least against which a compartment's error is measured. Lower: one at rest forces tiny steps."""
 ERROR_PER_DEPTH = 0.1  # tolerances for each unit of z in a trough
 """A deep trough needs few digits. Higher: the next outbreak is mistimed."""
+MOST_DRIFT = 1e-2  # in z
+"""The most error that a step is allowed for the rounding of its rates.
+Higher: a crawl is followed loosely. Lower: runs just above R0 = 1 use up their steps."""
 TANGENT_ERROR = 30  # tolerances
 """For tangent vectors, which only give multipliers and exponents.
 Higher: a multiplier near 1 falls on either side."""
@@ -352,11 +366,6 @@ PEAK_LAP_ERROR = 5  # tolerances, of each amplitude
 """A lap that shifts by less has closed. Higher: a slow spiral closes. Lower: noise keeps a cycle open."""
 MOST_ROUNDING = 20  # lap errors
 """A lap so low that rounding adds more cannot close. Higher: rounding closes false cycles."""
-PEAK_PERTURBATION = 3.0  # times the root of the lap error
-"""A closed orbit is moved inwards by this share of its height.
-Higher: it clears an unstable cycle just inside."""
-PEAK_COMES_BACK = 1 / 6  # of that perturbation
-"""If it closes again this near, it attracts. Higher: a neutral orbit passes."""
 LONGEST_EXTRAPOLATION = 30  # times the laps that were seen to shift evenly
 """The longest jump. Higher: it passes over a cycle. Lower: slow spirals use up their steps."""
 WIDEST_SHIFT = 0.3  # in z
@@ -401,6 +410,21 @@ SHOOTING_STEP = 3.0  # times the root of its tolerance
 MULTIPLIER_MARGIN = 1e-5  # in a logarithm
 """A stable cycle's multipliers lie this far below 1.
 Lower: an unforced cycle, which has one of exactly 1, passes."""
+WIDEST_SHOT = 0.5  # in z
+"""The longest step of shooting under forcing. Higher: it lands on another cycle."""
+FREE_SHOOTING_TOLERANCE = 0.1  # tolerances, of the amplitude
+"""Of its steps without forcing. Higher: the cycle beside a Hopf point is lost in their damping."""
+FREE_MULTIPLIER_MARGIN = 30  # tolerances, in a logarithm
+"""Without forcing, a multiplier this near to 1 is `on_bifurcation`. Lower: a neutral orbit passes."""
+SLOW_SPIRAL = 0.15  # of the amplitude
+"""Shooting follows a run only while its laps miss closing by less.
+Higher: it leads from chaos onto a cycle nearby. Lower: its own steps end it."""
+SLIDING_ERROR = 0.1  # of a lap's gap
+"""A period that is so wrong as to add more is mended first. Higher: a step may go the wrong way."""
+LEAST_SPIRAL = 1e-5  # in u
+"""A spiral that shrinks to this about an unstable focus is `on_bifurcation`. Higher: a tiny cycle is too."""
+OFF_THE_CYCLE = 3e-3  # in z
+"""A run that closed an unstable cycle goes on from this far beside it. Lower: it seems to repeat itself."""
 NEAR_CYCLE = 0.2  # in z
 """A returning run this near to a stable cycle ends on it. Higher: a neighbouring cycle is never closed."""
 SAME_ORBIT = 2e-3  # in z
@@ -435,12 +459,12 @@ EXPONENT_ERROR = 0.025  # of the exponent
 LONG_BUDGET = 20  # times `max_steps`
 """The steps of a long run. Lower: long transients are `undecided`."""
 SAME_EXTREME = 1e-3  # in u
-"""A long run whose extremes agree this well with another's has joined it.
-Higher: a neighbouring cycle is missed."""
+"""A long run whose extremes agree this well has come to rest, or joined another's cycle.
+Higher: a small or a neighbouring cycle is missed."""
 LEAST_LONG_AMPLITUDE = 1e-2  # in u
-"""A narrower repeat may be a slow spiral. Lower: such a spiral counts as a cycle."""
+"""Without shooting, a narrower repeat may be a slow spiral. Lower: such a spiral counts as a cycle."""
 LONG_PERTURBATION = 3e-3  # in u
-"""A cycle that no other run found must come back from this.
+"""Without shooting, a cycle that no other run found must come back from this.
 Lower: a neutral orbit comes back within `REPEAT`."""
 
 # Passes

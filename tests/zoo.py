@@ -27,6 +27,26 @@ R = "xi*Q - 0.02*R"
 )
 
 
+def quarantine_rates(z, xi):
+    """Of the logarithms."""
+    S, I, Q, R = np.exp(z)
+    force = 60 * I / (S + I + R)
+    return np.array([20 / S - force, force * S / I - 20, 20 * I / Q - xi, xi * Q / R]) - 0.02
+
+
+def quarantine_rest(xi):
+    shares = np.array([0, 1, 20 / (xi + 0.02), 1000 * xi / (xi + 0.02)])
+    shares[0] = (1 + shares[3]) / (60 / 20.02 - 1)
+    return np.log(1000 * shares / shares.sum())
+
+
+def quarantine_growth(xi):
+    """Of an oscillation about that equilibrium."""
+    columns = [quarantine_rates(quarantine_rest(xi) + 1e-20j * e, xi).imag / 1e-20 for e in np.eye(4)]
+    values = np.linalg.eigvals(columns)
+    return values[values.imag.argmax()].real
+
+
 def path(name):
     return FOLDER / f"{name}.toml"
 

@@ -30,7 +30,7 @@ def plain_seasonal(model: Model, periods: int, batch: int, threads: int) -> Call
 
     def tail(values: dict[str, jax.Array], start: jax.Array) -> jax.Array:
         def field(t: object, z: jax.Array, _: object) -> jax.Array:
-            return LogField(system.logs, values, jnp.zeros(())).at(jnp.asarray(t)).velocity(z)
+            return LogField(system.logs, values, *jnp.zeros(2)).at(jnp.asarray(t)).velocity(z)
 
         times = jnp.arange(periods - TAIL + 1, periods + 1.0) * model.period_of(values)
         solution = diffrax.diffeqsolve(

@@ -40,7 +40,7 @@ def poincare_maps() -> Figure:
             page.subplots(2, 3).T, SECTIONS, strict=True
         ):
             model = resolve_model(name)
-            _draw_run(in_time, by_lap, PhaseSpace(model, find_limit_sets(model, point)[0]), laps)
+            _draw_run(in_time, by_lap, PhaseSpace(find_limit_sets(model, point)[0]), laps)
             in_time.set_title(title)
     return page
 
@@ -69,7 +69,7 @@ def _draw_run(in_time: Axes, by_lap: Axes, space: PhaseSpace, laps: int) -> None
 def starts() -> Figure:
     model = built_in("nonmonotone")
     (found,) = find_limit_sets(model, POINT)
-    space = PhaseSpace(model, found)
+    space = PhaseSpace(found)
     with canvas(None, (PAGE_WIDTH, 3.7)) as page:
         plane, returns = page.subplots(1, 2, width_ratios=(1.5, 1))
         _draw_plane(plane, space)

@@ -13,6 +13,7 @@ import numpy as np
 from scanner import thresholds as th
 from scanner.arrays import Columns, Floats, Integers
 from scanner.backends.classifier import Classifier
+from scanner.coordinates.special_cases import special_cases
 from scanner.coordinates.system import System
 from scanner.engine.results import Details, End
 from scanner.experiment import Basins, Solver
@@ -85,6 +86,7 @@ LimitSet = SteadyState | PeriodicOrbit | IrregularSet
 class LimitSets:
     """
     Attributes:
+        model: The special case of it that holds at this point.
         given, solver: What the engine was asked.
         values: Of every parameter, with the transmission rate solved where R0 was given.
         row: The point's layers.
@@ -95,6 +97,7 @@ class LimitSets:
         fates: What becomes of the hosts, where the infection fades but they come to no equilibrium.
     """
 
+    model: Model
     given: dict[str, float]
     solver: Solver | None
     values: dict[str, float]
@@ -157,17 +160,20 @@ def find_limit_sets(
     outputs: Outputs | None = None,
 ) -> list[LimitSets]:
     """At each point. `columns` holds a number or an array for any parameters, and perhaps for R0."""
-    classifier = Classifier(model, solver, basins, outputs=outputs)
-    table, found = classifier.completed(columns), []
-    results = classifier.examine(table)
-    for at in range(len(table["R0"])):
-        layers, details = row(results, at)
-        given = {name: float(column[at]) for name, column in table.items()}
-        solved = given | {model.transmission: float(layers[model.transmission])}
-        values = {name: solved[name] for name in model.parameters}
-        point = LimitSets(given, solver, values, layers, float(details.population))
-        found.append(point if point.regime == Regime.invalid else _filled(point, classifier.system, details))
-    return found
+    found: dict[int, LimitSets] = {}
+    for case, rows in special_cases(model, columns).items():
+        classifier = Classifier(case, solver, basins, outputs=outputs)
+        table = row(classifier.completed(columns), rows)
+        results = classifier.examine(table)
+        for place, index in enumerate(rows):
+            layers, details = row(results, place)
+            given = {name: float(column[place]) for name, column in table.items()}
+            solved = given | {model.transmission: float(layers[model.transmission])}
+            values = {name: solved[name] for name in model.parameters}
+            point = LimitSets(case, given, solver, values, layers, float(details.population))
+            is_valid = point.regime != Regime.invalid
+            found[index] = _filled(point, classifier.system, details) if is_valid else point
+    return [found[index] for index in sorted(found)]
 
 
 def _filled(point: LimitSets, system: System, details: Details) -> LimitSets:
@@ -203,10 +209,13 @@ def _order(at: LimitSet) -> tuple[float, float]:
 
 
 def _fates(system: System, details: Details, equilibria: list[SteadyState]) -> tuple[str, ...]:
-    fates, hosts = set(), system.structure.hosts if system.structure else []
+    if (structure := system.structure) is None:
+        return ()
+    fates, hosts = set(), [*structure.hosts, system.names]
+    otherwise = "never come to rest" if structure.is_isolated else "rest wherever the outbreak leaves them"
     for amounts in details.amounts[details.sets.kind == End.faded] / details.population:
         is_extinct = any(amounts[np.isin(system.names, each)].max() < np.exp(-th.EXTINCT) for each in hosts)
         is_vast = amounts.max() > np.exp(th.GROWING_HOSTS)
-        fates.add("grow without bound" if is_vast else "die out" if is_extinct else "never come to rest")
+        fates.add("grow without bound" if is_vast else "die out" if is_extinct else otherwise)
     is_listed = any(at.is_stable and at.kind == "free" and not any(at.amounts.values()) for at in equilibria)
     return tuple(sorted(fates - {"die out"} if is_listed else fates))

@@ -7,7 +7,6 @@ from typing import Any, SupportsFloat
 from scanner.analysis.limit_sets import DECADE, LimitSets
 from scanner.arrays import Floats
 from scanner.coordinates.building import system_of
-from scanner.models.contract import Model
 from scanner.models.form import Outputs
 from scanner.models.values import Values
 
@@ -62,7 +61,7 @@ class Point:
         cycles: The stable ones, by rising peak.
         transmission: The name of the parameter that R0 stands in for.
         hosts: Where the infection fades but no equilibrium is reached: whether the hosts "die out",
-            "grow without bound" or "never come to rest".
+            "grow without bound", "never come to rest" or "rest wherever the outbreak leaves them".
         outputs: The long-run mean of each output.
         irregular: The torus or the chaotic attractor, if there is one.
     """
@@ -102,9 +101,9 @@ class Point:
         return self.to_dict()[layer]
 
 
-def describe_point(model: Model, found: LimitSets, outputs: Outputs | None = None) -> Point:
+def describe_point(found: LimitSets, outputs: Outputs | None = None) -> Point:
     """In the model's own compartments, as users are handed it."""
-    row, system = found.row, system_of(model)
+    row, model, system = found.row, found.model, system_of(found.model)
 
     def compartments(state: Floats, amounts: dict[str, float] | None = None) -> dict[str, float]:
         known = amounts or system.compartments(tuple(state[:-1]), math.exp(state[-1]), Values(found.values))

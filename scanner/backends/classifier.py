@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from itertools import pairwise
 from weakref import WeakSet
 
@@ -17,6 +17,7 @@ from scanner.backends.fused.backend import FusedBackend
 from scanner.backends.fused.compiler.code import UnsupportedError
 from scanner.backends.xla.backend import XlaBackend
 from scanner.coordinates.building import system_of
+from scanner.coordinates.special_cases import special_cases
 from scanner.coordinates.system import System
 from scanner.engine.passes import Pass, RunLimits, Shared, passes_for, simplex_points
 from scanner.engine.results import Details
@@ -58,6 +59,7 @@ class Classifier:
         outputs: Outputs | None = None,
     ) -> None:
         solver = solver or Solver()
+        self.model, self._settings = model, (solver, basins, device, batch, outputs)
         self.system, self.model_name = system_of(model), model.name
         self.defaults = model.defaults | {"R0": model.defaults.get("R0", np.nan)}
         self.fractions = simplex_points(self.system.corners, basins)
@@ -73,10 +75,13 @@ class Classifier:
 
     def classify(self, columns: Given) -> Columns:
         """The layers at points given as equally long columns. Missing parameters take their defaults."""
-        return self._through(self.passes, columns, has_details=False)[0]
+        return self._by_case(columns, lambda own: own.passes)
 
     def examine(self, columns: Given) -> tuple[Columns, Details]:
-        """Like `classify`, but only by the passes that give `Details`, which have a row for each point."""
+        """Like `classify`, but only by the passes that give `Details`, which have a row for each point.
+
+        The shape of those depends on the model, so the caller must choose among its special cases.
+        """
         passes = [stage for stage in self.passes if stage.scheme.has_details]
         layers, details = self._through(passes, columns, has_details=True)
         assert details is not None
@@ -84,8 +89,11 @@ class Classifier:
 
     def without_runs(self, columns: Given) -> Columns:
         """Cheaply: of these layers only R0, the transmission rate and the reasons for `invalid` count."""
-        first = self.passes[0]
-        return self._through([first._replace(limits=first.limits._replace(max_steps=1))], columns, False)[0]
+
+        def passes(own: Classifier) -> list[Pass]:
+            return [own.passes[0]._replace(limits=own.passes[0].limits._replace(max_steps=1))]
+
+        return self._by_case(columns, passes)
 
     @property
     def backend(self) -> Backend:
@@ -105,6 +113,18 @@ class Classifier:
             np.atleast_1d(np.asarray(columns.get(name, at), float)) for name, at in self.defaults.items()
         ]
         return dict(zip(self.defaults, np.broadcast_arrays(*given), strict=True))
+
+    def _by_case(self, columns: Given, passes_of: Callable[[Classifier], list[Pass]]) -> Columns:
+        cases = special_cases(self.model, columns)
+        if cases.keys() <= {self.model}:
+            return self._through(passes_of(self), columns, has_details=False)[0]
+        table, found = self.completed(columns), []
+        for case, rows in cases.items():
+            own = self if case is self.model else Classifier(case, *self._settings)
+            own.work, own.shrinkage = self.work, self.shrinkage
+            found.append(own._through(passes_of(own), row(table, rows), has_details=False)[0])
+        order = np.argsort(np.concatenate([*cases.values()]))
+        return jax.tree.map(lambda *parts: np.concatenate(parts)[order], *found)
 
     def _through(self, passes: list[Pass], columns: Given, has_details: bool) -> _Found:
         table = self.completed(columns)

@@ -7,6 +7,7 @@ from scanner.cli.options import assignments
 from scanner.experiment import Basins, Solver
 from scanner.inputs.encoding import is_present, read_text
 from scanner.inputs.experiment.reader import point_values, read_experiment, resolve_model
+from scanner.inputs.experiment.settings import heeded
 from scanner.inputs.names import find_name
 from scanner.inputs.toml import parse_toml
 from scanner.maps.provenance import basins_of, fixed_values, formulas_of, model_of, solver_of
@@ -25,8 +26,11 @@ class Subject:
 
     @property
     def solver_changes(self) -> dict[str, object]:
-        """The solver's settings that are not the defaults."""
-        return {key: value for key, value in asdict(self.solver).items() if value != getattr(Solver, key)}
+        """The solver's settings that are not the defaults for this model."""
+        if self.solver == Solver():
+            return {}
+        own, usual = (asdict(heeded(each, self.model)) for each in (self.solver, Solver()))
+        return {key: value for key, value in own.items() if value != usual[key]}
 
 
 def read_subject(source: str, words: list[str] | None = None, starts: int | None = None) -> Subject:

@@ -20,4 +20,7 @@ def system_of(model: Model) -> System:
 @lru_cache(maxsize=32)
 def _system_of(model: Model, digest: str | None) -> System:
     with jax_settings():
-        return network_system(model) if isinstance(model, NetworkModel) else Reduction(model).system(digest)
+        if isinstance(model, NetworkModel):
+            return network_system(model)
+        whole = _system_of(model.whole, digest) if model.zeros else None
+        return Reduction(model).system(digest, whole)

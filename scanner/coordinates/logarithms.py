@@ -17,9 +17,10 @@ from scanner.models.contract import Model
 from scanner.models.values import Amount, Amounts, Values
 from scanner.numerics.kinks import switches_of
 from scanner.numerics.matrices import diagonal, times, unpivoted_inverse
-from scanner.numerics.types import Matrix, Row, Scalar, Vector
+from scanner.numerics.types import Flag, Matrix, Row, Scalar, Vector
 from scanner.structure.forcing import averaged
 from scanner.structure.probing import Structure
+from scanner.structure.remainders import sums_in
 from scanner.structure.reproduction import evaluate, reproduction_number
 
 Compartments = Bool[Array, " n"]
@@ -47,7 +48,7 @@ class LogSystem:
             for column in zip(*structure.siphons, strict=True)
         )
         self.is_strain = (self.siphons & self.infected).any(axis=1)
-        self.bounded = self._mask(structure.bounded)
+        self.bounded, self.drainable = self._mask(structure.bounded), self._mask(structure.drainable)
         weights = [[total.weights.get(name, 0.0) for name in self.names] for total in structure.totals]
         self.weights = np.reshape(weights, (-1, len(self.names)))
 
@@ -66,6 +67,15 @@ class LogSystem:
     def rates(self, y: Sequence[Scalar], p: Values) -> Row:
         rates = evaluate(self.model, self.model.field, dict(zip(self.names, y, strict=True)), p)
         return jnp.stack([rates[name] for name in self.names])
+
+    def used_shares(self, y: Row, p: Values) -> list[tuple[Mask, Scalar]]:
+        """For each total that no orbit exceeds: its members, and how much of it these amounts take."""
+        if not self.structure.remainders:
+            return []
+        state = dict(zip(self.names, y, strict=True))
+        amounts = jnp.stack([state.get(name, 0.0) for name in self.model.compartments])
+        left, whole = (sums_in(self.model, tuple(each), p) for each in (amounts, 0 * amounts))
+        return [(self._mask(names), 1 - left[at] / whole[at]) for names, at in self.structure.remainders]
 
     def totals(self, p: Values) -> Row:
         return jnp.array([total.size(p) for total in self.structure.totals], float)
@@ -91,18 +101,21 @@ class Linearised(NamedTuple):
         return times(unpivoted_inverse(shift * jnp.eye(len(vector)) - self.matrix), vector)
 
 
-@partial(jax.tree_util.register_dataclass, data_fields=["values", "rate"], meta_fields=["system"])
+@partial(jax.tree_util.register_dataclass, data_fields=["values", "rate", "pull"], meta_fields=["system"])
 @dataclass(frozen=True)
 class LogField:
     """
     Attributes:
-        rate: A fast rate of the model. Each conserved total is pulled to its size at this rate, which
-            changes no true orbit, but isolates equilibria and undoes the drift of a solver.
+        rate: A fast rate of the model.
+        pull: A slow rate of the infection. Each conserved total is pulled to its size at this rate, which
+            changes no true orbit, but isolates equilibria and undoes the drift of a solver. A faster pull
+            would magnify the total's rounding error beyond the growth of a weak infection.
     """
 
     system: LogSystem
     values: dict[str, Amount]
     rate: Scalar
+    pull: Scalar
 
     @jax.jit
     def flow(self, y: Row) -> Row:
@@ -110,8 +123,8 @@ class LogField:
         return self.system.rates(tuple(y), Values(self.values)) - y * self._pull(y)
 
     @jax.jit
-    def response(self, y: Row) -> Matrix:
-        """Of the flow to a relative change of each amount. Column by column, so that zeros cost nothing."""
+    def _own_response(self, y: Row) -> Matrix:
+        """Column by column, so that zeros cost nothing."""
         entries, p = tuple(y), Values(self.values)
 
         def column(j: int) -> Row:
@@ -120,24 +133,39 @@ class LogField:
 
             return jax.jvp(rates, (entries[j],), (entries[j],))[1]
 
-        matrix = jnp.stack([column(j) for j in range(len(y))], axis=1)
-        for weights, size in zip(self.system.weights, self.system.totals(p), strict=True):
-            matrix -= (self.rate / size * y * (weights > 0))[:, None] * (weights * y)
+        return jnp.stack([column(j) for j in range(len(y))], axis=1)
+
+    def response(self, y: Row) -> Matrix:
+        """Of the flow to a relative change of each amount."""
+        matrix = self._own_response(y)
+        for weights, size in zip(self.system.weights, self.system.totals(Values(self.values)), strict=True):
+            matrix -= (self.pull / size * y * (weights > 0))[:, None] * (weights * y)
         return matrix - diagonal(y * self._pull(y)) if len(self.system.weights) else matrix
 
     def term_sizes(self, y: Row) -> Row:
-        """About the size of the terms of each flow, which may cancel: its response to all parameters."""
+        """About the size of the terms of each flow, which may cancel: its response to all that is in it."""
         uneven = {name: value * (1 + math.sqrt(k)) for k, (name, value) in enumerate(self.values.items())}
 
         def rates(values: dict[str, Amount]) -> Row:
             return self.system.rates(tuple(y), Values(values))
 
-        return jnp.abs(jax.jvp(rates, (self.values,), (uneven,))[1])
+        return jnp.abs(jax.jvp(rates, (self.values,), (uneven,))[1]) + jnp.abs(self._own_response(y)).sum(1)
+
+    def is_beyond_ceiling(self, y: Row) -> Flag:
+        """Past a total from which the flow leads back, so that no orbit from within gets there."""
+        is_beyond, p = jnp.zeros((), bool), Values(self.values)
+        for index, (members, share) in enumerate(self.system.used_shares(y, p)):
+            face = jnp.where(members, y / share, y)
+            rise = jax.jvp(
+                lambda y, k=index: self.system.used_shares(y, p)[k][1], (face,), (self.flow(face),)
+            )
+            is_beyond |= (share > 1 + th.SAME_STATE) & (rise[1] < th.CANCELLED * self.rate)
+        return is_beyond
 
     def _pull(self, y: Row) -> Row | float:
         laws = zip(self.system.weights, self.system.totals(Values(self.values)), strict=True)
         return sum(
-            (self.rate * ((weights * y).sum() / size - 1) * (weights > 0) for weights, size in laws), 0.0
+            (self.pull * ((weights * y).sum() / size - 1) * (weights > 0) for weights, size in laws), 0.0
         )
 
     # What follows is for runs. There the z of a compartment that is bounded by 1 is the logarithm of its

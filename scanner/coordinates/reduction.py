@@ -29,8 +29,8 @@ class Reduction:
                 self.remainders[name] = law
         self.counts = tuple(name for name in uninfected if name not in self.remainders)
 
-    def system(self, digest: str | None) -> System:
-        """`digest` is that of the model's code."""
+    def system(self, digest: str | None, whole: System | None = None) -> System:
+        """`digest` is that of the model's code. A special case has the layers of the `whole` model."""
         structure, fractions = self.structure, len(self.model.infected) - 1
         dimension = len(self.counts) + fractions
         is_affine = structure.is_affine and not fractions
@@ -38,10 +38,12 @@ class Reduction:
         is_planar = dimension == 1 and is_affine and structure.relaxes and structure.has_one_strain
         # An orbit that crosses zero has no logarithm.
         reduces = is_planar or (structure.is_signed and structure.is_affine and structure.has_one_strain)
-        reduces &= not self.model.forcing_period
+        reduces &= structure.is_isolated and not self.model.forcing_period
         freedoms = len(structure.uninfected) + fractions + 1 - len(structure.totals)
+        has_room = freedoms > 2 or bool(self.model.forcing_period)
         # The structure is tried near the defaults, so it is all that they can change in the code.
         totals = [(law.weights, law.given_by) for law in structure.totals]
+        facts = structure._replace(totals=(), drained=())
         return System(
             rates=self.rates,
             admits=self.model.admits,
@@ -57,9 +59,10 @@ class Reduction:
             is_affine=is_affine,
             is_arrow=dimension == 1,
             transmission=self.model.transmission,
-            identity=digest and digest_of((digest, structure._replace(totals=()), totals)),
+            identity=digest and digest_of((digest, facts, totals, whole and whole.identity)),
+            model=self.model,
             structure=structure,
-            may_be_irregular=freedoms > 2 or bool(self.model.forcing_period),
+            may_be_irregular=whole.may_be_irregular if whole else has_room,
             logarithmic=None if reduces else LogSystem(self.model, structure, self.place),
         )
 

@@ -35,8 +35,11 @@ class TimedJacobian(NamedTuple):
     by_time: Row
 
     def solve(self, shift: Scalar, vector: Timed) -> Timed:
-        time, resolvent = vector.t / shift, unpivoted_inverse(shift * jnp.eye(len(self.by_z)) - self.by_z)
-        return Timed(times(resolvent, vector.z + self.by_time * time), time)
+        """One step of iterative refinement has the right derivative, and spares that of the inverse."""
+        time, matrix = vector.t / shift, shift * jnp.eye(len(self.by_z)) - self.by_z
+        resolvent, right = unpivoted_inverse(jax.lax.stop_gradient(matrix)), vector.z + self.by_time * time
+        first = times(resolvent, jax.lax.stop_gradient(right))
+        return Timed(first + times(resolvent, right - times(matrix, first)), time)
 
 
 @dataclass(frozen=True)

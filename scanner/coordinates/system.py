@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from scanner.coordinates.logarithms import LogSystem
+from scanner.models.contract import Model
 from scanner.models.values import Amount, Amounts, Values
 from scanner.numerics.types import Flag, Scalar, Vector
 from scanner.structure.probing import Structure
@@ -33,7 +34,7 @@ class System:
         is_arrow: Entries of x affect each other only through the level, which each of them restrains.
         identity: Equal for systems that compile to the same code; None where that cannot be told.
         constants: Arrays that all points share, found in `p` beside the parameters.
-        structure: What the model revealed, unless it brings its own coordinates.
+        model, structure: The model and what it revealed, unless it brings its own coordinates.
         logarithmic: The same model with every compartment in logarithms. None where it `reduces_to_level`.
         may_be_irregular: Tori and chaos have room, and are looked for.
     """
@@ -54,6 +55,7 @@ class System:
     transmission: str
     identity: str | None
     constants: Mapping[str, Vector] = dataclasses.field(default_factory=dict)
+    model: Model | None = None
     structure: Structure | None = None
     logarithmic: LogSystem | None = None
     may_be_irregular: bool = False

@@ -50,7 +50,12 @@ class Known(Protocol):
 
 
 class Analysis(NamedTuple):
-    """All that is known of a point before any run. `reason` says why there is nothing to classify, if so."""
+    """All that is known of a point before any run.
+
+    Attributes:
+        reason: Why there is nothing to classify, if so.
+        free_row: Of the known state to which R0 belongs. None unless the incidence may be a power law.
+    """
 
     data: PointData
     r0: Scalar
@@ -58,6 +63,7 @@ class Analysis(NamedTuple):
     known: Known
     starts: Start
     is_started: Marks
+    free_row: Count | None = None
 
 
 Finder = Callable[[System, Scheme, Shared, dict[str, Scalar]], Analysis]
@@ -89,10 +95,10 @@ class PoincareMap(ABC, _Strategy[FieldT, DataT]):
     """The section, and how accurately a run is followed from one crossing to the next.
 
     Attributes:
-        is_timed: The section is an instant of the forcing, so a run can be taken up again only there.
+        ends_on_section: A run that is unsettled finishes its lap, from which shooting then takes it up.
     """
 
-    is_timed = False
+    ends_on_section = False
 
     @abstractmethod
     def begin(self, start: Start) -> tuple[Stepper, PyTree]:
@@ -142,7 +148,7 @@ class Jump(NamedTuple):
 
 
 class Accelerator(_Strategy[FieldT, DataT]):
-    """Cuts a slow approach short, and proves that a lap that has closed attracts. This one does neither."""
+    """Cuts a slow approach short, and sees that a single lap has closed. This one does neither."""
 
     def begin(self, start: Start) -> PyTree:
         """The run's `memory`."""
@@ -165,12 +171,13 @@ class Accelerator(_Strategy[FieldT, DataT]):
 class Findings(NamedTuple):
     """
     Attributes:
+        known: None until the verdict is due.
         endings: One for each start.
         is_distinct: Marks one run for each periodic orbit.
         lyapunov: The exponent of the irregular attractor, if runs have ended on one.
     """
 
-    known: Known
+    known: Known | None
     endings: Ending
     is_distinct: Marks
     lyapunov: Scalar

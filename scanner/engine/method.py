@@ -1,5 +1,6 @@
-"""The method: the strategies that a model's structure calls for, and the three stages that use them."""
+"""The method: the strategies that a model's structure calls for, and the stages that use them."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -23,7 +24,9 @@ from scanner.engine.equilibria.by_level import analyse_by_level
 from scanner.engine.equilibria.by_season import analyse_by_season
 from scanner.engine.passes import Scheme, Shared
 from scanner.engine.refinement.autonomous import mark_cycles, place_at_rest
-from scanner.engine.refinement.forced import close_by_shooting
+from scanner.engine.refinement.crossing_zero import mark_crossings
+from scanner.engine.refinement.forced import close_by_shooting, time_faded
+from scanner.engine.refinement.oscillating import close_oscillating
 from scanner.engine.refinement.unsettled import follow_unsettled
 from scanner.engine.results import Ending, Verdict
 from scanner.engine.runs.level_map import LevelMap, LevelStops
@@ -37,25 +40,37 @@ from scanner.numerics.types import Scalar
 
 
 class Strategies(NamedTuple):
+    """`closer` is the one refiner that integrates. It is needed only where a run oscillates."""
+
     finder: Finder
     poincare_map: type[PoincareMap]
     stops: type[Stops]
     accelerator: type[Accelerator]
+    closer: Refiner | None
     refiners: tuple[Refiner, ...]
 
 
 def strategies_for(system: System, scheme: Scheme) -> Strategies:
     """They are chosen while the code is traced, so what a model does not need costs it nothing."""
-    if system.is_forced:
-        return Strategies(analyse_by_season, PeriodMap, ForcedStops, Accelerator, (close_by_shooting,))
-    closing = (*([follow_unsettled] if system.may_be_irregular and scheme.is_thorough else []), mark_cycles)
     if system.reduces_to_level:
-        return Strategies(analyse_by_level, LevelMap, LevelStops, SecantJumps, closing)
-    return Strategies(analyse_by_invasion, PeakMap, LogStops, Extrapolation, (place_at_rest, *closing))
+        following = follow_unsettled if system.may_be_irregular and scheme.is_thorough else None
+        return Strategies(analyse_by_level, LevelMap, LevelStops, SecantJumps, following, (mark_cycles,))
+    signs = (mark_crossings,) if system.logs.drainable.any() else ()
+    if system.is_forced:
+        refiners = (*signs, time_faded)
+        return Strategies(analyse_by_season, PeriodMap, ForcedStops, Accelerator, close_by_shooting, refiners)
+    closer = partial(close_oscillating, may_be_irregular=system.may_be_irregular)
+    refiners = *signs, place_at_rest, mark_cycles
+    return Strategies(analyse_by_invasion, PeakMap, LogStops, Extrapolation, closer, refiners)
+
+
+def as_found(endings: Ending) -> Findings:
+    """Before any refinement. `endings` has a row for each start."""
+    return Findings(None, endings, jnp.zeros_like(endings.code, bool), jnp.full((), jnp.nan, float))
 
 
 class Method:
-    """A back end schedules `analyse`, the turns of a `runner`, and `judge` over many points."""
+    """A back end schedules `analyse`, the turns of a `runner`, `close` and `judge` over many points."""
 
     def __init__(self, system: System, scheme: Scheme) -> None:
         self.system, self.scheme, self.strategies = system, scheme, strategies_for(system, scheme)
@@ -70,10 +85,13 @@ class Method:
             problem, chosen.poincare_map(problem), chosen.stops(problem), chosen.accelerator(problem)
         )
 
-    def judge(self, shared: Shared, analysis: Analysis, endings: Ending) -> Verdict:
-        """`endings` has a row for each start."""
-        problem, none = self._problem(shared, analysis.data), jnp.zeros_like(analysis.is_started)
-        found = Findings(analysis.known, in_precision("float64", endings), none, jnp.full((), jnp.nan))
+    def close(self, shared: Shared, data: PointData, found: Findings) -> Findings:
+        closer = self.strategies.closer
+        return closer(self._problem(shared, data), found) if closer else found
+
+    def judge(self, shared: Shared, analysis: Analysis, found: Findings) -> Verdict:
+        problem = self._problem(shared, analysis.data)
+        found = in_precision("float64", found)._replace(known=analysis.known)
         for refine in self.strategies.refiners:
             found = refine(problem, found)
         return verdict_of(self.system, problem, analysis, found)

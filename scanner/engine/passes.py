@@ -68,7 +68,7 @@ class Scheme(NamedTuple):
     @property
     def keeps_states(self) -> bool:
         """Whether the state in which each run ends is needed."""
-        return self.has_details or self.outputs is not None
+        return self.has_details or self.room.in_logarithms or self.outputs is not None
 
     @property
     def starts(self) -> int:

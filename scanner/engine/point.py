@@ -7,7 +7,7 @@ import jax
 
 from scanner.coordinates.system import System
 from scanner.engine.contract import Run
-from scanner.engine.method import Method
+from scanner.engine.method import Method, as_found
 from scanner.engine.passes import Scheme, Shared
 from scanner.engine.results import End, Ending, Start, Verdict
 from scanner.engine.runs.runner import Runner
@@ -20,7 +20,7 @@ def classify(system: System, scheme: Scheme, shared: Shared, given: dict[str, Sc
     analysis = method.analyse(shared, given)
     runner = method.runner(shared, analysis.data)
     endings = jax.lax.map(lambda start: follow(runner, *start), (analysis.starts, analysis.is_started))
-    return method.judge(shared, analysis, endings)
+    return method.judge(shared, analysis, method.close(shared, analysis.data, as_found(endings)))
 
 
 def follow(runner: Runner, start: Start, is_started: Flag) -> Ending:

@@ -26,14 +26,18 @@ class End(IntEnum):
     irregular = -4
     faded = -5  # the infection has died out, but the hosts have reached no known state
     at_rest = -6  # where no equilibrium is known
-    negative = -7  # a compartment is driven below zero
+    negative = -7  # a compartment runs empty in a finite time
     near_cycle = -8  # which shooting has yet to close
     transient = -9  # it kept oscillating, like a run that was followed on and settled
+    outside_domain = Reason.outside_domain  # an ordinary start is driven below zero
     unbounded = Reason.unbounded
     on_bifurcation = Reason.on_bifurcation
     step_budget = Reason.step_budget
     unsettled = Reason.neither_equilibrium_nor_cycle
     not_finite = Reason.not_finite
+
+
+OSCILLATING = (End.cycle, End.near_cycle, End.unsettled)  # endings that a closer looks at
 
 
 def first_that_holds(*cases: tuple[Flag, int | Count]) -> Count:

@@ -53,15 +53,20 @@ def scales_of(field: LogField, known: SteadyStates) -> Scales:
     return Scales(least, jnp.where(is_known, greatest, guess), population)
 
 
+def uneven_signs(system: LogSystem) -> Floats:
+    """A direction in which alike strains or patches part, whatever the order of the compartments."""
+    uneven = np.array([random_for(name).uniform(-0.5, 1.5) for name in system.names])
+    uneven[np.argmax(np.where(system.infected, uneven, -np.inf))] = 1.5
+    return uneven
+
+
 def starts_beside(
     field: LogField, known: SteadyStates, scales: Scales, radius: Row
 ) -> tuple[Start, Bool[Array, " starts"]]:
     """Two for each slot. The second is needed only by a saddle that no siphon invades."""
     system, is_present = field.system, known.z > th.PRESENT
     moving = jnp.where(known.is_infected(system)[:, None], system.diseased, True)
-    # Uneven and of both signs, so that alike strains or patches part.
-    uneven = np.array([random_for(name).uniform(-0.5, 1.5) for name in system.names])
-    uneven[np.argmax(np.where(system.infected, uneven, -np.inf))] = 1.5
+    uneven = uneven_signs(system)
     offset = th.START_OFFSET * radius[:, None] * uneven * moving
     invaders = (known.lacks & (known.invasion > 0))[:, :, None] & system.siphons
     few = scales.least + jnp.where(invaders.any(axis=1), -th.INVADERS, -th.BYSTANDERS) + uneven
@@ -101,7 +106,10 @@ def newton_guess(field: LogField, scales: Scales, count: int, index: Count) -> R
 
 
 def _feasible(field: LogField, z: Row) -> Row:
-    return on_totals(field, jnp.where(field.system.bounded, jnp.minimum(z, -0.05), z))
+    z = jnp.where(field.system.bounded, jnp.minimum(z, -th.BELOW_CEILING), z)
+    for members, share in field.system.used_shares(jnp.exp(z), Values(field.values)):
+        z -= members * jnp.fmax(jnp.log(share) + th.BELOW_CEILING, 0)
+    return on_totals(field, z)
 
 
 def _strata(name: str, count: int) -> Floats:

@@ -4,19 +4,24 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Int
 
+from scanner import thresholds as th
 from scanner.coordinates.system import System
 from scanner.engine.contract import Analysis, Findings, Problem
 from scanner.engine.means import long_run_means
 from scanner.engine.results import Details, End, InvariantSets, Verdict, first_that_holds
 from scanner.numerics.trees import joined, only_first, picked
-from scanner.numerics.types import Count, Flag, Row
-from scanner.regimes import INVALID_REASONS, Regime
+from scanner.numerics.types import Count, Flag, Row, Scalar
+from scanner.regimes import INVALID_REASONS, Reason, Regime
 
 
 def verdict_of(system: System, problem: Problem, analysis: Analysis, found: Findings) -> Verdict:
     scheme, codes, sets = problem.scheme, found.endings.code, _table(problem, found)
+    assert found.known is not None
+    failure = jnp.where((codes == End.outside_domain).any(), End.outside_domain, codes.max())
     doubt = found.known.doubt(problem, codes)
-    reason = first_that_holds(*((code > 0, code) for code in (analysis.reason, codes.max(), doubt)))
+    reason = first_that_holds(*((code > 0, code) for code in (analysis.reason, failure, doubt)))
+    if analysis.free_row is not None and system.transmission != "R0":
+        sets = _in_the_limit(sets, analysis.free_row, analysis.r0)
     layers = layers_of(sets, reason)
     layers["R0"] = jnp.where(layers["regime"] == Regime.invalid, jnp.nan, analysis.r0)
     layers[system.transmission] = problem.data.values[system.transmission]
@@ -39,11 +44,24 @@ def _table(problem: Problem, found: Findings) -> InvariantSets:
     code, cycle, _, state, _ = found.endings
     is_listed = found.is_distinct | only_first(code == End.faded) | only_first(code == End.irregular)
     runs = InvariantSets(code, is_listed, is_listed, jnp.zeros_like(is_listed), state, *cycle[:3])
+    assert found.known is not None
     known = found.known.listed(problem)
     return joined(known._replace(state=None) if state is None else known, runs)
 
 
+def _in_the_limit(sets: InvariantSets, row: Count, r0: Scalar) -> InvariantSets:
+    """Under an incidence such as I^1.001, an equilibrium can lie below any level that a double can hold.
+
+    R0 shows that. Below 1 it is a saddle, and the free state attracts. Above 1 it attracts instead.
+    """
+    is_free = jnp.arange(len(sets.kind)) == row
+    kind = jnp.where(is_free & sets.is_stable & (r0 > 1 + th.CONVERGED), End.endemic, sets.kind)
+    return sets._replace(kind=kind, is_stable=sets.is_stable | (is_free & (r0 < 1 - th.CONVERGED)))
+
+
 def layers_of(sets: InvariantSets, reason: Count) -> dict[str, Array]:
+    is_beyond_count = sets.attractors().sum() > jnp.iinfo(jnp.uint8).max
+    reason = jnp.where(is_beyond_count & (reason == 0), Reason.too_many_equilibria, reason)
     sets = sets._replace(is_listed=sets.is_listed & (reason == 0))
     is_endemic, is_cycle = sets.attractors(End.endemic), sets.attractors(End.cycle)
     free, endemic, cycles = sets.attractors(End.free, End.faded).any(), is_endemic.sum(), is_cycle.sum()

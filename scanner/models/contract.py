@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -81,6 +82,8 @@ class Model:
     source: str
     aliases: Mapping[str, str]
     kind: ClassVar[Kind] = "python"
+    zeros: ClassVar[frozenset[str]] = frozenset()
+    whole: ClassVar[Model]  # of which this is a special case, if it has `zeros`
 
     def __init__(
         self,
@@ -216,6 +219,12 @@ class Model:
             "as `new_infections` says" if self.new_infections else f"what vanishes with {self.transmission}"
         )
         return Infections(self.new_infections, words)
+
+    def with_zeros(self, names: frozenset[str]) -> Model:
+        """The special case in which these parameters are zero, and its structure is found so."""
+        case = copy.copy(self)
+        case.__dict__.update(zeros=names, whole=self)
+        return case
 
     def resolved(self) -> Model:
         """With every choice made that was left to the scanner, so that a map can record it."""

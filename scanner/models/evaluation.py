@@ -13,10 +13,12 @@ from scanner.models.expressions import Expression, depending_on, nodes_of
 from scanner.models.values import Amount, Amounts, Field, Values, array_library
 
 _OPERATORS: dict[str, Callable[..., Amount]] = {
-    "sum": lambda *terms: reduce(operator.add, terms),
-    "negative": lambda *x: -x[0],
-    "reciprocal": lambda *x: 1 / x[0],
-    "step": lambda *x: (x[0] >= 0) * 1.0,
+    "sum": lambda xp, *terms: reduce(operator.add, terms),
+    "negative": lambda xp, x: -x,
+    "reciprocal": lambda xp, x: 1 / x,
+    "power": lambda xp, base, exponent: base**exponent,
+    "step": lambda xp, x: (x >= 0) * 1.0,
+    "mod": lambda xp, x, length: x - length * xp.floor(x / length),
 }
 _NUMPY_NAMES = {"min": "minimum", "max": "maximum"}
 
@@ -44,47 +46,84 @@ class Formulas:
         return [node for node in nodes if node in used]
 
     @cached_property
-    def _varying(self) -> set[Expression]:
-        return depending_on(self.compartments, *self.results)
+    def _program(self) -> tuple[list[tuple[Expression, "Rule | None", list[int]]], list[tuple[int, bool]]]:
+        """Each node with its rule and its arguments' places; then each result's place, and if it varies.
+
+        SciPy calls a field a million times, so all that can be decided from the graph is decided here.
+        """
+        places = {node: place for place, node in enumerate(self._nodes)}
+        steps = [
+            (
+                node,
+                None if node.kind in ("name", "opaque") else _rule(node),
+                [places[n] for n in _arguments(node)],
+            )
+            for node in self._nodes
+        ]
+        varying = depending_on(self.compartments, *self.results)
+        return steps, [(places[node], node in varying) for node in self.results]
 
     def __call__(self, y: Amounts, p: Values) -> Amounts:
-        given = {**vars(p), **self.data, **dict(zip(self.compartments, y, strict=False))}
-        xp = array_library([*y, *(given[node.name] for node in self._nodes if node.kind == "name")])
-        values: dict[Expression, Amount] = {}
-        for node in self._nodes:
-            if node.kind == "name":
-                values[node] = _as_array(given[node.name], node, xp)
-            elif node.kind == "opaque":
-                assert self.opaque is not None
-                values[node] = self.opaque(tuple(y), p)
-            else:
-                values[node] = computed(node, values, xp)
-        return tuple(
-            values[n] if n in self._varying else values[n] + xp.zeros_like(y[0]) for n in self.results
+        given, (steps, results) = (
+            {**vars(p), **self.data, **dict(zip(self.compartments, y, strict=False))},
+            self._program,
         )
+        xp = array_library([*y, *(given[node.name] for node, rule, _ in steps if not rule and node.name)])
+        values: list[Amount] = []
+        for node, rule, arguments in steps:
+            if rule:
+                values.append(rule(xp, *[values[place] for place in arguments]))
+            elif node.kind == "name":
+                values.append(_as_array(given[node.name], node, xp))
+            else:
+                assert self.opaque is not None
+                values.append(self.opaque(tuple(y), p))
+        return tuple(values[at] if varies else values[at] + xp.zeros_like(y[0]) for at, varies in results)
+
+
+Rule = Callable[..., Amount]  # of the array library, and then of the node's arguments
 
 
 def computed(node: Expression, values: Mapping[Expression, Amount], xp: ModuleType) -> Amount:
     """From the `values` of the nodes below."""
+    return _rule(node)(xp, *(values[each] for each in _arguments(node)))
+
+
+def _rule(node: Expression) -> Rule:
     if node.kind == "number":
-        return node.value
+        return lambda xp: node.value
     if node.kind == "entry":
-        return values[node.operands[0]][int(node.value)]
+        return lambda xp, rates: rates[int(node.value)]
     if node.kind == "sum over":
         (term,) = node.operands
-        return values[term].sum(axis=term.indices.index(node.name) - len(term.indices))
-    arguments = [_along(node.indices, each.indices, values[each], xp) for each in _arguments(node)]
+        return lambda xp, terms: terms.sum(axis=term.indices.index(node.name) - len(term.indices))
+    rule, indices = _elementwise(node), [each.indices for each in _arguments(node)]
+    if not node.indices:
+        return rule
+    return lambda xp, *x: rule(
+        xp, *(_along(node.indices, own, value, xp) for own, value in zip(indices, x, strict=True))
+    )
+
+
+def _elementwise(node: Expression) -> Rule:
     if node.kind == "product":
-        result = 1 / arguments[0] if node.operands[0].kind == "reciprocal" else arguments[0]
-        for factor, value in zip(node.operands[1:], arguments[1:], strict=True):
-            result = result / value if factor.kind == "reciprocal" else result * value
-        return result
-    if node.kind == "power":
+        first, *others = (
+            operator.truediv if each.kind == "reciprocal" else operator.mul for each in node.operands
+        )
+
+        def product(xp: ModuleType, result: Amount, *factors: Amount) -> Amount:
+            result = 1 / result if first is operator.truediv else result
+            for apply, factor in zip(others, factors, strict=True):
+                result = apply(result, factor)
+            return result
+
+        return product
+    if node.kind == "power" and is_whole_power(node):
         # Products are faster than pow, and have a derivative at zero and below it.
-        return arguments[0] ** (int(node.operands[1].value) if is_whole_power(node) else arguments[1])
-    if node.kind == "mod":
-        return arguments[0] - arguments[1] * xp.floor(arguments[0] / arguments[1])
-    return (_OPERATORS.get(node.kind) or getattr(xp, _NUMPY_NAMES.get(node.kind, node.kind)))(*arguments)
+        return lambda xp, base, _: base ** int(node.operands[1].value)
+    return _OPERATORS.get(node.kind) or (
+        lambda xp, *x: getattr(xp, _NUMPY_NAMES.get(node.kind, node.kind))(*x)
+    )
 
 
 def is_whole_power(power: Expression) -> bool:
@@ -101,7 +140,7 @@ def _arguments(node: Expression) -> Sequence[Expression]:
 
 def _as_array(value: Amount, name: Expression, xp: ModuleType) -> Amount:
     if type(value) in (int, float):  # Python's own numbers raise on 1/0, where arrays give inf
-        return xp.asarray(float(value))
+        return np.float64(value) if xp is np else xp.asarray(float(value))
     if name.subscripts == name.indices:
         return value
     axes = [name.subscripts.index(index) - len(name.indices) for index in name.indices]

@@ -122,7 +122,9 @@ def _gains(field: Field, is_diseased: Mask, transmission: str, y: Amounts, p: Va
     xp, kept = array_library([*y, *vars(p).values()]), is_diseased.tolist()
     with np.errstate(invalid="ignore"):
         whole = field(y, p)
-        hostless = field([amount * is_kept for amount, is_kept in zip(y, kept, strict=True)], p)
+        # No hosts at all would make 0/0 of S/(S + I), where only another stage is infected.
+        few = 1e-13 * sum(amount for amount, is_kept in zip(y, kept, strict=True) if is_kept)
+        hostless = field([amount if is_kept else few for amount, is_kept in zip(y, kept, strict=True)], p)
         untransmitted = field(y, Values(vars(p) | {transmission: 0 * p[transmission]}))
         return [
             is_kept * xp.fmax(xp.fmax(rate - alone, rate - without), 0)

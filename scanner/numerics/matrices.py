@@ -83,8 +83,8 @@ def cayley_growth(matrix: Matrix, rate: ArrayLike) -> Scalar:
 
     The Cayley transform maps that half plane onto the unit disc, so this is its spectral radius's logarithm.
     """
-    shift = rate * jnp.eye(len(matrix))
-    return log_spectral_radius(product(shift + matrix, inverse(shift - matrix)[0]), squarings=50)
+    eye = jnp.eye(len(matrix))
+    return log_spectral_radius(2 * rate * equilibrated_inverse(rate * eye - matrix)[0] - eye, squarings=50)
 
 
 @jax.jit

@@ -4,6 +4,7 @@ from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
@@ -37,7 +38,7 @@ def choose(condition: Flag, if_true: Tree, if_false: Tree) -> Tree:
     return jax.tree.map(lambda a, b: a if a is b else jnp.where(condition, a, b), if_true, if_false)
 
 
-def row(table: Tree, index: int | slice | Count) -> Tree:
+def row(table: Tree, index: int | slice | Count | np.ndarray) -> Tree:
     return jax.tree.map(lambda leaf: leaf[index], table)
 
 

@@ -9,7 +9,7 @@ from scanner import thresholds as th
 from scanner.arrays import Floats, Mask
 from scanner.errors import notice
 from scanner.models.values import Amount, Values
-from scanner.structure.trials import Trials, vanishes
+from scanner.structure.trials import Trials, near, vanishes
 
 STRETCH = 1e-4  # in a logarithm, for elasticities
 
@@ -80,11 +80,14 @@ def _leverage(basis: Floats) -> Floats:
     return np.asarray(is_member / is_member.sum())
 
 
-def _balanced(trials: Trials, active: Mask) -> list[float | str]:
+def _balanced(trials: Trials, active: Mask, changes: Mapping[str, Floats] | None = None) -> list[float | str]:
     """The size at which the whole population stays, as with births mu*N."""
-    for size in [trials.model.population, *trials.values]:
+    for size in [
+        trials.model.population,
+        *(name for name in trials.values if name not in trials.model.zeros),
+    ]:
         total = trials.values[size] if isinstance(size, str) else size
-        rates = trials.rates(trials.states / trials.states[active].sum(axis=0) * total)[active]
+        rates = trials.rates(trials.states / trials.states[active].sum(axis=0) * total, changes)[active]
         if vanishes(rates.sum(axis=0), rates):
             return [size]
     return []
@@ -94,6 +97,10 @@ def _size_of(
     trials: Trials, weights: Mapping[str, float], members: Mask, active: Mask, is_alone: bool
 ) -> _Size:
     model = trials.model
+    for name in sorted(model.zeros) if is_alone and (members == active).all() else ():
+        for balance in _balanced(trials, active, {name: near(name, 0)}):
+            if not vanishes(trials.rates(trials.states, {name: near(name, 0)})[active].sum(0), trials.states):
+                return _sized(balance, f"as births balance deaths however small {name} is")
     if given := {name: amount for name, amount in model.initial.items() if name in weights}:
 
         def size(p: Values) -> Amount:

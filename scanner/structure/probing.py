@@ -13,6 +13,8 @@ from scanner.models.values import Values
 from scanner.numerics.platforms import jax_settings
 from scanner.structure.conservation import Total, find_totals
 from scanner.structure.forcing import check_period
+from scanner.structure.remainders import Remainder, find_remainders
+from scanner.structure.signs import falls_when_empty, find_drained, refuse_clocks, refuse_constant_removal
 from scanner.structure.siphons import find_siphons, staying_empty
 from scanner.structure.trials import Table, Trials, vanishes
 
@@ -26,13 +28,18 @@ class Structure(NamedTuple):
         diseased: The disease compartments: the infected ones, and stages that are not listed among them.
         siphons: The strains, and the hosts that can die out; each with its family, as in `Siphon`.
         bounded: Compartments that can neither leave 0 nor 1, such as a share of vaccinators.
+        remainders: What is left of totals that no orbit exceeds.
+        drained: Compartments that fall even when they are empty, near the defaults.
+        drainable: Those that do so at some state, and perhaps only far from the defaults.
         has_imports: The infected compartments fill even when nobody is infected.
         importing: The parameters that bear on that.
+        has_power: For few infected, a rate may go as a power of them that is not whole.
         has_groups: A strain has several compartments into which it infects, as with patches or vectors.
         is_affine: The derivatives of the uninfected compartments are affine in them.
         relaxes: Without infection, each of them is held back by its own size.
         is_signed: One of them is drained even when all are next to empty, so that orbits may cross zero.
         has_one_strain: The infected compartments are the only siphon, and nothing fills them from outside.
+        is_isolated: The states without infection form no continuum.
     """
 
     uninfected: Names
@@ -40,13 +47,24 @@ class Structure(NamedTuple):
     totals: tuple[Total, ...]
     siphons: tuple[tuple[Names, Names], ...]
     bounded: Names
+    remainders: tuple[Remainder, ...]
+    drained: Names
+    drainable: Names
     has_imports: bool
+    has_power: bool
     has_groups: bool
     importing: Names
     is_affine: bool
     relaxes: bool
     is_signed: bool
     has_one_strain: bool
+    is_isolated: bool
+
+    @property
+    def outline(self) -> object:
+        """What a verdict rests on. The rest only lets the method save work, or choose better starts."""
+        totals = [(law.weights, law.given_by) for law in self.totals]
+        return self.diseased, totals, [members for members, _ in self.siphons], self.is_isolated
 
     @property
     def hosts(self) -> list[Names]:
@@ -56,7 +74,7 @@ class Structure(NamedTuple):
     @property
     def has_one_free_state(self) -> bool:
         """Without infection the hosts come to rest, and always in the same place."""
-        return self.is_affine and self.relaxes and not self.hosts
+        return self.is_affine and self.relaxes and self.is_isolated and not self.hosts
 
 
 def probe(model: Model) -> Structure:
@@ -78,6 +96,7 @@ def probe(model: Model) -> Structure:
 
     trials, infected = Trials(model), np.isin(model.compartments, model.infected)
     active = _feeding_back(trials, infected)
+    refuse_clocks(trials, _dependence(trials), active, infected)
     if model.forcing_period:
         check_period(trials)
     totals = find_totals(trials, active)
@@ -86,10 +105,14 @@ def probe(model: Model) -> Structure:
     )
     diseased = np.any([infected, *(s.members for s in siphons if (s.members & infected).any())], axis=0)
     uninfected, healthy = active & ~infected, trials.states * ~diseased[:, None]
-    _refuse_constant_removal(trials, infected)
+    refuse_constant_removal(trials, infected)
     has_imports = not (staying_empty(trials, diseased) == diseased).all()
-    if not has_imports:
-        _require_isolation(trials, healthy, active & ~diseased, totals)
+    is_isolated = has_imports or _is_isolated(trials, healthy, active & ~diseased, totals)
+    if not (is_isolated or model.zeros):  # at the edge of a map, runs may still show that the infection fades
+        raise trials.refusal(
+            "the disease-free states form a continuum, so the outcome depends on the start and no regime "
+            "is defined; add births and deaths, or loss of immunity"
+        )
 
     shift = np.roll(trials.states / trials.states.sum(axis=0), 1, axis=1) * trials.states.sum(axis=0)
     near, middle, far = (trials.rates(trials.states + k * shift * uninfected[:, None]) for k in range(3))
@@ -101,7 +124,12 @@ def probe(model: Model) -> Structure:
         totals=tuple(totals),
         siphons=tuple((named(members), named(family)) for members, family in siphons),
         bounded=named(active & is_bounded),
+        remainders=tuple(find_remainders(trials, active & ~np.array(is_bounded))),
+        drained=named(find_drained(trials)),
+        drainable=named(active & falls_when_empty(trials, trials.states, scatter=1e3).any(axis=1)),
+        is_isolated=is_isolated,
         has_imports=has_imports,
+        has_power=_has_power(trials, diseased),
         has_groups=any(sum(map(takes_in_hosts, np.flatnonzero(s.members & diseased))) > 1 for s in siphons),
         importing=tuple(filter(bears_on_imports, model.parameters)) if has_imports else (),
         is_affine=vanishes(bend, np.concatenate([rates[uninfected] for rates in (near, middle, far)])),
@@ -129,6 +157,21 @@ def passive_compartments(model: Model, needed: Sequence[str]) -> tuple[Names, Na
             if (trials.rates(states) == trials.rates(trials.states))[i].all()
         ]
     return tuple(model.compartments[i] for i in doubled), tuple(model.compartments[i] for i in counters)
+
+
+def _has_power(trials: Trials, diseased: Mask) -> bool:
+    """Also far from the defaults, since an exponent of 2 may be scanned down to 1."""
+
+    def per_capita(factor: float) -> Table:
+        states = trials.states * np.where(diseased, factor, 1)[:, None]
+        return (trials.rates(states, wide) - trials.rates(states * ~diseased[:, None], wide))[
+            diseased
+        ] / factor
+
+    wide = trials.scattered(30)
+    with np.errstate(all="ignore"):
+        deep, shallow = per_capita(1e-100), per_capita(1e-90)
+        return bool((np.abs(deep - shallow) > th.LEAST_CHANGE * np.abs(deep).max(axis=0)).any())
 
 
 def _stays_at(trials: Trials, index: int, value: float) -> bool:
@@ -161,16 +204,7 @@ def _dependence(trials: Trials) -> Mask:
     return depends
 
 
-def _refuse_constant_removal(trials: Trials, infected: Mask) -> None:
-    is_drained = (trials.rates(trials.states * ~infected[:, None]) < 0).mean(axis=1) > th.MOST_TRIALS
-    for name in np.array(trials.model.compartments)[infected & is_drained]:
-        raise trials.refusal(
-            f"{name} falls even when it is empty, as with removal at a constant rate h; "
-            f"write that as min(h, k*{name}), with a large k"
-        )
-
-
-def _require_isolation(trials: Trials, states: Table, healthy: Mask, totals: list[Total]) -> None:
+def _is_isolated(trials: Trials, states: Table, healthy: Mask, totals: list[Total]) -> bool:
     """Without infection, the other compartments must have as many independent rates as freedoms."""
     for total in totals:
         weights = np.array([total.weights.get(name, 0) for name in trials.model.compartments])
@@ -181,8 +215,6 @@ def _require_isolation(trials: Trials, states: Table, healthy: Mask, totals: lis
     rates = rates[:, np.isfinite(rates).all(axis=0)]
     rates = rates / np.maximum(np.abs(rates).max(axis=0, initial=0), 1e-300)
     rates = rates / np.maximum(np.abs(rates).max(axis=1, keepdims=True, initial=0), 1e-300)
-    if healthy.any() and np.linalg.matrix_rank(rates, tol=th.CANCELLED) < healthy.sum() - len(totals):
-        raise trials.refusal(
-            "the disease-free states form a continuum, so the outcome depends on the start and no regime "
-            "is defined; add births and deaths, or loss of immunity"
-        )
+    return not healthy.any() or bool(
+        np.linalg.matrix_rank(rates, tol=th.CANCELLED) >= healthy.sum() - len(totals)
+    )

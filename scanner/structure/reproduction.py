@@ -9,7 +9,7 @@ from scanner import thresholds as th
 from scanner.models.contract import Model
 from scanner.models.values import Field, Values
 from scanner.numerics.matrices import inverse, log_spectral_radius, product
-from scanner.numerics.types import Matrix, Scalar
+from scanner.numerics.types import Flag, Matrix, Scalar
 from scanner.structure.probing import Structure
 
 
@@ -25,28 +25,46 @@ def reproduction_number(model: Model, structure: Structure, free: Mapping[str, S
     if not model.derives_r0:
         return jnp.asarray(p["R0"])
     infections, transitions = next_generation(model, structure, free, p)
+    if structure.has_power:
+        infections, is_vast = _limit(*(_at_depth(model, structure, free, p, k) for k in range(3)))
     if len(infections) == 1:
         r0, is_sound = infections[0, 0] / transitions[0, 0], transitions[0, 0] >= 0
     else:
         times = inverse(transitions)[0]
         r0 = jnp.exp(log_spectral_radius(product(infections, times), squarings=56))
         is_sound = ~(times.sum(axis=0) <= 0).any()
-    # An incidence that is not linear in few infected shows in how F changes with their number.
-    deep = infections.sum()
-    shallow = next_generation(model, structure, free, p, 1e10 * th.LEVEL_FLOOR)[0].sum()
-    size = jnp.abs(deep) + 1e-4 * jnp.abs(transitions).max()
-    is_power = jnp.abs(deep - shallow) > th.CANCELLED * size
-    r0 = jnp.where(is_power, jnp.where(deep > shallow, jnp.inf, 0), jnp.where(r0 < th.LEAST_R0, 0, r0))
-    return jnp.where(is_sound, r0, jnp.nan)
+    r0 = jnp.where(r0 < th.LEAST_R0, 0, r0)
+    return jnp.where(is_sound, jnp.where(is_vast, jnp.inf, r0) if structure.has_power else r0, jnp.nan)
+
+
+def _at_depth(model: Model, structure: Structure, free: Mapping[str, Scalar], p: Values, k: int) -> Matrix:
+    return next_generation(model, structure, free, p, 1e10**k * th.LEVEL_FLOOR)[0]
+
+
+def _limit(deep: Matrix, middle: Matrix, shallow: Matrix) -> tuple[Matrix, Flag]:
+    """Of F for ever fewer infected, by Aitken's formula, and whether it is infinite.
+
+    With an incidence in I^1.001, F is still far from its limit at any level that a double can hold.
+    """
+    first, second = middle - deep, shallow - middle
+    is_power = jnp.abs(first) > th.CANCELLED * jnp.abs(deep)
+    limit = deep - first**2 / (second - first)
+    limit = jnp.where(jnp.abs(limit) < th.NO_LIMIT * jnp.abs(deep), 0, limit)
+    is_vast = is_power & (jnp.abs(second) < jnp.abs(first))
+    return jnp.where(is_power & ~is_vast, limit, deep), (is_vast & (deep > th.LEAST_R0)).any()
+
+
+def just_above_zero(model: Model, structure: Structure, p: Values) -> Values:
+    """The limit of few infected comes before that of few beds, so R0 keeps its formula at b = 0."""
+    tiny = {name: 0 if name in structure.importing else th.LEVEL_FLOOR**0.5 for name in model.parameters}
+    return Values(vars(p) | {name: jnp.where(p[name] == 0, least, p[name]) for name, least in tiny.items()})
 
 
 def next_generation(
     model: Model, structure: Structure, free: Mapping[str, Scalar], p: Values, seed: float = th.LEVEL_FLOOR
 ) -> tuple[Matrix, Matrix]:
     """F and V, from the response to so many infected."""
-    # The limit of few infected comes before that of few beds, so R0 keeps its formula at b = 0.
-    tiny = {name: 0 if name in structure.importing else th.LEVEL_FLOOR**0.5 for name in model.parameters}
-    p = Values(vars(p) | {name: jnp.where(p[name] == 0, least, p[name]) for name, least in tiny.items()})
+    p = just_above_zero(model, structure, p)
     diseased = structure.diseased
     free = {**free, **dict.fromkeys(diseased, jnp.zeros(()))}
     without = Values(vars(p) | {model.transmission: 0 * p[model.transmission]})

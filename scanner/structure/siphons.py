@@ -8,7 +8,7 @@ from scanner import thresholds as th
 from scanner.arrays import Mask
 from scanner.structure.trials import Trials
 
-MOST_POOLS = 500
+MOST_POOLS = 5000
 
 
 class Siphon(NamedTuple):
@@ -28,7 +28,12 @@ def find_siphons(trials: Trials, active: Mask, infected: Mask, conserved: list[M
     Infected compartments that cases from outside keep filled count as one, for the imports may be zero.
     """
     found, gone = [], np.zeros_like(active)
-    diseased = _shrunk(trials, staying_empty(trials, active), gone, keeping=infected)
+    # A quotient such as I/(S + I) fills I when all are empty, but not while some hosts are left.
+    pools = [active, *(active & ~host for host in np.eye(len(active), dtype=bool)[active & ~infected])]
+    largest = (staying_empty(trials, pool) for pool in pools)
+    diseased = next(
+        (_shrunk(trials, each, gone, infected) for each in largest if (infected <= each).all()), gone
+    )
     pool = diseased if (infected <= diseased).all() else active
     while layer := [
         members
@@ -76,7 +81,11 @@ def _minimal(trials: Trials, pool: Mask, gone: Mask) -> list[Mask]:
     found: list[Mask] = []
     seen: set[bytes] = set()
     pools = [pool]
-    while pools and len(seen) < MOST_POOLS:
+    while pools:
+        if len(seen) > MOST_POOLS:
+            raise trials.refusal(
+                "its strains and hosts can die out in too many combinations to list them all"
+            )
         pool = pools.pop()
         pool = staying_empty(trials, pool | gone) & pool
         if pool.any() and pool.tobytes() not in seen:

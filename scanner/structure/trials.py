@@ -20,7 +20,7 @@ Table = Floats  # one row for each compartment, one column for each trial
 class Trials:
     """
     Attributes:
-        values: Of each parameter in each trial. None is zero, so that every term of the field shows.
+        values: Of each parameter in each trial. So that every term shows, only the model's `zeros` are 0.
         states: Of very different sizes, so that each branch of a min or max is taken somewhere.
     """
 
@@ -30,8 +30,7 @@ class Trials:
 
         self.model, self._traced = model, jax.jit(jax.vmap(one, in_axes=(1, 0), out_axes=1))
         self.values = {
-            name: (default or 1e-2) * random_for(name).uniform(0.8, 1.25, TRIALS)
-            for name, default in model.defaults.items()
+            name: (name not in model.zeros) * near(name, default) for name, default in model.defaults.items()
         }
         if model.forcing_period:
             self.values[model.clock] = model.period_of(self.values) * random_for(model.clock).random(TRIALS)
@@ -52,6 +51,11 @@ class Trials:
             raise self.refusal(f"field gives {len(rates)} rates for {len(states)} compartments")
         return rates
 
+    def scattered(self, factor: float) -> dict[str, Floats]:
+        """The parameters, each moved up or down by as much as this factor."""
+        moves = {name: random_for(name + "'").uniform(-1, 1, TRIALS) for name in self.model.parameters}
+        return {name: self.values[name] * factor**move for name, move in moves.items()}
+
     def refusal(self, cause: str) -> InputError:
         return InputError(f"model {self.model.name}: {cause}")
 
@@ -59,6 +63,10 @@ class Trials:
 def random_for(name: str) -> np.random.Generator:
     """Seeded by a name, so that nothing depends on the order of the compartments."""
     return np.random.default_rng(zlib.crc32(name.encode()))
+
+
+def near(name: str, default: float) -> Floats:
+    return (default or 1e-2) * random_for(name).uniform(0.8, 1.25, TRIALS)
 
 
 def vanishes(residual: Table, terms: Table) -> bool:

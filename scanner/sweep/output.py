@@ -7,6 +7,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import asdict
 from pathlib import Path
 
 import filelock
@@ -14,8 +15,9 @@ import h5py
 import numpy as np
 
 from scanner.errors import InputError, ScanError, notice
-from scanner.experiment import Experiment
+from scanner.experiment import Experiment, Solver
 from scanner.files import check_output_path
+from scanner.inputs.experiment.settings import heeded
 from scanner.maps.checkpoints import Checkpoints
 from scanner.maps.layers import layers_of
 from scanner.maps.provenance import describe
@@ -143,6 +145,8 @@ def _difference(header: h5py.File, now: dict[str, object], experiment: Experimen
             return f"{words[key]} has changed"
         if key in ("parameters", "solver", "basins", "outputs"):
             before, after = (json.loads(str(text or "{}")) for text in (old, new))
+            if key == "solver":  # an earlier release recorded what was asked for, and not what ran
+                before = {name: asdict(heeded(Solver(**before), experiment.model))[name] for name in before}
             changes = [name for name in before | after if before.get(name) != after.get(name)]
             if not changes:
                 continue

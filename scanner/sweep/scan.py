@@ -14,10 +14,12 @@ import numpy as np
 
 from scanner.backends.classifier import Classifier
 from scanner.backends.stopwatch import timed
-from scanner.coordinates.account import remarks
+from scanner.coordinates.account import remarks, warn_of_drains, warn_of_missing_r0
 from scanner.coordinates.building import system_of
+from scanner.coordinates.special_cases import special_case
 from scanner.errors import InputError, ScanError, announcing_compilation
 from scanner.experiment import Experiment
+from scanner.inputs.experiment.settings import heeded
 from scanner.maps.checkpoints import Checkpoints
 from scanner.maps.chunks import Tiling
 from scanner.maps.reading import load
@@ -45,7 +47,8 @@ def sweep(
     overwrite: bool = False,
     is_verbose: bool = False,
 ) -> None:
-    experiment = replace(experiment, model=experiment.model.resolved())
+    model = experiment.model.resolved()
+    experiment = replace(experiment, model=model, solver=heeded(experiment.solver, model))
     if experiment.solver.backend == "fused":
         if device == "gpu":
             raise InputError(
@@ -56,6 +59,7 @@ def sweep(
     tiling = Tiling.of(experiment.shape, chunk_points(experiment))
     with announcing_compilation() if is_verbose else nullcontext():
         _require_r0(experiment)
+    warn_of_drains(special_case(model, experiment.fixed | dict.fromkeys(experiment.varied, 1.0)))
     pool = Threads(device, workers) if cluster is None else Cluster(cluster, device)
     with closing(pool), claimed(path) as checkpoints:
         check_output(path, experiment, overwrite)  # another run may have finished before the lock was ours
@@ -120,6 +124,7 @@ def _compute_missing(
     done = sum(map(tiling.size, saved))
     if done and is_verbose:
         print(f"Resuming: {done:,} of {experiment.size:,} points are done.", file=sys.stderr, flush=True)
+    lacking = 0
     missing = [chunk for chunk in range(len(tiling)) if chunk not in saved]
     with (
         announcing_compilation() if is_verbose else nullcontext(),
@@ -130,6 +135,8 @@ def _compute_missing(
             with timed("saving chunks"):
                 checkpoints.save(chunk)
             advance(tiling.size(chunk.facts["index"]))
+            lacking += chunk.facts["work"].get("without_r0", 0)
+    warn_of_missing_r0(experiment.model, lacking)
 
 
 def _announcement(experiment: Experiment) -> list[str]:

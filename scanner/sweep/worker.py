@@ -9,6 +9,7 @@ import numpy as np
 from scanner.arrays import Columns
 from scanner.backends.classifier import Classifier, Given
 from scanner.backends.stopwatch import timed
+from scanner.coordinates.account import lacks_r0
 from scanner.errors import ScanError, is_out_of_memory, notice
 from scanner.experiment import Experiment
 from scanner.maps.chunks import Chunk, Effort, Tiling, compress
@@ -40,6 +41,8 @@ class Worker:
         chunks, start = [], 0
         for task in tasks:
             own = {name: values[start : start + task.window.size] for name, values in layers.items()}
+            if lacking := int(lacks_r0(own).sum()):
+                classifier.work["without_r0"] += lacking
             effort = Effort(
                 device=name_of(classifier.device), backend=classifier.backend.name, work=dict(classifier.work)
             )

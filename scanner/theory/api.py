@@ -21,7 +21,6 @@ from scanner.models.contract import Model
 from scanner.theory.compare.whole_map import Comparison, compare_map
 from scanner.theory.curves.plane import Plane
 from scanner.theory.curves.results import Curves, trace
-from scanner.theory.equilibria.choice import equilibrium_theory
 
 if TYPE_CHECKING:
     import xarray
@@ -96,8 +95,7 @@ def compare(
         has_slices = not experiment.is_table and any(np.ptp(axis) for axis in experiment.varied.values())
         is_wanted = has_slices or x is not None or y is not None or values
         plane = Plane(experiment, choose_slice(experiment, x, y, values)) if is_wanted else None
-        theory, count = equilibrium_theory(experiment.model), _sample_size(cycles, experiment)
-        return compare_map(theory, experiment, dataset, plane, _path(source), count)
+        return compare_map(experiment, dataset, plane, _path(source), _sample_size(cycles, experiment))
 
 
 def _sample_size(cycles: object, experiment: Experiment) -> int:

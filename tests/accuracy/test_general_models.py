@@ -65,6 +65,14 @@ def test_r0_of_a_power_of_the_infected_is_infinite_or_zero():
     assert found.level[2] == pytest.approx((1 + np.sqrt(1 - 4 / 5)) / 2)
 
 
+def test_a_power_next_to_one_is_judged_by_its_limit():
+    """The other equilibrium lies at (1/beta)^(1/(p - 1)), which is below 1e-300."""
+    found = scanner.scan(sis("beta*S*I^p"), points={"p": [1.001, 0.999], "beta": [5, 0.2]})
+    assert found.regime.values.tolist() == [Regime.bistable, Regime.endemic]
+    assert found.R0.values.tolist() == [0, np.inf] and found.level[1] < 1e-50
+    assert scanner.compare(found, cycles=0).contradicted == 0
+
+
 def test_the_fitter_strain_wins_and_equal_ones_count_once():
     a = np.array([0.5, 2, 3, 4])
     found = scanner.scan(parse_model(STRAINS, "strains.toml"), axes={"a": a}, outputs={"first": "A"})
@@ -174,20 +182,7 @@ def test_weakly_coupled_groups_combine_their_stable_states():
 
 @pytest.mark.parametrize("bracket", [(0.01, 1), (1, 50)])
 def test_a_slow_spiral_is_decided_beside_its_hopf_point_though_the_population_drifts_too(bracket):
-    def rates(z, xi):
-        S, I, Q, R = np.exp(z)
-        force = 60 * I / (S + I + R)
-        return np.array([20 / S - force, force * S / I - 20, 20 * I / Q - xi, xi * Q / R]) - 0.02
-
-    def rest(xi):
-        shares = np.array([0, 1, 20 / (xi + 0.02), 1000 * xi / (xi + 0.02)])
-        shares[0] = (1 + shares[3]) / (60 / 20.02 - 1)
-        return np.log(1000 * shares / shares.sum())
-
-    def growth(xi):
-        values = np.linalg.eigvals([rates(rest(xi) + 1e-20j * e, xi).imag / 1e-20 for e in np.eye(4)])
-        return values[values.imag.argmax()].real
-
+    rates, rest, growth = zoo.quarantine_rates, zoo.quarantine_rest, zoo.quarantine_growth
     xi = brentq(growth, *bracket) * np.array([0.997, 1.003])
     is_periodic = np.array([growth(each) > 0 for each in xi])
     found = scanner.scan(QUARANTINE, axes={"xi": xi})

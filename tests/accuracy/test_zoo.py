@@ -1,15 +1,19 @@
 """Published models as modellers type them, against answers from brute force."""
 
 import re
+from itertools import cycle
 
 import numpy as np
 import pytest
 
 import scanner
 from experiments.brute_force.trial import try_model
-from scanner import Model, Regime
-from scanner.coordinates.building import system_of
-from scanner.inputs.model.reader import parse_model
+from experiments.variations.forms import FORMS, in_other_units
+from experiments.variations.trial import contradictions, differences, newton_step, random_points, scanned
+from scanner import Regime
+from scanner.analysis.limit_sets import find_limit_sets
+from scanner.backends.classifier import Classifier
+from scanner.inputs.model.reader import parse_model, read_model
 from tests import zoo
 
 
@@ -31,23 +35,45 @@ def test_random_models_agree_with_scipy(seed):
     assert [outcome for outcome in try_model(seed) if outcome.result != "right"] == []
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "form"), list(zip(zoo.NAMES, cycle(FORMS), strict=False)))
+def test_away_from_the_defaults_the_form_of_a_model_does_not_matter(name, form):
+    model = read_model(zoo.path(name))
+    points = random_points(model, 2 if model.forcing_period or name == "food_chain" else 24)
+    assert list(differences(model, points, scanned(model, points), [form])) == []
+
+
 @pytest.mark.parametrize("name", ["rival_strains", "allee", "malaria", "imitation", "seirs"])
 def test_neither_the_order_of_compartments_nor_units_matter(name):
-    own, (points, answers) = parse_model(zoo.path(name).read_text(), name), zoo.table(name)
-    heads, days, structure = 3e7, 365.0, system_of(own).structure
-    units = [1.0 if each in structure.bounded else heads for each in own.compartments]
-
-    def field(y, p):
-        rates = own.field([amount / unit for amount, unit in zip(y[::-1], units, strict=True)], p)
-        return [rate * unit * days for rate, unit in zip(rates, units, strict=True)][::-1]
-
-    initial = {min(law.weights): lambda p, law=law: heads * law.size(p) for law in structure.totals}
-    names = own.compartments[::-1], own.infected[::-1]
-    other = Model(name, *names, own.defaults, field, transmission=own.transmission, initial=initial)
+    other, heads, time = in_other_units(read_model(zoo.path(name)))
+    points, answers = zoo.table(name)
     scaled = {"level": answers["level"] * heads, "peak": answers["peak"] * heads}
     zoo.assert_right(
-        scanner.scan(other, points=points), answers | scaled | {"period": answers["period"] / days}
+        scanner.scan(other, points=points), answers | scaled | {"period": answers["period"] * time}
     )
+
+
+@pytest.mark.parametrize("name", ["allee", "rival_strains", "cross_immunity"])
+def test_away_from_the_defaults_the_field_confirms_each_equilibrium(name):
+    model = read_model(zoo.path(name))
+    points = random_points(model, 24)
+    assert list(contradictions(model, points, scanned(model, points))) == []
+
+
+def test_the_field_does_not_confirm_what_is_no_equilibrium():
+    (point,) = find_limit_sets(read_model(zoo.path("rival_strains")), {})
+    top = point.equilibria[-1]
+    moved = top._replace(amounts={name: amount * (1 + 1e-5) for name, amount in top.amounts.items()})
+    assert newton_step(point, top) < 1e-9 and newton_step(point, moved) == pytest.approx(1e-5, rel=1e-3)
+
+
+def test_the_starts_of_a_seasonal_model_depend_on_neither_units_nor_order():
+    model = read_model(zoo.path("measles_seasonal"))
+    other, heads, _ = in_other_units(model)
+    starts = [Classifier(each).examine({"b1": 0.01})[1].starts[0] for each in (model, other)]
+    # A start is S, the share of the first infected compartment in the level, and the level's logarithm.
+    turned = np.column_stack([starts[1][:, 0] / heads, 1 - starts[1][:, 1], starts[1][:, 2] - np.log(heads)])
+    np.testing.assert_allclose(turned, starts[0], rtol=1e-7, atol=1e-9)
 
 
 def test_no_equilibrium_is_invented_where_two_branches_of_a_nullcline_nearly_cross():

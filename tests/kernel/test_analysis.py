@@ -21,7 +21,7 @@ THREE_ATTRACTORS = dict(b=0.145, beta=0.36255)
 
 def space_at(name, **values):
     model = built_in(name)
-    return PhaseSpace(model, *find_limit_sets(model, values))
+    return PhaseSpace(*find_limit_sets(model, values))
 
 
 @pytest.fixture(scope="module")

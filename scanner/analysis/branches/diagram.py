@@ -54,7 +54,7 @@ def bifurcation_diagram(line: ParameterLine) -> BifurcationDiagram:
 
 
 def _dots(line: ParameterLine, point: MeshPoint) -> list[Dots]:
-    space = PhaseSpace(line.model, point.limit_sets)
+    space = PhaseSpace(point.limit_sets)
     kinds = ("endemic", "cycle", "irregular") if space.forcing_period else ("irregular",)
     return [
         Dots(point.value, periods_of(space, at), section(space, at, DOTS)[:, 1])

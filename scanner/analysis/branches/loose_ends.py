@@ -47,7 +47,7 @@ def _loop(line: ParameterLine, near: float, far: float, middle: float, period: f
     if loop is None:
         return []
     (limit_sets,) = find_limit_sets(line.model, {**line.fixed, line.name: near}, line.solver)
-    space, (side, turns) = PhaseSpace(line.model, limit_sets), loop
+    space, (side, turns) = PhaseSpace(limit_sets), loop
     for saddle in [at for at in limit_sets.equilibria if at.kind == "saddle"][:1]:
         for orbit in separatrices(space, saddle, PATIENCE * period):
             u = orbit.smoothed().u

@@ -71,7 +71,7 @@ class ParameterLine:
     def _cycles(self, at: LimitSets) -> list[PeriodicOrbit]:
         if self.model.forcing_period:
             return []
-        return [*at.cycles, *unstable_cycles(PhaseSpace(self.model, at))]
+        return [*at.cycles, *unstable_cycles(PhaseSpace(at))]
 
 
 def ascending(mesh: list[MeshPoint]) -> list[MeshPoint]:

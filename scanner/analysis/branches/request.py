@@ -27,7 +27,7 @@ def diagram_for(
         raise InputError(f"{name} is both varied and fixed; keep one of the two")
     fixed = point_values(model, {**given, name: grid[0]})
     del fixed[name]
-    settings = solver_settings(solver or {}, Place("solver"))
+    settings = solver_settings(solver or {}, Place("solver"), model)
     diagram = bifurcation_diagram(ParameterLine(model, fixed, name, grid, settings))
     if not (diagram.branches or diagram.dots):
         why = diagram.mesh[0].limit_sets.reason if diagram.mesh else Reason.on_bifurcation

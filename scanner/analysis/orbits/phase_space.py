@@ -13,7 +13,6 @@ from scanner.analysis.orbits.integrator import Outcome
 from scanner.analysis.orbits.kernels import OrbitRequest, kernels_of
 from scanner.analysis.orbits.orbit import Orbit
 from scanner.arrays import Floats
-from scanner.models.contract import Model
 from scanner.numerics.platforms import jax_settings
 
 MOST_LEGS = 4  # calls of the kernel for one orbit
@@ -26,8 +25,9 @@ UNBOUNDED = np.array([[-np.inf, -np.inf], [np.inf, np.inf]])
 class PhaseSpace:
     """States are as in `limit_sets`, and places as in `orbit`."""
 
-    def __init__(self, model: Model, limit_sets: LimitSets) -> None:
-        self.model, self.limit_sets = model, limit_sets
+    def __init__(self, limit_sets: LimitSets) -> None:
+        self.model = model = limit_sets.model
+        self.limit_sets = limit_sets
         self.kernels = kernels_of(model)
         self.system = system = self.kernels.system
         self.values = limit_sets.values | dict(system.constants)

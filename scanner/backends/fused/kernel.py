@@ -1,8 +1,9 @@
-"""One pass as three queues, for the three stages of `point.classify`: analyses, runs and verdicts.
+"""One pass as queues, for the stages of `point.classify`: analyses, runs, closing and verdicts.
 
-They meet in a table of work, which has a row for each point: its analysis, and the ending of each start.
+They meet in a table of work, which has a row for each point: its analysis, and what its runs have found.
 """
 
+import pickle
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
@@ -13,8 +14,8 @@ from scanner.backends.fused.compiler.queue import Job, in_one_turn, write_queue
 from scanner.backends.fused.compiler.records import Member, Record
 from scanner.backends.fused.program import Program
 from scanner.coordinates.system import System
-from scanner.engine.contract import Analysis, PointData, Run
-from scanner.engine.method import Method
+from scanner.engine.contract import Analysis, Findings, PointData, Run
+from scanner.engine.method import Method, as_found
 from scanner.engine.passes import Scheme, Shared
 from scanner.engine.results import Ending, Start, Verdict
 from scanner.numerics.trees import choose
@@ -31,16 +32,31 @@ def compile_pass(
             jobs.append(job)
             binaries.append(assembler.submit(assemble, write_queue(job, width), processor))
         work, verdict = jobs[0].target, jobs[2].target
-        is_started = work._replace(members=work.members[0].is_started)  # all that Python reads of the work
-        return Program([each.result() for each in binaries], [is_started, verdict])
+        read = work.members[0].is_started, work.members[1].endings.code  # all that Python reads of the work
+        layout = pickle.dumps(work) if Method(system, scheme).strategies.closer else b""
+        return Program(
+            [each.result() for each in binaries], [*(Record(at, work.size) for at in read), verdict], layout
+        )
+
+
+def compile_closer(
+    system: System, scheme: Scheme, shared: Record, layout: bytes, processor: Processor
+) -> Program:
+    """Apart from its pass, since most scans of most models never need it."""
+    work = pickle.loads(layout)
+    source, target = (
+        work._replace(members=each) for each in ((work.members[0].data, work.members[1]), work.members[1])
+    )
+    job = in_one_turn(lambda shared, row: Method(system, scheme).close(shared, *row), shared, source)
+    return Program([assemble(write_queue(job._replace(target=target), processor.doubles), processor)], [])
 
 
 def _jobs(system: System, scheme: Scheme, shared: Record, given: Record) -> Iterator[Job]:
     method = Method(system, scheme)
 
-    def analysing(shared: Shared, given: dict[str, Scalar]) -> tuple[Analysis, Ending]:
+    def analysing(shared: Shared, given: dict[str, Scalar]) -> tuple[Analysis, Findings]:
         analysis = method.analyse(shared, given)
-        return analysis, jax.vmap(method.runner(shared, analysis.data).no_ending)(analysis.starts)
+        return analysis, as_found(jax.vmap(method.runner(shared, analysis.data).no_ending)(analysis.starts))
 
     def begin(shared: Shared, task: tuple[PointData, Start]) -> Run:
         return method.runner(shared, task[0]).begin(task[1])
@@ -52,13 +68,13 @@ def _jobs(system: System, scheme: Scheme, shared: Record, given: Record) -> Iter
         run, ending = runner.turn(choose(is_new, runner.begin(task[1]), run))
         return ending, ending.code != 0, run
 
-    def judging(shared: Shared, work: tuple[Analysis, Ending]) -> Verdict:
+    def judging(shared: Shared, work: tuple[Analysis, Findings]) -> Verdict:
         return method.judge(shared, *work)
 
     yield (first := in_one_turn(analysing, shared, given))
     work = first.target
-    analysis, endings = work.members
-    starts, endings = jax.tree.map(Member.by_column, (analysis.starts, endings))
+    analysis, found = work.members
+    starts, endings = jax.tree.map(Member.by_column, (analysis.starts, found.endings))
     task = work._replace(members=(analysis.data, starts))
     state = jax.eval_shape(begin, shared.shapes, task.shapes)
     traced = jax.make_jaxpr(turn)(shared.shapes, task.shapes, True, state)

@@ -18,10 +18,15 @@ from scanner.numerics.platforms import jax_settings
 
 
 class Program(NamedTuple):
-    """Queues, and the rows of the tables that they write."""
+    """Queues, and the rows of the tables that they write.
+
+    Attributes:
+        layout: The pickled row on which a further queue may work. Its classes are slow to import.
+    """
 
     binaries: list[Binary]
     targets: list[Record]
+    layout: bytes = b""
 
 
 class LoadedProgram:

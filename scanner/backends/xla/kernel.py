@@ -10,7 +10,7 @@ from scanner.backends.xla.lanes import Lanes
 from scanner.backends.xla.plan import Plan
 from scanner.coordinates.system import System
 from scanner.engine.contract import Analysis
-from scanner.engine.method import Method
+from scanner.engine.method import Method, as_found
 from scanner.engine.passes import Scheme, Shared
 from scanner.engine.results import Verdict
 from scanner.numerics.types import Count, Scalar
@@ -28,7 +28,9 @@ def classify_batch(
     shared = shared._replace(constants=dict(system.constants) | shared.constants)
     analysis = analyse_batch(system, scheme, plan, shared, given, count)
     endings, lane_turns = Lanes(system, scheme, plan, shared, analysis).integrate()
-    verdicts = jax.vmap(partial(Method(system, scheme).judge, shared))(analysis, endings)
+    method = Method(system, scheme)
+    found = jax.vmap(partial(method.close, shared))(analysis.data, jax.vmap(as_found)(endings))
+    verdicts = jax.vmap(partial(method.judge, shared))(analysis, found)
     return verdicts, lane_turns * scheme.burst
 
 

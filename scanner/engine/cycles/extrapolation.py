@@ -1,10 +1,9 @@
 """The accelerator in logarithms: extrapolating the return map from peak to peak.
 
 Where laps keep shifting the same way, the run jumps ahead by many of them at once, but never against that
-shift. An orbit that has closed is perturbed inwards, and is a stable cycle if it closes in the same place.
+shift. Whether an orbit that has closed attracts is left to its multipliers.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -18,7 +17,7 @@ from scanner.engine.equilibria.by_invasion import LogData
 from scanner.engine.results import End, Start, first_that_holds
 from scanner.engine.runs.peak_map import Accuracy, lap_scales
 from scanner.numerics.trees import choose
-from scanner.numerics.types import Count, Row, Scalar
+from scanner.numerics.types import Row, Scalar
 
 
 class Returns(NamedTuple):
@@ -27,21 +26,18 @@ class Returns(NamedTuple):
     Attributes:
         start: z and u of the peak at which the current lap began, unless it began with a jump.
         last, earlier: The two latest whole laps, in the same coordinates.
-        closed: Where the orbit had closed before it was perturbed.
     """
 
     start: Row
     last: LapShift
     earlier: LapShift
-    closed: Row
-    perturbations: Scalar
 
 
 class Extrapolation(Accelerator[LogField, LogData]):
     def begin(self, start: Start) -> Returns:
         unknown = jnp.full(len(start.state) + 1, jnp.nan, start.state.dtype)
         none = LapShift(unknown, unknown)
-        return Returns(unknown, none, none, unknown[:-1], jnp.zeros(()))
+        return Returns(unknown, none, none)
 
     def cross(self, run: Run, lap: Lap) -> Jump:
         returns, z, height = run.memory, lap.state, lap.span.high - lap.span.low
@@ -51,22 +47,16 @@ class Extrapolation(Accelerator[LogField, LogData]):
         weight = jnp.where(is_gone, 0, 1 / scale)
         size, error = jnp.abs(latest.shift[:-1] * weight).max(), lap.error + 1e-13 / height
         is_exact = (run.control.tolerance == self.limits.tolerance) & (error < th.MOST_ROUNDING * lap.error)
-        is_shut, perturbation = is_exact & (size < error), th.PEAK_PERTURBATION * jnp.sqrt(lap.error)
-        is_back = jnp.abs((z - returns.closed) * weight).max() < th.PEAK_COMES_BACK * perturbation
+        is_shut = is_exact & (size < error)
 
         ahead, laps = self._ahead(returns, latest, weight, height, depth)
         jumps = (laps > 1) & ~is_shut
-        inwards = is_shut * perturbation * jnp.minimum(height, 2) * self.field.system.diseased
         samples = choose(jnp.isnan(size), (returns.last, returns.earlier), (latest, returns.last))
-        start, closed = jnp.where(jumps | is_shut, jnp.nan, end), jnp.where(is_shut, z, returns.closed)
-        returns = Returns(start, *samples, closed, returns.perturbations + is_shut)
+        returns = Returns(jnp.where(jumps, jnp.nan, end), *samples)
         low, high = run.stepper.notes.more.lap
         displacement = jnp.where(jnp.isnan(size), run.control.displacement, size)
         run = run._replace(memory=returns, control=Accuracy(high - low, displacement, run.control.tolerance))
-        code = first_that_holds(
-            (is_shut & is_back, End.cycle), (returns.perturbations > 2, End.on_bifurcation)
-        )
-        return Jump(run, jnp.where(jumps, z + ahead, z - inwards), code)
+        return Jump(run, jnp.where(jumps, z + ahead, z), first_that_holds((is_shut, End.cycle)))
 
     def _ahead(
         self, returns: Returns, latest: LapShift, weight: Row, height: Scalar, depth: Row
@@ -87,8 +77,3 @@ class Extrapolation(Accelerator[LogField, LogData]):
         )
         laps = jnp.minimum(trend.laps, (1 - share_of_room(trend.rest)) / share_of_room(trend.shift) - 1)
         return (laps * trend.shift + trend.rest)[:-1], laps
-
-    def review(self, run: Run, code: Count, begin: Callable[[Start], Run]) -> tuple[Run, Count]:
-        """A perturbation may have cleared a cycle together with an unstable one just inside it."""
-        has_escaped = ((code == End.free) | (code == End.endemic)) & (run.memory.perturbations > 0)
-        return run, jnp.where(has_escaped, jnp.int32(End.on_bifurcation), code)

@@ -15,7 +15,6 @@ from scanner.numerics.matrices import (
     cayley_growth,
     diagonal,
     equilibrated_inverse,
-    inverse,
     times,
 )
 from scanner.numerics.trees import choose
@@ -32,10 +31,12 @@ class Balance(NamedTuple):
         growth: Per capita.
         matrix: The Jacobian of the flow, for relative changes. Newton's method with it is that in the
             amounts, in which most equations are linear.
+        terms: The size of the terms of each growth rate, to which its rounding error is proportional.
     """
 
     growth: Row
     matrix: Matrix
+    terms: Row
 
 
 @jax.jit
@@ -44,12 +45,28 @@ def balance(field: LogField, z: Row, held: Compartments) -> Balance:
     matrix = jnp.where(
         held[:, None] | held, -field.rate * jnp.eye(len(z)), field.response(y) * (1 / y)[:, None]
     )
-    return Balance(jnp.where(held, 0, (field.flow(y) + math.exp(th.EMPTY)) / y), matrix)
+    growth = (field.flow(y) + math.exp(th.EMPTY)) / y
+    return Balance(jnp.where(held, 0, growth), matrix, jnp.where(held, 0, field.term_sizes(y) / y))
 
 
 def changed_by(z: Row, relative: Row) -> Row:
     """An amount that Newton's method would empty loses all its digits, and one that it overshoots, a few."""
     return z + jnp.log1p(jnp.where(relative < -1 - OVERSHOOT, -0.99, jnp.maximum(relative, -1 + 1e-13)))
+
+
+def filled(field: LogField, z: Row, held: Compartments) -> Row:
+    """With each compartment that is far too empty for its inflow raised, until the two balance.
+
+    Newton's method would change it by a factor such as 1e18, whose rounding error swamps all other changes.
+    """
+
+    def sweep(carry: tuple[Row, Count]) -> tuple[Row, Count]:
+        growth, matrix, _ = balance(field, carry[0], held)
+        factor = growth / (jnp.abs(jnp.diagonal(matrix)) + 1e-12 * field.rate)
+        is_empty = (factor > th.FAR_TOO_EMPTY) & (carry[0] < th.PRESENT)
+        return carry[0] + jnp.log(jnp.where(is_empty, factor, 1)), jnp.where(is_empty.any(), carry[1] - 1, 0)
+
+    return jax.lax.while_loop(lambda carry: carry[1] > 0, sweep, (z, jnp.int32(len(z))))[0]
 
 
 @jax.jit
@@ -63,7 +80,7 @@ def pseudo_transient(
 
     def step(carry: tuple[Row, Scalar, Count, Flag]) -> tuple[Row, Scalar, Count, Flag]:
         z, shift, left, _ = carry
-        growth, matrix = balance(field, z, held)
+        growth, matrix, _ = balance(field, z, held)
         fastest = jnp.abs(jnp.diagonal(matrix)).max() + field.rate
         shift = jnp.where(left == MOST_ITERATIONS, jnp.where(begins_as_newton, 1e-16, 1) * fastest, shift)
         resolvent, sign = equilibrated_inverse(shift * jnp.eye(len(z)) - matrix)
@@ -77,11 +94,6 @@ def pseudo_transient(
     start = z, jnp.ones(()), jnp.where(is_needed, MOST_ITERATIONS, 0), jnp.zeros((), bool)
     z, _, _, has_arrived = jax.lax.while_loop(lambda carry: carry[2] > 0, step, start)
     return z, has_arrived
-
-
-def is_at_rest(field: LogField, z: Row, held: Compartments) -> Flag:
-    growth, matrix = balance(field, z, held)
-    return (jnp.abs(growth) <= th.BALANCED * (jnp.abs(matrix).sum(axis=1) + field.rate)).all()
 
 
 class Stability(NamedTuple):
@@ -98,17 +110,30 @@ class Stability(NamedTuple):
     is_marginal: Flag
 
 
+class Examination(NamedTuple):
+    """`distance` is that to the steady state by Newton's method, and `error` what rounding may add to it.
+
+    Both are relative. A small residual alone proves nothing, since a fast stage makes every other look small.
+    """
+
+    stability: Stability
+    distance: Scalar
+    error: Scalar
+
+
 @jax.jit
-def stability(field: LogField, z: Row, held: Compartments) -> Stability:
-    growth, matrix = balance(field, z, held)
-    matrix -= diagonal(growth)
-    # Any positive shift will do that is no eigenvalue, as a round multiple of an entry may well be.
-    shift = jnp.abs(matrix).sum() / len(z) ** 2 + 1e-2 * jnp.abs(matrix).max() * math.pi
-    # A level that is tiny moves slowly, so the model's own rates are the measure too.
-    shift += 1e-2 * (field.term_sizes(jnp.exp(z)) / jnp.exp(z) * ~held).max()
-    margin = cayley_growth(matrix, shift)
-    inflow = jnp.where(held, field.flow(jnp.where(held, 0, jnp.exp(z))), 0)
-    is_real = ~(jnp.abs(inflow) > math.exp(th.PRESENT)).any()
+def examine(field: LogField, z: Row, held: Compartments) -> Examination:
+    growth, matrix, terms = balance(field, z, held)
+    resolvent, sign = equilibrated_inverse(-matrix)
+    error = th.NO_SIGN * times(jnp.abs(resolvent), terms).max()
+    # The Cayley transform tells best near its shift, which so lies midway between the fastest and the slowest
+    # rate. Any will do that is no eigenvalue, as a round multiple of an entry may well be.
+    shift = jnp.sqrt(jnp.abs(matrix).max() / jnp.abs(resolvent).max()) * math.pi / 3
+    margin = cayley_growth(matrix - diagonal(growth), shift)
+    inflow = jnp.where(held, field.flow(y := jnp.where(held, 0, jnp.exp(z))), 0)
+    is_real = ~(jnp.abs(inflow) > math.exp(th.PRESENT)).any() & ~field.is_beyond_ceiling(y)
     if field.system.bounded.any():
         is_real &= ~(field.system.bounded & (z > th.CONVERGED)).any()
-    return Stability(is_real, margin < 0, inverse(-matrix)[1] < 0, ~(jnp.abs(margin) > th.STABILITY_MARGIN))
+    is_marginal = ~(jnp.abs(margin) > th.STABILITY_MARGIN) | ~(error < th.ILL_CONDITIONED)
+    stability = Stability(is_real, margin < 0, sign < 0, is_marginal)
+    return Examination(stability, jnp.abs(times(resolvent, growth)).max(), error)

@@ -14,7 +14,7 @@ from scanner.engine.contract import Analysis
 from scanner.engine.equilibria.steady_states import Slots, SteadyStates, enter_from, explore, no_steady_states
 from scanner.engine.equilibria.transmission import solve_transmission
 from scanner.engine.passes import Room, Scheme, Shared
-from scanner.engine.results import Start
+from scanner.engine.results import Box, End, Start, first_that_holds
 from scanner.engine.starts import (
     Scales,
     basin_starts,
@@ -28,8 +28,11 @@ from scanner.models.values import Values
 from scanner.numerics.trees import joined, picked
 from scanner.numerics.types import Count, Flag, Row, Scalar, Vector
 from scanner.regimes import Reason
+from scanner.structure.reproduction import just_above_zero
 
-SEEDS = (0.0, 30.0)  # in z: from below and from above, since hosts may have several states of their own
+# In z: from below and from above, since hosts may have several states of their own. An amount of exactly 1
+# would be a pole of 1/(1 - x).
+SEEDS = (-0.3, 30.0)
 
 
 class Traps(NamedTuple):
@@ -42,7 +45,7 @@ class Traps(NamedTuple):
 
 class LogData(NamedTuple):
     values: dict[str, Scalar]
-    rate: Scalar
+    rates: tuple[Scalar, Scalar]
     scales: Scales
     traps: Traps
 
@@ -51,7 +54,14 @@ class LogData(NamedTuple):
         return jnp.exp(self.scales.population)
 
     def field(self, system: System, constants: dict[str, Vector]) -> LogField:
-        return LogField(system.logs, self.values, self.rate)
+        return LogField(system.logs, self.values, *self.rates)
+
+    def trap_around(self, field: LogField, box: Box) -> Count:
+        """The `End` that the trap stands for which holds this whole box, if one does."""
+        low, high = (self.scales.visible(field.logarithms(side)) for side in box)
+        middle, radius, is_infected = self.traps
+        is_inside = jnp.maximum(high - middle, middle - low).max(axis=1) < radius
+        return first_that_holds(((is_inside & is_infected).any(), End.endemic), (is_inside.any(), End.free))
 
 
 def analyse_by_invasion(system: System, scheme: Scheme, shared: Shared, given: dict[str, Scalar]) -> Analysis:
@@ -70,8 +80,9 @@ def analyse_by_invasion(system: System, scheme: Scheme, shared: Shared, given: d
         (near, is_started), (Start(far, jnp.ones(len(far))), jnp.ones(len(far), bool))
     )
     starts = starts._replace(state=jax.vmap(field.coordinates)(starts.state))
-    data = LogData(field.values, field.rate, scales, traps)
-    return Analysis(data, r0, reason.astype(jnp.int32), known, starts, is_started & (reason == 0))
+    data = LogData(field.values, (field.rate, field.pull), scales, traps)
+    row = free_slot(system.logs, known)[0] if system.logs.structure.has_power else None
+    return Analysis(data, r0, reason.astype(jnp.int32), known, starts, is_started & (reason == 0), row)
 
 
 def find_steady_states(
@@ -79,8 +90,8 @@ def find_steady_states(
 ) -> tuple[LogField, SteadyStates, Scalar, Count]:
     """With the field, whose transmission is solved; R0; and the `Reason` why the point is invalid, if so."""
     values, wanted = {name: given[name] for name in logs.model.parameters}, given["R0"]
-    is_inside = system.admits(values) & ~(wanted < 0)
-    field, every = _with_rate(LogField(logs, values, jnp.zeros(()))), jnp.ones(len(logs.siphons), bool)
+    is_inside = system.admits(values) & ~(wanted < 0) & (logs.totals(Values(values)) > 0).all()
+    field, every = _with_rates(LogField(logs, values, *jnp.zeros(2))), jnp.ones(len(logs.siphons), bool)
 
     def seed(index: Count, known: SteadyStates) -> SteadyStates:
         start = on_totals(field, jnp.full(len(logs.names), jnp.where(index == 0, *SEEDS)))
@@ -90,17 +101,37 @@ def find_steady_states(
     known = jax.lax.fori_loop(0, 1 if is_closed else 2, seed, no_steady_states(logs, room.slots))
     if not logs.is_strain.all():
         known = explore(field, known, jnp.asarray(~logs.is_strain))
-    field, r0, reason = _with_r0(field, known, wanted)
+    free, has_free = free_slot(logs, known)
+    field, r0, reason = _with_r0(field, picked(known.z, free), has_free, wanted)
     reason = jnp.where(is_inside, reason, Reason.outside_domain)
     known = explore(field, known, every & (reason == 0))
+    if logs.model.derives_r0 and not logs.structure.has_power:
+        misleads = (reason == 0) & _misleads(field, known, free, r0)
+        reason = jnp.where(misleads & ~jnp.isnan(wanted), Reason.unreachable_R0, reason)
+        r0 = jnp.where(misleads, jnp.nan, r0)
     return field, _search_on(field, known, room.spread, is_thorough, reason == 0), r0, reason
 
 
-def _with_rate(field: LogField) -> LogField:
-    """The fastest rate at which a compartment empties while all are nearly empty, or else any of theirs."""
-    y = jnp.exp(on_totals(field, jnp.where(field.system.diseased, -20.0, 0.0)))
-    own = jnp.abs(jnp.diagonal(field.response(y)) / y)
-    return replace(field, rate=jnp.nan_to_num(own).max() + 1e-30)
+def _misleads(field: LogField, known: SteadyStates, slot: Count, r0: Scalar) -> Flag:
+    """Whether R0 lies on the other side of 1 than the invasions of the free state in this slot show."""
+    system, (z, lacks, invasion) = field.system, picked((known.z, known.lacks, known.invasion), slot)
+    signs = jnp.where(lacks & system.is_strain, invasion, -1)
+    # With no beds at all, R0 keeps its formula although the first case already overwhelms them.
+    y = jnp.where(system.diseased, th.LEVEL_FLOOR, jnp.exp(z))
+    limit = replace(field, values=vars(just_above_zero(system.model, system.structure, Values(field.values))))
+    has_jump = (jnp.abs(limit.flow(y) - field.flow(y)) > th.CANCELLED * field.rate * y)[system.diseased].any()
+    return (jnp.abs(r0 - 1) > th.CONVERGED) & ((r0 - 1) * signs.max() < 0) & ~has_jump
+
+
+def _with_rates(field: LogField) -> LogField:
+    """From the rates at which the compartments empty and fill while few are infected."""
+    diseased = field.system.diseased
+    y = jnp.exp(on_totals(field, jnp.where(diseased, -20.0, SEEDS[0])))
+    response = jnp.nan_to_num(jnp.abs(field.response(y) / y[:, None]))
+    # Gains and losses cancel at R0 = 1, but the gains also show in the response to the hosts.
+    own = jnp.diagonal(response) + diseased * (response * ~diseased).sum(axis=1)
+    rate = own.max() + 1e-30
+    return replace(field, rate=rate, pull=jnp.where(diseased & (own > 0), own, rate).min())
 
 
 def free_slot(system: LogSystem, known: SteadyStates) -> tuple[Count, Flag]:
@@ -112,10 +143,8 @@ def free_slot(system: LogSystem, known: SteadyStates) -> tuple[Count, Flag]:
     return jnp.argmax(jnp.where(is_free, size, -1)), is_free.any()
 
 
-def _with_r0(field: LogField, known: SteadyStates, wanted: Scalar) -> tuple[LogField, Scalar, Count]:
+def _with_r0(field: LogField, z: Row, has_free: Flag, wanted: Scalar) -> tuple[LogField, Scalar, Count]:
     system, name = field.system, field.system.model.transmission
-    slot, has_free = free_slot(system, known)
-    z = picked(known.z, slot)
     free = jnp.where(z > th.PRESENT, jnp.exp(z), 0)
 
     @jax.jit

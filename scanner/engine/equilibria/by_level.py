@@ -83,7 +83,8 @@ def analyse_by_level(system: System, scheme: Scheme, shared: Shared, given: dict
     )
     data = LevelData({name: field.values[name] for name in own}, field.population, equilibria, passage)
     known = LevelEquilibria(roots.free_is_stable, roots.found, endemic)
-    return Analysis(data, free.r0, reason, known, Start(starts), is_started & (reason == 0))
+    row = jnp.int32(0) if system.structure and system.structure.has_power else None
+    return Analysis(data, free.r0, reason, known, Start(starts), is_started & (reason == 0), row)
 
 
 _Characterised = tuple[Endemic, tuple[State, State]]

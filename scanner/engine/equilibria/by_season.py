@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Int
 
 from scanner import thresholds as th
@@ -24,7 +23,7 @@ from scanner.engine.integrate.chart import Chart, log_chart
 from scanner.engine.integrate.sections import Period
 from scanner.engine.passes import Scheme, Shared, log_room
 from scanner.engine.results import End, InvariantSets, Start, first_that_holds
-from scanner.engine.starts import Scales, basin_starts, scales_of, seasonal_starts
+from scanner.engine.starts import Scales, basin_starts, scales_of, seasonal_starts, uneven_signs
 from scanner.numerics.trees import joined, picked
 from scanner.numerics.types import Count, Flag, Row, Scalar, Vector
 from scanner.regimes import Reason
@@ -37,7 +36,7 @@ class SeasonData(NamedTuple):
     """`free` is the state without infection at t = 0, and `breaks` are the times at which rates jump."""
 
     values: dict[str, Scalar]
-    rate: Scalar
+    rates: tuple[Scalar, Scalar]
     scales: Scales
     period: Scalar
     breaks: Row | None
@@ -54,7 +53,7 @@ class SeasonData(NamedTuple):
         return jnp.where(self.is_free_stable, End.free, End.faded)
 
     def field(self, system: System, constants: dict[str, Vector]) -> LogField:
-        return LogField(system.logs, self.values, self.rate).at(jnp.zeros(()))
+        return LogField(system.logs, self.values, *self.rates).at(jnp.zeros(()))
 
     def chart(self, field: LogField, section: type[Period] = Period) -> Chart:
         return log_chart(field, self.scales, section(self.period, self.period / LEAST_STEPS, self.breaks))
@@ -83,7 +82,13 @@ def analyse_by_season(system: System, scheme: Scheme, shared: Shared, given: dic
     slot, has_free = free_slot(logs, known)
     z, is_stable = picked((known.z, known.is_stable), slot)
     data = SeasonData(
-        values, mean.rate, scales, jnp.asarray(model.period_of(values), float), breaks, z, is_stable
+        values,
+        (mean.rate, mean.pull),
+        scales,
+        jnp.asarray(model.period_of(values), float),
+        breaks,
+        z,
+        is_stable,
     )
     field, is_empty = data.field(system, {}), z < th.PRESENT
     free, has_free = _free_orbit(field, data, scheme.method, is_empty, has_free & (reason == 0))
@@ -105,7 +110,7 @@ def analyse_by_season(system: System, scheme: Scheme, shared: Shared, given: dic
 
     few = scales.least - jnp.where(is_stable, th.DOOMED_INVADERS, th.INVADERS)
     invasion = jnp.where(is_empty, few, field.logarithms(free))
-    uneven = th.SEASONAL_OFFSET * np.sin(1 + np.arange(len(z)))
+    uneven = th.SEASONAL_OFFSET * uneven_signs(logs)
     beside = jnp.where(known.z > th.PRESENT, known.z + uneven, scales.least - th.SEASONAL_BYSTANDERS)
     far = joined(
         seasonal_starts(field, scales, scheme.room.spread), basin_starts(field, scales, shared.fractions)

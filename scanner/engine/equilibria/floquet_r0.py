@@ -42,7 +42,9 @@ def invasion_growth(
 
     chart = replace(chart, field=TimedField(rates), scale=jnp.ones_like)
     first = jnp.concatenate([free, np.eye(count).ravel(), np.zeros(1)])
-    last = over_periods(chart.flow("Tsit5", th.FLOQUET_TOLERANCE), chart.begin(first), 1.0 * is_needed).z
+    last = over_periods(
+        chart.flow("Tsit5", th.FLOQUET_TOLERANCE), chart.begin(first), 1.0 * is_needed
+    ).state.z
     return last[-1] + log_spectral_radius(last[size:-1].reshape(count, count), squarings=48)
 
 

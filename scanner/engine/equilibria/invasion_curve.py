@@ -13,7 +13,7 @@ import jax.numpy as jnp
 
 from scanner import thresholds as th
 from scanner.coordinates.logarithms import Compartments, LogField
-from scanner.engine.equilibria.balance import balance, changed_by
+from scanner.engine.equilibria.balance import SMALL_STEP, balance, changed_by, filled
 from scanner.numerics.matrices import diagonal, equilibrated_inverse, times
 from scanner.numerics.trees import choose, placed
 from scanner.numerics.types import Count, Flag, Row, Scalar
@@ -68,35 +68,42 @@ class Branching(NamedTuple):
 
 
 @jax.jit
-def corrected(field: LogField, face: Face, z: Row, direction: Row, iterations: Count) -> CurvePoint:
-    """The corrector: Newton's method at right angles to `direction`.
+def corrected(
+    field: LogField, face: Face, z: Row, growth: Scalar, direction: Row, iterations: Count
+) -> CurvePoint:
+    """The corrector: Newton's method at right angles to `direction`, from z and this G.
 
-    G is taken as the members' highest growth rate, which keeps them positive from any guess (Noda 1971).
+    Far from the curve, and for a G of NaN, it takes the members' highest growth rate, which keeps them
+    positive from any guess (Noda 1971).
     """
 
-    def newton(carry: tuple[CurvePoint, Count]) -> tuple[CurvePoint, Count]:
-        (z, *_), left = carry
-        growth, matrix = balance(field, z, face.held)
-        terms = jnp.abs(matrix).sum(axis=1) + field.term_sizes(jnp.exp(z)) / jnp.exp(z)
-        term_size, death = (jnp.where(face.members, each, -jnp.inf).max() for each in (terms, growth))
+    def newton(carry: tuple[CurvePoint, Scalar, Count]) -> tuple[CurvePoint, Scalar, Count]:
+        (z, *_), guess, left = carry
+        rates, matrix, terms = balance(field, z, face.held)
+        unit, highest = (jnp.where(face.members, each, -jnp.inf).max() for each in (terms, rates))
+        death = jnp.where(jnp.isnan(guess), highest, guess)
         # The tiny shift is for patches that are alike and not coupled.
-        matrix -= diagonal((death + 1e-15 * term_size) * face.members)
-        top = jnp.concatenate([matrix, -term_size * face.members[:, None]], axis=1)
-        solver, sign = equilibrated_inverse(
-            jnp.concatenate([top, term_size * jnp.append(direction, 0)[None]])
-        )
-        change = times(solver[:, :-1], death * face.members - growth)
+        matrix -= diagonal((death + 1e-15 * terms) * face.members)
+        top = jnp.concatenate([matrix, -unit * face.members[:, None]], axis=1)
+        solver, sign = equilibrated_inverse(jnp.concatenate([top, unit * jnp.append(direction, 0)[None]]))
+        change = times(solver[:, :-1], death * face.members - rates)
         size, tangent = jnp.abs(change[:-1]).max(), solver[:, -1] / jnp.abs(solver[:-1, -1]).max()
-        growth, noise = death + term_size * change[-1], term_size * (th.NO_SIGN + 4 * size**2)
-        z = changed_by(z, change[:-1])
-        found = CurvePoint(
-            z, tangent[:-1], growth, term_size * tangent[-1], term_size, noise, sign, size < th.ON_CURVE
-        )
-        return found, jnp.where(found.has_converged | jnp.isnan(size), 0, left - 1)
+
+        # How much each equation weighs in G. A fast stage has vast terms, but next to no weight.
+        weights, rise = unit * solver[-1, :-1], unit * change[-1]
+        term_size, growth = (jnp.abs(weights) * terms).sum(), death + rise
+        rounding, truncation = th.NO_SIGN * term_size, 4 * size * (size * term_size + jnp.abs(rise))
+        # The matrix had the old G in it, and the slope is mended for that.
+        slope = unit * tangent[-1] + rise * (weights * face.members * tangent[:-1]).sum()
+        z, is_near = changed_by(z, change[:-1]), size < th.ON_CURVE
+        found = CurvePoint(z, tangent[:-1], growth, slope, term_size, rounding + truncation, sign, is_near)
+        has_sign = truncation < jnp.maximum(rounding, th.SURE_SIGN * jnp.abs(growth))
+        left = jnp.where((is_near & has_sign) | jnp.isnan(size), 0, left - 1)
+        return found, jnp.where(size < SMALL_STEP, growth, jnp.nan), left
 
     zero = jnp.zeros(())
     first = CurvePoint(z, direction, zero, zero, zero, zero, zero, jnp.zeros((), bool))
-    return jax.lax.while_loop(lambda carry: carry[1] > 0, newton, (first, iterations))[0]
+    return jax.lax.while_loop(lambda carry: carry[2] > 0, newton, (first, growth, iterations))[0]
 
 
 class _Continuation(NamedTuple):
@@ -111,19 +118,17 @@ def follow_curve(field: LogField, face: Face, origin: Row, most: int) -> Branchi
     """From the steady state `origin`, in steps so short that none can hide a pair of roots."""
     imports = jnp.where(face.members, field.flow(jnp.where(face.members | face.held, 0, jnp.exp(origin))), 0)
     lowest = jnp.fmax(jnp.log(1e-6 * imports.sum() / field.rate), th.SEED)  # below it, imports outweigh all
-    first = corrected(
-        field, face, jnp.where(face.members, lowest, origin), 1.0 * face.members, jnp.int32(200)
-    )
+    seed = filled(field, jnp.where(face.members, lowest, origin), face.held | face.members)
+    first = corrected(field, face, seed, jnp.full((), jnp.nan, float), 1.0 * face.members, jnp.int32(200))
     bottom = jnp.where(face.members, first.z, -jnp.inf).max()
 
     def advance(at: _Continuation) -> _Continuation:
         last, step, curve = at.last, at.step, at.curve
         guess = last.z + step * last.tangent
-        new = corrected(field, face, guess, last.tangent, jnp.int32(5))
+        new = corrected(field, face, guess, last.growth + step * last.slope, last.tangent, jnp.int32(6))
         is_near = jnp.abs(new.z - guess).max() < th.PREDICTOR_MISS * jnp.minimum(step, 1)
-        is_near &= (new.orientation == last.orientation) | (
-            step < th.BRANCHING_ARC
-        )  # or it has hopped to another
+        # Another orientation shows a hop to another curve.
+        is_near &= (new.orientation == last.orientation) | (step < th.BRANCHING_ARC)
         is_shortest = step < th.SHORTEST_ARC
         accepted = new.has_converged & (is_shortest | (is_near & _is_resolved(last, new, step)))
         sign = jnp.where(accepted, new.sign, 0.0)
@@ -131,7 +136,7 @@ def follow_curve(field: LogField, face: Face, origin: Row, most: int) -> Branchi
         crossings = placed(
             curve.crossings,
             jnp.where(changed, curve.found, -1),
-            SignChange(last.z, last.tangent, step, at.sign),
+            SignChange(last.z, last.tangent, _along(last.tangent, new.z - last.z), at.sign),
         )
 
         variation = jnp.maximum(
@@ -185,12 +190,13 @@ def _is_resolved(left: CurvePoint, right: CurvePoint, step: Scalar) -> Flag:
 def locate_root(field: LogField, face: Face, crossing: SignChange) -> Row:
     """By Newton's method along the curve, with bisection as its guard."""
 
-    def step(carry: tuple[Row, Scalar, Scalar, Scalar, Count]) -> tuple[Row, Scalar, Scalar, Scalar, Count]:
-        z, at, low, high, left = carry
-        here = corrected(field, face, z, crossing.tangent, jnp.int32(20))
+    def step(carry: tuple[Row, Scalar, Scalar, Count]) -> tuple[Row, Scalar, Scalar, Count]:
+        z, low, high, left = carry
+        here = corrected(field, face, z, jnp.zeros(()), crossing.tangent, jnp.int32(20))
+        at = _along(crossing.tangent, here.z - crossing.z)  # the corrector moves it a little
         is_before = here.growth * crossing.sign > 0
         low, high = jnp.where(is_before, at, low), jnp.where(is_before, high, at)
-        pace = (here.tangent * crossing.tangent).sum() / (crossing.tangent**2).sum()
+        pace = _along(crossing.tangent, here.tangent)
         newton = at - pace * here.growth / here.slope
         is_inside = (newton >= low) & (newton <= high)
         is_done = (is_inside & (jnp.abs(newton - at) < th.ARC_ROOT_STEP)) | (high - low < th.ARC_BRACKET)
@@ -198,14 +204,12 @@ def locate_root(field: LogField, face: Face, crossing: SignChange) -> Row:
         after = jnp.where(
             is_inside & (is_done | (left > MOST_ITERATIONS - MOST_NEWTON)), newton, (low + high) / 2
         )
-        return here.z + (after - at) / pace * here.tangent, after, low, high, jnp.where(is_done, 0, left - 1)
+        return here.z + (after - at) / pace * here.tangent, low, high, jnp.where(is_done, 0, left - 1)
 
-    middle = crossing.length / 2
-    start = (
-        crossing.z + middle * crossing.tangent,
-        middle,
-        -0.01 * middle,
-        2.01 * middle,
-        jnp.int32(MOST_ITERATIONS),
-    )
-    return jax.lax.while_loop(lambda carry: carry[4] > 0, step, start)[0]
+    z, length = crossing.z + crossing.length / 2 * crossing.tangent, crossing.length
+    start = z, -0.005 * length, 1.005 * length, jnp.int32(MOST_ITERATIONS)
+    return jax.lax.while_loop(lambda carry: carry[3] > 0, step, start)[0]
+
+
+def _along(tangent: Row, change: Row) -> Scalar:
+    return (tangent * change).sum() / (tangent**2).sum()

@@ -9,7 +9,7 @@ from jaxtyping import Array, Bool, Float, Int
 from scanner import thresholds as th
 from scanner.coordinates.logarithms import Compartments, LogField, LogSystem
 from scanner.engine.contract import Problem
-from scanner.engine.equilibria.balance import Stability, is_at_rest, pseudo_transient, stability
+from scanner.engine.equilibria.balance import Stability, examine, pseudo_transient
 from scanner.engine.equilibria.invasion_curve import Face, follow_curve, locate_root
 from scanner.engine.results import End, InvariantSets, first_that_holds
 from scanner.numerics.trees import picked, placed
@@ -28,6 +28,7 @@ class SteadyStates(NamedTuple):
         is_due: The curves that are yet to be followed.
         invasion: The sign of each lacking siphon's growth; 0 where it cannot be told.
         is_neutral: Two strains are so alike that any mixture of them is at rest.
+        is_blurred: A root was bracketed, but rounding keeps Newton's method from confirming it.
     """
 
     z: Float[Array, "slots n"]
@@ -37,6 +38,7 @@ class SteadyStates(NamedTuple):
     invasion: Float[Array, "slots siphons"]
     entered: Count
     is_neutral: Flag
+    is_blurred: Flag
 
     @property
     def is_real(self) -> Slots:
@@ -81,7 +83,7 @@ class SteadyStates(NamedTuple):
         is_missing = (is_short & ~any_ended(End.faded)) | any_ended(End.at_rest) | ~has_attractor
         return first_that_holds(
             (self.entered > len(self.z), Reason.too_many_equilibria),
-            ((is_uninvaded & self.within.is_marginal).any(), Reason.on_bifurcation),
+            ((is_uninvaded & self.within.is_marginal).any() | self.is_blurred, Reason.on_bifurcation),
             (~has_attractor & any_ended(End.negative) & ~any_ended(End.at_rest), Reason.outside_domain),
             (is_unsure.any() | is_missing, Reason.no_rest_state),
         )
@@ -90,7 +92,7 @@ class SteadyStates(NamedTuple):
 def no_steady_states(system: LogSystem, slots: int) -> SteadyStates:
     siphons, no = jnp.zeros((slots, len(system.siphons)), bool), jnp.zeros(slots, bool)
     z = jnp.full((slots, len(system.names)), th.EMPTY)
-    return SteadyStates(z, Stability(no, no, no, no), siphons, siphons, 0.0 * siphons, jnp.int32(0), no[0])
+    return SteadyStates(z, Stability(no, no, no, no), siphons, siphons, 0.0 * siphons, jnp.int32(0), *no[:2])
 
 
 def members_of(system: LogSystem, siphons: Siphons) -> Compartments:
@@ -98,17 +100,16 @@ def members_of(system: LogSystem, siphons: Siphons) -> Compartments:
 
 
 @jax.jit
-def enter(field: LogField, known: SteadyStates, z: Row, lacks: Siphons, is_certain: Flag) -> SteadyStates:
+def enter(field: LogField, known: SteadyStates, z: Row, lacks: Siphons, is_bracketed: Flag) -> SteadyStates:
     """A steady state that is not yet known. One that was not bracketed must be clearly isolated."""
-    is_same = known.distances(z) < th.SAME_STATE
-    within = stability(field, z, members_of(field.system, lacks))
-    is_new = ~(is_same & (jnp.arange(len(is_same)) < known.entered)).any() & (
-        is_certain | ~within.is_marginal
-    )
-    is_new &= is_at_rest(field, z, members_of(field.system, lacks))
+    within, distance, error = examine(field, z, members_of(field.system, lacks))
+    reach = th.SAME_STATE + jnp.fmin(error, th.ILL_CONDITIONED)
+    is_known = ((known.distances(z) < reach) & (jnp.arange(len(known.z)) < known.entered)).any()
+    is_new = ~is_known & (distance < reach) & (is_bracketed | ~within.is_marginal)
     columns = known.z, known.within, known.lacks, known.is_due
     columns = placed(columns, jnp.where(is_new, known.entered, -1), (z, within, lacks, lacks))
-    return SteadyStates(*columns, known.invasion, known.entered + is_new, known.is_neutral)
+    is_blurred = known.is_blurred | (is_bracketed & within.is_real & ~is_known & ~is_new)
+    return SteadyStates(*columns, known.invasion, known.entered + is_new, known.is_neutral, is_blurred)
 
 
 def enter_from(
@@ -124,7 +125,9 @@ def enter_from(
     z, has_arrived = pseudo_transient(
         field, jnp.where(held, th.EMPTY, start), held, is_needed, jnp.asarray(begins_as_newton)
     )
-    return jax.lax.cond(has_arrived, enter, lambda _, known, *__: known, field, known, z, lacks, lacks.all())
+    return jax.lax.cond(
+        has_arrived, enter, lambda _, known, *__: known, field, known, z, lacks, jnp.zeros((), bool)
+    )
 
 
 @jax.jit

@@ -33,7 +33,9 @@ def solve_transmission(r0_at: Callable[[Scalar], Scalar], wanted: Scalar) -> tup
             & (measured > 0)
             & (measured < STEEPEST)
         )
-        return better, reached, jnp.where(is_sound, measured, power), count + 1
+        # On a plateau, as where another strain has the higher R0, the steps double.
+        is_flat = (jnp.abs(span) > th.CONVERGED) & (reached > LEAST_R0) & ~(jnp.abs(measured) < STEEPEST)
+        return better, reached, jnp.where(is_sound, measured, power * (1 + is_flat)), count + 1
 
     one = jnp.ones(())
     start = (one, r0_at(one), one, jnp.asarray(0))

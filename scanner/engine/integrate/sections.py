@@ -97,6 +97,18 @@ class Peak(Section):
 
 
 @dataclass(frozen=True)
+class PeakOrRest(Peak):
+    """An orbit that has come to rest has no more peaks, so each of its steps counts as a lap."""
+
+    least_rise: float = -float("inf")
+
+    def arrive(self, before: Stepper, after: Stepper, attempt: Attempt) -> Stepper:
+        after = super().arrive(before, after, attempt)
+        is_flat = jnp.abs(after.level.u - before.level.u) < th.ROUNDED_ZERO
+        return after._replace(is_waiting=after.is_waiting | is_flat)
+
+
+@dataclass(frozen=True)
 class Period(Section):
     """The time of a `Timed` state reaches `length`. Steps also land on the `breaks`, where the rates jump."""
 

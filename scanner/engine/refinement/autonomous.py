@@ -8,26 +8,34 @@ from scanner.coordinates.logarithms import LogField
 from scanner.engine.contract import Findings, Problem
 from scanner.engine.equilibria.by_invasion import LogData
 from scanner.engine.equilibria.steady_states import SteadyStates, enter_from
-from scanner.engine.results import End, Ending, Marks
+from scanner.engine.results import Box, End, Ending, Marks, Span
 from scanner.numerics.trees import choose, only_first, picked, placed
+from scanner.numerics.types import Count
+
+
+def on_same_cycle(problem: Problem, cycle: Span, run: Count) -> Marks:
+    """Two runs found the same cycle if their extremes agree. Strains may differ where levels do not."""
+    own = picked(cycle._replace(peaks=None), run)
+    width = th.SAME_CYCLE * (own.high - own.low)
+    has_same_peak = jnp.abs(cycle.high - own.high) <= jnp.minimum(width, th.SAME_CYCLE)
+    is_same = has_same_peak & (jnp.abs(cycle.low - own.low) <= width)
+    if cycle.peaks is not None:
+        peaks = problem.data.scales.visible(jax.vmap(problem.field.logarithms)(cycle.peaks))
+        is_same &= (jnp.abs(peaks - picked(peaks, run)) < th.SAME_AMOUNT).all(axis=1)
+    return is_same
+
+
+def has_no_infection(problem: Problem[LogField, LogData], endings: Ending) -> Marks:
+    """On a cycle of the hosts alone."""
+    assert endings.cycle.peaks is not None
+    is_gone = endings.cycle.peaks < problem.data.scales.least - th.GONE
+    return (endings.code == End.cycle) & (is_gone | ~problem.field.system.diseased).all(axis=1)
 
 
 def mark_cycles(problem: Problem, found: Findings) -> Findings:
-    """Two runs found the same cycle if their extremes agree. Strains may differ where levels do not."""
-    cycle = found.endings.cycle
-    if cycle.peaks is not None:
-        cycle = cycle._replace(
-            peaks=problem.data.scales.visible(jax.vmap(problem.field.logarithms)(cycle.peaks))
-        )
-
     def mark(carry: tuple[Marks, Marks]) -> tuple[Marks, Marks]:
         marks, left = carry
-        first, own = only_first(left), picked(cycle, jnp.argmax(left))
-        width = th.SAME_CYCLE * (own.high - own.low)
-        has_same_peak = jnp.abs(cycle.high - own.high) <= jnp.minimum(width, th.SAME_CYCLE)
-        is_same = has_same_peak & (jnp.abs(cycle.low - own.low) <= width)
-        if cycle.peaks is not None and own.peaks is not None:
-            is_same &= (jnp.abs(cycle.peaks - own.peaks) < th.SAME_AMOUNT).all(axis=1)
+        first, is_same = only_first(left), on_same_cycle(problem, found.endings.cycle, jnp.argmax(left))
         return marks | first, left & ~is_same & ~first
 
     first = found.is_distinct, found.endings.code == End.cycle
@@ -37,14 +45,17 @@ def mark_cycles(problem: Problem, found: Findings) -> Findings:
 def place_at_rest(problem: Problem[LogField, LogData], found: Findings) -> Findings:
     """In logarithms: the runs that stopped at no known equilibrium, and those whose infection faded."""
     known, endings, field = found.known, found.endings, problem.field
-    assert isinstance(known, SteadyStates) and endings.cycle.peaks is not None
-    is_gone = (endings.cycle.peaks < problem.data.scales.least - th.GONE) | ~field.system.diseased
-    is_faded = (endings.code == End.faded) | ((endings.code == End.cycle) & is_gone.all(axis=1))
+    assert isinstance(known, SteadyStates) and endings.state is not None
+    # An infection can plunge so fast that it has faded before the run has stayed long in a trap.
+    trap = jax.vmap(lambda z: problem.data.trap_around(field, Box(z, z)))(endings.state)
+    endings = endings._replace(
+        code=jnp.where((endings.code == End.faded) & (trap == End.free), trap, endings.code)
+    )
+    is_faded = (endings.code == End.faded) | has_no_infection(problem, endings)
     cycle = endings.cycle._replace(time=jnp.where(is_faded, 0, endings.cycle.time))
     endings = endings._replace(code=jnp.where(is_faded, End.faded, endings.code), cycle=cycle)
-    if endings.state is not None:
-        is_empty = field.system.diseased | (endings.state < known.z.max() - th.EXTINCT)
-        endings = endings._replace(state=jnp.where(is_faded[:, None] & is_empty, th.EMPTY, endings.state))
+    is_empty = field.system.diseased | (endings.state < known.z.max() - th.EXTINCT)
+    endings = endings._replace(state=jnp.where(is_faded[:, None] & is_empty, th.EMPTY, endings.state))
     if problem.scheme.is_thorough:
         known, endings = _polish(field, known, endings)
     code = jnp.where(known.is_neutral & (endings.code == End.at_rest), End.endemic, endings.code)

@@ -42,10 +42,16 @@ def close_by_shooting(problem: Problem[LogField, SeasonData], found: Findings) -
     is_transient = orbit.is_chaotic & may_leak(~is_unsettled, endings, problem.limits.max_steps)
     has_settled = (orbit.laps > 0) & (is_distinct | (code == End.free) | (code == End.faded)).any()
     code = jnp.where(is_unsettled & has_settled, End.transient, code)
-    cycle = endings.cycle._replace(time=jnp.where(code == End.faded, problem.data.period, endings.cycle.time))
     is_named = is_unsettled & orbit.is_irregular & ~is_transient
-    endings = on_irregular(endings._replace(code=code, cycle=cycle), is_named, orbit)
+    endings = on_irregular(endings._replace(code=code), is_named, orbit)
     return Findings(found.known, endings, is_distinct, orbit.lyapunov)
+
+
+def time_faded(problem: Problem[LogField, SeasonData], found: Findings) -> Findings:
+    """Hosts without infection are taken to repeat with the forcing."""
+    code, cycle = found.endings.code, found.endings.cycle
+    cycle = cycle._replace(time=jnp.where(code == End.faded, problem.data.period, cycle.time))
+    return found._replace(endings=found.endings._replace(cycle=cycle))
 
 
 class _Shooter:
@@ -112,7 +118,7 @@ class _Shooter:
         orbit = close_orbit(
             self.chart, self.method, self.tolerance, z, periods, is_gone, jnp.int32(ITERATIONS)
         )
-        stays_gone = (~is_gone | jnp.where(is_full, orbit.change > 0, ~is_member | (orbit.change < 0))).all()
+        stays_gone = (~is_gone | jnp.where(is_full, orbit.notes > 0, ~is_member | (orbit.notes < 0))).all()
         return orbit, orbit.has_closed & (orbit.growth < -th.MULTIPLIER_MARGIN) & stays_gone
 
     def _go_round(

@@ -1,41 +1,30 @@
-"""The runs of an autonomous model that kept oscillating: long transients, or on an irregular attractor."""
+"""The runs that kept oscillating, where a model with signed variables reduces to its level.
+
+Without logarithms there is no shooting, so a cycle must prove itself by coming back from a perturbation.
+"""
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 
 from scanner import thresholds as th
 from scanner.coordinates.level import LevelField
 from scanner.engine.contract import Findings, Problem
 from scanner.engine.cycles.lyapunov import LongOrbit, follow_long, may_leak, on_irregular
-from scanner.engine.integrate.chart import level_chart, log_chart
-from scanner.engine.integrate.sections import Peak
-from scanner.engine.integrate.step import Attempt, Stepper
+from scanner.engine.equilibria.by_level import LevelData
+from scanner.engine.integrate.chart import level_chart
+from scanner.engine.integrate.sections import PeakOrRest
 from scanner.engine.results import End, Ending, Span
 from scanner.numerics.trees import choose, picked, placed
 from scanner.numerics.types import Flag, Row
 
 
-class _PeakOrRest(Peak):
-    """An orbit that has come to rest has no more peaks, so each of its steps counts as a lap."""
-
-    def arrive(self, before: Stepper, after: Stepper, attempt: Attempt) -> Stepper:
-        after, is_flat = (
-            super().arrive(before, after, attempt),
-            jnp.abs(after.level.u - before.level.u) < th.ROUNDED_ZERO,
-        )
-        return after._replace(is_waiting=after.is_waiting | is_flat)
-
-
-def follow_unsettled(problem: Problem, found: Findings) -> Findings:
+def follow_unsettled(problem: Problem[LevelField, LevelData], found: Findings) -> Findings:
     """Each is followed on from its end. If one proves irregular, the rest count as on that attractor.
 
     A slow spiral repeats itself too. So an orbit that settles must do so where another run has arrived,
     or else come back to the same cycle after a perturbation.
     """
-    field, limits, section = problem.field, problem.limits, _PeakOrRest(least_rise=-np.inf)
-    is_level = isinstance(field, LevelField)
-    chart = level_chart(field, section) if is_level else log_chart(field, problem.data.scales, section)
+    chart, limits = level_chart(problem.field, PeakOrRest()), problem.limits
     flow = chart.flow("Tsit5", jnp.maximum(limits.tolerance, th.REPEAT_TOLERANCE))
     assert found.endings.state is not None
     ends, level = found.endings.state / chart.units, chart.field.level
@@ -55,12 +44,11 @@ def follow_unsettled(problem: Problem, found: Findings) -> Findings:
         is_same = (
             ((code == End.cycle) & (_gap(endings.cycle, orbit.span) < th.SAME_EXTREME * (1 + amplitude)))
             | ((code == End.endemic) & is_near & (amplitude < th.SAME_EXTREME))
-            | (((code == End.free) | (code == End.faded)) & (orbit.span.high < level(z) - th.GONE))
+            | ((code == End.free) & (orbit.span.high < level(z) - th.GONE))
         )
         is_cycle = (orbit.laps > 0) & (amplitude > th.LEAST_LONG_AMPLITUDE)
         is_back = is_cycle & (orbit.laps == last.laps) & (_gap(last.span, orbit.span) < th.REPEAT)
-        span, state = orbit.span._replace(peaks=own.cycle.peaks), orbit.z * chart.units
-        cycle = own._replace(code=jnp.int32(End.cycle), cycle=span, state=state)
+        cycle = own._replace(code=jnp.int32(End.cycle), cycle=orbit.span, state=orbit.z * chart.units)
         ending = choose(is_same.any(), picked(endings, jnp.argmax(is_same))._replace(steps=own.steps), cycle)
         has_arrived = (is_same.any() & (orbit.laps > 0)) | (is_perturbed & is_back)
         endings = placed(endings, jnp.where(has_arrived, run, -1), ending)

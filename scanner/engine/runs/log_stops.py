@@ -59,11 +59,11 @@ class LogStops(Stops[LogField, LogData]):
 
     def check(self, run: Run) -> tuple[Fading, Count]:
         stepper, scales, rate = run.stepper, self.data.scales, self.field.rate
-        z, (u, growth, *_), (velocity, _, recent, _) = stepper.state, stepper.level, stepper.notes.more
+        z, (u, growth, *_), (velocity, _, recent, taken) = stepper.state, stepper.level, stepper.notes.more
         fading, has_faded = note_fading(
             self.field, scales.least, run.watch, (z, u), recent, self.scheme.burst
         )
-        is_trapped, is_infected = self._trap(stepper.notes.more)
+        trap = self.data.trap_around(self.field, recent)
         is_still, has_vanished = self._stillness(z, stepper.notes.more)
         # A flow that does not end as its compartment empties is, per capita, faster than any bound.
         is_drained = (z < scales.least - th.GONE) & (velocity < -th.DRAINING * rate)
@@ -72,20 +72,13 @@ class LogStops(Stops[LogField, LogData]):
             stepper.h * rate > th.NO_STEP
         )
         return fading, first_that_holds(
-            (is_trapped, jnp.where(is_infected, End.endemic, End.free)),
+            ((trap != End.running) & (taken >= th.WINDOW), trap),
             (is_drained.any(), End.negative),
             (has_faded | ((growth < 0) & has_vanished & is_still) | (u < th.BOTTOM), End.faded),
             (_is_vast(self.field, scales, z), jnp.where(growth < 0, End.faded, End.unbounded)),
             (is_still & ~has_vanished, End.at_rest),
             (~moves, self._failure(z, velocity)),
         )
-
-    def _trap(self, extents: Extents) -> tuple[Flag, Flag]:
-        """Whether all of the latest steps lay in one trap, and whether that one has infection."""
-        low, high = (self.data.scales.visible(self.field.logarithms(side)) for side in extents.recent)
-        middle, radius, is_infected = self.data.traps
-        is_inside = jnp.maximum(high - middle, middle - low).max(axis=1) < radius
-        return is_inside.any() & (extents.taken >= th.WINDOW), (is_inside & is_infected).any()
 
     def _stillness(self, z: Row, extents: Extents) -> tuple[Flag, Flag]:
         """Whether each compartment has stopped or is leaving; and whether the infection has vanished."""

@@ -69,6 +69,8 @@ class _WatchedPeak(Peak):
 
 
 class PeakMap(PoincareMap[LogField, LogData]):
+    ends_on_section = True
+
     def begin(self, start: Start) -> tuple[Stepper, Accuracy]:
         z, one = start.state, jnp.ones(())
         assert start.amplitude is not None
@@ -97,9 +99,10 @@ class PeakMap(PoincareMap[LogField, LogData]):
         def norm(before: Stepper, after: Stepper, error: Row) -> Scalar:
             """Errors are measured against each compartment's amplitude, and against its depth in a trough."""
             depth = jnp.maximum(least - jnp.maximum(after.state, before.state), 0)
-            excess = (
-                (error / (tolerance * (amplitude + depth) + 4e-15 * (1 + jnp.abs(after.state)))) ** 2
-            ).max()
+            # Rounding in the rates adds up over a vast step, as beside R0 = 1, and no shorter one would help.
+            drift = jnp.minimum(4e-15 * self.field.pull * before.h, th.MOST_DRIFT)
+            rounding = 4e-15 * (1 + jnp.abs(after.state)) + drift
+            excess = ((error / (tolerance * (amplitude + depth) + rounding)) ** 2).max()
             return jnp.where((jnp.abs(after.level.growth) < jnp.inf) | (excess > 1), excess, jnp.nan)
 
         flow = Flow(

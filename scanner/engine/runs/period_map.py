@@ -19,7 +19,7 @@ from scanner.numerics.types import Row
 
 
 @dataclass(frozen=True)
-class _WatchedPeriod(Period):
+class WatchedPeriod(Period):
     """Its notes are the extremes of z in this period."""
 
     def arrive(self, before: Stepper, after: Stepper, attempt: Attempt) -> Stepper:
@@ -30,7 +30,7 @@ class _WatchedPeriod(Period):
 
 
 class PeriodMap(PoincareMap[LogField, SeasonData]):
-    is_timed = True
+    ends_on_section = True
 
     def begin(self, start: Start) -> tuple[Stepper, None]:
         return self.data.chart(self.field).begin(start.state)._replace(
@@ -44,7 +44,7 @@ class PeriodMap(PoincareMap[LogField, SeasonData]):
     def prepare(self, run: Run) -> tuple[Flow, Run]:
         assert run.recurrence is not None
         displacement = jnp.where(run.recurrence.returns > 0, run.recurrence.first, jnp.inf)
-        chart = self.data.chart(self.field, _WatchedPeriod)
+        chart = self.data.chart(self.field, WatchedPeriod)
         return chart.flow(self.scheme.method, relaxed(self.limits.tolerance, displacement)), run
 
     def land(self, run: Run) -> Lap:

@@ -51,7 +51,7 @@ class Runner:
             (stop != End.running, stop),
             (stepper.is_waiting & (ending.code != End.running), ending.code),
             (is_spent & ~has_oscillated, End.step_budget),
-            (is_spent & stepper.is_waiting if self.map.is_timed else is_spent, End.unsettled),
+            (is_spent & stepper.is_waiting if self.map.ends_on_section else is_spent, End.unsettled),
             (run.steps >= 2 * self.limits.max_steps, End.step_budget),
         )
         run, code = self.accelerator.review(run, code, self.begin)

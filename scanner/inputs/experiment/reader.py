@@ -94,7 +94,7 @@ def _build(stated: ExperimentTable, place: Place, base: Path | None) -> Experime
         fixed=fixed,
         varied=varied,
         is_table=is_table,
-        solver=solver_settings(stated.solver, place / "solver"),
+        solver=solver_settings(stated.solver, place / "solver", model),
         basins=basin_settings(stated.basins, place / "basins"),
         defaulted=tuple(name for name in fixed if name not in given),
         origin=place.origin,

@@ -1,12 +1,19 @@
 """The [solver] and [basins] tables."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Annotated, Literal
 
-from scanner.errors import suggestion
+from scanner.errors import notice, suggestion
 from scanner.experiment import Basins, Solver
 from scanner.inputs.place import Place
 from scanner.inputs.schema import Number, Schema, Whole, within
+from scanner.models.contract import Model
+
+IMPLICIT = "Rodas4"  # our own solver
+WHY_NOT = {
+    "method": "only a model that reduces to its level has a free choice of solver",
+    "precision": "only a model that reduces to its level can begin in single precision",
+}
 
 
 class SolverTable(Schema):
@@ -22,11 +29,28 @@ class BasinsTable(Schema):
     seed: Annotated[Whole, within(0, 2**32 - 1)] = Basins.seed
 
 
-def solver_settings(given: object, place: Place) -> Solver:
-    solver = Solver(**dict(SolverTable.check(asdict(given) if isinstance(given, Solver) else given, place)))
-    if solver.method not in (Solver.method, "Rodas4"):  # the latter is our own
+def solver_settings(given: object, place: Place, model: Model) -> Solver:
+    """With a notice for each that was given, but that this model cannot heed."""
+    stated = SolverTable.check(asdict(given) if isinstance(given, Solver) else given, place)
+    solver = Solver(**dict(stated))
+    if solver.method not in (Solver.method, IMPLICIT):
         _check_method(solver.method, place / "method")
+    for key in sorted(stated.model_fields_set & WHY_NOT.keys()):
+        if (wanted := getattr(solver, key)) != (used := getattr(heeded(solver, model), key)):
+            notice(f"{place / key}: {used} is used in place of {wanted}, since {WHY_NOT[key]}.")
     return solver
+
+
+def heeded(solver: Solver, model: Model) -> Solver:
+    """The settings with which the first pass really runs."""
+    if model.kind == "built-in":
+        return solver
+    from scanner.coordinates.building import system_of  # the first need of JAX
+
+    if (system := system_of(model)).reduces_to_level:
+        return solver
+    is_explicit = system.is_forced and solver.method != IMPLICIT
+    return replace(solver, method=Solver.method if is_explicit else IMPLICIT, precision="double")
 
 
 def basin_settings(given: object, place: Place) -> Basins | None:

@@ -67,14 +67,17 @@ def portrait(
     given = point_values(resolved, with_keywords(parameters, values))
     if duration is not None and (duration := number(duration, Place("duration"))) <= 0:
         raise InputError(f"duration: this must be positive, got {duration:g}")
-    settings = solver_settings(solver or {}, Place("solver")), basin_settings(basins, Place("basins"))
+    settings = (
+        solver_settings(solver or {}, Place("solver"), resolved),
+        basin_settings(basins, Place("basins")),
+    )
     (found,) = find_limit_sets(resolved, given, *settings)
     if not (found.equilibria or found.attractors):
         cause = EXPLANATIONS.get(
             found.reason, "the model has no equilibrium here; `simulate` gives its orbits"
         )
         raise InputError(f"there is nothing to draw, because {cause}")
-    space = PhaseSpace(resolved, found)
+    space = PhaseSpace(found)
     orbits = phase_portrait(space, [_start(space, start) for start in starts], duration)
     span, levels = _window(orbits, log)
     has_classes = bool(resolved.classes)

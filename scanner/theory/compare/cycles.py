@@ -38,7 +38,7 @@ def check_cycles(
     if findings:
         # The search may have passed a cycle by. The scan can point to it, but only closing it counts.
         index = np.array(list(findings))
-        again, details = Classifier(experiment.model, experiment.solver, experiment.basins).examine(
+        again, details = Classifier(theory.model, experiment.solver, experiment.basins).examine(
             rows(values, index)
         )
         hinted, is_lasting = _from_hints(flows, index, details.sets)

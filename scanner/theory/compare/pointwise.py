@@ -57,7 +57,7 @@ class Judgement(NamedTuple):
 
 
 def judge(theory: EquilibriumTheory, values: Parameters, layers: Columns) -> Judgement:
-    """`layers` has the map's layers, and as "derived" whichever of R0 and the transmission rate is one."""
+    """`layers` has the map's layers, and as "derived" any of R0 and the transmission rate that is one."""
     equilibria = theory.equilibria(values)
     found = _judge_exactly(theory, values, equilibria, layers)
     (doubtful,) = np.nonzero((found.fault > Fault.domain) & (found.fault < Fault.derived))
@@ -109,11 +109,16 @@ def _judge_exactly(
     irregular = layers.get("stable_irregular", 0 * cycles)
     has_no_cycle = theory.excludes_cycles(values, equilibria)
     derived = equilibria.transmission if "R0" in values and theory.model.derives_r0 else equilibria.r0
+    error = max(DERIVED_ERROR, 0 if theory.is_closed_form else theory.accuracy)
 
     is_decided = ~np.isin(regime, UNANSWERED)  # so that an unknown code is contradicted
     is_level_right = np.abs(layers["level"] - level) <= slack * level
     failures = {
-        Fault.domain: (regime != Regime.pending) & ((regime == Regime.invalid) == equilibria.is_valid),
+        Fault.domain: np.where(
+            regime == Regime.invalid,
+            equilibria.is_valid & (not equilibria.may_be_invalid),
+            (regime != Regime.pending) & ~equilibria.is_valid,
+        ),
         Fault.none: ~is_decided | equilibria.is_marginal,
         Fault.stable_free: layers["stable_free"] != free + is_free_elsewhere,
         Fault.stable_endemic: layers["stable_endemic"] != endemic,
@@ -123,7 +128,7 @@ def _judge_exactly(
         ),
         Fault.regime: regime != _regime(free + is_free_elsewhere, endemic, cycles, irregular),
         Fault.cycle: ~_is_cycle_possible(theory, equilibria, layers),
-        Fault.derived: np.abs(layers["derived"] - derived) > DERIVED_ERROR * np.abs(derived),
+        Fault.derived: ~np.isclose(layers.get("derived", derived), derived, error, 0, equal_nan=True),
     }
     fault = np.select(list(failures.values()), list(failures), Fault.none)
 

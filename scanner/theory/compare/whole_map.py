@@ -31,6 +31,7 @@ from scanner.theory.compare.contradictions import (
 from scanner.theory.compare.pointwise import Agreement, Judgement, judge
 from scanner.theory.compare.sampling import Reservoir, strata
 from scanner.theory.curves.plane import Plane
+from scanner.theory.equilibria.choice import equilibrium_theory, theories_at
 from scanner.theory.equilibria.contract import EquilibriumTheory
 
 if TYPE_CHECKING:
@@ -109,7 +110,6 @@ class Comparison:
 
 
 def compare_map(
-    theory: EquilibriumTheory,
     experiment: Experiment,
     dataset: xarray.Dataset,
     plane: Plane | None,
@@ -129,7 +129,7 @@ def compare_map(
         listed.append((flat, contradiction_at(experiment, dataset.attrs, path, flat, layers, finding)))
         listed[:] = sorted(listed, key=lambda entry: entry[0])[:MOST_LISTED]
 
-    for index, layers, found in _judged(theory, experiment, dataset):
+    for index, layers, found in _judged(experiment, dataset):
         verdicts.update({Agreement(code).name: int(n) for code, n in enumerate(np.bincount(found.verdict))})
         np.add.at(table, (layers["regime"], found.allowed), 1)
         near += int(found.is_near.sum())
@@ -140,7 +140,7 @@ def compare_map(
             own = rows(layers, row) | {"allowed": found.allowed[row]}
             note(index[row], own, explained(experiment, own, record_rows(found, row)))
     sample = reservoir.sample()
-    is_verified, findings = _checked(theory, experiment, sample)
+    is_verified, findings = _checked(experiment, sample)
     for row in list(findings)[:MOST_LISTED]:
         note(sample["index"][row], rows(sample, row), findings[row])
     coverage = _coverage(sample, is_verified, len(findings), verdicts["open"] - near)
@@ -150,7 +150,7 @@ def compare_map(
         points=experiment.size,
         **{verdict.name: verdicts[verdict.name] for verdict in Agreement},
         near_bifurcation=near,
-        closed_form=theory.is_closed_form,
+        closed_form=equilibrium_theory(experiment.model).is_closed_form,
         table={
             regime_name(code): {allowed_names(int(bits)): int(row[bits]) for bits in np.flatnonzero(row)}
             for code, row in enumerate(table)
@@ -158,31 +158,35 @@ def compare_map(
         },
         contradictions=tuple(wrong for _, wrong in listed),
         slice=plane.slice._asdict() if plane else None,
-        boundaries=measure_boundaries(theory.model, plane, dataset) if plane else (),
+        boundaries=measure_boundaries(experiment.model, plane, dataset) if plane else (),
         verified=int(is_verified.sum()),
         cycles=coverage,
     )
 
 
-def _checked(
-    theory: EquilibriumTheory, experiment: Experiment, sample: Columns
-) -> tuple[Mask, dict[int, Finding]]:
-    count = len(sample["index"])
+def _checked(experiment: Experiment, sample: Columns) -> tuple[Mask, dict[int, Finding]]:
+    count, threads = len(sample["index"]), os.cpu_count() or 1
+    is_verified, findings = np.zeros(count, bool), dict[int, Finding]()
     if not count:
-        return np.zeros(0, bool), {}
+        return is_verified, findings
     from scanner.theory.compare.cycles import Checked, check_cycles  # the first need of JAX
 
-    def work(start: int) -> Checked:
-        layers = rows(sample, slice(start, start + size))
+    def work(theory: EquilibriumTheory, part: Integers) -> tuple[Integers, Checked]:
         with np.errstate(all="ignore"):
-            return check_cycles(theory, experiment, experiment.values_at(layers["index"]), layers)
+            return part, check_cycles(theory, experiment, rows(values, part), rows(sample, part))
 
-    threads = os.cpu_count() or 1
-    size = min(-(-count // threads), CHECKED_TOGETHER)
+    values, size = experiment.values_at(sample["index"]), min(-(-count // threads), CHECKED_TOGETHER)
+    tasks = [
+        (theory, own[start : start + size])
+        for theory, chosen in theories_at(experiment.model, values)
+        for own in [np.arange(count)[chosen]]
+        for start in range(0, len(own), size)
+    ]
     with ThreadPoolExecutor(threads) as pool:
-        parts = list(pool.map(work, range(0, count, size)))
-    findings = {size * k + row: each for k, part in enumerate(parts) for row, each in part.findings.items()}
-    return np.concatenate([part.is_verified for part in parts]), findings
+        for part, checked in pool.map(lambda task: work(*task), tasks):
+            is_verified[part] = checked.is_verified
+            findings |= {int(part[row]): finding for row, finding in checked.findings.items()}
+    return is_verified, dict(sorted(findings.items()))
 
 
 def _coverage(sample: Columns, is_verified: Mask, failed: int, eligible: int) -> Coverage:
@@ -192,18 +196,19 @@ def _coverage(sample: Columns, is_verified: Mask, failed: int, eligible: int) ->
     return Coverage(count, with_cycles, count - int(is_verified.sum()) - failed, failed, random, bound)
 
 
-def _judged(
-    theory: EquilibriumTheory, experiment: Experiment, dataset: xarray.Dataset
-) -> Iterator[tuple[Integers, Columns, Judgement]]:
-    def work(index: Integers, layers: Columns) -> tuple[Integers, Columns, Judgement]:
+def _judged(experiment: Experiment, dataset: xarray.Dataset) -> Iterator[tuple[Integers, Columns, Judgement]]:
+    def work(
+        theory: EquilibriumTheory, index: Integers, layers: Columns
+    ) -> tuple[Integers, Columns, Judgement]:
         with np.errstate(all="ignore"):
             return index, layers, judge(theory, experiment.values_at(index), layers)
 
     waiting: deque[Future[tuple[Integers, Columns, Judgement]]] = deque()
     with ThreadPoolExecutor(THREADS) as pool:
-        for batch in _batches(experiment, dataset):
-            waiting.append(pool.submit(work, *batch))
-            if len(waiting) > 4 * THREADS:
+        for index, layers in _batches(experiment, dataset):
+            for theory, own in theories_at(experiment.model, experiment.values_at(index)):
+                waiting.append(pool.submit(work, theory, index[own], rows(layers, own)))
+            while len(waiting) > 4 * THREADS:
                 yield waiting.popleft().result()
         for future in waiting:
             yield future.result()
@@ -225,7 +230,6 @@ def _batches(experiment: Experiment, dataset: xarray.Dataset) -> Iterator[tuple[
             np.ix_(*(np.arange(part.start, part.stop) for part in window)), shape
         ).ravel()
         layers = {key: dataset[name].variable[window].values.ravel() for key, name in names.items()}
-        layers.setdefault("derived", np.full(len(index), np.nan))
         if layers["regime"].dtype.kind == "f":  # masked by `where`, and so left out like pending points
             layers["regime"] = np.nan_to_num(layers["regime"]).astype(np.uint8)
         layers["stratum"] = strata(layers, tiling.extent(chunk), not experiment.is_table)

@@ -1,9 +1,19 @@
 """Which theory serves a model. Those that need JAX are imported late, so that the closed forms start fast."""
 
+from scanner.arrays import Integers
 from scanner.models.contract import Model
 from scanner.theory.columns import Parameters
 from scanner.theory.equilibria.closed_form import ClosedFormTheory
 from scanner.theory.equilibria.contract import EquilibriumTheory, Theory
+
+
+def theories_at(model: Model, values: Parameters) -> list[tuple[EquilibriumTheory, Integers | slice]]:
+    """One for each special case among the points, with its rows."""
+    if model.kind == "built-in":
+        return [(equilibrium_theory(model), slice(None))]
+    from scanner.coordinates.special_cases import special_cases
+
+    return [(equilibrium_theory(case), rows) for case, rows in special_cases(model, values).items()]
 
 
 def equilibrium_theory(model: Model) -> EquilibriumTheory:
@@ -22,12 +32,13 @@ def equilibrium_theory(model: Model) -> EquilibriumTheory:
 
 def theory_for_curves(model: Model, samples: Parameters) -> EquilibriumTheory:
     """A `Theory` also if `samples` show that the equilibria are the roots of one function of the level."""
-    theory = equilibrium_theory(model)
+    (theory, _), *others = theories_at(model, samples)
+    theory = equilibrium_theory(model) if others else theory
     if isinstance(theory, Theory) or model.forcing_period:
         return theory
     from scanner.theory.equilibria.sampled import SampledTheory
 
-    by_level = SampledTheory(model)
+    by_level = SampledTheory(theory.model)
     logs = by_level.system.logs
     if logs.is_strain.sum() > 1 or logs.structure.has_imports or logs.infected.all():
         return theory

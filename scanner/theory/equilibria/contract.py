@@ -44,6 +44,7 @@ class Equilibria(NamedTuple):
         slack: The relative error of each level that rounding and the scan's stated accuracy can cause.
         is_marginal: An eigenvalue is too near to zero for anything to be said.
         may_be_free: The infection may also die out on hosts that come to no rest.
+        may_be_invalid: Orbits may leave the domain, which equilibria cannot show.
         is_partial: Nothing is known of states with infection, as under forcing.
     """
 
@@ -57,6 +58,7 @@ class Equilibria(NamedTuple):
     slack: Floats
     is_marginal: Mask | bool = False
     may_be_free: bool = False
+    may_be_invalid: bool = False
     is_partial: bool = False
 
     @property

@@ -28,12 +28,17 @@ class Attempts(NamedTuple):
     is_found: Flag
 
 
+def find_hosts(logs: LogSystem, values: dict[str, Scalar]) -> Attempts:
+    """The states without infection, from few hosts and from many."""
+    faces = np.unique(_faces(logs) | logs.diseased, axis=0)
+    scales, damping, absent = map(np.array, zip(*product(HOST_SCALES, (0.0, 1.0), faces), strict=True))
+    starts = np.where(logs.bounded, 0.5, scales[:, None])
+    return jax.vmap(lambda *start: _newton(logs, Values(values), *start))(starts, absent, damping)
+
+
 def find_roots(logs: LogSystem, values: dict[str, Scalar], draw: Scalar) -> Attempts:
     """Each whole number `draw` gives other starts."""
-    p, n = Values(values), len(logs.names)
-    hosts = jax.vmap(lambda scale: _newton(logs, p, jnp.full(n, scale), logs.diseased, 0.0))(
-        jnp.array(HOST_SCALES)
-    )
+    p, hosts = Values(values), find_hosts(logs, values)
     healthy = jnp.where(hosts.is_found[:, None], hosts.y, 0).max(axis=0)
     size = jnp.concatenate([healthy, logs.totals(p)]).max()
     size = jnp.where(size > NEGLIGIBLE, size, 1)

@@ -1,6 +1,6 @@
 """Equilibria and their stability for a model with no closed form: from samples of G, and eigenvalues.
 
-The vector field, its domain and R0 are the scan's. The roots and the stability test are not.
+It shares only the vector field and its structure with the scan.
 """
 
 from collections.abc import Callable
@@ -12,13 +12,12 @@ from jaxtyping import PyTree
 
 from scanner import thresholds as th
 from scanner.arrays import Floats, Integers, Mask
-from scanner.backends.classifier import Classifier
 from scanner.coordinates.building import system_of
 from scanner.models.contract import Model
-from scanner.regimes import Regime
 from scanner.theory.batching import map_rows
-from scanner.theory.columns import Parameters, with_defaults
+from scanner.theory.columns import Parameters
 from scanner.theory.equilibria.contract import Equilibria, FieldAtEquilibria, Linearisation, by_slot
+from scanner.theory.equilibria.reproduction import in_the_limit, solved
 from scanner.theory.equilibria.rest_states import (
     HOMOTOPY_RATIO,
     Setting,
@@ -76,11 +75,8 @@ class SampledTheory:
         return map_rows(function, self.system, self.system.identity, *columns)
 
     def _free(self, values: Parameters) -> FreeState:
-        layers, name = Classifier(self.model).without_runs(values), self.model.transmission
-        own = with_defaults(self.model, values) | {name: layers[name]}
-        return FreeState._make(
-            [*self._map(free_state, own), layers["R0"], layers["regime"] != Regime.invalid]
-        )
+        own, r0, is_valid = solved(self.system, values)
+        return FreeState._make([*self._map(free_state, own), r0, is_valid])
 
     def _rest(self, free: FreeState, level: Floats, guess: Floats | None = None) -> RestState:
         """From a guess nearby, or else by climbing from a level so low that the free state is one."""
@@ -149,7 +145,8 @@ class SampledTheory:
         kept = kept[rest.is_feasible[kept]]
         tables = by_slot(len(free.r0), point[kept], at[kept], is_rising[kept], is_stable[kept], slack[kept])
         transmission = np.asarray(free.setting.values[self.model.transmission])
-        return Equilibria(free.is_valid, free.r0, transmission, first_sign < 0, *tables)
+        found = Equilibria(free.is_valid, free.r0, transmission, first_sign < 0, *tables)
+        return in_the_limit(self.system, found)
 
     def _brackets(
         self, free: FreeState, is_thorough: bool

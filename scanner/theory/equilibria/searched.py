@@ -1,6 +1,6 @@
 """Equilibria and their stability for a model of any shape: from many starts, and eigenvalues.
 
-The vector field, its domain and R0 are the scan's. The roots and the stability test are not.
+It shares only the vector field and its structure with the scan.
 """
 
 from typing import NamedTuple
@@ -8,14 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from scanner.arrays import Complex, Floats, Integers, Mask
-from scanner.backends.classifier import Classifier
 from scanner.coordinates.building import system_of
 from scanner.models.contract import Model
-from scanner.regimes import Regime
 from scanner.theory.batching import map_rows
 from scanner.theory.columns import Parameters, record_rows, with_defaults
 from scanner.theory.equilibria.contract import Equilibria, by_slot
 from scanner.theory.equilibria.multistart import NEGLIGIBLE, find_roots
+from scanner.theory.equilibria.reproduction import Solved, in_the_limit, solved
 
 THOROUGH_DRAWS = 4
 SAME_ROOT = 1e-5  # in the logarithm of each amount
@@ -57,11 +56,8 @@ class SearchedTheory:
         self.logs = self.system.logs
         self.may_be_free = not self.logs.structure.has_one_free_state
 
-    def solved(self, values: Parameters) -> tuple[dict[str, Floats], Floats, Mask]:
-        """Every parameter, with the transmission rate solved from R0; R0; and whether the point is valid."""
-        layers = Classifier(self.model).without_runs(values)
-        own = with_defaults(self.model, values) | {self.model.transmission: layers[self.model.transmission]}
-        return own, layers["R0"], layers["regime"] != Regime.invalid
+    def solved(self, values: Parameters) -> Solved:
+        return solved(self.system, values)
 
     def parameters(self, values: Parameters) -> dict[str, Floats]:
         """The first of `solved`, which is quick where R0 is not given."""
@@ -95,7 +91,7 @@ class SearchedTheory:
         def has(is_chosen: Mask) -> Mask:
             return np.isin(np.arange(len(r0)), found.point[is_chosen])
 
-        return Equilibria(
+        equilibria = Equilibria(
             is_valid,
             r0,
             own[self.model.transmission],
@@ -103,7 +99,9 @@ class SearchedTheory:
             *by_slot(len(r0), endemic.point, endemic.level, endemic.is_saddle, endemic.is_stable, slack),
             is_marginal=has(np.abs(found.leading.real) <= ROUNDING),
             may_be_free=self.may_be_free,
+            may_be_invalid=bool(self.logs.structure.drainable),
         )
+        return in_the_limit(self.system, equilibria)
 
     def excludes_cycles(self, values: Parameters, equilibria: Equilibria) -> Mask:
         """Nothing is known."""

@@ -80,7 +80,7 @@ class LogVelocity:
     logs: LogSystem
 
     def __call__(self, z: Row, values: dict[str, Scalar]) -> Row:
-        return LogField(self.logs, values, values[PULL]).velocity(z)
+        return LogField(self.logs, values, values[PULL], values[PULL]).velocity(z)
 
 
 def flows_at(theory: EquilibriumTheory, values: Parameters) -> tuple[Flows, EndemicStates]:

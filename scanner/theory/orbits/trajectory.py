@@ -41,7 +41,7 @@ class Dynamics:
         return bool(self.logs and self.logs.model.forcing_period)
 
     def level(self, z: Row) -> Scalar:
-        return LogField(self.logs, {}, jnp.zeros(())).level(z) if self.logs else z[-1]
+        return LogField(self.logs, {}, *jnp.zeros(2)).level(z) if self.logs else z[-1]
 
 
 class InitialValue(NamedTuple):

@@ -39,8 +39,8 @@ INVALID_REASONS = (Reason.outside_domain, Reason.unreachable_R0, Reason.no_free_
 
 EXPLANATIONS = {
     Reason.outside_domain: (
-        "a parameter lies outside the domain that `scanner models` shows, or a flow drains an empty "
-        "compartment; such a flow h can be written as min(h, k*X), with a large k"
+        "a parameter lies outside the model's domain, which `scanner models` shows, or a flow drains an "
+        "empty compartment; such a flow h can be written as min(h, k*X), with a large k"
     ),
     Reason.unreachable_R0: "no transmission rate gives this R0; give the rate itself",
     Reason.no_free_state: (

@@ -414,13 +414,17 @@ WIDEST_SHOT = 0.5  # in z
 """The longest step of shooting under forcing. Higher: it lands on another cycle."""
 FREE_SHOOTING_TOLERANCE = 0.1  # tolerances, of the amplitude
 """Of its steps without forcing. Higher: the cycle beside a Hopf point is lost in their damping."""
-FREE_MULTIPLIER_MARGIN = 30  # tolerances, in a logarithm
-"""Without forcing, a multiplier this near to 1 is `on_bifurcation`. Lower: a neutral orbit passes."""
+FREE_MULTIPLIER_MARGIN = 3000  # tolerances, in a logarithm
+"""Without forcing, a multiplier this near to 1 needs a stricter pass, since it magnifies the error of a lap.
+Lower: a cycle is misplaced, and counted twice."""
 SLOW_SPIRAL = 0.15  # of the amplitude
 """Shooting follows a run only while its laps miss closing by less.
 Higher: it leads from chaos onto a cycle nearby. Lower: its own steps end it."""
 SLIDING_ERROR = 0.1  # of a lap's gap
 """A period that is so wrong as to add more is mended first. Higher: a step may go the wrong way."""
+CLOSING_PHASE = 3000  # of its tolerance, in radians
+"""How far the period of a closed cycle may be off.
+Higher: a slow spiral gets a false multiplier, and closes."""
 LEAST_SPIRAL = 1e-5  # in u
 """A spiral that shrinks to this about an unstable focus is `on_bifurcation`. Higher: a tiny cycle is too."""
 OFF_THE_CYCLE = 3e-3  # in z

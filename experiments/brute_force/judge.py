@@ -1,16 +1,24 @@
-"""The attractors of any model by integration from many starts. It shares only the field with the scan."""
+"""Any model's attractors, by SciPy from many starts. With the scan it shares the field and its compiler."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 from scipy.integrate import odeint
 from scipy.signal import find_peaks
 from scipy.special import logsumexp
 
-from scanner.arrays import Floats
+from scanner.arrays import Floats, Mask
+from scanner.backends.fused.compiler.machine import Routine, assemble, host
+from scanner.backends.fused.compiler.queue import in_one_turn, write_queue
+from scanner.backends.fused.compiler.records import record_of
+from scanner.backends.fused.program import task_for_each_row
 from scanner.models.contract import Model
 from scanner.models.values import Values
+from scanner.numerics.platforms import jax_settings
 
 SAMPLES = 4000
 MOST_EVALUATIONS = 250_000  # of the field; orbits that have not settled by then stay unjudged
@@ -41,20 +49,40 @@ def random_starts(model: Model, population: float, count: int, seed: int = 0) ->
     return np.asarray(population * shares / shares.sum(axis=1, keepdims=True))
 
 
+def _lifted(z: Floats | jax.Array, infected: Mask) -> Floats | jax.Array:
+    xp = np if isinstance(z, np.ndarray) else jnp
+    lift = xp.maximum(FLOOR / 2 - z[:, infected].max(axis=1, keepdims=True), 0)
+    return xp.clip(z + lift * infected, FLOOR, 300)
+
+
+@lru_cache(1)
+def _growth_rates(model: Model) -> Routine:
+    """Per capita, for each row of z. In NumPy they would take ten times as long as the solver."""
+
+    def rates(values: jax.Array, z: jax.Array) -> jax.Array:
+        y = jnp.exp(_lifted(z[None], _infected(model))[0])
+        return jnp.stack(model.field(list(y), Values(dict(zip(model.parameters, values, strict=True))))) / y
+
+    rows = (record_of(np.zeros(len(names))) for names in (model.parameters, model.compartments))
+    with jax_settings():
+        return Routine(assemble(write_queue(in_one_turn(rates, *rows), host().doubles), host()))
+
+
+def _infected(model: Model) -> Mask:
+    return np.isin(model.compartments, model.infected)
+
+
 def follow(
     model: Model, values: Mapping[str, float], starts: Floats, horizon: float, rounds: int = 5
 ) -> list[Attractor | None]:
     """Where each start ends. The horizon doubles in each round, and None is an orbit that has not settled."""
-    p, size, infected = Values(values), len(model.compartments), np.isin(model.compartments, model.infected)
-
-    def lifted(z: Floats) -> Floats:
-        lift = np.maximum(FLOOR / 2 - z[:, infected].max(axis=1, keepdims=True), 0)
-        return np.asarray(np.clip(z + lift * infected, FLOOR, 300))
+    p, size, infected = np.array([values[name] for name in model.parameters], float), starts.shape[1], _infected(model)
+    rates, tasks = _growth_rates(model), task_for_each_row(len(starts))
 
     def velocity(flat: Floats, _: float) -> Floats:
         next(budget)
-        y = np.exp(lifted(flat.reshape(-1, size)).T)
-        return np.asarray((np.array(model.field(list(y), p)) / y).T.ravel())
+        rates(p, flat, result := np.empty_like(flat), tasks[: len(flat) // size])
+        return result
 
     budget = iter(range(MOST_EVALUATIONS))
     ends: list[Attractor | None] = [None] * len(starts)
@@ -62,17 +90,16 @@ def follow(
     for _ in range(rounds):
         times = np.r_[0, np.linspace(horizon / 2, horizon, SAMPLES)]
         try:
-            with np.errstate(all="ignore"):
-                flat = odeint(
-                    velocity, z.ravel(), times, ml=size - 1, mu=size - 1, rtol=1e-9, atol=1e-8, mxstep=10**6
-                )
+            flat = odeint(
+                velocity, z.ravel(), times, ml=size - 1, mu=size - 1, rtol=1e-9, atol=1e-8, mxstep=10**6
+            )
         except StopIteration:
             break
         orbits = flat[1:].reshape(SAMPLES, -1, size).swapaxes(0, 1)
         for index, orbit in zip(left, orbits, strict=True):
             ends[index] = _attractor(times[1:], orbit, infected, population)
         is_left = np.array([ends[index] is None for index in left])
-        left, z, horizon = left[is_left], lifted(orbits[is_left, -1]), 2 * horizon
+        left, z, horizon = left[is_left], np.asarray(_lifted(orbits[is_left, -1], infected)), 2 * horizon
         if not len(left):
             break
     return ends

@@ -8,8 +8,11 @@ import numpy as np
 import scanner
 from experiments.brute_force.generator import random_model
 from experiments.brute_force.judge import Attractor, distinct, follow, random_starts
+from scanner.arrays import Columns, Integers
+from scanner.backends.classifier import Classifier
 from scanner.inputs.model.reader import parse_model
 from scanner.models.contract import Model
+from scanner.numerics.trees import row
 from scanner.regimes import Reason
 
 CANDIDATES, STARTS, HORIZON = 48, 24, 600.0
@@ -31,21 +34,27 @@ def try_model(seed: int, points: int = 3) -> Iterator[Outcome]:
     model, random = parse_model(text, f"random{seed}.toml"), np.random.default_rng(seed)
     varied = [name for name in model.parameters if name != "N"]
     table = {name: model.defaults[name] * np.exp(random.uniform(-0.9, 0.9, CANDIDATES)) for name in varied}
+    table = row(table, _rarest(model, table, points))
     found = scanner.scan(model, points=table, device="cpu", workers=1)
-    sets = np.transpose([found[name].values for name in COUNTS])
-    _, first, group, counts = np.unique(
-        sets, axis=0, return_index=True, return_inverse=True, return_counts=True
-    )
-    chosen = dict.fromkeys(
-        [*np.flatnonzero(found.reason.values), *first[np.argsort(counts)], *np.argsort(counts[group])]
-    )
-    for index in list(chosen)[: points + np.count_nonzero(found.reason.values)]:
+    for index in range(points):
         values = model.defaults | {name: float(column[index]) for name, column in table.items()}
         layers = {name: float(found[name][index]) for name in (*COUNTS, "level", "period", "peak", "reason")}
         if reason := int(layers["reason"]):
             yield Outcome("undecided", values, Reason(reason).name)
         else:
             yield _outcome(model, values, population, layers)
+
+
+def _rarest(model: Model, table: Columns, count: int) -> Integers:
+    """By the first pass, for which a reason for doubt is one more kind of answer."""
+    classifier = Classifier(model)
+    classifier.passes = classifier.passes[:1]
+    found = classifier.classify(table)
+    answers = np.transpose([found[name] for name in (*COUNTS, "reason")])
+    _, first, group, counts = np.unique(
+        answers, axis=0, return_index=True, return_inverse=True, return_counts=True
+    )
+    return np.array([*dict.fromkeys([*first[np.argsort(counts)], *np.argsort(counts[group])])][:count])
 
 
 def _outcome(

@@ -41,10 +41,13 @@ def special_case(model: Model, values: Mapping[str, ArrayLike]) -> Model:
 def _case(model: Model, zeros: frozenset[str]) -> Model:
     whole = system_of(model).structure
     assert whole is not None
-    if not (zeros := zeros - {*whole.importing}):  # the method itself allows for no imports
-        return model
     try:
-        own = system_of(case := model.with_zeros(zeros)).structure
+        # The method itself allows for no imports, so that alone makes no other model.
+        others = zeros - {*whole.importing}
+        own = system_of(model.with_zeros(others)).structure if others else None
+        if own is None or own.outline == whole.outline:
+            return model
+        system_of(case := model.with_zeros(zeros))
     except InputError:  # the points then get a reason each
         return model
-    return model if own is None or own.outline == whole.outline else case
+    return case

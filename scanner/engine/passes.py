@@ -177,7 +177,8 @@ def _strict(scheme: Scheme, solver: Solver, takes: tuple[Reason, ...]) -> list[P
 def log_room(system: System, is_thorough: bool) -> Room:
     """Each siphon brings equilibria of its own, and those of groups multiply."""
     siphons, has_groups = len(system.logs.siphons), system.logs.structure.has_groups
-    slots = (64 if has_groups else 24) if is_thorough else min(4 + 2 * siphons, 16)
+    ample = max(64 if has_groups else 24, min(2**siphons, 128))  # any set of strains may be at rest together
+    slots = ample if is_thorough else min(4 + 2 * siphons, 16)
     spread = (th.SPREAD_STARTS + siphons) * (4 if is_thorough else 1)
     return Room(slots, spread, spread + 2 * slots)
 

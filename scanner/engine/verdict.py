@@ -19,6 +19,8 @@ def verdict_of(system: System, problem: Problem, analysis: Analysis, found: Find
     assert found.known is not None
     failure = jnp.where((codes == End.outside_domain).any(), End.outside_domain, codes.max())
     doubt = found.known.doubt(problem, codes)
+    # Beside a bifurcation runs are slow, so that is the cause if they use up their steps.
+    failure = jnp.where((failure == End.step_budget) & (doubt == Reason.on_bifurcation), doubt, failure)
     reason = first_that_holds(*((code > 0, code) for code in (analysis.reason, failure, doubt)))
     if analysis.free_row is not None and system.transmission != "R0":
         sets = _in_the_limit(sets, analysis.free_row, analysis.r0)

@@ -16,7 +16,7 @@ from scanner.structure.forcing import check_period
 from scanner.structure.remainders import Remainder, find_remainders
 from scanner.structure.signs import falls_when_empty, find_drained, refuse_clocks, refuse_constant_removal
 from scanner.structure.siphons import find_siphons, staying_empty
-from scanner.structure.trials import Table, Trials, vanishes
+from scanner.structure.trials import Table, Trials, near, vanishes
 
 Names = tuple[str, ...]
 
@@ -32,7 +32,7 @@ class Structure(NamedTuple):
         drained: Compartments that fall even when they are empty, near the defaults.
         drainable: Those that do so at some state, and perhaps only far from the defaults.
         has_imports: The infected compartments fill even when nobody is infected.
-        importing: The parameters that bear on that.
+        importing: The parameters that bear on that, or would if they were not among the model's `zeros`.
         has_power: For few infected, a rate may go as a power of them that is not whole.
         has_groups: A strain has several compartments into which it infects, as with patches or vectors.
         is_affine: The derivatives of the uninfected compartments are affine in them.
@@ -84,7 +84,7 @@ def probe(model: Model) -> Structure:
         return tuple(name for name, is_in in zip(model.compartments, mask, strict=True) if is_in)
 
     def bears_on_imports(name: str) -> bool:
-        changed = trials.rates(healthy, {name: 2 * trials.values[name]})
+        changed = trials.rates(healthy, {name: 2 * near(name, model.defaults[name])})
         return bool((np.abs(changed - trials.rates(healthy))[diseased] > 0).any())
 
     def takes_in_hosts(index: np.integer) -> bool:
@@ -115,8 +115,8 @@ def probe(model: Model) -> Structure:
         )
 
     shift = np.roll(trials.states / trials.states.sum(axis=0), 1, axis=1) * trials.states.sum(axis=0)
-    near, middle, far = (trials.rates(trials.states + k * shift * uninfected[:, None]) for k in range(3))
-    bend = np.abs(near - 2 * middle + far)[uninfected].sum(axis=0)
+    first, middle, far = (trials.rates(trials.states + k * shift * uninfected[:, None]) for k in range(3))
+    bend = np.abs(first - 2 * middle + far)[uninfected].sum(axis=0)
     is_bounded = [_stays_at(trials, index, 0) and _stays_at(trials, index, 1) for index in range(len(active))]
     return Structure(
         uninfected=named(uninfected),
@@ -131,8 +131,8 @@ def probe(model: Model) -> Structure:
         has_imports=has_imports,
         has_power=_has_power(trials, diseased),
         has_groups=any(sum(map(takes_in_hosts, np.flatnonzero(s.members & diseased))) > 1 for s in siphons),
-        importing=tuple(filter(bears_on_imports, model.parameters)) if has_imports else (),
-        is_affine=vanishes(bend, np.concatenate([rates[uninfected] for rates in (near, middle, far)])),
+        importing=tuple(filter(bears_on_imports, model.parameters)) if has_imports or model.zeros else (),
+        is_affine=vanishes(bend, np.concatenate([rates[uninfected] for rates in (first, middle, far)])),
         relaxes=bool(totals) or bool((trials.rates(2 * healthy) < trials.rates(healthy))[uninfected].any()),
         is_signed=bool(
             (trials.rates(1e-30 * trials.states)[uninfected] < -th.CONSTANT_DRAIN).all(axis=1).any()

@@ -49,6 +49,8 @@ def find_siphons(trials: Trials, active: Mask, infected: Mask, conserved: list[M
         gone, pool = gone | np.any(layer, axis=0), active
     if (imported := infected & ~gone).any():
         found.append(imported)
+    if not any((members & infected).any() for members in found):  # imports into hosts that only dwindle
+        found.append(infected)
     return [Siphon(members, _family(trials, members, gone, found)) for members in found]
 
 

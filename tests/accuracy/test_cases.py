@@ -32,7 +32,7 @@ def test_just_above_the_threshold_a_fast_stage_invents_no_equilibrium():
 
 
 def test_where_rounding_could_decide_a_point_is_right_or_on_a_bifurcation():
-    found = scanner.scan(zoo.path("seirs"), {"sigma": 1e5}, axes={"R0": 1 + np.geomspace(2e-13, 1e-11, 12)})
+    found = scanner.scan(zoo.path("seirs"), {"sigma": 1e5}, axes={"R0": 1 + np.geomspace(2e-14, 1e-11, 16)})
     assert ((found.regime == Regime.endemic) | (found.reason == Reason.on_bifurcation)).all()
 
 
@@ -71,10 +71,10 @@ def test_an_axis_may_start_from_no_births():
     assert scanner.point(CASES / "no_births.toml").level == pytest.approx(727_273, rel=1e-6)
 
 
-def test_an_epidemic_without_new_hosts_dies_out_at_the_edge_of_a_map(caplog):
+def test_an_epidemic_without_new_hosts_dies_out_at_the_edge_of_a_map():
     found = scanner.scan(CASES / "no_births.toml", axes={"omega": [0, 0.01]})
     assert found.regime.values.tolist() == [Regime.extinction, Regime.endemic]
-    assert np.isnan(found.R0[0]) and "R0 is NaN at 1 point" in caplog.text
+    assert np.isnan(found.R0[0]) and found.R0[1] == pytest.approx(5)
 
 
 def test_a_small_basin_under_forcing():
@@ -166,7 +166,7 @@ def test_five_strains_that_exclude_each_other_have_five_cycles():
 
 def test_the_band_beside_a_hopf_curve_is_decided_by_its_eigenvalues():
     growth = zoo.quarantine_growth
-    offsets = np.outer([-1, 1], [1e-3, 1e-4, 1e-5]).ravel()
+    offsets = np.outer([-1, 1], [1e-3, 1e-4, 1e-5, 1e-6]).ravel()
     xi = np.outer([brentq(growth, *bracket) for bracket in ((0.01, 1), (1, 50))], 1 + offsets).ravel()
     found = scanner.scan(zoo.QUARANTINE, points={"xi": xi})
     np.testing.assert_array_equal(

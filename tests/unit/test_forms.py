@@ -107,8 +107,10 @@ def test_the_graph_and_the_probing_of_an_opaque_field_find_one_structure(name):
     }
     opaque = scanner.Model(name, model.compartments, model.infected, model.parameters, model.field, **options)
     with jax_settings():
+        # A Python field also shows its partial sums, so it may reveal more of the true ceilings.
         read, probed = (
-            each._replace(totals=list(map(str, each.totals))) for each in map(probe, (model, opaque))
+            each._replace(totals=list(map(str, each.totals)), remainders=())
+            for each in map(probe, (model, opaque))
         )
     assert read == probed
 

@@ -65,9 +65,12 @@ def close_cycle(problem: Problem[LogField, LogData], z: Row, span: Span) -> Clos
 
         trap = data.trap_around(field, at.notes)
         is_lost = ~(jnp.maximum(miss, slide / 3) < th.SLOW_SPIRAL) | ~(amplitude > th.LEAST_RISE)
-        # Sliding follows a straight line, and so errs by the square of the way.
-        can_step = slide**2 < th.SLIDING_ERROR * miss + tolerance
+        # Sliding follows a straight line. So the gap errs by the square of the way, and the multipliers by
+        # the way itself. On a narrow ellipse, only the phase shows how far that is.
+        phase = 2 * jnp.pi * jnp.abs(ahead) / period
+        can_step = jnp.maximum(slide, phase) ** 2 < th.SLIDING_ERROR * miss + tolerance
+        flags = can_step, phase < th.CLOSING_PHASE * tolerance, is_lost | (trap != 0)
         projected = monodromy - flow[:, None] * times(monodromy.T, delay)
-        return Shot(across, projected, scale, share_of_room, notes_after, can_step, is_lost | (trap != 0))
+        return Shot(across, projected, scale, share_of_room, notes_after, *flags)
 
     return fixed_point(shoot, z, Spiral(span, jnp.int32(End.running)), tolerance, jnp.int32(ITERATIONS))

@@ -33,7 +33,8 @@ class Shot(NamedTuple):
         scale: Against which the gap counts.
         share_of_room: How much of the longest step that is allowed a given step takes.
         notes_after: What the caller remembers once a given step is taken.
-        can_step, is_over: Whether the gap is exact enough for a step; and whether to give up, or to stop.
+        can_step, can_close: Whether the gap is exact enough for a step, and the monodromy for a verdict.
+        is_over: Whether to give up, or to stop.
     """
 
     gap: Row
@@ -42,6 +43,7 @@ class Shot(NamedTuple):
     share_of_room: Callable[[Row], Scalar]
     notes_after: Callable[[Row], PyTree]
     can_step: Flag | bool = True
+    can_close: Flag | bool = True
     is_over: Flag | bool = False
 
 
@@ -65,7 +67,7 @@ def fixed_point(
         change, newton = _step(shot)
         miss, size = (jnp.abs(each / shot.scale).max() for each in (shot.gap, newton))
         has_closed = (miss < th.SHOOTING_MISS * tolerance) & (size < th.SHOOTING_STEP * jnp.sqrt(tolerance))
-        has_closed &= shot.can_step
+        has_closed &= shot.can_step & shot.can_close
         change = jnp.where(shot.can_step, jnp.where(has_closed, newton, change), 0)
         left = jnp.where(has_closed | shot.is_over | jnp.isnan(miss), 0, left - 1)
         return z + change, shot.notes_after(change), shot.monodromy, has_closed, left

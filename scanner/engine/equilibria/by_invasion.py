@@ -106,13 +106,17 @@ def find_steady_states(
     reason = jnp.where(is_inside, reason, Reason.outside_domain)
     known = explore(field, known, every & (reason == 0))
     if logs.model.derives_r0 and not logs.structure.has_power:
-        misleads = (reason == 0) & _misleads(field, known, free, r0)
+        disagrees, excess = (reason == 0) & _disagrees(field, known, free, r0), jnp.abs(r0 - 1)
+        misleads = disagrees & (excess > th.CONVERGED)
+        # Nearer to 1, it is the growth rate that rounding has robbed of its sign.
+        is_blurred = disagrees & ~misleads & ~jnp.isnan(wanted) & (excess > th.R0_ERROR)
+        known = known._replace(is_blurred=known.is_blurred | is_blurred)
         reason = jnp.where(misleads & ~jnp.isnan(wanted), Reason.unreachable_R0, reason)
         r0 = jnp.where(misleads, jnp.nan, r0)
     return field, _search_on(field, known, room.spread, is_thorough, reason == 0), r0, reason
 
 
-def _misleads(field: LogField, known: SteadyStates, slot: Count, r0: Scalar) -> Flag:
+def _disagrees(field: LogField, known: SteadyStates, slot: Count, r0: Scalar) -> Flag:
     """Whether R0 lies on the other side of 1 than the invasions of the free state in this slot show."""
     system, (z, lacks, invasion) = field.system, picked((known.z, known.lacks, known.invasion), slot)
     signs = jnp.where(lacks & system.is_strain, invasion, -1)
@@ -120,7 +124,7 @@ def _misleads(field: LogField, known: SteadyStates, slot: Count, r0: Scalar) -> 
     y = jnp.where(system.diseased, th.LEVEL_FLOOR, jnp.exp(z))
     limit = replace(field, values=vars(just_above_zero(system.model, system.structure, Values(field.values))))
     has_jump = (jnp.abs(limit.flow(y) - field.flow(y)) > th.CANCELLED * field.rate * y)[system.diseased].any()
-    return (jnp.abs(r0 - 1) > th.CONVERGED) & ((r0 - 1) * signs.max() < 0) & ~has_jump
+    return ((r0 - 1) * signs.max() < 0) & ~has_jump
 
 
 def _with_rates(field: LogField) -> LogField:

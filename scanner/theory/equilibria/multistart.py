@@ -79,6 +79,7 @@ def _newton(
     for weights, total in zip(logs.weights, totals, strict=True):
         start *= jnp.where((weights > 0) & ~absent, total / (weights * start).sum(), 1)
     rate = jnp.abs(jnp.diagonal(jax.jacfwd(lambda y: logs.rates(tuple(y), p))(start)) * ~absent).max()
+    rate = jnp.where(rate > NEGLIGIBLE, rate, 1)  # without infection, nothing moves in an SIS model
 
     def flow(y: Row) -> Row:
         """Each conserved total is pulled to its size, so that equilibria are isolated."""

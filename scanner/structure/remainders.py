@@ -39,6 +39,7 @@ def sums_in(model: Model, y: Amounts, p: Values) -> Amounts:
 def find_remainders(trials: Trials, is_eligible: Mask) -> list[Remainder]:
     """Of those that share a compartment, the one with the most."""
     model, count = trials.model, len(is_eligible)
+    infected = np.isin(model.compartments, model.infected)
     traced = jax.jit(jax.vmap(lambda y, p: jnp.array(sums_in(model, tuple(y), Values(p))), (1, 0), 1))
 
     def sums(states: Table) -> Table:
@@ -60,16 +61,20 @@ def find_remainders(trials: Trials, is_eligible: Mask) -> list[Remainder]:
                 # On the face where the sum is zero. The other compartments are as large as its members.
                 face = shares / np.where(members[:, None], weights, weights.max(axis=0))
                 face /= (weights * face).sum(axis=0)
+                is_hosts = members.sum() == 1 and not (members & infected).any()
                 is_linear = np.abs(sums(face)[index] / at_zero[index]).max() < th.LINEAR_REMAINDER
-                if is_linear and _leads_back(trials, weights, face):
+                if is_linear and _leads_back(trials, weights, face, is_hosts):
                     found.append(Remainder(tuple(np.array(model.compartments)[members].tolist()), int(index)))
     return found
 
 
-def _leads_back(trials: Trials, weights: Floats, face: Table) -> bool:
+def _leads_back(trials: Trials, weights: Floats, face: Table, is_hosts: bool) -> bool:
     def rises(factor: float | Floats) -> Mask:
         terms = weights * trials.rates(factor * face)
         return np.asarray(terms.sum(axis=0) > th.LINEAR_REMAINDER * np.abs(terms).sum(axis=0))
 
+    # One kind of hosts leaves nothing implied, and may have a second carrying capacity beyond its first.
+    if is_hosts and rises(10 ** random_for("").uniform(0, 3, TRIALS)).any():
+        return False
     # Beyond the face a formula may have a pole. Beyond an Allee threshold, which is no ceiling, hosts grow.
     return not rises(1).any() and rises(random_for("").uniform(1.05, 1.5, TRIALS)).mean() < 1 - th.MOST_TRIALS

@@ -164,6 +164,24 @@ def test_five_strains_that_exclude_each_other_have_five_cycles():
     assert (found.regime, found.stable_cycles, found.stable_endemic) == (Regime.bistable, 5, 0)
 
 
+# X leaves its middle state of rest so slowly that a run which starts there closes its cycle first.
+THREE_HABITATS = """
+infected = ["I"]
+parameters = { beta = 0.5 }
+[equations]
+S = "S*(1 - S) - S*I/(0.3 + S)"
+I = "I*(beta*S/(0.3 + S) - 0.1 - 0.03*X)"
+X = "-0.004*X*(X - 0.5)*(X - MIDDLE)*(X - 2)"
+"""
+
+
+@pytest.mark.parametrize(("middle", "reached"), [("1.1", [0.5, 2]), ("1", [0.5])])
+def test_a_cycle_that_repels_in_one_direction_is_no_attractor(middle, reached):
+    """What can leave neither 0 nor 1 is taken for a share, and so lies between them."""
+    found = scanner.point(parse_model(THREE_HABITATS.replace("MIDDLE", middle), "habitats.toml"))
+    assert sorted(cycle.state["X"] for cycle in found.cycles) == pytest.approx(reached, rel=1e-3)
+
+
 def test_the_band_beside_a_hopf_curve_is_decided_by_its_eigenvalues():
     growth = zoo.quarantine_growth
     offsets = np.outer([-1, 1], [1e-3, 1e-4, 1e-5, 1e-6]).ravel()

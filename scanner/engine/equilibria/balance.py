@@ -102,12 +102,14 @@ class Stability(NamedTuple):
     Attributes:
         is_real: Nothing flows into those that are, so that the steady state is an equilibrium of the model.
         is_saddle: An odd number of eigenvalues is positive.
+        is_invaded: A share is at its bound of 1, and the rest of the whole can invade.
     """
 
     is_real: Flag
     is_stable: Flag
     is_saddle: Flag
     is_marginal: Flag
+    is_invaded: Flag
 
 
 class Examination(NamedTuple):
@@ -132,8 +134,10 @@ def examine(field: LogField, z: Row, held: Compartments) -> Examination:
     margin = cayley_growth(matrix - diagonal(growth), shift)
     inflow = jnp.where(held, field.flow(y := jnp.where(held, 0, jnp.exp(z))), 0)
     is_real = ~(jnp.abs(inflow) > math.exp(th.PRESENT)).any() & ~field.is_beyond_ceiling(y)
-    if field.system.bounded.any():
-        is_real &= ~(field.system.bounded & (z > th.CONVERGED)).any()
+    is_invaded = jnp.zeros((), bool)
+    if (bounded := field.system.bounded).any():
+        is_real &= ~(bounded & (z > th.CONVERGED)).any()
+        is_invaded = (bounded & (z > -th.CONVERGED) & (jnp.diagonal(matrix) > 0)).any()
     is_marginal = ~(jnp.abs(margin) > th.STABILITY_MARGIN) | ~(error < th.ILL_CONDITIONED)
-    stability = Stability(is_real, margin < 0, sign < 0, is_marginal)
+    stability = Stability(is_real, margin < 0, sign < 0, is_marginal, is_invaded)
     return Examination(stability, jnp.abs(times(resolvent, growth)).max(), error)

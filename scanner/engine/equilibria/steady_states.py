@@ -47,7 +47,7 @@ class SteadyStates(NamedTuple):
     @property
     def is_saturated(self) -> Slots:
         """An equilibrium that nothing can invade."""
-        return self.is_real & ~(self.lacks & (self.invasion >= 0)).any(axis=1)
+        return self.is_real & ~self.within.is_invaded & ~(self.lacks & (self.invasion >= 0)).any(axis=1)
 
     @property
     def is_stable(self) -> Slots:
@@ -92,7 +92,8 @@ class SteadyStates(NamedTuple):
 def no_steady_states(system: LogSystem, slots: int) -> SteadyStates:
     siphons, no = jnp.zeros((slots, len(system.siphons)), bool), jnp.zeros(slots, bool)
     z = jnp.full((slots, len(system.names)), th.EMPTY)
-    return SteadyStates(z, Stability(no, no, no, no), siphons, siphons, 0.0 * siphons, jnp.int32(0), *no[:2])
+    within = Stability(*[no] * len(Stability._fields))
+    return SteadyStates(z, within, siphons, siphons, 0.0 * siphons, jnp.int32(0), *no[:2])
 
 
 def members_of(system: LogSystem, siphons: Siphons) -> Compartments:

@@ -32,6 +32,8 @@ AT_KINKS = 100  # times `SAME_UNIT`
 Lower: a kinked model loses its population's size."""
 LINEAR_REMAINDER = 1e-4  # of a total
 """A sum is what is left of a total, if it is linear to this. Lower: rounding hides a total of billions."""
+PAST_THE_TOTAL = (1.05, 1.5)  # times a total
+"""There the flow must still lead back, mostly. Moved: an Allee threshold is taken for a ceiling."""
 SEASON_SAMPLES = 1024  # in a forcing period
 """Jumps of the rates are sought between these. Lower: steps pass over a short pulse."""
 MOST_JUMPS_IN_A_PERIOD = 32  # jumps
@@ -389,8 +391,9 @@ CROSSINGS_APART = 1e4  # lap errors
 Lower: an alternating approach counts as a doubled cycle."""
 SAME_CYCLE = 0.02  # of the range of u
 """Two runs whose extremes agree this well found the same cycle. Higher: two close cycles count as one."""
-SAME_AMOUNT = 0.2  # in z
-"""The peak of each compartment must agree too. Higher: cycles of different strains count as one."""
+SAME_AMOUNT = 0.05  # in z
+"""The peak of each compartment must agree too. Higher: a cycle and its mirror image count as one.
+Lower: steps miss a peak by more, and a cycle counts twice."""
 FIRST_PATIENCE = 16  # periods
 """The longest cycle that a young forced run looks for.
 Higher: it keeps a checkpoint from its transient for longer."""

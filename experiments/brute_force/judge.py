@@ -76,7 +76,11 @@ def follow(
     model: Model, values: Mapping[str, float], starts: Floats, horizon: float, rounds: int = 5
 ) -> list[Attractor | None]:
     """Where each start ends. The horizon doubles in each round, and None is an orbit that has not settled."""
-    p, size, infected = np.array([values[name] for name in model.parameters], float), starts.shape[1], _infected(model)
+    p, size, infected = (
+        np.array([values[name] for name in model.parameters], float),
+        starts.shape[1],
+        _infected(model),
+    )
     rates, tasks = _growth_rates(model), task_for_each_row(len(starts))
 
     def velocity(flat: Floats, _: float) -> Floats:

@@ -41,8 +41,8 @@ def backwards(model: FileModel) -> Rewritten:
 
 
 def as_equations(model: FileModel) -> Rewritten:
-    pairs = (line.split("' = ") for line in model.equations[: len(model.compartments)])
-    return _with_tables(model, lambda _: {"flows": {}, "equations": dict(pairs)})
+    rates: dict[str, object] = dict(line.split("' = ") for line in model.equations[: len(model.compartments)])
+    return _with_tables(model, lambda _: {"flows": {}, "equations": rates})
 
 
 def with_fast_stage(model: FileModel) -> Rewritten:
@@ -51,10 +51,8 @@ def with_fast_stage(model: FileModel) -> Rewritten:
     assert system.structure is not None
     y = np.array([1e-3 if name in system.structure.diseased else 1.0 for name in model.compartments])
     values = Values({model.clock: 0.0} | model.defaults)
-    losses = [
-        abs(model.field(y * (1 + unit), values) @ unit - model.field(y, values) @ unit)
-        for unit in np.eye(len(y))
-    ]
+    base = np.array(model.field(list(y), values))
+    losses = [abs((model.field(list(y * (1 + unit)), values) - base) @ unit) for unit in np.eye(len(y))]
     rate = f"{FAST * max(losses / y):.3g}*brief"
 
     def change(old: Tables) -> Tables:

@@ -12,13 +12,20 @@ from scanner.arrays import Floats
 from scanner.models.expressions import Expression, depending_on, nodes_of
 from scanner.models.values import Amount, Amounts, Field, Values, array_library
 
-_OPERATORS: dict[str, Callable[..., Amount]] = {
+Rule = Callable[..., Amount]  # of the array library, and then of the node's arguments
+
+
+def _mod(xp: ModuleType, x: Amount, length: Amount) -> Amount:
+    return x - length * xp.floor(x / length)
+
+
+_OPERATORS: dict[str, Rule] = {
     "sum": lambda xp, *terms: reduce(operator.add, terms),
-    "negative": lambda xp, x: -x,
-    "reciprocal": lambda xp, x: 1 / x,
-    "power": lambda xp, base, exponent: base**exponent,
-    "step": lambda xp, x: (x >= 0) * 1.0,
-    "mod": lambda xp, x, length: x - length * xp.floor(x / length),
+    "negative": lambda xp, *x: -x[0],
+    "reciprocal": lambda xp, *x: 1 / x[0],
+    "power": lambda xp, *x: x[0] ** x[1],
+    "step": lambda xp, *x: (x[0] >= 0) * 1.0,
+    "mod": _mod,
 }
 _NUMPY_NAMES = {"min": "minimum", "max": "maximum"}
 
@@ -46,7 +53,7 @@ class Formulas:
         return [node for node in nodes if node in used]
 
     @cached_property
-    def _program(self) -> tuple[list[tuple[Expression, "Rule | None", list[int]]], list[tuple[int, bool]]]:
+    def _program(self) -> tuple[list[tuple[Expression, Rule | None, list[int]]], list[tuple[int, bool]]]:
         """Each node with its rule and its arguments' places; then each result's place, and if it varies.
 
         SciPy calls a field a million times, so all that can be decided from the graph is decided here.
@@ -79,9 +86,6 @@ class Formulas:
                 assert self.opaque is not None
                 values.append(self.opaque(tuple(y), p))
         return tuple(values[at] if varies else values[at] + xp.zeros_like(y[0]) for at, varies in results)
-
-
-Rule = Callable[..., Amount]  # of the array library, and then of the node's arguments
 
 
 def computed(node: Expression, values: Mapping[Expression, Amount], xp: ModuleType) -> Amount:

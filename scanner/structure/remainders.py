@@ -73,8 +73,9 @@ def _leads_back(trials: Trials, weights: Floats, face: Table, is_hosts: bool) ->
         terms = weights * trials.rates(factor * face)
         return np.asarray(terms.sum(axis=0) > th.LINEAR_REMAINDER * np.abs(terms).sum(axis=0))
 
+    near, far = random_for("").uniform(*th.PAST_THE_TOTAL, TRIALS), np.geomspace(1, 1e3, TRIALS)
     # One kind of hosts leaves nothing implied, and may have a second carrying capacity beyond its first.
-    if is_hosts and rises(10 ** random_for("").uniform(0, 3, TRIALS)).any():
+    if is_hosts and rises(far).any():
         return False
     # Beyond the face a formula may have a pole. Beyond an Allee threshold, which is no ceiling, hosts grow.
-    return not rises(1).any() and rises(random_for("").uniform(1.05, 1.5, TRIALS)).mean() < 1 - th.MOST_TRIALS
+    return not rises(1).any() and rises(near).mean() < 1 - th.MOST_TRIALS

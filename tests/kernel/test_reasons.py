@@ -6,7 +6,7 @@ import pytest
 import scanner
 from scanner import Model, Parameter, Regime
 from scanner.regimes import Reason
-from tests.zoo import QUARANTINE
+from tests import zoo
 
 
 def field(y, p):
@@ -48,8 +48,8 @@ def test_a_run_out_of_steps():
     assert (found.regime, found.reason, found.stable_cycles) == (Regime.undecided, Reason.step_budget, 0)
 
 
-def test_a_spiral_that_outlasts_its_steps():
-    found = scanner.scan(QUARANTINE, axes={"xi": [0.1395]}, solver={"max_steps": 4000}).squeeze()
+def test_chaos_that_outlasts_its_steps():
+    found = scanner.scan(zoo.path("food_chain"), axes={"b1": [3]}, solver={"max_steps": 1500}).squeeze()
     assert (found.regime, found.reason) == (Regime.undecided, Reason.neither_equilibrium_nor_cycle)
 
 

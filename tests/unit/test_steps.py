@@ -62,12 +62,13 @@ def test_steps_that_run_out_leave_the_orbit_short_of_its_section():
 def test_shooting_closes_a_driven_cycle_and_gives_its_multiplier(damping, is_stable):
     matrix = np.array([[damping, -2.0], [2.0, damping]])
     chart = chart_of(lambda z, t: matrix @ z + jnp.array([jnp.cos(2 * np.pi * t), 0]), Period(1.0, 0.125))
-    orbit = close_orbit(chart, "Tsit5", 1e-10, jnp.ones(2), jnp.ones(()), jnp.zeros(2, bool), jnp.int32(10))
+    exact = np.linalg.solve(2j * np.pi * np.eye(2) - matrix, [1, 0]).real
+    # From afar the iteration goes the way of the orbit, and so finds only a cycle that attracts.
+    start = jnp.asarray(exact + (1 if is_stable else 0.2))
+    orbit = close_orbit(chart, "Tsit5", 1e-10, start, jnp.ones(()), jnp.zeros(2, bool), jnp.int32(40))
     assert orbit.has_closed and (orbit.growth < 0) == is_stable
     assert orbit.growth == pytest.approx(damping, abs=1e-6)
-    np.testing.assert_allclose(
-        orbit.z, np.linalg.solve(2j * np.pi * np.eye(2) - matrix, [1, 0]).real, atol=1e-7
-    )
+    np.testing.assert_allclose(orbit.z, exact, atol=1e-7)
 
 
 @pytest.mark.parametrize(("turns", "laps"), [(3 / 7, 7), (np.sqrt(2) - 1, 0)])

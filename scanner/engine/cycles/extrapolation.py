@@ -76,4 +76,8 @@ class Extrapolation(Accelerator[LogField, LogData]):
             fits & (share_of_room(two.rest) < 0.5), two, of_one_mode(latest, returns.last, weights)
         )
         laps = jnp.minimum(trend.laps, (1 - share_of_room(trend.rest)) / share_of_room(trend.shift) - 1)
-        return (laps * trend.shift + trend.rest)[:-1], laps
+        ahead = jnp.where(counts, (laps * trend.shift + trend.rest)[:-1], 0)
+        for members in self.field.system.siphons:  # in a trough, their ratios are not as exact as their depth
+            is_deep = members & (depth > th.GONE)[members].all()
+            ahead = jnp.where(is_deep, ahead[members].min(), ahead)
+        return ahead, laps

@@ -131,7 +131,10 @@ def _with_rates(field: LogField) -> LogField:
     """From the rates at which the compartments empty and fill while few are infected."""
     diseased = field.system.diseased
     y = jnp.exp(on_totals(field, jnp.where(diseased, -20.0, SEEDS[0])))
-    response = jnp.nan_to_num(jnp.abs(field.response(y) / y[:, None]))
+    response = field.response(y)
+    if field.system.structure.has_imports:  # which are no rate for each of the infected
+        response -= diseased[:, None] * field.response(jnp.where(diseased, th.LEVEL_FLOOR, y))
+    response = jnp.nan_to_num(jnp.abs(response / y[:, None]))
     # Gains and losses cancel at R0 = 1, but the gains also show in the response to the hosts.
     own = jnp.diagonal(response) + diseased * (response * ~diseased).sum(axis=1)
     rate = own.max() + 1e-30

@@ -199,7 +199,8 @@ def locate_root(field: LogField, face: Face, crossing: SignChange) -> Row:
         pace = _along(crossing.tangent, here.tangent)
         newton = at - pace * here.growth / here.slope
         is_inside = (newton >= low) & (newton <= high)
-        is_done = (is_inside & (jnp.abs(newton - at) < th.ARC_ROOT_STEP)) | (high - low < th.ARC_BRACKET)
+        last_step = jnp.maximum(jnp.abs(newton - at), jnp.abs(here.z - z).max())
+        is_done = (is_inside & (last_step < th.ARC_ROOT_STEP)) | (high - low < th.ARC_BRACKET)
         # Across a kink Newton's method can cycle, so the later steps only bisect.
         after = jnp.where(
             is_inside & (is_done | (left > MOST_ITERATIONS - MOST_NEWTON)), newton, (low + high) / 2

@@ -79,13 +79,17 @@ class SteadyStates(NamedTuple):
         is_uninvaded = self.is_real & ~(self.lacks & (self.invasion > 0)).any(axis=1)
         is_unsure = is_uninvaded & self.within.is_stable & ~self.is_saturated
         # A quick pass searches on only while the sum is short. The indices add up only in a bounded region.
-        is_short = self.index_sum < 1 if problem.scheme.is_thorough else self.index_sum != 1
+        is_thorough = problem.scheme.is_thorough
+        is_short = self.index_sum < 1 if is_thorough else self.index_sum != 1
         is_missing = (is_short & ~any_ended(End.faded)) | any_ended(End.at_rest) | ~has_attractor
+        # Groups that oscillate can do so in step or out of it, and either may lead. That needs more starts.
+        has_more = any_ended(End.cycle) & (problem.field.system.structure.has_groups and not is_thorough)
         return first_that_holds(
             (self.entered > len(self.z), Reason.too_many_equilibria),
             ((is_uninvaded & self.within.is_marginal).any() | self.is_blurred, Reason.on_bifurcation),
             (~has_attractor & any_ended(End.negative) & ~any_ended(End.at_rest), Reason.outside_domain),
             (is_unsure.any() | is_missing, Reason.no_rest_state),
+            (has_more, Reason.neither_equilibrium_nor_cycle),
         )
 
 

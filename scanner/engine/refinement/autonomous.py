@@ -46,16 +46,17 @@ def place_at_rest(problem: Problem[LogField, LogData], found: Findings) -> Findi
     """In logarithms: the runs that stopped at no known equilibrium, and those whose infection faded."""
     known, endings, field = found.known, found.endings, problem.field
     assert isinstance(known, SteadyStates) and endings.state is not None
+    states = endings.state
     # An infection can plunge so fast that it has faded before the run has stayed long in a trap.
-    trap = jax.vmap(lambda z: problem.data.trap_around(field, Box(z, z)))(endings.state)
+    trap = jax.vmap(lambda z: problem.data.trap_around(field, Box(z, z)))(states)
     endings = endings._replace(
         code=jnp.where((endings.code == End.faded) & (trap == End.free), trap, endings.code)
     )
     is_faded = (endings.code == End.faded) | has_no_infection(problem, endings)
     cycle = endings.cycle._replace(time=jnp.where(is_faded, 0, endings.cycle.time))
     endings = endings._replace(code=jnp.where(is_faded, End.faded, endings.code), cycle=cycle)
-    is_empty = field.system.diseased | (endings.state < known.z.max() - th.EXTINCT)
-    endings = endings._replace(state=jnp.where(is_faded[:, None] & is_empty, th.EMPTY, endings.state))
+    is_empty = field.system.diseased | (states < known.z.max() - th.EXTINCT)
+    endings = endings._replace(state=jnp.where(is_faded[:, None] & is_empty, th.EMPTY, states))
     if problem.scheme.is_thorough:
         known, endings = _polish(field, known, endings)
     code = jnp.where(known.is_neutral & (endings.code == End.at_rest), End.endemic, endings.code)

@@ -14,6 +14,7 @@ def mark_crossings(problem: Problem, found: Findings) -> Findings:
     """Such a run leaves the point without a regime, unless it had more hosts than the model can sustain."""
     field: LogField = problem.field
     scales, endings = problem.data.scales, found.endings
+    assert endings.state is not None
 
     def crosses(z: Row) -> Flag:
         z = field.logarithms(z)

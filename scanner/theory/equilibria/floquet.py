@@ -109,7 +109,8 @@ class FloquetTheory(SearchedTheory):
             return (end - y) * is_filled / np.exp(z), relative, np.full(len(y), CLOSED)
 
         z, _, is_closed = fixed_points(one_period, np.log(np.where(is_empty, 1, y)), np.ones(y.shape))
-        return np.where(is_empty, 0, np.exp(z)), *np.where(is_closed, growths, np.nan)
+        among_hosts, among_all = np.where(is_closed, growths, np.nan)
+        return np.where(is_empty, 0, np.exp(z)), among_hosts, among_all
 
 
 def _largest(matrices: Floats) -> Floats:

@@ -51,7 +51,7 @@ def solved(system: System, values: Parameters) -> Solved:
         changed = rows(own, which) | {logs.model.transmission: rate}
         return _r0(*map_rows(_next_generation, logs, system.identity, changed, free[which]))
 
-    has_free = np.isfinite(free).all(axis=1)
+    has_free = np.asarray(np.isfinite(free).all(axis=1))
     found = with_r0(logs, own, values, has_free, r0_at, 1e-14)
     return found._replace(is_valid=found.is_valid & is_inside & (has_free | (not system.reduces_to_level)))
 
@@ -146,7 +146,7 @@ def _next_generation(logs: LogSystem, values: dict[str, Scalar], free: Row) -> t
 
     columns = jax.vmap(column, (0, None), out_axes=2)
     seeds = NO_INFECTED * np.array([1, 1e20, 1e40])
-    found = jax.vmap(columns, (None, 0))(np.eye(len(free))[diseased], seeds)
+    found = jax.vmap(columns, (None, 0))(np.eye(len(free))[diseased], jnp.asarray(seeds))
     return found[:, 0], found[0, 0] - found[0, 1]
 
 
@@ -156,7 +156,7 @@ def _r0(infections: Floats, transitions: Floats) -> Floats:
     is_power = (np.abs(first) > POWER_LAW * np.abs(deep)) & (np.abs(deep) > NEGLIGIBLE)
     limit = np.where(is_power, deep - first / (second / first - 1), deep)  # the sum of a geometric series
     limit = np.where(np.abs(limit) > 1e-4 * np.abs(deep) + NEGLIGIBLE, limit, 0)
-    is_finite = np.isfinite(limit + transitions).all(axis=(1, 2))
+    is_finite = np.asarray(np.isfinite(limit + transitions).all(axis=(1, 2)))
     F, V = (np.where(is_finite[:, None, None], each, 0) for each in (limit, transitions))
     is_sound = is_finite & (np.linalg.eigvals(V).real > 0).all(axis=1)
     V = np.where(is_sound[:, None, None], V, np.eye(V.shape[1]))

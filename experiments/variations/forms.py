@@ -41,8 +41,8 @@ def backwards(model: FileModel) -> Rewritten:
 
 
 def as_equations(model: FileModel) -> Rewritten:
-    rates: dict[str, object] = dict(line.split("' = ") for line in model.equations[: len(model.compartments)])
-    return _with_tables(model, lambda _: {"flows": {}, "equations": rates})
+    rates = dict(line.split("' = ") for line in model.equations[: len(model.compartments)])
+    return _with_tables(model, lambda _: {"flows": {}, "equations": {**rates}})
 
 
 def with_fast_stage(model: FileModel) -> Rewritten:

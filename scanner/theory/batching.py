@@ -11,6 +11,8 @@ from jax import Array
 from jaxtyping import Float, PyTree
 
 from scanner.backends.cache import PACKAGE, source_digest
+from scanner.backends.fused.compiler.code import UnsupportedError
+from scanner.backends.fused.program import fused_rows
 from scanner.backends.xla.executable import executable
 from scanner.numerics.platforms import host_device, jax_settings
 from scanner.numerics.types import Count, Row
@@ -21,8 +23,24 @@ CAPACITY = 512  # rows in a call
 BLOCK = 16  # rows computed together: a short call skips the other blocks
 
 
-def kernel_name(function: Callable[..., PyTree], identity: Hashable) -> Hashable:
+_untranslatable: set[Hashable] = set()
+
+
+def _kernel_name(function: Callable[..., PyTree], identity: Hashable) -> Hashable:
     return function.__name__, identity, source_digest(PACKAGE / "theory")
+
+
+def integrate_rows(
+    function: Callable[..., PyTree], subject: Hashable, identity: str | None, *columns: PyTree
+) -> PyTree:
+    """Like `map_rows`, for a function that takes many small steps. At those the fused compiler is faster."""
+    name = _kernel_name(function, identity or subject)
+    if name not in _untranslatable:
+        try:
+            return fused_rows(lambda row: function(subject, *row), name, bool(identity), columns)
+        except UnsupportedError:
+            _untranslatable.add(name)
+    return map_rows(function, subject, identity, *columns)
 
 
 def map_rows(
@@ -34,7 +52,7 @@ def map_rows(
     # One table crosses to the device much faster than many columns.
     shapes = tuple(leaf.shape[1:] for leaf in leaves)
     table = np.column_stack([leaf.reshape(count, math.prod(leaf.shape[1:])) for leaf in leaves])
-    name = kernel_name(function, identity or subject), shapes, str(structure)
+    name = _kernel_name(function, identity or subject), shapes, str(structure)
 
     def unpacked(row: Row) -> PyTree:
         parts = jnp.split(row, np.cumsum([math.prod(shape) for shape in shapes])[:-1])

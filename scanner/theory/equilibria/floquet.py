@@ -9,7 +9,7 @@ from scanner.coordinates.logarithms import LogSystem
 from scanner.models.contract import Model
 from scanner.models.values import Values
 from scanner.numerics.types import Flag, Matrix, Row, Scalar
-from scanner.theory.batching import map_rows
+from scanner.theory.batching import integrate_rows
 from scanner.theory.columns import Parameters, rows
 from scanner.theory.equilibria.contract import Equilibria
 from scanner.theory.equilibria.multistart import NO_HOSTS, NO_INFECTED, surplus
@@ -66,7 +66,7 @@ class FloquetTheory(SearchedTheory):
             r0 = np.exp(increasing_root(decline, np.zeros(len(which)), R0_ERROR)[0])
             return np.where(rate == 0, 0, r0)
 
-        found = with_r0(self.logs, own, values, has_free, r0_at, R0_ERROR)
+        found = with_r0(self.logs, own, values, np.asarray(has_free), r0_at, R0_ERROR)
         return found._replace(is_valid=found.is_valid & is_inside)
 
     def equilibria(self, values: Parameters, is_thorough: bool = False) -> Equilibria:
@@ -90,7 +90,7 @@ class FloquetTheory(SearchedTheory):
         )
 
     def _period(self, own: Parameters, y: Floats, divisor: Floats) -> tuple[Floats, Floats]:
-        return map_rows(_monodromy, self.system.logs, self.system.identity, own, y, divisor)
+        return integrate_rows(_monodromy, self.system.logs, self.system.identity, own, y, divisor)
 
     def _closed(self, own: Parameters, y: Floats) -> tuple[Floats, Floats, Floats]:
         """The orbits without infection that close near `y`.

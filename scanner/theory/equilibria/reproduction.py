@@ -146,7 +146,7 @@ def _next_generation(logs: LogSystem, values: dict[str, Scalar], free: Row) -> t
 
     columns = jax.vmap(column, (0, None), out_axes=2)
     seeds = NO_INFECTED * np.array([1, 1e20, 1e40])
-    found = jax.vmap(columns, (None, 0))(np.eye(len(free))[diseased], jnp.asarray(seeds))
+    found = jax.vmap(columns, (None, 0))(jnp.eye(len(free))[diseased], jnp.asarray(seeds))
     return found[:, 0], found[0, 0] - found[0, 1]
 
 

@@ -1,7 +1,6 @@
 """A model's flow at many parameter points, and whole tables of trajectories in it."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -10,11 +9,9 @@ from jaxtyping import PyTree
 from numpy.typing import ArrayLike, NDArray
 
 from scanner.arrays import Floats, Integers, Mask
-from scanner.backends.fused.compiler.code import UnsupportedError
-from scanner.backends.fused.program import fused_rows
 from scanner.coordinates.logarithms import LogField, LogSystem
 from scanner.numerics.types import Row, Scalar
-from scanner.theory.batching import kernel_name, map_rows
+from scanner.theory.batching import integrate_rows
 from scanner.theory.columns import Parameters, rows
 from scanner.theory.equilibria.contract import EquilibriumTheory, Theory
 from scanner.theory.equilibria.searched import SearchedTheory
@@ -24,8 +21,6 @@ STRICT, MOST_STEPS = 1e-11, 200_000
 FADED = 25.0  # in the logarithm of an amount, below that at equilibrium
 GONE = 50.0  # further below, where a compartment no longer bears on whether a cycle closes
 PULL = "the rate of the pull"  # no parameter can have this name
-
-_untranslatable: set[Dynamics] = set()
 
 
 class Flows(NamedTuple):
@@ -57,13 +52,7 @@ class Flows(NamedTuple):
             for each in (laps, until, since, duration, is_rising, tolerance, most_steps)
         )
         table = InitialValue._make([own, z, scale, floor, z[:, :0] if tangent is None else tangent, *numbers])
-        if self.dynamics not in _untranslatable:
-            try:
-                name = kernel_name(follow, self.identity or self.dynamics)
-                return fused_rows(partial(follow, self.dynamics), name, bool(self.identity), table)
-            except UnsupportedError:
-                _untranslatable.add(self.dynamics)
-        return map_rows(follow, self.dynamics, self.identity, table)
+        return integrate_rows(follow, self.dynamics, self.identity, table)
 
 
 class EndemicStates(NamedTuple):

@@ -1,6 +1,7 @@
 """All that differs between the versions of JAX that the scanner supports."""
 
 from collections.abc import Callable, Hashable, Mapping, Sized
+from functools import cache
 from typing import Protocol, cast
 
 import jax
@@ -50,6 +51,19 @@ def scan_counts(options: Mapping[str, object]) -> tuple[int, int]:
         return cast(int, options["num_consts"]), cast(int, options["num_carry"])
     constants, carried, _ = cast(_Groups, options["ft_in"]).unpack()
     return len(constants), len(carried)
+
+
+@cache
+def compiler_options(device: jax.Device) -> dict[str, str | bool]:
+    """Where XLA has both, its older emitters compile for a CPU in half the time, and give faster code."""
+    if device.platform != "cpu":
+        return {}
+    options: dict[str, str | bool] = {"xla_cpu_use_fusion_emitters": False}
+    try:
+        jax.jit(lambda: 0, out_shardings=jax.sharding.SingleDeviceSharding(device)).lower().compile(options)
+    except Exception:  # its class differs too
+        return {}
+    return options
 
 
 def executable_on(device: jax.Device, code: bytes) -> object:

@@ -30,23 +30,23 @@ def _kernel_name(function: Callable[..., PyTree], identity: Hashable) -> Hashabl
     return function.__name__, identity, source_digest(PACKAGE / "theory")
 
 
-def integrate_rows(
+def map_rows(
     function: Callable[..., PyTree], subject: Hashable, identity: str | None, *columns: PyTree
 ) -> PyTree:
-    """Like `map_rows`, for a function that takes many small steps. At those the fused compiler is faster."""
+    """`function(subject, *row)` for each row. The `identity` of the subject lets the code be kept on disk."""
+    columns = jax.tree.map(lambda leaf: np.asarray(leaf, float), columns)
     name = _kernel_name(function, identity or subject)
     if name not in _untranslatable:
         try:
             return fused_rows(lambda row: function(subject, *row), name, bool(identity), columns)
         except UnsupportedError:
             _untranslatable.add(name)
-    return map_rows(function, subject, identity, *columns)
+    return _on_xla(function, subject, identity, *columns)
 
 
-def map_rows(
+def _on_xla(
     function: Callable[..., PyTree], subject: Hashable, identity: str | None, *columns: PyTree
 ) -> PyTree:
-    """`function(subject, *row)` for each row. The `identity` of the subject lets the code be kept on disk."""
     leaves, structure = jax.tree.flatten(columns)
     count = len(leaves[0])
     # One table crosses to the device much faster than many columns.

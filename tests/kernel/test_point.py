@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 
 from scanner.backends.classifier import Classifier
+from scanner.backends.xla.executable import executable
 from scanner.checks.reference import read_reference
 from scanner.engine.point import classify
 from scanner.experiment import Basins, Solver
 from scanner.inputs.model.built_in import built_in
-from scanner.numerics.platforms import jax_settings
+from scanner.numerics.platforms import host_device, jax_settings
 from tests.commands import BACKENDS
 
 
@@ -28,8 +29,10 @@ def test_the_lanes_give_the_answers_of_one_point_at_a_time(model, number, basins
     assert len(set(found["regime"])) >= 4
 
     one = partial(classify, classifier.system, stage.scheme, classifier.shared(stage))
+    name = "one at a time", classifier.system.identity, stage.scheme, tuple(stage.limits)
     with jax_settings():
-        expected = jax.lax.map(one, classifier.completed(points)).layers
+        in_turn = executable(name, True, lambda: partial(jax.lax.map, one), host_device())
+        expected = in_turn(classifier.completed(points)).layers
     assert found.keys() == expected.keys()
     for name, values in found.items():
         if values.dtype.kind == "f":  # another compilation rounds differently, and may take other steps

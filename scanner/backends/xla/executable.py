@@ -15,7 +15,7 @@ from jax.stages import Compiled
 from jaxtyping import PyTree
 
 from scanner.backends.cache import Recipe, Result
-from scanner.numerics.jax_versions import as_compiled, executable_on
+from scanner.numerics.jax_versions import as_compiled, compiler_options, executable_on
 
 
 def executable(
@@ -57,7 +57,7 @@ class _XlaRecipe(Recipe[Compiled]):
         lowered = jax.jit(self.build(), in_shardings=sharding, out_shardings=sharding).lower(*self.arguments)
         # Lowering sets up the libraries that custom calls need. Without it they crash the process.
         self.is_portable = "custom_call" not in lowered.as_text()
-        return lowered.compile()
+        return lowered.compile(compiler_options(self.device) or None)
 
     def dump(self, kernel: Compiled) -> bytes | None:
         # An executable that came from JAX's own cache loses its code when it is serialised again.

@@ -9,7 +9,7 @@ from scanner.coordinates.logarithms import LogSystem
 from scanner.models.contract import Model
 from scanner.models.values import Values
 from scanner.numerics.types import Flag, Matrix, Row, Scalar
-from scanner.theory.batching import integrate_rows
+from scanner.theory.batching import map_rows
 from scanner.theory.columns import Parameters, rows
 from scanner.theory.equilibria.contract import Equilibria
 from scanner.theory.equilibria.multistart import NO_HOSTS, NO_INFECTED, surplus
@@ -90,7 +90,7 @@ class FloquetTheory(SearchedTheory):
         )
 
     def _period(self, own: Parameters, y: Floats, divisor: Floats) -> tuple[Floats, Floats]:
-        return integrate_rows(_monodromy, self.system.logs, self.system.identity, own, y, divisor)
+        return map_rows(_monodromy, self.system.logs, self.system.identity, own, y, divisor)
 
     def _closed(self, own: Parameters, y: Floats) -> tuple[Floats, Floats, Floats]:
         """The orbits without infection that close near `y`.

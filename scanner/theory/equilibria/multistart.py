@@ -33,7 +33,7 @@ def find_hosts(logs: LogSystem, values: dict[str, Scalar]) -> Attempts:
     faces = np.unique(_faces(logs) | logs.diseased, axis=0)
     scales, damping, absent = map(np.array, zip(*product(HOST_SCALES, (0.0, 1.0), faces), strict=True))
     starts = np.where(logs.bounded, 0.5, scales[:, None])
-    return jax.vmap(lambda *start: _newton(logs, Values(values), *start))(starts, absent, damping)
+    return jax.lax.map(lambda start: _newton(logs, Values(values), *start), (starts, absent, damping))
 
 
 def find_roots(logs: LogSystem, values: dict[str, Scalar], draw: Scalar) -> Attempts:
@@ -50,7 +50,7 @@ def find_roots(logs: LogSystem, values: dict[str, Scalar], draw: Scalar) -> Atte
     starts = typical * jnp.exp(-np.where(logs.diseased, 12, 4) * shares**2)
     starts = jnp.where(logs.bounded, shares, starts)
     damping = (np.arange(len(absent)) % 2).astype(float)
-    found = jax.vmap(lambda *start: _newton(logs, p, *start))(starts, absent, damping)
+    found = jax.lax.map(lambda start: _newton(logs, p, *start), (starts, absent, damping))
     return jax.tree.map(lambda *parts: jnp.concatenate(parts), hosts, found)
 
 

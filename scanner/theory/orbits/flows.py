@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from scanner.arrays import Floats, Integers, Mask
 from scanner.coordinates.logarithms import LogField, LogSystem
 from scanner.numerics.types import Row, Scalar
-from scanner.theory.batching import integrate_rows
+from scanner.theory.batching import map_rows
 from scanner.theory.columns import Parameters, rows
 from scanner.theory.equilibria.contract import EquilibriumTheory, Theory
 from scanner.theory.equilibria.searched import SearchedTheory
@@ -52,7 +52,7 @@ class Flows(NamedTuple):
             for each in (laps, until, since, duration, is_rising, tolerance, most_steps)
         )
         table = InitialValue._make([own, z, scale, floor, z[:, :0] if tangent is None else tangent, *numbers])
-        return integrate_rows(follow, self.dynamics, self.identity, table)
+        return map_rows(follow, self.dynamics, self.identity, table)
 
 
 class EndemicStates(NamedTuple):

@@ -11,7 +11,7 @@ from jax.extend.core import ClosedJaxpr, Primitive
 
 from scanner.backends.fused.compiler import arithmetic
 from scanner.backends.fused.compiler.arithmetic import binary
-from scanner.backends.fused.compiler.code import BOOL, Code, Module, Position, Register
+from scanner.backends.fused.compiler.code import BOOL, Code, Module, Position, Register, UnsupportedError
 from scanner.backends.fused.compiler.elementary import COMPOSITES, moderate_range
 from scanner.backends.fused.compiler.outlining import Outliner
 from scanner.backends.fused.compiler.reductions import REDUCTIONS
@@ -106,6 +106,8 @@ class Translator:
         options = operation.options
         test, body = (self.graph_of(options[key]) for key in ("cond_jaxpr", "body_jaxpr"))
         first, second = options["cond_nconsts"], options["cond_nconsts"] + options["body_nconsts"]
+        if test.outputs[0].shape:
+            raise UnsupportedError("while_loop under vmap")
         carry = Carry(code, inputs[second:])
         with code.loop() as loop:
             values = carry.read()

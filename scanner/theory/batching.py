@@ -1,86 +1,48 @@
 """A JAX function of one point, compiled once and applied to any number of rows."""
 
-import math
 from collections.abc import Callable, Hashable
-from functools import partial
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
-from jaxtyping import Float, PyTree
+from jaxtyping import PyTree
 
 from scanner.backends.cache import PACKAGE, source_digest
 from scanner.backends.fused.compiler.code import UnsupportedError
 from scanner.backends.fused.program import fused_rows
 from scanner.backends.xla.executable import executable
 from scanner.numerics.platforms import host_device, jax_settings
-from scanner.numerics.types import Count, Row
+from scanner.numerics.trees import row
+from scanner.numerics.types import Row
 
 Velocity = Callable[[Row, PyTree], Row]  # of a state, given the values of its point
 
-CAPACITY = 512  # rows in a call
-BLOCK = 16  # rows computed together: a short call skips the other blocks
-
+BLOCK = 32  # rows in a call of XLA
 
 _untranslatable: set[Hashable] = set()
-
-
-def _kernel_name(function: Callable[..., PyTree], identity: Hashable) -> Hashable:
-    return function.__name__, identity, source_digest(PACKAGE / "theory")
 
 
 def map_rows(
     function: Callable[..., PyTree], subject: Hashable, identity: str | None, *columns: PyTree
 ) -> PyTree:
     """`function(subject, *row)` for each row. The `identity` of the subject lets the code be kept on disk."""
-    columns = jax.tree.map(lambda leaf: np.asarray(leaf, float), columns)
-    name = _kernel_name(function, identity or subject)
+
+    def of_row(entries: PyTree) -> PyTree:
+        return function(subject, *entries)
+
+    table = jax.tree.map(lambda leaf: np.asarray(leaf, float), columns)
+    name = function.__name__, identity or subject, source_digest(PACKAGE / "theory")
     if name not in _untranslatable:
         try:
-            return fused_rows(lambda row: function(subject, *row), name, bool(identity), columns)
+            return fused_rows(of_row, name, bool(identity), table)
         except UnsupportedError:
             _untranslatable.add(name)
-    return _on_xla(function, subject, identity, *columns)
+    return _in_blocks(executable(name, bool(identity), lambda: jax.vmap(of_row), host_device()), table)
 
 
-def _on_xla(
-    function: Callable[..., PyTree], subject: Hashable, identity: str | None, *columns: PyTree
-) -> PyTree:
-    leaves, structure = jax.tree.flatten(columns)
-    count = len(leaves[0])
-    # One table crosses to the device much faster than many columns.
-    shapes = tuple(leaf.shape[1:] for leaf in leaves)
-    table = np.column_stack([leaf.reshape(count, math.prod(leaf.shape[1:])) for leaf in leaves])
-    name = _kernel_name(function, identity or subject), shapes, str(structure)
-
-    def unpacked(row: Row) -> PyTree:
-        parts = jnp.split(row, np.cumsum([math.prod(shape) for shape in shapes])[:-1])
-        return function(subject, *jax.tree.unflatten(structure, map(jnp.reshape, parts, shapes)))
-
-    kernel = executable(name, bool(identity), lambda: partial(_in_blocks, unpacked), host_device())
-    pieces = []
+def _in_blocks(kernel: Callable[[PyTree], PyTree], table: PyTree) -> PyTree:
+    count = len(jax.tree.leaves(table)[0])
+    starts = range(0, max(count, 1), BLOCK)
+    padded = jax.tree.map(lambda leaf: np.resize(leaf, (BLOCK * len(starts), *leaf.shape[1:])), table)
     with jax_settings():
-        for start in range(0, max(count, 1), CAPACITY):
-            size = min(count - start, CAPACITY)
-            padded = np.empty((CAPACITY, table.shape[1]))
-            padded[:size], padded[size:] = table[start : start + size], table[start] if count else 0
-            pieces.append(jax.tree.map(np.asarray, kernel(padded, np.int32(size))))
-    whole = pieces[0] if len(pieces) == 1 else jax.tree.map(lambda *parts: np.concatenate(parts), *pieces)
-    return jax.tree.map(lambda leaf: leaf[:count], whole)
-
-
-def _in_blocks(function: Callable[[Row], PyTree], table: Float[Array, "rows n"], count: Count) -> PyTree:
-    blockwise = jax.jit(jax.vmap(function))  # jit, so that it is traced once
-
-    def fill(block: Count, results: PyTree) -> PyTree:
-        found = blockwise(jax.lax.dynamic_slice_in_dim(table, block * BLOCK, BLOCK))
-        return jax.tree.map(
-            lambda whole, part: jax.lax.dynamic_update_slice_in_dim(whole, part, block * BLOCK, 0),
-            results,
-            found,
-        )
-
-    shapes = jax.eval_shape(blockwise, table[:BLOCK])
-    empty = jax.tree.map(lambda leaf: jnp.zeros((CAPACITY, *leaf.shape[1:]), leaf.dtype), shapes)
-    return jax.lax.fori_loop(0, -(-count // BLOCK), fill, empty)
+        pieces = [kernel(row(padded, slice(start, start + BLOCK))) for start in starts]
+    return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *pieces)

@@ -1,15 +1,15 @@
 """One pass over a batch of points, as a single function for XLA: `point.classify`, stage by stage."""
 
+from collections.abc import Callable
 from functools import partial
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, PyTree
 
 from scanner.backends.xla.lanes import Lanes
 from scanner.backends.xla.plan import Plan
 from scanner.coordinates.system import System
-from scanner.engine.contract import Analysis
 from scanner.engine.method import Method, as_found
 from scanner.engine.passes import Scheme, Shared
 from scanner.engine.results import Verdict
@@ -26,27 +26,29 @@ def classify_batch(
     Constants that `shared` leaves out become part of the code.
     """
     shared = shared._replace(constants=dict(system.constants) | shared.constants)
-    analysis = analyse_batch(system, scheme, plan, shared, given, count)
-    endings, lane_turns = Lanes(system, scheme, plan, shared, analysis).integrate()
     method = Method(system, scheme)
-    found = jax.vmap(partial(method.close, shared))(analysis.data, jax.vmap(as_found)(endings))
+    analysis = _in_blocks(partial(method.analyse, shared), plan.block, count, given)
+    is_given = jnp.arange(plan.capacity) < count
+    analysis = analysis._replace(is_started=analysis.is_started & is_given[:, None])
+    endings, lane_turns = Lanes(system, scheme, plan, shared, analysis).integrate()
+    found = jax.vmap(as_found)(endings)
+    if method.strategies.closer:
+        found = _in_blocks(partial(method.close, shared), plan.closing_block, count, analysis.data, found)
     verdicts = jax.vmap(partial(method.judge, shared))(analysis, found)
     return verdicts, lane_turns * scheme.burst
 
 
-def analyse_batch(
-    system: System, scheme: Scheme, plan: Plan, shared: Shared, given: Points, count: Count
-) -> Analysis:
-    """A block at a time, so that the work stays in the cache. Blocks past `count` cost nothing."""
-    blocks = plan.capacity // plan.block
-    analyse_block = jax.jit(jax.vmap(partial(Method(system, scheme).analyse, shared)))  # traced once
+def _in_blocks(stage: Callable[..., PyTree], size: int, count: Count, *tables: PyTree) -> PyTree:
+    """So that the work stays in the cache, and few points wait for a slow one. Blocks past `count` are 0."""
+    capacity, of_block = len(jax.tree.leaves(tables)[0]), jax.jit(jax.vmap(stage))  # traced once
+    if size == capacity:
+        return of_block(*tables)
 
-    def one(numbered: tuple[Count, Points]) -> Analysis:
+    def one(numbered: tuple[Count, PyTree]) -> PyTree:
         index, block = numbered
-        zeros = jax.tree.map(jnp.zeros_like, analyse_block.eval_shape(block))
-        return jax.lax.cond(index * plan.block < count, analyse_block, lambda _: zeros, block)
+        zeros = jax.tree.map(jnp.zeros_like, of_block.eval_shape(*block))
+        return jax.lax.cond(index * size < count, of_block, lambda *_: zeros, *block)
 
-    given = {name: column.reshape(blocks, plan.block) for name, column in given.items()}
-    analysis = jax.lax.map(one, (jnp.arange(blocks), given))
-    analysis = jax.tree.map(lambda leaf: leaf.reshape(plan.capacity, *leaf.shape[2:]), analysis)
-    return analysis._replace(is_started=analysis.is_started & (jnp.arange(plan.capacity) < count)[:, None])
+    blocks = jax.tree.map(lambda leaf: leaf.reshape(capacity // size, size, *leaf.shape[1:]), tables)
+    results = jax.lax.map(one, (jnp.arange(capacity // size), blocks))
+    return jax.tree.map(lambda leaf: leaf.reshape(capacity, *leaf.shape[2:]), results)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from scanner.engine.passes import Scheme
 
 CROWD = 512  # points: more than this fill wide lanes in a thorough pass on a CPU
+CLOSING_BLOCK = 32  # points on a CPU
 COPIES = 3  # of an analysis, that XLA may hold
 LEAST_BATCH, FULL_BATCH, THOROUGH_BATCH = 2**10, 2**20, 2**14  # points on a GPU
 NARROWEST = 64  # lanes on a GPU
@@ -15,7 +16,7 @@ class Plan(NamedTuple):
     """
     Attributes:
         capacity: The most points in a batch. A batch may hold fewer.
-        block: How many points are analysed together.
+        block, closing_block: How many points are analysed together, and how many close their cycles so.
         lanes: How many runs take their steps together: at first, and then as the queue drains.
         holds_constants: A network's constants are part of the code. As operands they split a step into
             more kernels, but let other networks reuse the code, which matters more in a small scan.
@@ -23,6 +24,7 @@ class Plan(NamedTuple):
 
     capacity: int
     block: int
+    closing_block: int
     lanes: tuple[int, ...]
     holds_constants: bool = False
 
@@ -35,7 +37,7 @@ def cpu_capacity(scheme: Scheme, dimension: int, count: int) -> int:
 def cpu_plan(capacity: int, dimension: int) -> Plan:
     # The lanes' arrays should stay in a core's second-level cache.
     lanes = min(_power_of_two(min(512, 2**13 // dimension, capacity // 16)), capacity)
-    return Plan(capacity, min(2 * lanes, capacity), (lanes,))
+    return Plan(capacity, min(2 * lanes, capacity), min(CLOSING_BLOCK, capacity), (lanes,))
 
 
 def gpu_capacity(scheme: Scheme, dimension: int, count: int, can_hold: Callable[[int], bool]) -> int:
@@ -56,7 +58,7 @@ def gpu_plan(capacity: int) -> Plan:
     """Each turn of a loop waits for the host, so the lanes are wide."""
     widest = min(max(capacity // 8, 2 * NARROWEST), capacity)
     narrower = (widest // cut for cut in (4, 32) if widest // cut >= NARROWEST)  # each is compiled
-    return Plan(capacity, capacity, (widest, *narrower), capacity >= FULL_BATCH)
+    return Plan(capacity, capacity, capacity, (widest, *narrower), capacity >= FULL_BATCH)
 
 
 def _power_of_two(most: int) -> int:

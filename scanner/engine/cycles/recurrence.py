@@ -28,6 +28,7 @@ class Recurrence(NamedTuple):
         period: The laps that led to the checkpoint from the one before.
         returns: How many returns in a row have come after that many laps.
         first: The distance of the first of those.
+        circuit: The time that the orbit last took to come roughly back, if that was several laps; else 0.
     """
 
     checkpoint: PyTree
@@ -37,6 +38,7 @@ class Recurrence(NamedTuple):
     period: Scalar
     returns: Scalar
     first: Scalar
+    circuit: Scalar
 
     def after(
         self,
@@ -52,12 +54,12 @@ class Recurrence(NamedTuple):
         first = jnp.where(returns == 1, distance, self.first)
         renewed = first_checkpoint(state, span)._replace(period=age, returns=returns, first=first)
         older = self._replace(age=age, since=self.since.then(span), nearest=nearest)
-        return choose(is_return | (age >= patience), renewed, older)
+        return choose(is_return | (age >= patience), renewed._replace(circuit=self.circuit), older)
 
 
 def first_checkpoint(state: PyTree, like: Span) -> Recurrence:
     zero = jnp.zeros_like(like.time)
-    return Recurrence(state, zero, like.emptied(), zero + jnp.inf, zero, zero, zero)
+    return Recurrence(state, zero, like.emptied(), zero + jnp.inf, zero, zero, zero, zero)
 
 
 def close_in_several_laps(old: Recurrence, lap: Lap, distance: Scalar) -> tuple[Recurrence, Ending]:

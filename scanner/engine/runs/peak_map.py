@@ -120,6 +120,9 @@ class PeakMap(PoincareMap[LogField, LogData]):
     def recur(self, run: Run, recurrence: Recurrence, lap: Lap) -> tuple[Recurrence, Ending]:
         (scale, depth), change = lap_scales(run.stepper, self.data.scales), lap.state - recurrence.checkpoint
         distance = jnp.abs(change / scale * ~((depth > th.GONE) & (change <= 0))).max()
+        is_back = (distance < th.SLOW_SPIRAL) & (recurrence.nearest >= th.SLOW_SPIRAL)
+        circuit = jnp.where(recurrence.age > 0, recurrence.since.time + lap.span.time, 0)
+        recurrence = recurrence._replace(circuit=jnp.where(is_back, circuit, recurrence.circuit))
         return close_in_several_laps(recurrence, lap, distance)
 
 

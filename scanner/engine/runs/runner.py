@@ -55,6 +55,10 @@ class Runner:
             (run.steps >= 2 * self.limits.max_steps, End.step_budget),
         )
         run, code = self.accelerator.review(run, code, self.begin)
+        if run.recurrence is not None:  # groups that peak in turn are closed over all their peaks
+            is_longer = (code == End.unsettled) & (run.recurrence.circuit > 0)
+            time = jnp.where(is_longer, run.recurrence.circuit, ending.cycle.time)
+            ending = ending._replace(cycle=ending.cycle._replace(time=time))
         state = self.map.as_row(lap.state) if self.scheme.keeps_states else None
         return run, ending._replace(code=code, state=state, steps=run.steps)
 

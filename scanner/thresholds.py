@@ -148,6 +148,9 @@ DEPLETED = 25.0  # in z
 Lower: an equilibrium beyond is left to the search."""
 HOPELESS = 1e5  # times the rates at invasion
 """It ends where crowding kills this fast. Lower: as for `DEPLETED`."""
+FIERCER = 8.0  # times the transmission rate
+"""Where no curve has an endemic equilibrium, one is sought from that of this rate.
+Higher: the hosts die out first. Lower: a branch that reaches far below R0 = 1 is missed."""
 LARGEST_AMOUNT = 70.0  # in z
 """It ends at an amount that no population reaches. Lower: models in tiny units lose equilibria."""
 

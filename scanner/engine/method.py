@@ -3,6 +3,7 @@
 from functools import partial
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 
 from scanner.coordinates.system import System
@@ -87,7 +88,9 @@ class Method:
 
     def close(self, shared: Shared, data: PointData, found: Findings) -> Findings:
         closer = self.strategies.closer
-        return closer(self._problem(shared, data), found) if closer else found
+        closed = closer(self._problem(shared, data), found) if closer else found
+        # It is written over the same row. In older versions of JAX, an `End` widens the codes that it meets.
+        return jax.tree.map(lambda new, old: new.astype(old.dtype), closed, found)
 
     def judge(self, shared: Shared, analysis: Analysis, found: Findings) -> Verdict:
         problem = self._problem(shared, analysis.data)

@@ -45,6 +45,33 @@ def test_compartments_that_fill_from_nothing_hide_no_invasion():
     assert found.level.item() == pytest.approx(0.00104323, rel=1e-5)
 
 
+THINNED_OUT = dict(
+    Lambda_h=0.028343,
+    psi_h=9.9592e-05,
+    psi_v=0.44352,
+    beta_vh=1.0017,
+    beta_hv=0.01473,
+    beta_vh_r=0.0093089,
+    sigma_v=0.65588,
+    sigma_h=19.062,
+    nu_h=0.077776,
+    nu_v=0.11662,
+    gamma_h=0.0038386,
+    delta_h=0.00043816,
+    rho_h=0.012953,
+    mu1h=4.7554e-05,
+    mu2h=8.1791e-08,
+    mu1v=0.11939,
+    mu2v=0.00026014,
+)
+
+
+def test_an_infection_that_lasts_only_among_few_hosts():
+    points = {name: [value] for name, value in THINNED_OUT.items()}
+    found = scanner.scan(zoo.path("malaria_seven"), points=points).squeeze()
+    assert found.regime == Regime.bistable and found.level == pytest.approx(443.9, rel=2e-3)
+
+
 def test_a_share_may_be_implied():
     g = np.array([0.1, 0.1795, 0.1796, 0.3, 0.3927, 0.3928, 0.6])
     found = scanner.scan(CASES / "coral.toml", axes={"g": g})

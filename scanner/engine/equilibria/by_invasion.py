@@ -11,6 +11,7 @@ from scanner import thresholds as th
 from scanner.coordinates.logarithms import LogField, LogSystem
 from scanner.coordinates.system import System
 from scanner.engine.contract import Analysis
+from scanner.engine.equilibria.balance import pseudo_transient
 from scanner.engine.equilibria.steady_states import Slots, SteadyStates, enter_from, explore, no_steady_states
 from scanner.engine.equilibria.transmission import solve_transmission
 from scanner.engine.passes import Room, Scheme, Shared
@@ -113,6 +114,8 @@ def find_steady_states(
         known = known._replace(is_blurred=known.is_blurred | is_blurred)
         reason = jnp.where(misleads & ~jnp.isnan(wanted), Reason.unreachable_R0, reason)
         r0 = jnp.where(misleads, jnp.nan, r0)
+    if not logs.structure.is_affine:
+        known = _from_above(field, known, (reason == 0) & ~(known.is_real & known.is_infected(logs)).any())
     return field, _search_on(field, known, room.spread, is_thorough, reason == 0), r0, reason
 
 
@@ -166,6 +169,18 @@ def _with_r0(field: LogField, z: Row, has_free: Flag, wanted: Scalar) -> tuple[L
     r0 = jnp.where(is_wanted, wanted, jnp.where(has_free, r0_at(field.values, free), jnp.nan))
     reasons = [Reason.no_free_state, Reason.unreachable_R0]
     return field, r0, jnp.select([is_wanted & ~has_free, is_wanted & ~is_reached], reasons)
+
+
+def _from_above(field: LogField, known: SteadyStates, is_needed: Flag) -> SteadyStates:
+    """With the equilibrium to which a fiercer epidemic falls back, as on the upper branch of a hysteresis.
+
+    An infection that lasts only once it has thinned out its hosts may lie on no curve of invasion.
+    """
+    system, name = field.system, field.system.model.transmission
+    fiercer = replace(field, values=field.values | {name: th.FIERCER * field.values[name]})
+    start, no = newton_guess(field, scales_of(field, known), 1, jnp.int32(-1)), jnp.zeros((), bool)
+    z = pseudo_transient(fiercer, start, jnp.zeros(len(start), bool), is_needed, no)[0]
+    return enter_from(field, known, z, jnp.zeros(len(system.siphons), bool), is_needed)
 
 
 def _search_on(

@@ -109,6 +109,12 @@ def test_a_small_basin_under_forcing():
     assert (found.regime, [cycle.period for cycle in found.cycles]) == ("bistable", [2, 5])
 
 
+def test_a_long_cycle_that_is_left_in_its_trough_is_no_extinction():
+    values = dict(beta=0.19652033769460245, b=0.24337957471957808, amplitude=0.061509486956597484)
+    found = scanner.scan(zoo.path("beds_seasonal"), values, {"T": [6.281087827236952]}).squeeze()
+    assert found.R0 > 1 and found.regime == Regime.periodic and found.log10_trough < -25
+
+
 def test_removal_at_a_constant_rate_is_no_regime(caplog):
     found = scanner.scan(CASES / "constant_removal.toml", axes={"p": [0.6]})
     assert (found.regime.item(), found.reason.item()) == (Regime.invalid, Reason.outside_domain)

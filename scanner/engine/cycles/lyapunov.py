@@ -74,7 +74,9 @@ class _Window(NamedTuple):
     def shows_torus(self, before: "_Window") -> Flag:
         change = jnp.maximum(jnp.abs(self.box.low - before.box.low), jnp.abs(self.box.high - before.box.high))
         is_steady = change.max() < th.SAME_RANGE * (self.box.high - self.box.low).max()
-        return is_steady & (self.late > th.REPEAT) & (self.late < self.early) & (self.growth > -th.CHAOS / 2)
+        is_locked = (self.late < th.REPEAT) & (self.early > th.REPEAT)  # on a cycle too long to be listed
+        is_dense = (self.late > th.REPEAT) & (self.late < self.early) & (self.growth > -th.CHAOS / 2)
+        return is_steady & (is_dense | is_locked)
 
 
 def _window_from(chart: Chart, z: Row) -> _Window:

@@ -151,10 +151,9 @@ class _Shooter:
         orbit = follow_long(
             self.chart, flow, ending.state, self.limits.max_steps, is_needed, jnp.zeros((), bool)
         )
-        # Its peaks are not known, so a compartment is gone only far below any trough of one period.
-        is_gone = dying_out(
-            self.system, self.data.scales, orbit.z + th.DEEPEST_SEASON, orbit.z - ending.state
-        )
+        # Only the level's peak is known, so a compartment is gone only if it could not rise by as much.
+        rise = jnp.fmax(orbit.span.high - self.chart.field.level(orbit.z), th.DEEPEST_SEASON)
+        is_gone = dying_out(self.system, self.data.scales, orbit.z + rise, orbit.z - ending.state)
         code = jnp.where((is_gone | ~self.system.diseased).all(), self.data.without_infection, End.near_cycle)
         cycle, approach = ending.cycle._replace(time=orbit.span.time), Approach(jnp.zeros(()), is_gone)
         ending = Ending(code.astype(jnp.int32), cycle, approach, orbit.z, ending.steps)

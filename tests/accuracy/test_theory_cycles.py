@@ -9,8 +9,8 @@ from scipy.integrate import solve_ivp
 import scanner
 from scanner import InputError, Regime
 from scanner.backends.fused.compiler.code import UnsupportedError
+from scanner.theory import batching
 from scanner.theory.compare.sampling import Reservoir, strata
-from scanner.theory.orbits import flows
 from tests import zoo
 from tests.commands import MODELS
 
@@ -141,8 +141,8 @@ def test_the_check_runs_on_xla_where_the_fused_compiler_cannot(monkeypatch):
     def refuse(*arguments):
         raise UnsupportedError("anything")
 
-    monkeypatch.setattr(flows, "fused_rows", refuse)
-    monkeypatch.setattr(flows, "_untranslatable", set())
+    monkeypatch.setattr(batching, "fused_rows", refuse)
+    monkeypatch.setattr(batching, "_untranslatable", set())
     assert scanner.compare(scanner.scan("saturated", points={"b": [0.3, 0.5]})).verified == 2
 
 

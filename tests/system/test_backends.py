@@ -37,7 +37,8 @@ def test_a_primitive_that_the_compiler_lacks_gives_a_notice_and_xla(caplog):
     found = scanner.scan(model, axes={"beta": [0.5, 4]}, solver={"backend": "fused"})
     assert (found.attrs["backend"], found.level[1]) == ("xla", pytest.approx(0.75))
     assert caplog.text.count("lacks sort, so sorting runs on XLA") == 1
-    assert scanner.compare(found, model=model, cycles=0).confirmed == 2
+    result = scanner.compare(found, model=model, cycles=0)  # theory falls back too
+    assert (result.confirmed, result.open, result.contradicted) == (1, 1, 0)
 
 
 def test_every_function_of_a_model_file_is_fused(tmp_path):

@@ -12,6 +12,8 @@ from scanner.arrays import Floats
 from scanner.models.contract import Model
 from scanner.models.form import Outputs
 
+IMPLICIT = "Rodas4"  # our own solver
+
 
 @dataclass(frozen=True)
 class Solver:
@@ -22,6 +24,7 @@ class Solver:
     max_steps: int = 100_000
     precision: Literal["double", "mixed"] = "double"
     backend: Literal["auto", "fused", "xla"] = "auto"
+    scouts: bool = True
 
 
 @dataclass(frozen=True)

@@ -46,6 +46,8 @@ LEVEL_FLOOR = 1e-100  # an infected level
 Higher: deep troughs feel the infection."""
 SINGLE_LEVEL_FLOOR = 1e-25  # an infected level
 """The same in single precision. Lower: rates underflow."""
+LEAST_SINGLE_AMOUNT = -80.0  # in z
+"""A scout reads no amount as less. Lower: single precision underflows."""
 LEAST_AMOUNT = -200 * math.log(10)  # in z
 """No amount is read as less, since rates are divided by it. Lower: products underflow."""
 EMPTY = -90 * math.log(10)  # in z
@@ -146,7 +148,9 @@ ARC_BRACKET = 1e-12  # in z
 DEPLETED = 25.0  # in z
 """A curve ends where a compartment has fallen this far and G is negative.
 Lower: an equilibrium beyond is left to the search."""
-HOPELESS = 1e5  # times the rates at invasion
+SWOLLEN = 5.0  # times its size
+"""Or where a conserved total has grown so far. Lower: as for `DEPLETED`. Higher: rounding makes it crawl."""
+HOPELESS = 1e3  # times the rates at invasion
 """It ends where crowding kills this fast. Lower: as for `DEPLETED`."""
 FIERCER = 8.0  # times the transmission rate
 """Where no curve has an endemic equilibrium, one is sought from that of this rate.
@@ -243,6 +247,41 @@ Higher: a crawl is followed loosely. Lower: runs just above R0 = 1 use up their 
 TANGENT_ERROR = 30  # tolerances
 """For tangent vectors, which only give multipliers and exponents.
 Higher: a multiplier near 1 falls on either side."""
+
+# Scouts
+
+SCOUT_TOLERANCE = 1e3  # tolerances
+"""Of a scout's step, against the amplitude. Higher: a cycle beside its fold is damped away."""
+LOOSEST_SCOUT = 1e-3  # of a step
+"""Whatever the tolerance. Higher: as for `SCOUT_TOLERANCE`."""
+LEAST_SCOUT_AMPLITUDE = 0.05  # relative
+"""The least against which its errors count. Lower: rounding exceeds them. Higher: a small cycle is damped."""
+LINEAR_DEPTH = 14.0  # in z, below any equilibrium
+"""A scout holds a strain at this depth, and counts apart how much deeper it is.
+Lower: the hosts feel a strain that is gone. Higher: troughs cost more steps."""
+NEGLIGIBLE = 1e-2  # of the least amount in any equilibrium
+"""A scout follows fewer hosts than this only roughly. Higher: their recovery is mistimed."""
+LEAST_ROOM = 1e-5  # of a share that is bounded by 1
+"""Nearer to 1, a scout hands over. Lower: single precision cannot tell what is left."""
+SCOUT_WINDOW = 96  # steps, at first
+"""A scout's range in so many is held against that in the last. Lower: a window holds less than a lap."""
+LINGERING = 0.04  # of the range
+"""A scout whose range changes by less hands over, since its own error could decide where it goes.
+Lower: it drifts past a cycle. Higher: more slow spirals need exact runs."""
+SAME_LINGERING = 0.03  # of the range
+"""Of scouts whose ranges agree this well, one is followed on. Higher: a neighbouring cycle is missed."""
+SCOUT_BUDGET = 6000  # steps
+"""A scout that needs more hands over. Lower: more slow spirals need exact runs."""
+SEASONAL_SCOUT_TOLERANCE = 4e3  # tolerances
+"""Of each fixed step of a forced scout. Higher: the edges of its cycles' regions are misplaced."""
+LOOSEST_SEASONAL_SCOUT = 4e-3  # of a step
+"""Whatever the tolerance. Higher: as for `SEASONAL_SCOUT_TOLERANCE`."""
+SEASONAL_LINEAR_DEPTH = 25.0  # in z, below any equilibrium
+"""As `LINEAR_DEPTH`, with room to grow for a whole row of steps. Higher: single precision underflows."""
+STIFF_SCOUT = 2048  # fixed steps in a period
+"""A forced scout that needs more hands over. Higher: it gets there later."""
+STEPS_A_PERIOD = 43  # steps
+"""What each period of a forced scout counts against the budget. Higher: long transients are cut short."""
 
 # Runs that end on no attractor
 

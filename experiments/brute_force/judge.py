@@ -20,7 +20,6 @@ from scanner.models.contract import Model
 from scanner.models.values import Values
 from scanner.numerics.platforms import jax_settings
 
-SAMPLES = 4000
 MOST_EVALUATIONS = 250_000  # of the field; orbits that have not settled by then stay unjudged
 FLOOR = -250.0  # of a logarithm, as the field sees it. The infected are lifted together, to half of it.
 UNSEEN = 1e-9  # of the population
@@ -73,7 +72,12 @@ def _infected(model: Model) -> Mask:
 
 
 def follow(
-    model: Model, values: Mapping[str, float], starts: Floats, horizon: float, rounds: int = 5
+    model: Model,
+    values: Mapping[str, float],
+    starts: Floats,
+    horizon: float,
+    rounds: int = 5,
+    samples: int = 4000,
 ) -> list[Attractor | None]:
     """Where each start ends. The horizon doubles in each round, and None is an orbit that has not settled."""
     p, size, infected = (
@@ -92,14 +96,14 @@ def follow(
     ends: list[Attractor | None] = [None] * len(starts)
     left, z, population = np.arange(len(starts)), np.log(starts), float(np.median(starts.sum(axis=1)))
     for _ in range(rounds):
-        times = np.r_[0, np.linspace(horizon / 2, horizon, SAMPLES)]
+        times = np.r_[0, np.linspace(horizon / 2, horizon, samples)]
         try:
             flat = odeint(
                 velocity, z.ravel(), times, ml=size - 1, mu=size - 1, rtol=1e-9, atol=1e-8, mxstep=10**6
             )
         except StopIteration:
             break
-        orbits = flat[1:].reshape(SAMPLES, -1, size).swapaxes(0, 1)
+        orbits = flat[1:].reshape(samples, -1, size).swapaxes(0, 1)
         for index, orbit in zip(left, orbits, strict=True):
             ends[index] = _attractor(times[1:], orbit, infected, population)
         is_left = np.array([ends[index] is None for index in left])
@@ -126,12 +130,15 @@ def _attractor(times: Floats, z: Floats, infected: np.ndarray, population: float
     if amplitude.max(initial=0) < 1e-5:
         return Attractor("endemic", float(np.exp(u[-1])), np.nan, highest)
     peaks = find_peaks(u, height=u.max() - 1e-3 * min(np.ptp(u), 10))[0]
-    if len(peaks) < 4 or (np.abs(rise[is_seen]) > 1e-3 * amplitude + 1e-7).any():
+    if len(peaks) < 4 or (np.abs(rise[is_seen]) > 1e-3 * np.minimum(amplitude, 10) + 1e-7).any():
         return None
     laps = np.diff(times[peaks])
     if np.ptp(laps) > 0.02 * laps.mean() + 2 * (times[1] - times[0]):
         return None
-    return Attractor("cycle", float(np.exp(u.max())), float(laps.mean()), highest)
+    # Alike groups that peak in turn repeat their level twice in a period.
+    tops = np.exp(z[peaks][:, is_seen] - z[:, is_seen].max(axis=0))
+    alternates = np.abs(tops[1:] - tops[:-1]).max() > 0.1 + 10 * np.abs(tops[2:] - tops[:-2]).max()
+    return Attractor("cycle", float(np.exp(u.max())), float(laps.mean()) * (1 + alternates), highest)
 
 
 def distinct(ends: list[Attractor]) -> list[Attractor]:

@@ -16,6 +16,8 @@ from scanner.numerics.trees import row
 from scanner.regimes import Reason
 
 CANDIDATES, STARTS, HORIZON = 48, 24, 600.0
+# For a second look: the time, or else laps of a cycle; samples of an orbit; starts that had not settled.
+LONG_HORIZON, LAPS, FINE, FOLLOWED_ALONE = 4000.0, 12, 100_000, 3
 COUNTS = ("stable_free", "stable_endemic", "stable_cycles")
 KINDS = ("free", "endemic", "cycle")
 
@@ -60,9 +62,18 @@ def _rarest(model: Model, table: Columns, count: int) -> Integers:
 def _outcome(
     model: Model, values: dict[str, float], population: float, layers: Mapping[str, float]
 ) -> Outcome:
-    ends = follow(model, values, random_starts(model, population, STARTS), HORIZON)
-    if _differs(ends, layers):  # the scan may know of a small basin, and SciPy can confirm that
-        ends += follow(model, values, _beside_claims(model, values, population), HORIZON)
+    ends = follow(model, values, starts := random_starts(model, population, STARTS), HORIZON)
+    if _differs(ends, layers):
+        # The scan may know of a small basin or a long cycle, and what seemed settled may be a transient.
+        horizon, found = (
+            np.fmax(LONG_HORIZON, LAPS * layers["period"]),
+            distinct([end for end in ends if end]),
+        )
+        chosen = [index for index, end in enumerate(ends) if any(end is each for each in found)]
+        chosen += [index for index, end in enumerate(ends) if end is None][:FOLLOWED_ALONE]
+        again = [(starts[index], ends[index]) for index in chosen]
+        again += [(start, None) for start in _beside_claims(model, values, population)]
+        ends = [follow(model, values, start[None], horizon, 6, FINE)[0] or end for start, end in again]
     settled = distinct([end for end in ends if end])
     remark = f"the scan has {layers}; brute force has {[end[:3] for end in settled]}"
     is_missed = any(

@@ -31,11 +31,12 @@ a bound, not a measurement: the points/s that {BANDWIDTH / 1e12:.2f} TB/s would 
 
 
 def costs(module: HloModule, plan: Plan) -> tuple[Traffic, Traffic, Traffic]:
-    """Of a step and of a refill in the widest lanes, and of a turn of the search."""
+    """Of a step and a refill in the widest lanes, of the scouts if there are any; and of the search."""
     lanes = plan.lanes[0]
     searches = [loop for loop in module.loops() if "analyse" in loop.scope and not module.loops(loop)]
     outer = [loop for loop in module.loops() if "analyse" not in loop.scope and module.loops(loop)]
     turns = [loop for loop in outer if "vmap()" not in loop.scope]  # the others belong to the verdict
+    turns = [loop for loop in turns if "scouts" in loop.scope] or turns
     turn = max(turns, key=lambda loop: module.traffic(loop, lanes).bytes)
     step = max((module.traffic(loop, lanes) for loop in module.loops(turn)), key=lambda cost: cost.bytes)
     refill = Traffic(*(whole - part for whole, part in zip(module.traffic(turn, lanes), step, strict=True)))

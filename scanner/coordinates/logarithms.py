@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import product
 from typing import NamedTuple
 
 import jax
@@ -17,6 +18,7 @@ from scanner.models.contract import Model
 from scanner.models.values import Amount, Amounts, Values
 from scanner.numerics.kinks import switches_of
 from scanner.numerics.matrices import diagonal, times, unpivoted_inverse
+from scanner.numerics.sparse import Entries, Place, dense, jacobian_of, pattern_of, with_diagonal
 from scanner.numerics.types import Flag, Matrix, Row, Scalar, Vector
 from scanner.structure.forcing import averaged
 from scanner.structure.probing import Structure
@@ -65,8 +67,17 @@ class LogSystem:
         return np.isin(self.names, list(names))
 
     def rates(self, y: Sequence[Scalar], p: Values) -> Row:
+        return jnp.stack(self.each_rate(y, p))
+
+    def each_rate(self, y: Sequence[Scalar], p: Values) -> Vector:
         rates = evaluate(self.model, self.model.field, dict(zip(self.names, y, strict=True)), p)
-        return jnp.stack([rates[name] for name in self.names])
+        return tuple(rates[name] for name in self.names)
+
+    @cached_property
+    def pattern(self) -> list[Place]:
+        """Which rates depend on which compartments."""
+        values = dict.fromkeys([*self.model.parameters, self.model.clock], np.float64(1))
+        return pattern_of(lambda y, values: self.each_rate(y, Values(values)), len(self.names), values)
 
     def used_shares(self, y: Row, p: Values) -> list[tuple[Mask, Scalar]]:
         """For each total that no orbit exceeds: its members, and how much of it these amounts take."""
@@ -90,6 +101,18 @@ def log_sum(logarithms: Row) -> Scalar:
         return logarithms[0]
     top = jax.lax.stop_gradient(logarithms.max())
     return top + jnp.log(jnp.exp(logarithms - top).sum())
+
+
+@jax.custom_jvp
+def per_capita(rates: Row, amounts: Row) -> Row:
+    """JAX's own derivatives of a quotient have powers of the divisor, which underflow in a deep trough."""
+    return rates / amounts
+
+
+@per_capita.defjvp
+def _change_per_capita(at: tuple[Row, Row], change: tuple[Row, Row]) -> tuple[Row, Row]:
+    quotient = per_capita(*at)
+    return quotient, per_capita(change[0] - quotient * change[1], at[1])
 
 
 class Linearised(NamedTuple):
@@ -123,24 +146,18 @@ class LogField:
         return self.system.rates(tuple(y), Values(self.values)) - y * self._pull(y)
 
     @jax.jit
-    def _own_response(self, y: Row) -> Matrix:
-        """Column by column, so that zeros cost nothing."""
-        entries, p = tuple(y), Values(self.values)
+    def _own_response(self, y: Row) -> Entries:
+        rates, entries = partial(self.system.each_rate, p=Values(self.values)), tuple(y)
+        return jacobian_of(rates, entries, entries, self.system.pattern)
 
-        def column(j: int) -> Row:
-            def rates(entry: Scalar) -> Row:
-                return self.system.rates((*entries[:j], entry, *entries[j + 1 :]), p)
-
-            return jax.jvp(rates, (entries[j],), (entries[j],))[1]
-
-        return jnp.stack([column(j) for j in range(len(y))], axis=1)
-
-    def response(self, y: Row) -> Matrix:
+    def response(self, y: Row) -> Entries:
         """Of the flow to a relative change of each amount."""
-        matrix = self._own_response(y)
+        matrix = dict(self._own_response(y))
         for weights, size in zip(self.system.weights, self.system.totals(Values(self.values)), strict=True):
-            matrix -= (self.pull / size * y * (weights > 0))[:, None] * (weights * y)
-        return matrix - diagonal(y * self._pull(y)) if len(self.system.weights) else matrix
+            pulled, parts, members = tuple(self.pull / size * y), tuple(weights * y), np.flatnonzero(weights)
+            for i, j in product(members.tolist(), repeat=2):
+                matrix[i, j] = matrix.get((i, j), 0) - pulled[i] * parts[j]
+        return with_diagonal(matrix, -y * self._pull(y)) if len(self.system.weights) else matrix
 
     def term_sizes(self, y: Row) -> Row:
         """About the size of the terms of each flow, which may cancel: its response to all that is in it."""
@@ -149,7 +166,10 @@ class LogField:
         def rates(values: dict[str, Amount]) -> Row:
             return self.system.rates(tuple(y), Values(values))
 
-        return jnp.abs(jax.jvp(rates, (self.values,), (uneven,))[1]) + jnp.abs(self._own_response(y)).sum(1)
+        sizes = list(jnp.abs(jax.jvp(rates, (self.values,), (uneven,))[1]))
+        for (i, _), entry in self._own_response(y).items():
+            sizes[i] += jnp.abs(entry)
+        return jnp.stack(sizes)
 
     def is_beyond_ceiling(self, y: Row) -> Flag:
         """Past a total from which the flow leads back, so that no orbit from within gets there."""
@@ -197,7 +217,7 @@ class LogField:
     @jax.jit
     def velocity(self, z: Row) -> Row:
         y = self.amounts(z)
-        return self.flow(y) / (y * self._room(y))
+        return per_capita(self.flow(y), y * self._room(y))
 
     @jax.jit
     def linearised(self, z: Row) -> Linearised:
@@ -205,7 +225,7 @@ class LogField:
         room = self._room(y)
         per_amount = 1 / (y * room)
         own = self.flow(y) * per_amount * (2 * room - 1)
-        matrix = self.response(y) * room * per_amount[:, None] - diagonal(own)
+        matrix = dense(self.response(y)) * room * per_amount[:, None] - diagonal(own)
         for members, is_top in reversed(self._lifted(z)[1]):  # nothing feels how deep a lifted siphon is
             matrix -= jnp.where(is_top, matrix[:, np.flatnonzero(members)].sum(axis=1)[:, None], 0)
         return Linearised(matrix)

@@ -39,13 +39,14 @@ def special_case(model: Model, values: Mapping[str, ArrayLike]) -> Model:
 
 @lru_cache(maxsize=256)
 def _case(model: Model, zeros: frozenset[str]) -> Model:
-    whole = system_of(model).structure
-    assert whole is not None
+    whole = system_of(model)
+    assert whole.structure is not None
     try:
         # The method itself allows for no imports, so that alone makes no other model.
-        others = zeros - {*whole.importing}
-        own = system_of(model.with_zeros(others)).structure if others else None
-        if own is None or own.outline == whole.outline:
+        others = zeros - {*whole.structure.importing}
+        own = system_of(model.with_zeros(others)) if others else whole
+        is_alike = own.structure is not None and own.structure.outline == whole.structure.outline
+        if is_alike and (own.reduces_to_level or not whole.reduces_to_level):
             return model
         system_of(case := model.with_zeros(zeros))
     except InputError:  # the points then get a reason each

@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from scanner.coordinates.logarithms import LogSystem
+from scanner.experiment import IMPLICIT, Solver
 from scanner.models.contract import Model
 from scanner.models.values import Amount, Amounts, Values
 from scanner.numerics.types import Flag, Scalar, Vector
@@ -68,6 +69,13 @@ class System:
     @property
     def is_forced(self) -> bool:
         return bool(self.logarithmic and self.logarithmic.model.forcing_period)
+
+    def heeded(self, solver: Solver) -> Solver:
+        """The settings with which the first pass really runs. Models in logarithms are mostly stiff."""
+        if self.reduces_to_level:
+            return solver
+        method = Solver.method if self.is_forced and solver.method != IMPLICIT else IMPLICIT
+        return dataclasses.replace(solver, method=method, precision="double")
 
     @property
     def logs(self) -> LogSystem:

@@ -86,6 +86,15 @@ class Run(NamedTuple):
     steps: Scalar
 
 
+class Runs(Protocol):
+    """The runs at one point, exact ones or scouts. A back end only carries their state about."""
+
+    def begin(self, start: Start) -> PyTree: ...
+
+    def turn(self, run: PyTree) -> tuple[PyTree, Ending]:
+        """Some steps, and then a test of arrival."""
+
+
 class _Strategy(Generic[FieldT, DataT]):
     def __init__(self, problem: Problem[FieldT, DataT]) -> None:
         self.field, self.data, self.scheme, self.limits = problem
@@ -122,6 +131,10 @@ class PoincareMap(ABC, _Strategy[FieldT, DataT]):
 
     def seeks_recurrence(self) -> bool:
         return True
+
+    def for_shooting(self, run: Run, ending: Ending) -> Ending:
+        """With the best guess at the period of a run that has not closed."""
+        return ending
 
     def as_row(self, state: PyTree) -> Row:
         return self.field.as_row(state)
@@ -184,3 +197,5 @@ class Findings(NamedTuple):
 
 
 Refiner = Callable[[Problem, Findings], Findings]
+# From the starts and the endings of the scouts to those with which the exact runs go on.
+HandOver = Callable[[Problem, Start, Ending], tuple[Start, Ending]]

@@ -1,5 +1,6 @@
 """The method: the strategies that a model's structure calls for, and the stages that use them."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -12,10 +13,12 @@ from scanner.engine.contract import (
     Analysis,
     Finder,
     Findings,
+    HandOver,
     PoincareMap,
     PointData,
     Problem,
     Refiner,
+    Runs,
     Stops,
 )
 from scanner.engine.cycles.extrapolation import Extrapolation
@@ -29,12 +32,14 @@ from scanner.engine.refinement.crossing_zero import mark_crossings
 from scanner.engine.refinement.forced import close_by_shooting, time_faded
 from scanner.engine.refinement.oscillating import close_oscillating
 from scanner.engine.refinement.unsettled import follow_unsettled
-from scanner.engine.results import Ending, Verdict
+from scanner.engine.results import Ending, Start, Verdict
 from scanner.engine.runs.level_map import LevelMap, LevelStops
 from scanner.engine.runs.log_stops import ForcedStops, LogStops
 from scanner.engine.runs.peak_map import PeakMap
 from scanner.engine.runs.period_map import PeriodMap
 from scanner.engine.runs.runner import Runner
+from scanner.engine.scouts.autonomous import AutonomousScouts, one_of_each_kind
+from scanner.engine.scouts.seasonal import SeasonalScouts
 from scanner.engine.verdict import verdict_of
 from scanner.numerics.trees import in_precision
 from scanner.numerics.types import Scalar
@@ -49,6 +54,8 @@ class Strategies(NamedTuple):
     accelerator: type[Accelerator]
     closer: Refiner | None
     refiners: tuple[Refiner, ...]
+    scouts: Callable[[Problem], Runs] | None = None
+    hand_over: HandOver | None = None
 
 
 def strategies_for(system: System, scheme: Scheme) -> Strategies:
@@ -59,10 +66,14 @@ def strategies_for(system: System, scheme: Scheme) -> Strategies:
     signs = (mark_crossings,) if system.logs.drainable.any() else ()
     if system.is_forced:
         refiners = (*signs, time_faded)
-        return Strategies(analyse_by_season, PeriodMap, ForcedStops, Accelerator, close_by_shooting, refiners)
+        exact = Strategies(
+            analyse_by_season, PeriodMap, ForcedStops, Accelerator, close_by_shooting, refiners
+        )
+        return exact._replace(scouts=SeasonalScouts) if scheme.has_scouts else exact
     closer = partial(close_oscillating, may_be_irregular=system.may_be_irregular)
     refiners = *signs, place_at_rest, mark_cycles
-    return Strategies(analyse_by_invasion, PeakMap, LogStops, Extrapolation, closer, refiners)
+    exact = Strategies(analyse_by_invasion, PeakMap, LogStops, Extrapolation, closer, refiners)
+    return exact._replace(scouts=AutonomousScouts, hand_over=one_of_each_kind) if scheme.has_scouts else exact
 
 
 def as_found(endings: Ending) -> Findings:
@@ -71,7 +82,7 @@ def as_found(endings: Ending) -> Findings:
 
 
 class Method:
-    """A back end schedules `analyse`, the turns of a `runner`, `close` and `judge` over many points."""
+    """The stages, in the order in which a back end schedules them over many points."""
 
     def __init__(self, system: System, scheme: Scheme) -> None:
         self.system, self.scheme, self.strategies = system, scheme, strategies_for(system, scheme)
@@ -79,6 +90,17 @@ class Method:
     def analyse(self, shared: Shared, given: dict[str, Scalar]) -> Analysis:
         """`given` holds the point's parameters, and an "R0" that is NaN unless it is prescribed."""
         return self.strategies.finder(self.system, self.scheme, shared, given)
+
+    def scouts(self, shared: Shared, data: PointData) -> Runs:
+        """Only if the scheme `has_scouts`. The exact runs then take the starts that are `handed_over`."""
+        assert self.strategies.scouts is not None
+        return self.strategies.scouts(self._problem(*in_precision("float32", (shared, data))))
+
+    def hand_over(
+        self, shared: Shared, data: PointData, starts: Start, endings: Ending
+    ) -> tuple[Start, Ending]:
+        choose = self.strategies.hand_over
+        return choose(self._problem(shared, data), starts, endings) if choose else (starts, endings)
 
     def runner(self, shared: Shared, data: PointData) -> Runner:
         problem, chosen = self._problem(*in_precision(self.scheme.dtype, (shared, data))), self.strategies

@@ -13,7 +13,7 @@ from jaxtyping import Array, Float
 from scanner import thresholds as th
 from scanner.arrays import Floats
 from scanner.coordinates.system import System
-from scanner.experiment import Basins, Solver
+from scanner.experiment import IMPLICIT, Basins, Solver
 from scanner.models.form import Outputs
 from scanner.numerics.types import Scalar, Vector
 from scanner.regimes import Reason
@@ -54,6 +54,7 @@ class Scheme(NamedTuple):
         burst: Steps between two tests of arrival.
         is_thorough: Search harder for equilibria, undo jumps, and follow what keeps oscillating.
         has_details: Verdicts come with their `Details`.
+        has_scouts: Each start is tried in single precision first.
     """
 
     method: str
@@ -62,6 +63,7 @@ class Scheme(NamedTuple):
     room: Room
     is_thorough: bool = False
     has_details: bool = False
+    has_scouts: bool = False
     basin_starts: int = 0
     outputs: Outputs | None = None
 
@@ -120,7 +122,7 @@ def passes_for(
     table = _forced if system.is_forced else _by_level if system.reduces_to_level else _in_logarithms
     return [
         stage._replace(scheme=stage.scheme._replace(basin_starts=basin_starts, outputs=outputs))
-        for stage in table(system, solver)
+        for stage in table(system, system.heeded(solver))
     ]
 
 
@@ -135,18 +137,19 @@ def _by_level(system: System, solver: Solver) -> list[Pass]:
         return Pass(Scheme(solver.method, dtype, BURST, room(4)), limits)
 
     single = [quick("float32", max(solver.rtol, th.SINGLE_TOLERANCE))] if solver.precision == "mixed" else []
-    thorough = Scheme("Rodas4", "float64", BURST, room(8), is_thorough=True, has_details=True)
+    thorough = Scheme(IMPLICIT, "float64", BURST, room(8), is_thorough=True, has_details=True)
     return [*single, quick("float64", solver.rtol), *_strict(thorough, solver, DOUBTS)]
 
 
 def _in_logarithms(system: System, solver: Solver) -> list[Pass]:
-    """Such models are mostly stiff, and an implicit step is too dear to waste in a long burst."""
-    quick = Scheme("Rodas4", "float64", BURST // 2, log_room(system, is_thorough=False))
+    """An implicit step is too dear to waste in a long burst."""
+    quick = Scheme(solver.method, "float64", BURST // 2, log_room(system, is_thorough=False))
     thorough = quick._replace(room=log_room(system, is_thorough=True), is_thorough=True, has_details=True)
+    first = RunLimits(solver.rtol, min(2 * th.FIRST_BUDGET, solver.max_steps), th.WIDEST_JUMP)
     # On an irregular attractor every run uses up its steps, so those that kept oscillating first get fewer.
     brief = RunLimits(min(th.REPEAT_TOLERANCE, solver.rtol), min(th.BRIEF_BUDGET, solver.max_steps))
     return [
-        Pass(quick, RunLimits(solver.rtol, min(2 * th.FIRST_BUDGET, solver.max_steps), th.WIDEST_JUMP)),
+        Pass(quick._replace(has_scouts=solver.scouts), first),
         Pass(thorough, brief, (Reason.neither_equilibrium_nor_cycle,)),
         *_strict(thorough, solver, (*DOUBTS, Reason.no_rest_state, Reason.unbounded)),
     ]
@@ -156,8 +159,8 @@ def _forced(system: System, solver: Solver) -> list[Pass]:
     """A second pass for slow runs needs no new code. Only a stiff model takes the third."""
     slots = log_room(system, is_thorough=False).slots
     room = Room(slots, th.FORCED_STARTS, 1 + slots + th.FORCED_STARTS)
-    implicit = Scheme("Rodas4", "float64", BURST // 2, room, has_details=True)
-    scheme = implicit if solver.method == implicit.method else implicit._replace(method=Solver.method)
+    implicit = Scheme(IMPLICIT, "float64", BURST // 2, room, has_details=True)
+    scheme = implicit._replace(method=solver.method, has_scouts=solver.scouts and solver.method != IMPLICIT)
     patient = RunLimits(solver.rtol / 10, solver.max_steps)
     return [
         Pass(scheme, RunLimits(solver.rtol, min(th.FORCED_BUDGET, solver.max_steps))),

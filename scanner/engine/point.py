@@ -3,14 +3,15 @@
 A back end only schedules these parts over many points, and must give the answers that `classify` gives.
 """
 
+from functools import partial
+
 import jax
 
 from scanner.coordinates.system import System
-from scanner.engine.contract import Run
+from scanner.engine.contract import Runs
 from scanner.engine.method import Method, as_found
 from scanner.engine.passes import Scheme, Shared
 from scanner.engine.results import End, Ending, Start, Verdict
-from scanner.engine.runs.runner import Runner
 from scanner.numerics.types import Flag, Scalar
 
 
@@ -18,16 +19,22 @@ def classify(system: System, scheme: Scheme, shared: Shared, given: dict[str, Sc
     """One pass at one point."""
     method = Method(system, scheme)
     analysis = method.analyse(shared, given)
-    runner = method.runner(shared, analysis.data)
-    endings = jax.lax.map(lambda start: follow(runner, *start), (analysis.starts, analysis.is_started))
+    runner, starts, is_due = method.runner(shared, analysis.data), analysis.starts, analysis.is_started
+    endings = jax.vmap(runner.no_ending)(starts)
+    if scheme.has_scouts:
+        endings = jax.lax.map(
+            partial(_follow, method.scouts(shared, analysis.data)), (starts, is_due, endings)
+        )
+        starts, endings = method.hand_over(shared, analysis.data, starts, endings)
+        is_due = endings.code == End.handed_over
+    endings = jax.lax.map(partial(_follow, runner), (starts, is_due, endings))
     return method.judge(shared, analysis, method.close(shared, analysis.data, as_found(endings)))
 
 
-def follow(runner: Runner, start: Start, is_started: Flag) -> Ending:
-    """Where the orbit from `start` ends: bursts of steps, each followed by a test of arrival."""
-
-    def has_not_ended(carry: tuple[Run, Ending]) -> Flag:
-        return is_started & (carry[1].code == End.running)
-
-    first = runner.begin(start), runner.no_ending(start)
-    return jax.lax.while_loop(has_not_ended, lambda carry: runner.turn(carry[0]), first)[1]
+def _follow(runs: Runs, task: tuple[Start, Flag, Ending]) -> Ending:
+    """Where the orbit from the start ends, if it is due; and else the ending that it has."""
+    start, is_due, ending = task
+    first = runs.begin(start), ending._replace(code=ending.code * ~is_due)
+    return jax.lax.while_loop(
+        lambda at: is_due & (at[1].code == End.running), lambda at: runs.turn(at[0]), first
+    )[1]

@@ -28,7 +28,8 @@ class End(IntEnum):
     at_rest = -6  # where no equilibrium is known
     negative = -7  # a compartment runs empty in a finite time
     near_cycle = -8  # which shooting has yet to close
-    transient = -9  # it kept oscillating, like a run that was followed on and settled
+    transient = -9  # it kept oscillating, like a run that was followed on
+    handed_over = -10  # by a scout, to an exact run
     outside_domain = Reason.outside_domain  # an ordinary start is driven below zero
     unbounded = Reason.unbounded
     on_bifurcation = Reason.on_bifurcation

@@ -19,6 +19,9 @@ def verdict_of(system: System, problem: Problem, analysis: Analysis, found: Find
     assert found.known is not None
     failure = jnp.where((codes == End.outside_domain).any(), End.outside_domain, codes.max())
     doubt = found.known.doubt(problem, codes)
+    # Right beside R0 = 1, a run can crawl so slowly that it seems to rest short of its equilibrium.
+    is_crawling = (doubt == Reason.no_rest_state) & (jnp.abs(analysis.r0 - 1) < th.CONVERGED)
+    doubt = jnp.where(is_crawling, Reason.on_bifurcation, doubt)
     # Beside a bifurcation runs are slow, so that is the cause if they use up their steps.
     failure = jnp.where((failure == End.step_budget) & (doubt == Reason.on_bifurcation), doubt, failure)
     reason = first_that_holds(*((code > 0, code) for code in (analysis.reason, failure, doubt)))

@@ -56,6 +56,8 @@ def describe(experiment: Experiment) -> dict[str, object]:
     """All that decides the map's content, but for the values along the axes."""
     model, solver = experiment.model, asdict(experiment.solver)
     del solver["backend"]  # like the device, it may change when a run resumes, so the chunks record it
+    if solver["scouts"]:  # earlier releases had no such key, and their runs resume with scouts
+        del solver["scouts"]
     attributes: dict[str, object] = {
         "format_version": 2 if experiment.outputs or irregular_layers(experiment) else 1,
         "model": model.name,

@@ -1,5 +1,8 @@
 """Small dense matrices in plain arithmetic. Library eigenvalue routines would leave a GPU or stall it."""
 
+import math
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -8,6 +11,7 @@ from jax.typing import ArrayLike
 from scanner.numerics.types import Count, Flag, Matrix, Row, Scalar
 
 MOST_UNROLLED = 4  # rows: the code for a larger matrix is a loop, so that it compiles as fast
+STEADY, SURE = 2e-15, 1e-9  # a change of a scaled power that is rounding; a logarithm that is none
 
 
 def product(left: Matrix, right: Matrix) -> Matrix:
@@ -67,24 +71,53 @@ def unpivoted_inverse(matrix: Matrix) -> Matrix:
     return jax.lax.fori_loop(0, len(matrix), eliminate, matrix, unroll=len(matrix) <= MOST_UNROLLED + 1)
 
 
-def log_spectral_radius(matrix: Matrix, squarings: int) -> Scalar:
-    """By Gelfand's formula; the error is about 2^-squarings times the logarithm of the conditioning."""
+class _Squaring(NamedTuple):
+    """The matrix to the power 1/`weight`, over its largest entry `size`. `total` is the estimate so far."""
 
-    def square(_: int, carry: tuple[Matrix, Scalar, Scalar]) -> tuple[Matrix, Scalar, Scalar]:
-        power, total, weight = carry
+    power: Matrix
+    size: Scalar
+    total: Scalar
+    weight: Scalar
+    left: Count
+
+
+def log_spectral_radius(matrix: Matrix, squarings: int, sure_beyond: float = math.inf) -> Scalar:
+    """By Gelfand's formula; the error is about 2^-squarings times the logarithm of the conditioning.
+
+    Once a norm or a trace proves it to lie further from 0 than `sure_beyond`, that bound is given instead.
+    """
+
+    def scaled(power: Matrix) -> tuple[Matrix, Scalar]:
         size = jnp.maximum(jnp.abs(power).max(), 1e-300)
-        return product(power / size, power / size), total + weight * jnp.log(size), weight / 2
+        return power * (1 / size), size
 
-    return jax.lax.fori_loop(0, squarings, square, (matrix, jnp.zeros(()), jnp.ones(())))[1]
+    def square(at: _Squaring) -> _Squaring:
+        (power, size), weight = scaled(product(at.power, at.power)), at.weight / 2
+        # From here on all terms would be the same but for their weights, which add up to the last one.
+        is_steady = jnp.maximum(jnp.abs(power - at.power).max(), jnp.abs(size / at.size - 1)) < STEADY
+        total, is_over = at.total + weight * jnp.log(size) * (1 + is_steady), is_steady
+        if sure_beyond < math.inf:
+            most = total + weight * math.log(len(matrix))
+            least = total + weight * jnp.log(jnp.abs(jnp.diagonal(power).mean()))
+            is_below, is_above = most < -sure_beyond, least > sure_beyond
+            total = jnp.select([is_steady, is_below, is_above], [total, most, least], total)
+            is_over |= is_below | is_above
+        return _Squaring(power, size, total, weight, jnp.where(is_over, 0, at.left - 1))
+
+    power, size = scaled(matrix)
+    first = _Squaring(power, size, jnp.log(size), jnp.ones(()), jnp.int32(squarings - 1))
+    return jax.lax.while_loop(lambda at: at.left > 0, square, first).total
 
 
 def cayley_growth(matrix: Matrix, rate: ArrayLike) -> Scalar:
     """Negative if all eigenvalues lie left of the imaginary axis. It tells best for those of size `rate`.
 
-    The Cayley transform maps that half plane onto the unit disc, so this is its spectral radius's logarithm.
+    The Cayley transform maps that half plane onto the unit disc, so this has the sign of its spectral
+    radius's logarithm, and its size where that is small.
     """
     eye = jnp.eye(len(matrix))
-    return log_spectral_radius(2 * rate * equilibrated_inverse(rate * eye - matrix)[0] - eye, squarings=50)
+    transform = 2 * rate * equilibrated_inverse(rate * eye - matrix)[0] - eye
+    return log_spectral_radius(transform, squarings=50, sure_beyond=SURE)
 
 
 @jax.jit

@@ -38,6 +38,15 @@ def choose(condition: Flag, if_true: Tree, if_false: Tree) -> Tree:
     return jax.tree.map(lambda a, b: a if a is b else jnp.where(condition, a, b), if_true, if_false)
 
 
+def larger(left: Tree, right: Tree) -> Tree:
+    """One instruction, where `jnp.maximum` takes three. Only a NaN on the right is passed on."""
+    return jax.tree.map(lambda a, b: jax.lax.select(a > b, a, b), left, right)
+
+
+def smaller(left: Tree, right: Tree) -> Tree:
+    return jax.tree.map(lambda a, b: jax.lax.select(a < b, a, b), left, right)
+
+
 def row(table: Tree, index: int | slice | Count | np.ndarray) -> Tree:
     return jax.tree.map(lambda leaf: leaf[index], table)
 

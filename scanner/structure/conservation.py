@@ -98,8 +98,9 @@ def _size_of(
 ) -> _Size:
     model = trials.model
     for name in sorted(model.zeros) if is_alone and (members == active).all() else ():
-        for balance in _balanced(trials, active, {name: near(name, 0)}):
-            if not vanishes(trials.rates(trials.states, {name: near(name, 0)})[active].sum(0), trials.states):
+        rates = trials.rates(trials.states, restored := {name: near(name, 0)})[active]
+        if not vanishes(rates.sum(axis=0), rates):
+            for balance in _balanced(trials, active, restored):
                 return _sized(balance, f"as births balance deaths however small {name} is")
     if given := {name: amount for name, amount in model.initial.items() if name in weights}:
 

@@ -36,7 +36,7 @@ class Structure(NamedTuple):
         has_power: For few infected, a rate may go as a power of them that is not whole.
         has_groups: A strain has several compartments into which it infects, as with patches or vectors.
         is_affine: The derivatives of the uninfected compartments are affine in them.
-        relaxes: Without infection, each of them is held back by its own size.
+        relaxes: Each of them fills when it is empty, and is held back by its own size or by a total.
         is_signed: One of them is drained even when all are next to empty, so that orbits may cross zero.
         has_one_strain: The infected compartments are the only siphon, and nothing fills them from outside.
         is_isolated: The states without infection form no continuum.
@@ -77,6 +77,7 @@ class Structure(NamedTuple):
         return self.is_affine and self.relaxes and self.is_isolated and not self.hosts
 
 
+@np.errstate(all="ignore")  # a parameter among the zeros may be a divisor
 def probe(model: Model) -> Structure:
     """Raises InputError for a model that the method does not cover."""
 
@@ -95,8 +96,8 @@ def probe(model: Model) -> Structure:
         )
 
     trials, infected = Trials(model), np.isin(model.compartments, model.infected)
-    active = _feeding_back(trials, infected)
-    refuse_clocks(trials, _dependence(trials), active, infected)
+    active = _feeding_back(depends := _dependence(trials), infected)
+    refuse_clocks(trials, depends, active, infected)
     if model.forcing_period:
         check_period(trials)
     totals = find_totals(trials, active)
@@ -133,7 +134,7 @@ def probe(model: Model) -> Structure:
         has_groups=any(sum(map(takes_in_hosts, np.flatnonzero(s.members & diseased))) > 1 for s in siphons),
         importing=tuple(filter(bears_on_imports, model.parameters)) if has_imports or model.zeros else (),
         is_affine=vanishes(bend, np.concatenate([rates[uninfected] for rates in (first, middle, far)])),
-        relaxes=bool(totals) or bool((trials.rates(2 * healthy) < trials.rates(healthy))[uninfected].any()),
+        relaxes=_relaxes(trials, healthy, uninfected, bool(totals)),
         is_signed=bool(
             (trials.rates(1e-30 * trials.states)[uninfected] < -th.CONSTANT_DRAIN).all(axis=1).any()
         ),
@@ -145,8 +146,9 @@ def passive_compartments(model: Model, needed: Sequence[str]) -> tuple[Names, Na
     """Those that `needed` depend on but the infection does not; and the ones among them that never settle."""
     with jax_settings():
         trials, infected = Trials(model), np.isin(model.compartments, model.infected)
-        passive = _feeding_back(trials, infected | np.isin(model.compartments, needed))
-        passive &= ~_feeding_back(trials, infected)
+        depends = _dependence(trials)
+        passive = _feeding_back(depends, infected | np.isin(model.compartments, needed))
+        passive &= ~_feeding_back(depends, infected)
         doubled = {
             i: trials.states * np.where(np.arange(len(passive)) == i, 2, 1)[:, None]
             for i in np.flatnonzero(passive)
@@ -174,15 +176,23 @@ def _has_power(trials: Trials, diseased: Mask) -> bool:
         return bool((np.abs(deep - shallow) > th.LEAST_CHANGE * np.abs(deep).max(axis=0)).any())
 
 
+def _relaxes(trials: Trials, healthy: Table, uninfected: Mask, has_total: bool) -> bool:
+    for index in np.flatnonzero(uninfected):
+        states = (trials.states if has_total else healthy) * (np.arange(len(healthy)) != index)[:, None]
+        if (trials.rates(states)[index] <= 0).all():
+            return False
+    return has_total or bool((trials.rates(2 * healthy) < trials.rates(healthy))[uninfected].any())
+
+
 def _stays_at(trials: Trials, index: int, value: float) -> bool:
     states = trials.states.copy()
     states[index] = value
     return not trials.rates(states)[index].any()
 
 
-def _feeding_back(trials: Trials, infected: Mask) -> Mask:
+def _feeding_back(depends: Mask, infected: Mask) -> Mask:
     """The infected compartments, and all on which they depend directly or through others."""
-    depends, active = _dependence(trials), infected
+    active = infected
     for _ in depends:
         active = active | depends[active].any(axis=0)
     return active

@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 import scanner
@@ -32,7 +33,7 @@ def test_just_above_the_threshold_a_fast_stage_invents_no_equilibrium():
 
 
 def test_where_rounding_could_decide_a_point_is_right_or_on_a_bifurcation():
-    found = scanner.scan(zoo.path("seirs"), {"sigma": 1e5}, axes={"R0": 1 + np.geomspace(2e-14, 1e-11, 16)})
+    found = scanner.scan(zoo.path("seirs"), {"sigma": 1e5}, axes={"R0": 1 + np.geomspace(2e-14, 1e-9, 200)})
     assert ((found.regime == Regime.endemic) | (found.reason == Reason.on_bifurcation)).all()
 
 
@@ -104,6 +105,37 @@ def test_an_epidemic_without_new_hosts_dies_out_at_the_edge_of_a_map():
     assert np.isnan(found.R0[0]) and found.R0[1] == pytest.approx(5)
 
 
+def test_an_infection_that_is_inherited_may_outlast_hosts_without_births():
+    found = scanner.scan(zoo.path("vertical"), axes={"bx": [0]})
+    assert found.regime.item() == Regime.endemic and found.level.item() == pytest.approx(1 - 0.3 / 0.8)
+
+
+def test_without_recovery_all_hosts_end_up_infected():
+    found = scanner.scan(zoo.path("head_counts"), {"Npop": 1094}, {"gamma": [0]})
+    assert found.regime.item() == Regime.endemic and found.level.item() == pytest.approx(1094)
+
+
+def test_a_cycle_whose_troughs_underflow_when_they_are_squared():
+    def field(t, z):
+        I, N = np.exp(z[2]), np.exp(z).sum()
+        death = 0.5 + 0.125 * N
+        return (
+            1 - death - 80 * I,
+            80 * np.exp(z[0] + z[2] - z[1]) - 13 - death,
+            13 * np.exp(z[1] - z[2]) - death,
+        )
+
+    def peak(t, z):
+        return z[2]
+
+    peak.direction = 1
+    times = solve_ivp(
+        field, (0, 9000), [1, -3, -3], "LSODA", rtol=1e-9, atol=1e-9, max_step=1, events=peak
+    ).t_events[0]
+    found = scanner.scan(zoo.path("rabies"), {"beta": 80}, {"alpha": [0]})
+    assert found.period.item() == pytest.approx(times[-1] - times[-2], rel=1e-3)
+
+
 def test_a_small_basin_under_forcing():
     found = scanner.point(zoo.path("measles_seasonal"), beta=995.3201, b1=0.2167)
     assert (found.regime, [cycle.period for cycle in found.cycles]) == ("bistable", [2, 5])
@@ -113,6 +145,12 @@ def test_a_long_cycle_that_is_left_in_its_trough_is_no_extinction():
     values = dict(beta=0.19652033769460245, b=0.24337957471957808, amplitude=0.061509486956597484)
     found = scanner.scan(zoo.path("beds_seasonal"), values, {"T": [6.281087827236952]}).squeeze()
     assert found.R0 > 1 and found.regime == Regime.periodic and found.log10_trough < -25
+
+
+def test_chaos_does_not_pass_for_a_cycle_while_its_troughs_deepen():
+    values = dict(beta=0.19834765980098476, b=0.21464871449174408, amplitude=0.060911052132406975)
+    found = scanner.scan(zoo.path("beds_seasonal"), values, {"T": [3.897739661053794]}).squeeze()
+    assert found.regime == Regime.irregular  # a plain Runge-Kutta orbit does not repeat in 20,000 periods
 
 
 def test_removal_at_a_constant_rate_is_no_regime(caplog):

@@ -9,8 +9,9 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 import scanner
+from experiments.variations.forms import with_fast_stage
 from scanner import InputError, Model, Regime
-from scanner.inputs.model.reader import parse_model
+from scanner.inputs.model.reader import parse_model, read_model
 from tests import zoo
 from tests.commands import ROOT
 
@@ -97,6 +98,13 @@ def test_r0_of_seir_follows_the_monodromy_matrix_and_can_be_an_axis():
 
 
 @pytest.mark.slow
+def test_a_stage_too_fast_for_explicit_steps_leaves_r0_as_it_is():
+    found = scanner.scan(with_fast_stage(read_model(MEASLES)).model, {"b1": 0.8}, axes={"R0": [0.99, 1.01]})
+    np.testing.assert_allclose(found.beta, threshold(0.8) * found.R0, rtol=1e-5)
+    assert found.regime.values.tolist() == [Regime.extinction, Regime.endemic]
+
+
+@pytest.mark.slow
 def test_theory_traces_and_checks_the_invasion_and_leaves_the_rest_open():
     found = scanner.scan(MEASLES, axes={"b1": [0.1, 0.5, 0.9], "beta": [70, 76, 90]}).load()
     (curve,) = scanner.curves(found, "beta", "b1").curves
@@ -160,6 +168,22 @@ def test_long_cycles_in_the_windows_of_chaos_get_their_period(b1, laps):
     times = precisely(chain(b1), (0, 15_000), np.log([0.8, 0.2, 9]), events=peak).t_events[0]
     (cycle,) = scanner.point(CHAIN, b1=b1).cycles
     assert cycle.period == pytest.approx(times[-1] - times[-1 - laps], rel=1e-4)
+
+
+def test_an_infection_may_fade_slowly_on_a_cycle_of_its_hosts():
+    values = dict(a1=6.4171, b1=2.8878, b2=2.4725, d1=0.4284, d2=0.0098)
+
+    def hosts(t, z):
+        X, Y = np.exp(z[:2])
+        eaten = values["a1"] / (1 + values["b1"] * X)
+        return 1 - X - eaten * Y, eaten * X - values["d1"], Y / (1 + values["b2"] * Y)
+
+    times = np.linspace(1000, 4000, 300)
+    critical = (
+        values["d2"] / np.polyfit(times, precisely(hosts, (0, 4000), [-1, -1, 0], t_eval=times).y[2], 1)[0]
+    )
+    found = scanner.scan(CHAIN, values, axes={"a2": [0.98 * critical, 1.02 * critical]})
+    assert found.stable_free.values.tolist() == [1, 0] and not found.reason.any()
 
 
 def test_chaos_beside_a_cycle_is_bistable():

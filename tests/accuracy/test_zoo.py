@@ -30,7 +30,7 @@ def test_every_row_is_right_on_xla(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [6, 9, 25, 28, 92])
+@pytest.mark.parametrize("seed", [6, 9, 25, 28, 92, 433, 765])
 def test_random_models_agree_with_scipy(seed):
     assert [outcome for outcome in try_model(seed) if outcome.result != "right"] == []
 

@@ -20,11 +20,9 @@ ORDER = [
     "thresholds",
     "numerics",
     "models",
+    "experiment",
     "structure",
     "coordinates",
-]
-ORDER += [
-    "experiment",
     "inputs",
     "engine",
     "backends",

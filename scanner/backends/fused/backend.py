@@ -5,17 +5,18 @@ from types import ModuleType
 
 import numpy as np
 
-from scanner.arrays import Columns, Integers
+from scanner.arrays import Columns, Integers, Mask
 from scanner.backends.contract import Batch, subject_of
-from scanner.backends.fused.compiler.machine import host
+from scanner.backends.fused.compiler.machine import Routine, host
 from scanner.backends.fused.compiler.records import record_of
 from scanner.backends.fused.program import FusedRecipe, LoadedProgram, Program, task_for_each_row
 from scanner.backends.stopwatch import timed
 from scanner.coordinates.system import System
 from scanner.engine.passes import Scheme, Shared
-from scanner.engine.results import OSCILLATING
+from scanner.engine.results import OSCILLATING, End
 
 MOST_WORK_BYTES = 2**26
+EXACT_RUNS, CLOSER = "the exact runs of ", "the shooting of "
 
 
 def _kernels() -> ModuleType:
@@ -45,24 +46,25 @@ class FusedBackend:
             name = identity or self.system, stage, repr((scheme, records))
             return FusedRecipe(name, bool(identity), build, stage + subject)
 
-        def close(layout: bytes, work: np.ndarray, tasks: Integers) -> None:
-            closer = recipe("the shooting of ", lambda: _kernels().compile_closer(*problem, layout, host()))
-            closer.use(lambda loaded: loaded.routines[0](tables[0], work, work, tasks))
+        def later(stage: str, layout: bytes) -> list[Routine]:
+            compile_it = "compile_closer" if stage == CLOSER else "compile_exact_runs"
+            program = recipe(stage, lambda: getattr(_kernels(), compile_it)(*problem, layout, host()))
+            return program.use(lambda loaded: loaded.routines)
 
         problem = self.system, scheme, records[0]
         whole = recipe("", lambda: _kernels().compile_pass(*problem, records[1], host()))
         with timed("kernels on the CPU"):
-            return whole.use(lambda loaded: self._classify(loaded, close, scheme, *tables))
+            return whole.use(lambda loaded: self._classify(loaded, later, scheme, *tables))
 
     def _classify(
         self,
         loaded: LoadedProgram,
-        close: Callable[[bytes, np.ndarray, Integers], None],
+        later: Callable[[str, bytes], list[Routine]],
         scheme: Scheme,
         shared: np.ndarray,
         given: np.ndarray,
     ) -> Batch:
-        (analyse, follow, judge), (_, (work_row, codes, verdict_row), layout) = (
+        (analyse, first_runs, judge), (_, (work_row, codes, verdict_row), layout) = (
             loaded.routines,
             loaded.program,
         )
@@ -72,10 +74,26 @@ class FusedBackend:
         work = self._work[: count * work_row.size].reshape(count, -1)
         verdicts = np.empty((count, verdict_row.size), np.uint8)
         analyse(shared, given, work, points)
-        is_started, order = work_row.unpack(work), np.array(scheme.slowest_first)
-        places, rows = np.nonzero(is_started.T[order])
-        turns = follow(shared, work, work, np.column_stack([rows, order[places]]))
-        if layout and (oscillates := np.isin(codes.unpack(work), OSCILLATING).any(axis=1)).any():
-            close(layout, work, points[oscillates])
+        lane_steps = _follow(first_runs, scheme, shared, work, work_row.unpack(work))
+        if scheme.has_scouts and (is_open := (codes.unpack(work) == End.handed_over).any(axis=1)).any():
+            hand_over, exact_runs = later(EXACT_RUNS, layout)
+            hand_over(shared, work, work, points[is_open])
+            lane_steps += _follow(exact_runs, scheme, shared, work, codes.unpack(work) == End.handed_over)
+        if layout and (oscillating := _oscillating(codes.unpack(work))).size:
+            later(CLOSER, layout)[0](shared, work, work, points[oscillating])
         judge(shared, work, verdicts, points)
-        return Batch(verdict_row.unpack(verdicts), turns * follow.width * scheme.burst)
+        return Batch(verdict_row.unpack(verdicts), lane_steps)
+
+
+def _follow(runs: Routine, scheme: Scheme, shared: np.ndarray, work: np.ndarray, is_due: Mask) -> int:
+    """Gives the steps of all lanes."""
+    order = np.array(scheme.slowest_first)
+    places, rows = np.nonzero(is_due.T[order])
+    return runs(shared, work, work, np.column_stack([rows, order[places]])) * runs.width * scheme.burst
+
+
+def _oscillating(codes: Integers) -> Integers:
+    """The points for the closer. Those whose runs ended alike take about as long, and so stand together."""
+    counts = np.array([(codes == end).sum(axis=1) for end in OSCILLATING])
+    order = np.lexsort(counts)
+    return np.asarray(order[counts[:, order].any(axis=0)])

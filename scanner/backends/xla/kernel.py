@@ -12,7 +12,8 @@ from scanner.backends.xla.plan import Plan
 from scanner.coordinates.system import System
 from scanner.engine.method import Method, as_found
 from scanner.engine.passes import Scheme, Shared
-from scanner.engine.results import Verdict
+from scanner.engine.results import End, Verdict
+from scanner.numerics.trees import in_precision
 from scanner.numerics.types import Count, Scalar
 
 Points = dict[str, Float[Array, " capacity"]]
@@ -29,13 +30,25 @@ def classify_batch(
     method = Method(system, scheme)
     analysis = _in_blocks(partial(method.analyse, shared), plan.block, count, given)
     is_given = jnp.arange(plan.capacity) < count
-    analysis = analysis._replace(is_started=analysis.is_started & is_given[:, None])
-    endings, lane_turns = Lanes(system, scheme, plan, shared, analysis).integrate()
+    starts, is_due, lane_turns = analysis.starts, analysis.is_started & is_given[:, None], jnp.zeros(())
+    endings = jax.vmap(lambda data, own: jax.vmap(method.runner(shared, data).no_ending)(own))(
+        analysis.data, starts
+    )
+    if scheme.has_scouts:
+        data, own = in_precision("float32", (analysis.data, starts))
+        with jax.named_scope("scouts"):
+            scouts = Lanes(partial(method.scouts, shared), scheme, plan, data, (own, is_due, endings))
+            endings, lane_turns = scouts.integrate()
+        starts, endings = jax.vmap(partial(method.hand_over, shared))(analysis.data, starts, endings)
+        is_due, plan = endings.code == End.handed_over, plan.after_scouts
+    data, starts = in_precision(scheme.dtype, (analysis.data, starts))
+    runs = Lanes(partial(method.runner, shared), scheme, plan, data, (starts, is_due, endings))
+    endings, turns = runs.integrate()
     found = jax.vmap(as_found)(endings)
     if method.strategies.closer:
         found = _in_blocks(partial(method.close, shared), plan.closing_block, count, analysis.data, found)
     verdicts = jax.vmap(partial(method.judge, shared))(analysis, found)
-    return verdicts, lane_turns * scheme.burst
+    return verdicts, (lane_turns + turns) * scheme.burst
 
 
 def _in_blocks(stage: Callable[..., PyTree], size: int, count: Count, *tables: PyTree) -> PyTree:

@@ -3,6 +3,7 @@
 An idle lane costs as much as a busy one, so the last runs move into ever narrower blocks.
 """
 
+from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
@@ -11,15 +12,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.flatten_util import ravel_pytree
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int, PyTree
 
 from scanner.backends.xla.plan import Plan
-from scanner.coordinates.system import System
-from scanner.engine.contract import Analysis, PointData, Run
-from scanner.engine.method import Method
-from scanner.engine.passes import Scheme, Shared
+from scanner.engine.contract import PointData, Runs
+from scanner.engine.passes import Scheme
 from scanner.engine.results import Ending, Start
-from scanner.numerics.trees import Tree, choose, in_precision, row
+from scanner.numerics.trees import Tree, choose, row
 from scanner.numerics.types import Count, Flag, Scalar
 
 Tasks = Int[Array, " lanes"]  # flat indices of (point, start); past the end for an idle lane
@@ -28,28 +27,35 @@ Tasks = Int[Array, " lanes"]  # flat indices of (point, start); past the end for
 class LaneState(NamedTuple):
     tasks: Tasks
     data: PointData
-    runs: Run
+    runs: PyTree
     ended: Count
     endings: Float[Array, "tasks entries"]
     turns: Count
 
 
 class Lanes:
-    """The runs of one analysed batch."""
+    """The runs of one analysed batch that are due. The others keep their `endings`."""
 
     def __init__(
-        self, system: System, scheme: Scheme, plan: Plan, shared: Shared, analysis: Analysis
+        self,
+        runs_at: Callable[[PointData], Runs],
+        scheme: Scheme,
+        plan: Plan,
+        data: PointData,
+        tasks: tuple[Start, Bool[Array, "points starts"], Ending],
     ) -> None:
-        self.plan, self.shape, self.total = plan, analysis.is_started.shape, analysis.is_started.size
-        starts = jax.tree.map(lambda leaf: leaf.reshape(self.total, *leaf.shape[2:]), analysis.starts)
-        self.data, self.starts, shared = in_precision(scheme.dtype, (analysis.data, starts, shared))
-        self.runner = partial(Method(system, scheme).runner, shared)
+        starts, is_due, endings = tasks
+        self.runner, self.data, self.plan = runs_at, data, plan
+        self.shape, self.total = is_due.shape, is_due.size
+        self.starts, endings = jax.tree.map(
+            lambda leaf: leaf.reshape(self.total, *leaf.shape[2:]), (starts, endings)
+        )
         # One scatter of flat rows costs less than one for each entry of an ending.
-        self.no_ending, self.unravel = ravel_pytree(self.runner(row(self.data, 0)).no_ending(row(starts, 0)))
+        self.endings, self.unravel = _flat(endings), ravel_pytree(row(endings, 0))[1]
         order = np.array(scheme.slowest_first, np.int32)
-        tasks = jnp.asarray(order)[:, None] + self.shape[1] * jnp.arange(self.shape[0], dtype=jnp.int32)
-        self.queue = _selected(tasks.ravel(), analysis.is_started.T[order].ravel())
-        self.queued = analysis.is_started.sum(dtype=jnp.int32)
+        numbers = jnp.asarray(order)[:, None] + self.shape[1] * jnp.arange(self.shape[0], dtype=jnp.int32)
+        self.queue = _selected(numbers.ravel(), is_due.T[order].ravel())
+        self.queued = is_due.sum(dtype=jnp.int32)
         self._turn = jax.jit(lambda data, run: self.runner(data).turn(run))  # traced once for all widths
 
     def integrate(self) -> tuple[Ending, Scalar]:
@@ -67,7 +73,7 @@ class Lanes:
         zero, tasks = jnp.int32(0), self.queue[: self.plan.lanes[0]]
         data, starts = self._load(tasks)
         runs = jax.vmap(lambda data, start: self.runner(data).begin(start))(data, starts)
-        return LaneState(tasks, data, runs, zero, jnp.tile(self.no_ending, (self.total, 1)), zero)
+        return LaneState(tasks, data, runs, zero, self.endings, zero)
 
     def turn(self, block: LaneState) -> LaneState:
         block, has_ended = self._advance(block)
@@ -75,7 +81,7 @@ class Lanes:
         return block._replace(tasks=tasks, ended=block.ended + has_ended.sum(dtype=jnp.int32))
 
     def turn_and_refill(self, block: LaneState) -> LaneState:
-        def restart(data: PointData, start: Start, is_new: Flag, run: Run) -> Run:
+        def restart(data: PointData, start: Start, is_new: Flag, run: PyTree) -> PyTree:
             return choose(is_new, self.runner(data).begin(start), run)
 
         block, has_ended = self._advance(block)
@@ -100,13 +106,18 @@ class Lanes:
         """A turn of every run, with the endings recorded; and which runs ended."""
         runs, ending = jax.vmap(self._turn)(block.data, block.runs)
         has_ended = (ending.code != 0) & (block.tasks < self.total)
-        rows = jax.vmap(lambda one: ravel_pytree(one)[0])(ending)
-        endings = block.endings.at[jnp.where(has_ended, block.tasks, self.total)].set(rows, mode="drop")
+        endings = block.endings.at[jnp.where(has_ended, block.tasks, self.total)].set(
+            _flat(ending), mode="drop"
+        )
         return block._replace(runs=runs, endings=endings, turns=block.turns + 1), has_ended
 
     def _load(self, tasks: Tasks) -> tuple[PointData, Start]:
         held = jnp.minimum(tasks, self.total - 1)  # an idle lane goes through the motions of the last start
         return _rows(self.data, held // self.shape[1]), _rows(self.starts, held)
+
+
+def _flat(endings: Ending) -> Float[Array, "rows entries"]:
+    return jax.vmap(lambda one: ravel_pytree(one)[0])(endings)
 
 
 def _selected(indices: Int[Array, " tasks"], mask: Bool[Array, " tasks"]) -> Int[Array, " tasks+1"]:

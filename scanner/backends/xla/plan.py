@@ -28,6 +28,11 @@ class Plan(NamedTuple):
     lanes: tuple[int, ...]
     holds_constants: bool = False
 
+    @property
+    def after_scouts(self) -> "Plan":
+        """They leave few runs, and each width is compiled."""
+        return self._replace(lanes=(max(self.lanes[0] // 8, min(self.lanes[0], 16)),))
+
 
 def cpu_capacity(scheme: Scheme, dimension: int, count: int) -> int:
     most = (2**12 if count > CROWD else 2**7) if scheme.is_thorough else 2**14  # idle lanes cost as much

@@ -14,8 +14,8 @@ from scanner.engine.contract import Accelerator, Jump, Run
 from scanner.engine.cycles.recurrence import Lap
 from scanner.engine.cycles.trend import LapShift, of_one_mode, of_two_modes
 from scanner.engine.equilibria.by_invasion import LogData
-from scanner.engine.results import End, Start, first_that_holds
-from scanner.engine.runs.peak_map import Accuracy, lap_scales
+from scanner.engine.results import End, Span, Start, first_that_holds
+from scanner.engine.runs.peak_map import Accuracy, lap_scales, room_to_rise
 from scanner.numerics.trees import choose
 from scanner.numerics.types import Row, Scalar
 
@@ -49,7 +49,7 @@ class Extrapolation(Accelerator[LogField, LogData]):
         is_exact = (run.control.tolerance == self.limits.tolerance) & (error < th.MOST_ROUNDING * lap.error)
         is_shut = is_exact & (size < error)
 
-        ahead, laps = self._ahead(returns, latest, weight, height, depth)
+        ahead, laps = self._ahead(returns, latest, weight, lap.span, depth)
         jumps = (laps > 1) & ~is_shut
         samples = choose(jnp.isnan(size), (returns.last, returns.earlier), (latest, returns.last))
         returns = Returns(jnp.where(jumps, jnp.nan, end), *samples)
@@ -59,14 +59,13 @@ class Extrapolation(Accelerator[LogField, LogData]):
         return Jump(run, jnp.where(jumps, z + ahead, z), first_that_holds((is_shut, End.cycle)))
 
     def _ahead(
-        self, returns: Returns, latest: LapShift, weight: Row, height: Scalar, depth: Row
+        self, returns: Returns, latest: LapShift, weight: Row, span: Span, depth: Row
     ) -> tuple[Row, Scalar]:
         """The change of z that the trend leads to, and the laps that this saves."""
-        counts = weight > 0
+        counts, room = weight > 0, room_to_rise(self.field, self.data.scales, self.limits, span)
 
         def share_of_room(shift: Row) -> Scalar:
             """Neither the level's amplitude nor any amount that matters may change by much."""
-            room = self.limits.widest_jump / 2 * jnp.minimum(height, 2)
             rise = jnp.abs(shift[-1]) * (counts & self.field.system.diseased).any() / room
             return jnp.maximum(rise, jnp.abs(shift[:-1] * counts / (th.WIDEST_SHIFT * (1 + depth))).max())
 

@@ -14,13 +14,17 @@ from scanner.coordinates.logarithms import LogField
 from scanner.engine.contract import Problem
 from scanner.engine.cycles.shooting import ClosedOrbit, Shot, fixed_point, over_periods
 from scanner.engine.equilibria.by_invasion import LogData
-from scanner.engine.integrate.chart import log_chart
+from scanner.engine.integrate.chart import Chart, log_chart
+from scanner.engine.integrate.step import Stepper
 from scanner.engine.results import Box, End, Span
+from scanner.engine.runs.peak_map import room_to_rise
 from scanner.engine.runs.period_map import WatchedPeriod, dying_out
 from scanner.numerics.matrices import times
+from scanner.numerics.trees import choose
 from scanner.numerics.types import Count, Row, Scalar
 
 ITERATIONS, LEAST_STEPS = 80, 8
+EXPLICIT_STEPS = 200  # in a lap, at a tolerance of 1
 
 
 class Spiral(NamedTuple):
@@ -28,6 +32,16 @@ class Spiral(NamedTuple):
 
     span: Span
     trap: Count
+
+
+def _one_lap(
+    chart: Chart, implicit: str, tolerance: float | Scalar, first: Stepper, stiffness: Scalar
+) -> Stepper:
+    """Explicit steps cost a fraction with tangents, so they come first unless the lap is too stiff."""
+    budget = EXPLICIT_STEPS * jnp.power(tolerance, -0.2)
+    at = chart.flow("Tsit5", tolerance).laps(first, 1.0 * (stiffness < budget), budget)[0]
+    again = over_periods(chart.flow(implicit, tolerance), first, 1.0 * ~at.is_waiting)
+    return choose(at.is_waiting, at, again)
 
 
 def close_cycle(problem: Problem[LogField, LogData], z: Row, span: Span) -> ClosedOrbit:
@@ -41,7 +55,7 @@ def close_cycle(problem: Problem[LogField, LogData], z: Row, span: Span) -> Clos
         # Errors count against the amplitude, as far as rounding allows.
         chart = replace(chart, scale=lambda z: (amplitude + 1e-13 / tolerance) * scales.errors(z))
         first = chart.begin(z, jnp.eye(len(z)), has_level=True)._replace(notes=Box(z, z))
-        at = over_periods(chart.flow(scheme.method, tolerance), first, jnp.ones(()))
+        at = _one_lap(chart, scheme.method, tolerance, first, field.rate * period)
 
         is_gone, scale = dying_out(field.system, scales, at.notes.high, at.state.z - z), chart.scale(z)
         gap = jnp.where(is_gone, 0, at.state.z - z)
@@ -55,7 +69,7 @@ def close_cycle(problem: Problem[LogField, LogData], z: Row, span: Span) -> Clos
 
         def share_of_room(step: Row) -> Scalar:
             """As for a run's jumps: neither the level's amplitude nor any amount may change by much."""
-            rise = jnp.abs(field.growth(z, step)[1]) / (limits.widest_jump / 2 * amplitude)
+            rise = jnp.abs(field.growth(z, step)[1]) / room_to_rise(field, scales, limits, last.span)
             return jnp.maximum(rise, jnp.abs(step / (th.WIDEST_SHIFT * (scales.errors(z) + depth))).max())
 
         def notes_after(step: Row) -> Spiral:

@@ -63,13 +63,12 @@ class _Window(NamedTuple):
     span: Span
 
     def after(self, chart: Chart, z: Row, span: Span, growth: Scalar) -> "_Window":
-        distance, is_early = _distance(chart, z, self.first), self.length < th.MOST_LAPS
+        span = self.span.then(span)
+        distance, is_early = _distance(chart, z, self.first, span), self.length < th.MOST_LAPS
         early = jnp.where(is_early, jnp.minimum(self.early, distance), self.early)
         late = jnp.where(is_early, self.late, jnp.minimum(self.late, distance))
         box = self.box.around(chart.place(z))
-        return _Window(
-            self.first, self.length + 1, early, late, box, self.growth + growth, self.span.then(span)
-        )
+        return _Window(self.first, self.length + 1, early, late, box, self.growth + growth, span)
 
     def shows_torus(self, before: "_Window") -> Flag:
         change = jnp.maximum(jnp.abs(self.box.low - before.box.low), jnp.abs(self.box.high - before.box.high))
@@ -81,12 +80,18 @@ class _Window(NamedTuple):
 
 def _window_from(chart: Chart, z: Row) -> _Window:
     zero, far, place = jnp.zeros(()), jnp.full((), jnp.inf, float), chart.place(z)
-    return _Window(z, zero, far, far, Box(place, place), zero, Span(zero, -far, far))
+    return _Window(z, zero, far, far, Box(place, place), zero, Span(zero, -far, far, z))
 
 
-def _distance(chart: Chart, z: Row, earlier: Row) -> Scalar:
-    """What is too small to show in its place may fall, but not rise."""
-    return jnp.maximum(jnp.abs(chart.place(z) - chart.place(earlier)), (z - earlier) / chart.scale(z)).max()
+def _distance(chart: Chart, z: Row, earlier: Row, since: Span) -> Scalar:
+    """What has been too small to show at every crossing `since` may fall, but not rise.
+
+    So a strain that dies out lets the rest repeat, but troughs that merely get deeper do not.
+    """
+    assert since.peaks is not None
+    change = (z - earlier) / chart.scale(z)
+    at_peaks = chart.place(since.peaks) - chart.place(since.peaks + change)
+    return jnp.stack([jnp.abs(chart.place(z) - chart.place(earlier)), change, at_peaks]).max()
 
 
 class _Growth(NamedTuple):
@@ -121,13 +126,14 @@ def follow_long(
     def cross(log: _Log) -> _Log:
         waiting, steps = flow.laps(log.at, jnp.ones(()), log.steps)
         z, shift = _on_section(chart, waiting)
-        span = Span(waiting.clock + shift, waiting.level.high, waiting.level.low)
+        span = Span(waiting.clock + shift, waiting.level.high, waiting.level.low, z)
         # The orbit goes on from where its tangent belongs, which is a little past the section.
         at = flow.next_lap(waiting, waiting.state)._replace(clock=-shift)
         size = jnp.sqrt((at.state.tangents**2).sum()) + 1e-300
-        distance = _distance(chart, z, log.recurrence.checkpoint)
+        since = log.recurrence.since.then(span)
+        distance = _distance(chart, z, log.recurrence.checkpoint, since)
         recurrence = log.recurrence.after(z, span, distance, distance < th.REPEAT)
-        cycle = choose(distance < th.REPEAT, log.recurrence.since.then(span), log.cycle)
+        cycle = choose(distance < th.REPEAT, since, log.cycle)
         crossings, window = log.crossings + 1, log.window.after(chart, z, span, jnp.log(size))
         counts, ends_block = crossings > th.TRANSIENT, crossings % th.MOST_LAPS == 0
         ends_window = (crossings >= th.TRANSIENT) & (2 * window.length >= crossings)
@@ -151,7 +157,7 @@ def follow_long(
 
         before = choose(ends_window, window, log.before)  # what came earlier may be a transient
         lately = window.span.then(before.span)._replace(time=time / (crossings - th.TRANSIENT))
-        laps, span = has_settled * recurrence.period, choose(has_settled, cycle, lately)
+        laps, span = has_settled * recurrence.period, choose(has_settled, cycle, lately)._replace(peaks=None)
         return _Log(
             at._replace(state=at.state._replace(tangents=at.state.tangents / size)),
             *(steps, crossings, recurrence, cycle),
@@ -165,8 +171,8 @@ def follow_long(
     tangent = np.cos(np.arange(1.0, len(z) + 1))[None]  # uneven, so that it lies in no plane of symmetry
     at, none, zero = chart.begin(z, jnp.asarray(tangent), has_level=True), LongOrbit.none(z), jnp.zeros(())
     steps, window = jnp.asarray(th.LONG_BUDGET * max_steps, float), _window_from(chart, z)
-    recurrence, growth = first_checkpoint(z, none.span), _Growth(zero, zero, zero, zero)
-    first = _Log(at, steps, zero, recurrence, none.span, window, window, growth, none, ~is_needed)
+    recurrence, growth = first_checkpoint(z, window.span), _Growth(zero, zero, zero, zero)
+    first = _Log(at, steps, zero, recurrence, window.span, window, window, growth, none, ~is_needed)
     return jax.lax.while_loop(lambda log: ~log.is_over, cross, first).found
 
 

@@ -11,14 +11,10 @@ import jax.numpy as jnp
 
 from scanner import thresholds as th
 from scanner.coordinates.logarithms import Compartments, LogField
-from scanner.numerics.matrices import (
-    cayley_growth,
-    diagonal,
-    equilibrated_inverse,
-    times,
-)
+from scanner.numerics.matrices import cayley_growth, diagonal, equilibrated_inverse, times
+from scanner.numerics.sparse import Entries, dense, diagonal_of, factorised, with_diagonal
 from scanner.numerics.trees import choose
-from scanner.numerics.types import Count, Flag, Matrix, Row, Scalar
+from scanner.numerics.types import Count, Flag, Row, Scalar
 
 MOST_ITERATIONS = 150
 OVERSHOOT = 1e-6  # of an amount: a step that takes more than all of it by this much has gone wrong
@@ -35,18 +31,20 @@ class Balance(NamedTuple):
     """
 
     growth: Row
-    matrix: Matrix
+    matrix: Entries
     terms: Row
 
 
 @jax.jit
 def balance(field: LogField, z: Row, held: Compartments) -> Balance:
-    y = jnp.exp(z)
-    matrix = jnp.where(
-        held[:, None] | held, -field.rate * jnp.eye(len(z)), field.response(y) * (1 / y)[:, None]
-    )
-    growth = (field.flow(y) + math.exp(th.EMPTY)) / y
-    return Balance(jnp.where(held, 0, growth), matrix, jnp.where(held, 0, field.term_sizes(y) / y))
+    y, is_held = jnp.exp(z), tuple(held)
+    per_amount = 1 / y
+    growth, factors = (field.flow(y) + math.exp(th.EMPTY)) * per_amount, tuple(per_amount)
+    matrix = {
+        (i, j): jnp.where(is_held[i] | is_held[j], -field.rate if i == j else 0, entry * factors[i])
+        for (i, j), entry in field.response(y).items()
+    }
+    return Balance(jnp.where(held, 0, growth), matrix, jnp.where(held, 0, field.term_sizes(y) * per_amount))
 
 
 def changed_by(z: Row, relative: Row) -> Row:
@@ -62,7 +60,7 @@ def filled(field: LogField, z: Row, held: Compartments) -> Row:
 
     def sweep(carry: tuple[Row, Count]) -> tuple[Row, Count]:
         growth, matrix, _ = balance(field, carry[0], held)
-        factor = growth / (jnp.abs(jnp.diagonal(matrix)) + 1e-12 * field.rate)
+        factor = growth / (jnp.abs(diagonal_of(matrix)) + 1e-12 * field.rate)
         is_empty = (factor > th.FAR_TOO_EMPTY) & (carry[0] < th.PRESENT)
         return carry[0] + jnp.log(jnp.where(is_empty, factor, 1)), jnp.where(is_empty.any(), carry[1] - 1, 0)
 
@@ -81,11 +79,14 @@ def pseudo_transient(
     def step(carry: tuple[Row, Scalar, Count, Flag]) -> tuple[Row, Scalar, Count, Flag]:
         z, shift, left, _ = carry
         growth, matrix, _ = balance(field, z, held)
-        fastest = jnp.abs(jnp.diagonal(matrix)).max() + field.rate
+        fastest = jnp.abs(diagonal_of(matrix)).max() + field.rate
         shift = jnp.where(left == MOST_ITERATIONS, jnp.where(begins_as_newton, 1e-16, 1) * fastest, shift)
-        resolvent, sign = equilibrated_inverse(shift * jnp.eye(len(z)) - matrix)
-        relative = times(resolvent, growth)
-        follows, size = (sign > 0) & (relative.min() > -1 - OVERSHOOT), jnp.abs(relative).max()
+        factors = factorised(with_diagonal(matrix, (-shift,) * len(z)))
+        relative = -jnp.stack(factors.solve(growth))
+        follows, size = (
+            (factors.sign == (-1) ** len(z)) & (relative.min() > -1 - OVERSHOOT),
+            jnp.abs(relative).max(),
+        )
         has_arrived = follows & (size < th.CONVERGED) & (shift < th.NO_SHIFT * fastest)
         shift *= jnp.where(follows, jnp.where(size < SMALL_STEP, 0.01, 0.25), 3.0)
         after = choose(follows, changed_by(z, relative), z)
@@ -125,7 +126,8 @@ class Examination(NamedTuple):
 
 @jax.jit
 def examine(field: LogField, z: Row, held: Compartments) -> Examination:
-    growth, matrix, terms = balance(field, z, held)
+    growth, entries, terms = balance(field, z, held)
+    matrix = dense(entries)
     resolvent, sign = equilibrated_inverse(-matrix)
     error = th.NO_SIGN * times(jnp.abs(resolvent), terms).max()
     # The Cayley transform tells best near its shift, which so lies midway between the fastest and the slowest

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from scanner import thresholds as th
@@ -26,6 +27,7 @@ from scanner.engine.starts import (
     starts_beside,
 )
 from scanner.models.values import Values
+from scanner.numerics.sparse import dense
 from scanner.numerics.trees import joined, picked
 from scanner.numerics.types import Count, Flag, Row, Scalar, Vector
 from scanner.regimes import Reason
@@ -44,11 +46,21 @@ class Traps(NamedTuple):
     is_infected: Slots
 
 
+class TrapsInAmounts(NamedTuple):
+    """The first few, as scouts need them; and the `least` amounts of `Scales`."""
+
+    floor: Float[Array, "traps n"]
+    ceiling: Float[Array, "traps n"]
+    is_infected: Slots
+    least: Row
+
+
 class LogData(NamedTuple):
     values: dict[str, Scalar]
     rates: tuple[Scalar, Scalar]
     scales: Scales
     traps: Traps
+    for_scouts: TrapsInAmounts | None
 
     @property
     def population(self) -> Scalar:
@@ -81,9 +93,26 @@ def analyse_by_invasion(system: System, scheme: Scheme, shared: Shared, given: d
         (near, is_started), (Start(far, jnp.ones(len(far))), jnp.ones(len(far), bool))
     )
     starts = starts._replace(state=jax.vmap(field.coordinates)(starts.state))
-    data = LogData(field.values, (field.rate, field.pull), scales, traps)
+    for_scouts = _in_amounts(system.logs, traps, scales) if scheme.has_scouts else None
+    data = LogData(field.values, (field.rate, field.pull), scales, traps, for_scouts)
     row = free_slot(system.logs, known)[0] if system.logs.structure.has_power else None
     return Analysis(data, r0, reason.astype(jnp.int32), known, starts, is_started & (reason == 0), row)
+
+
+def _in_amounts(system: LogSystem, traps: Traps, scales: Scales) -> TrapsInAmounts:
+    """A scout that comes to rest in any further trap hands over."""
+    rank, least = jnp.cumsum(traps.radius > 0) * (traps.radius > 0), jnp.exp(scales.least)
+
+    def box(number: int) -> tuple[Row, Row, Flag]:
+        middle, radius, is_infected = picked(
+            traps, jnp.where((rank == number).any(), jnp.argmax(rank == number), -1)
+        )
+        amounts, factor = jnp.exp(middle), jnp.exp(radius)
+        return amounts / factor - least, amounts * factor - least, is_infected
+
+    count = 1 + int(system.is_strain.sum()) + 2 * system.structure.has_groups
+    floor, ceiling, is_infected = map(jnp.stack, zip(*map(box, range(1, count + 1)), strict=True))
+    return TrapsInAmounts(floor, ceiling, is_infected, least)
 
 
 def find_steady_states(
@@ -134,9 +163,9 @@ def _with_rates(field: LogField) -> LogField:
     """From the rates at which the compartments empty and fill while few are infected."""
     diseased = field.system.diseased
     y = jnp.exp(on_totals(field, jnp.where(diseased, -20.0, SEEDS[0])))
-    response = field.response(y)
+    response = dense(field.response(y))
     if field.system.structure.has_imports:  # which are no rate for each of the infected
-        response -= diseased[:, None] * field.response(jnp.where(diseased, th.LEVEL_FLOOR, y))
+        response -= diseased[:, None] * dense(field.response(jnp.where(diseased, th.LEVEL_FLOOR, y)))
     response = jnp.nan_to_num(jnp.abs(response / y[:, None]))
     # Gains and losses cancel at R0 = 1, but the gains also show in the response to the hosts.
     own = jnp.diagonal(response) + diseased * (response * ~diseased).sum(axis=1)
@@ -146,7 +175,7 @@ def _with_rates(field: LogField) -> LogField:
 
 def free_slot(system: LogSystem, known: SteadyStates) -> tuple[Count, Flag]:
     """The most populous attracting state without infection, and whether there is one with hosts."""
-    is_invaded = (known.lacks & (known.invasion >= 0) & ~system.is_strain).any(axis=1)
+    is_invaded = (known.lacks & (known.invasion >= 0))[:, np.flatnonzero(~system.is_strain)].any(axis=1)
     size = jnp.maximum(known.z - th.PRESENT, 0).sum(axis=1)
     is_invaded |= known.is_infected(system)
     is_free = known.is_real & known.within.is_stable & ~is_invaded & ((size > 0) | system.diseased.all())
@@ -189,7 +218,8 @@ def _search_on(
     """For equilibria on no curve, from spread starts. A quick pass does so while one is missing.
 
     An infection may hold one group and not the others, so each gets a start of its own. Groups with
-    several stable states may combine them freely, so those get many more.
+    several stable states may combine them freely, so those get many more. While one is still missing, each
+    two that are known are laid over each other.
     """
     has_groups = field.system.structure.has_groups
     count = spread * (1 if not has_groups else 8 if is_thorough else 3)
@@ -198,15 +228,25 @@ def _search_on(
     def goes_on(carry: tuple[Count, SteadyStates]) -> Flag:
         tried, known = carry
         is_due = (tried < 0) | ((tried < spread) & (is_thorough | (known.index_sum < 1)))
+        is_due |= (tried < count + known.entered**2) & (known.index_sum < 1) & (has_groups and is_thorough)
         return is_needed & (is_due | ((tried < count) & has_groups & (known.is_stable.sum() > 1)))
 
     def search(carry: tuple[Count, SteadyStates]) -> tuple[Count, SteadyStates]:
         tried, known = carry
         start = newton_guess(field, scales_of(field, known), count, tried)
-        return tried + 1, enter_from(field, known, start, none, is_needed)
+        if has_groups and is_thorough:
+            start = jnp.where(tried < count, start, _superposed(field, known, tried - count))
+        return tried + 1, enter_from(field, known, start, none, is_needed, tried >= count)
 
     first = jnp.int32(-field.system.diseased.sum() * has_groups)
     return jax.lax.while_loop(goes_on, search, (first, known))[1]
+
+
+def _superposed(field: LogField, known: SteadyStates, pair: Count) -> Row:
+    """The state without infection, moved as in one equilibrium and as in another."""
+    slots = (*jnp.divmod(pair, known.entered), free_slot(field.system, known)[0])
+    one, other, free = (jnp.exp(picked(known.z, slot)) for slot in slots)
+    return jnp.log(jnp.maximum(one + other - free, jnp.minimum(one, other) / 2))
 
 
 def _radii(middles: Float[Array, "slots n"], is_real: Slots, widest: float | Scalar) -> Row:

@@ -24,6 +24,7 @@ from scanner.engine.integrate.sections import Period
 from scanner.engine.passes import Scheme, Shared, log_room
 from scanner.engine.results import End, InvariantSets, Start, first_that_holds
 from scanner.engine.starts import Scales, basin_starts, scales_of, seasonal_starts, uneven_signs
+from scanner.experiment import IMPLICIT
 from scanner.numerics.trees import joined, picked
 from scanner.numerics.types import Count, Flag, Row, Scalar, Vector
 from scanner.regimes import Reason
@@ -92,11 +93,14 @@ def analyse_by_season(system: System, scheme: Scheme, shared: Shared, given: dic
     )
     field, is_empty = data.field(system, {}), z < th.PRESENT
     free, has_free = _free_orbit(field, data, scheme.method, is_empty, has_free & (reason == 0))
+    has_failed = jnp.isnan(free).any()
 
-    growth = partial(invasion_growth, field, data.chart(field), free)
+    growth = partial(invasion_growth, field, data.chart(field), scheme.method, free)
     is_wanted, rate = ~jnp.isnan(given["R0"]) & model.derives_r0, values[model.transmission]
     if model.derives_r0:
-        rate, r0 = find_threshold(growth, rate, r0, is_wanted, has_free & (r0 > 0) & (r0 < jnp.inf))
+        is_sought = has_free & (r0 > 0) & (r0 < jnp.inf)
+        rate, r0 = find_threshold(growth, rate, r0, is_wanted, is_sought)
+        has_failed |= is_sought & jnp.isnan(rate + r0)
         r0 = jnp.where(has_free, r0, jnp.nan)
         is_stable = jnp.where(r0 == 1, is_stable, r0 < 1)  # at 1 the direction of the bifurcation decides
     else:
@@ -104,6 +108,7 @@ def analyse_by_season(system: System, scheme: Scheme, shared: Shared, given: dic
     reason = first_that_holds(
         (reason != 0, reason),
         (~has_room, Reason.too_many_jumps),
+        (has_failed & (scheme.method != IMPLICIT), Reason.step_budget),  # the model may be stiff
         (is_wanted & ~has_free, Reason.no_free_state),
         (jnp.isnan(rate), Reason.unreachable_R0),
     )

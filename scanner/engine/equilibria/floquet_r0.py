@@ -23,7 +23,13 @@ MOST_SECANTS = 40
 
 
 def invasion_growth(
-    base: LogField, chart: Chart, free: Row, transmission: Scalar, divisor: Scalar, is_needed: Flag
+    base: LogField,
+    chart: Chart,
+    method: str,
+    free: Row,
+    transmission: Scalar,
+    divisor: Scalar,
+    is_needed: Flag,
 ) -> Scalar:
     """The logarithm of the invasion's largest Floquet multiplier, on the orbit without infection.
 
@@ -42,9 +48,7 @@ def invasion_growth(
 
     chart = replace(chart, field=TimedField(rates), scale=jnp.ones_like)
     first = jnp.concatenate([free, np.eye(count).ravel(), np.zeros(1)])
-    last = over_periods(
-        chart.flow("Tsit5", th.FLOQUET_TOLERANCE), chart.begin(first), 1.0 * is_needed
-    ).state.z
+    last = over_periods(chart.flow(method, th.FLOQUET_TOLERANCE), chart.begin(first), 1.0 * is_needed).state.z
     return last[-1] + log_spectral_radius(last[size:-1].reshape(count, count), squarings=48)
 
 

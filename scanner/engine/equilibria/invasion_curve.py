@@ -10,11 +10,13 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from scanner import thresholds as th
 from scanner.coordinates.logarithms import Compartments, LogField
 from scanner.engine.equilibria.balance import SMALL_STEP, balance, changed_by, filled
-from scanner.numerics.matrices import diagonal, equilibrated_inverse, times
+from scanner.models.values import Values
+from scanner.numerics.sparse import factorised, with_diagonal
 from scanner.numerics.trees import choose, placed
 from scanner.numerics.types import Count, Flag, Row, Scalar
 
@@ -83,14 +85,16 @@ def corrected(
         unit, highest = (jnp.where(face.members, each, -jnp.inf).max() for each in (terms, rates))
         death = jnp.where(jnp.isnan(guess), highest, guess)
         # The tiny shift is for patches that are alike and not coupled.
-        matrix -= diagonal((death + 1e-15 * terms) * face.members)
-        top = jnp.concatenate([matrix, -unit * face.members[:, None]], axis=1)
-        solver, sign = equilibrated_inverse(jnp.concatenate([top, unit * jnp.append(direction, 0)[None]]))
-        change = times(solver[:, :-1], death * face.members - rates)
-        size, tangent = jnp.abs(change[:-1]).max(), solver[:, -1] / jnp.abs(solver[:-1, -1]).max()
+        matrix = with_diagonal(matrix, -(death + 1e-15 * terms) * face.members)
+        n, column, last = len(z), tuple(-unit * face.members), jnp.asarray(np.eye(len(z) + 1)[-1])
+        matrix |= {(i, n): column[i] for i in np.flatnonzero(field.system.siphons.any(axis=0)).tolist()}
+        factors = factorised(matrix | {(n, j): entry for j, entry in enumerate(direction)})
+        change = jnp.stack(factors.solve(jnp.append(death * face.members - rates, 0)))
+        size, tangent = jnp.abs(change[:-1]).max(), jnp.stack(factors.solve(last))
+        tangent, sign = tangent * (1 / jnp.abs(tangent[:-1]).max()), factors.sign
 
         # How much each equation weighs in G. A fast stage has vast terms, but next to no weight.
-        weights, rise = unit * solver[-1, :-1], unit * change[-1]
+        weights, rise = unit * jnp.stack(factors.solve_transposed(last)[:-1]), unit * change[-1]
         term_size, growth = (jnp.abs(weights) * terms).sum(), death + rise
         rounding, truncation = th.NO_SIGN * term_size, 4 * size * (size * term_size + jnp.abs(rise))
         # The matrix had the old G in it, and the slope is mended for that.
@@ -120,7 +124,10 @@ def follow_curve(field: LogField, face: Face, origin: Row, most: int) -> Branchi
     lowest = jnp.fmax(jnp.log(1e-6 * imports.sum() / field.rate), th.SEED)  # below it, imports outweigh all
     seed = filled(field, jnp.where(face.members, lowest, origin), face.held | face.members)
     first = corrected(field, face, seed, jnp.full((), jnp.nan, float), 1.0 * face.members, jnp.int32(200))
-    bottom = jnp.where(face.members, first.z, -jnp.inf).max()
+    bottom, totals = (
+        jnp.where(face.members, first.z, -jnp.inf).max(),
+        field.system.totals(Values(field.values)),
+    )
 
     def advance(at: _Continuation) -> _Continuation:
         last, step, curve = at.last, at.step, at.curve
@@ -145,6 +152,8 @@ def follow_curve(field: LogField, face: Face, origin: Row, most: int) -> Branchi
         widest = jnp.clip(0.5 * jnp.log(th.FLAT / variation), th.WIDEST_ARC, th.WIDEST_FLAT_ARC)
         level = jnp.where(face.members, new.z, -jnp.inf).max()
         is_depleted = ((origin > th.PRESENT) & (new.z < origin - th.DEPLETED)).any()
+        # The extra births of a negative G also swell a conserved total, and then spoil the conditioning.
+        is_depleted |= ((field.system.weights * jnp.exp(new.z)).sum(axis=1) > th.SWOLLEN * totals).any()
         is_spent = (is_depleted & (sign <= 0)) | (new.growth < -th.HOPELESS * (first.term_size + field.rate))
         is_over = accepted & (is_spent | (level < bottom) | (new.z.max() > th.LARGEST_AMOUNT))
         is_lost = ~is_over & ((is_shortest & ~accepted) | (at.left == 1))
@@ -190,8 +199,10 @@ def _is_resolved(left: CurvePoint, right: CurvePoint, step: Scalar) -> Flag:
 def locate_root(field: LogField, face: Face, crossing: SignChange) -> Row:
     """By Newton's method along the curve, with bisection as its guard."""
 
-    def step(carry: tuple[Row, Scalar, Scalar, Count]) -> tuple[Row, Scalar, Scalar, Count]:
-        z, low, high, left = carry
+    Carry = tuple[Row, Row, Scalar, Scalar, Count]
+
+    def step(carry: Carry) -> Carry:
+        z, last, low, high, left = carry
         here = corrected(field, face, z, jnp.zeros(()), crossing.tangent, jnp.int32(20))
         at = _along(crossing.tangent, here.z - crossing.z)  # the corrector moves it a little
         is_before = here.growth * crossing.sign > 0
@@ -205,11 +216,20 @@ def locate_root(field: LogField, face: Face, crossing: SignChange) -> Row:
         after = jnp.where(
             is_inside & (is_done | (left > MOST_ITERATIONS - MOST_NEWTON)), newton, (low + high) / 2
         )
-        return here.z + (after - at) / pace * here.tangent, low, high, jnp.where(is_done, 0, left - 1)
+        onward = (
+            here.z + (after - at) / pace * here.tangent,
+            here.z,
+            low,
+            high,
+            jnp.where(is_done, 0, left - 1),
+        )
+        # In a sharp bend the corrector can land on a far part of the curve.
+        is_near = jnp.abs(here.z - crossing.z).max() < 2 * length + th.BRANCHING_ARC
+        return choose(is_near, onward, ((z + last) / 2, *carry[1:4], left - 1))
 
     z, length = crossing.z + crossing.length / 2 * crossing.tangent, crossing.length
-    start = z, -0.005 * length, 1.005 * length, jnp.int32(MOST_ITERATIONS)
-    return jax.lax.while_loop(lambda carry: carry[3] > 0, step, start)[0]
+    start = z, crossing.z, -0.005 * length, 1.005 * length, jnp.int32(MOST_ITERATIONS)
+    return jax.lax.while_loop(lambda carry: carry[4] > 0, step, start)[0]
 
 
 def _along(tangent: Row, change: Row) -> Scalar:

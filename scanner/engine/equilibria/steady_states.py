@@ -12,7 +12,7 @@ from scanner.engine.contract import Problem
 from scanner.engine.equilibria.balance import Stability, examine, pseudo_transient
 from scanner.engine.equilibria.invasion_curve import Face, follow_curve, locate_root
 from scanner.engine.results import End, InvariantSets, first_that_holds
-from scanner.numerics.trees import picked, placed
+from scanner.numerics.trees import Tree, picked, placed
 from scanner.numerics.types import Count, Flag, Row
 from scanner.regimes import Reason
 
@@ -93,11 +93,17 @@ class SteadyStates(NamedTuple):
         )
 
 
+def _unfolded(constants: Tree) -> Tree:
+    """XLA would compute with a copy of them for each point of a batch while it compiles, for minutes."""
+    hidden: Tree = jax.lax.optimization_barrier(constants)
+    return hidden
+
+
 def no_steady_states(system: LogSystem, slots: int) -> SteadyStates:
     siphons, no = jnp.zeros((slots, len(system.siphons)), bool), jnp.zeros(slots, bool)
     z = jnp.full((slots, len(system.names)), th.EMPTY)
     within = Stability(*[no] * len(Stability._fields))
-    return SteadyStates(z, within, siphons, siphons, 0.0 * siphons, jnp.int32(0), *no[:2])
+    return _unfolded(SteadyStates(z, within, siphons, siphons, 0.0 * siphons, jnp.int32(0), *no[:2]))
 
 
 def members_of(system: LogSystem, siphons: Siphons) -> Compartments:
@@ -126,7 +132,7 @@ def enter_from(
     begins_as_newton: Flag | bool = False,
 ) -> SteadyStates:
     """With the steady state to which this start leads, if there is one."""
-    held = members_of(field.system, lacks)
+    held = members_of(field.system, lacks := _unfolded(lacks))
     z, has_arrived = pseudo_transient(
         field, jnp.where(held, th.EMPTY, start), held, is_needed, jnp.asarray(begins_as_newton)
     )

@@ -44,6 +44,12 @@ def _combination(weights: Iterable[float], vectors: list[Y]) -> Y:
     return combined
 
 
+def _advanced(y0: Y, h: Scalar, weights: np.ndarray, slopes: list[Y]) -> Y:
+    """The latest slope is added last and in one operation, since the next stage waits for it."""
+    earlier = moved(y0, h, _combination(weights[:-1], slopes[:-1])) if weights[:-1].any() else y0
+    return moved(earlier, h * float(weights[-1]), slopes[-1])
+
+
 def _implicit_slope(
     velocity: Callable[[Y], Y], jacobian: Linearisation, base: Y, h: Scalar, guess: Y
 ) -> tuple[Y, Y]:
@@ -57,14 +63,14 @@ def _implicit_slope(
     return jax.lax.fori_loop(0, CHORD_STEPS, iterate, (guess, guess))
 
 
-class _OneTerm(diffrax.AbstractAdaptiveSolver):
+class OneTerm(diffrax.AbstractAdaptiveSolver):
     term_structure: ClassVar = diffrax.ODETerm
 
     def func(self, terms: Term, t0: Time, y0: Y, args: PointField) -> Y:
         return terms.vf(t0, y0, args)
 
 
-class Unrolled(_OneTerm):
+class Unrolled(OneTerm):
     """One of diffrax's Runge-Kutta methods, explicit or not, with the stages of its tableau written out.
 
     The solver's state is the derivative at the end of the last step.
@@ -93,7 +99,7 @@ class Unrolled(_OneTerm):
         jacobian = args.linearised(y0) if tableau.implicit else None
         slopes, residues = [solver_state], []
         for stage, (weights, time) in enumerate(zip(tableau.a_lower, tableau.c, strict=True)):
-            y1 = moved(y0, h, _combination(weights, slopes))
+            y1 = _advanced(y0, h, weights, slopes)
             velocity = partial(terms.vf, t0 + float(time) * (t1 - t0), args=args)
             if jacobian is None:
                 slopes.append(velocity(y1))
@@ -113,7 +119,22 @@ class Unrolled(_OneTerm):
         return y1, error, dense, last, diffrax.RESULTS.successful
 
 
-class Rodas4(_OneTerm):
+class RungeKutta4(diffrax.AbstractERK):
+    """The classical method. The slope at the end of a step gives its error, and begins the next."""
+
+    tableau: ClassVar[diffrax.ButcherTableau] = diffrax.ButcherTableau(
+        c=np.array([0.5, 0.5, 1, 1]),
+        b_sol=np.array([1, 2, 2, 1, 0]) / 6,
+        b_error=np.array([0, 0, 0, 1, -1]) / 6,
+        a_lower=(np.array([0.5]), np.array([0, 0.5]), np.array([0, 0, 1.0]), np.array([1, 2, 2, 1]) / 6),
+    )
+    interpolation_cls: ClassVar = diffrax.ThirdOrderHermitePolynomialInterpolation.from_k
+
+    def order(self, terms: Term) -> int:
+        return 4
+
+
+class Rodas4(OneTerm):
     """The stiffly accurate Rosenbrock method of Hairer and Wanner (1996), for an autonomous field.
 
     Its linear systems follow the Jacobian's structure, so a step is O(n) on a network.
@@ -158,7 +179,7 @@ class Rodas4(_OneTerm):
         return y1, stages[-1], {"y0": y0, "y1": y1}, None, diffrax.RESULTS.successful
 
 
-class Variational(_OneTerm):
+class Variational(OneTerm):
     """Any solver for a `Timed` state. Its tangents go through the derivative of each step."""
 
     solver: diffrax.AbstractSolver

@@ -48,7 +48,8 @@ def place_at_rest(problem: Problem[LogField, LogData], found: Findings) -> Findi
     assert isinstance(known, SteadyStates) and endings.state is not None
     states = endings.state
     # An infection can plunge so fast that it has faded before the run has stayed long in a trap.
-    trap = jax.vmap(lambda z: problem.data.trap_around(field, Box(z, z)))(states)
+    traps = jax.vmap(lambda z: problem.data.trap_around(field, Box(z, z)))
+    trap = jax.lax.cond((endings.code == End.faded).any(), traps, lambda _: 0 * endings.code, states)
     endings = endings._replace(
         code=jnp.where((endings.code == End.faded) & (trap == End.free), trap, endings.code)
     )

@@ -34,6 +34,16 @@ class _Progress(NamedTuple):
     is_followed: Marks
     orbit: LongOrbit
 
+    @property
+    def is_stuck(self) -> Marks:
+        """The runs that shooting has left unsettled."""
+        return (self.endings.code == End.unsettled) & ~self.is_due
+
+    @property
+    def can_shoot(self) -> Flag:
+        """One such run leaves the point undecided, unless it proves irregular. So the others wait for it."""
+        return self.is_due.any() & (~self.is_stuck.any() | self.orbit.is_irregular)
+
 
 def close_oscillating(problem: LogProblem, found: Findings, may_be_irregular: bool) -> Findings:
     endings, code = found.endings, found.endings.code
@@ -42,7 +52,7 @@ def close_oscillating(problem: LogProblem, found: Findings, may_be_irregular: bo
     first = _Progress(endings, is_due, jnp.zeros_like(is_due), LongOrbit.none(problem.data.scales.least))
 
     def shoot_all(at: _Progress) -> _Progress:
-        return jax.lax.while_loop(lambda at: at.is_due.any(), lambda at: _shoot(problem, at), at)
+        return jax.lax.while_loop(lambda at: at.can_shoot, lambda at: _shoot(problem, at), at)
 
     if not (problem.scheme.is_thorough and may_be_irregular):
         return found._replace(endings=shoot_all(first).endings)
@@ -50,19 +60,19 @@ def close_oscillating(problem: LogProblem, found: Findings, may_be_irregular: bo
     def is_open(at: _Progress) -> Flag:
         """After a run that fails to settle, the rest would fare no better."""
         code = at.endings.code
-        return (code.max() == End.unsettled) & ~(at.is_followed & (code > 0)).any()
+        return (code.max() == End.unsettled) & at.is_stuck.any() & ~(at.is_followed & (code > 0)).any()
 
     def one_round(at: _Progress) -> _Progress:
         at = shoot_all(at)
         return choose(is_open(at), _follow(problem, at, is_open(at)), at)
 
-    endings, _, _, orbit = jax.lax.while_loop(lambda at: at.is_due.any() | is_open(at), one_round, first)
+    endings, _, _, orbit = jax.lax.while_loop(lambda at: at.can_shoot | is_open(at), one_round, first)
     is_named = (endings.code == End.unsettled) & orbit.is_irregular
     return found._replace(endings=on_irregular(endings, is_named, orbit), lyapunov=orbit.lyapunov)
 
 
 def _shoot(problem: LogProblem, at: _Progress) -> _Progress:
-    """One run, and with it all that have closed on the same cycle."""
+    """One run, and with it all that have closed on the same cycle, or that its doubt makes needless."""
     endings, run = at.endings, jnp.argmax(at.is_due)
     own = picked(endings, run)
     assert own.state is not None and endings.state is not None
@@ -82,17 +92,17 @@ def _shoot(problem: LogProblem, at: _Progress) -> _Progress:
     is_same = (
         at.is_due & had_closed & (endings.code == End.cycle) & on_same_cycle(problem, endings.cycle, run)
     )
-    is_shot = is_same | only_first(at.is_due)
+    is_shot = is_same | only_first(at.is_due) | (at.is_due & (code == End.on_bifurcation))
     ending = own._replace(code=code, cycle=cycle, state=state, steps=None)
     rows = jax.vmap(lambda is_new, old: choose(is_new, ending, old))(is_shot, endings._replace(steps=None))
     return at._replace(endings=rows._replace(steps=endings.steps), is_due=at.is_due & ~is_shot)
 
 
 def _follow(problem: LogProblem, at: _Progress, is_needed: Flag) -> _Progress:
-    """The first unsettled run. A slow spiral repeats itself too, so shooting must confirm a repeat."""
+    """The first stuck run. A slow spiral repeats itself too, so shooting must confirm a repeat."""
     field, data, _, limits = problem
     endings, chart = at.endings, log_chart(field, data.scales, PeakOrRest())
-    is_run = only_first(endings.code == End.unsettled)
+    is_run = only_first(at.is_stuck)
     flow = chart.flow("Tsit5", jnp.maximum(limits.tolerance, th.REPEAT_TOLERANCE))
     own = picked(endings, run := jnp.argmax(is_run))
     assert own.state is not None and own.cycle.peaks is not None
@@ -108,4 +118,4 @@ def _follow(problem: LogProblem, at: _Progress, is_needed: Flag) -> _Progress:
     )
     ending = own._replace(code=code, cycle=orbit.span._replace(peaks=own.cycle.peaks), state=orbit.z)
     endings = placed(endings, jnp.where(orbit.laps > 0, run, -1), ending)
-    return _Progress(endings, is_run & (code == End.cycle), at.is_followed | is_run, orbit)
+    return _Progress(endings, at.is_due | (is_run & (code == End.cycle)), at.is_followed | is_run, orbit)

@@ -13,6 +13,7 @@ from scanner.engine.integrate.step import Stepper
 from scanner.engine.results import Box, End, first_that_holds
 from scanner.engine.runs.peak_map import Extents
 from scanner.engine.starts import Scales
+from scanner.experiment import IMPLICIT
 from scanner.numerics.trees import choose
 from scanner.numerics.types import Count, Flag, Row, Scalar
 
@@ -113,10 +114,8 @@ class ForcedStops(Stops[LogField, SeasonData]):
         z, box, (fading, first) = stepper.state.z, stepper.notes, run.watch
         u, least = field.level(z), data.scales.least
         fading, has_faded = note_fading(field, least, fading, (z, u), box, run.steps / (run.crossings + 1))
-        is_low = ((box.high < least - th.LOW_INFECTION) | ~field.system.diseased).all()
-        is_by_free = jnp.abs(chart.place(z) - chart.place(data.free)).max() < th.SAME_PLACE
-        is_trapped = data.is_free_stable & is_low & (u < first + th.NO_GROWTH) & is_by_free
-        is_stiff = (run.steps > th.STIFF * (run.crossings + 4)) & (self.scheme.method != "Rodas4")
+        is_trapped = data.is_free_stable & is_by_free_orbit(field, data, z, box.high, first)
+        is_stiff = (run.steps > th.STIFF * (run.crossings + 4)) & (self.scheme.method != IMPLICIT)
         is_finite = jnp.isfinite(chart.field.velocity(stepper.state).z).all()
         code = first_that_holds(
             (stepper.is_waiting & (has_faded | is_trapped), data.without_infection),
@@ -128,6 +127,14 @@ class ForcedStops(Stops[LogField, SeasonData]):
             (is_stiff, End.step_budget),
         )
         return choose(stepper.is_waiting, (fading, u), run.watch), code
+
+
+def is_by_free_orbit(field: LogField, data: SeasonData, z: Row, peaks: Row, first: Scalar) -> Flag:
+    """At the end of a period with these peaks, which began at the level exp(first)."""
+    is_low = ((peaks < data.scales.least - th.LOW_INFECTION) | ~field.system.diseased).all()
+    place = data.chart(field).place
+    is_near = jnp.abs(place(z) - place(data.free)).max() < th.SAME_PLACE
+    return is_low & is_near & (field.level(z) < first + th.NO_GROWTH)
 
 
 def _is_vast(field: LogField, scales: Scales, z: Row) -> Flag:

@@ -13,6 +13,7 @@ from scanner.engine.equilibria.by_invasion import LogData
 from scanner.engine.integrate.sections import Peak, PeakNotes
 from scanner.engine.integrate.solvers import solver_named
 from scanner.engine.integrate.step import Attempt, Flow, Stepper, first_stepper
+from scanner.engine.passes import RunLimits
 from scanner.engine.results import Box, End, Ending, Span, Start
 from scanner.engine.runs.runner import relaxed
 from scanner.engine.starts import Scales
@@ -20,6 +21,7 @@ from scanner.numerics.trees import choose
 from scanner.numerics.types import Row, Scalar
 
 HOST_STEP = 5.0  # in z: so that a host that dies out is seen to, before it underflows
+FASTEST_RETURN = 10.0  # times the mean speed of a step, on the way back to its peak
 
 
 class Extents(NamedTuple):
@@ -48,7 +50,10 @@ class _WatchedPeak(Peak):
     def arrive(self, before: Stepper, after: Stepper, attempt: Attempt) -> Stepper:
         after, old, velocity = super().arrive(before, after, attempt), before.notes.more, attempt.velocity
         back = jnp.where(after.is_waiting, (1 - attempt.turn) * attempt.h, 0)
-        z = after.state - back * (velocity + (old.velocity - velocity) * (0.5 * back / attempt.h))
+        move = back * (velocity + (old.velocity - velocity) * (0.5 * back / attempt.h))
+        # Over a vast step, the rounding of a fast stage's velocity would outweigh all true motion.
+        most = FASTEST_RETURN * back / attempt.h * jnp.abs(after.state - before.state).max()
+        z = after.state - jnp.clip(move, -most, most)
         notes = after.notes._replace(
             more=Extents(velocity, old.lap.around(z), old.recent.around(z), old.taken + 1)
         )
@@ -125,12 +130,25 @@ class PeakMap(PoincareMap[LogField, LogData]):
         recurrence = recurrence._replace(circuit=jnp.where(is_back, circuit, recurrence.circuit))
         return close_in_several_laps(recurrence, lap, distance)
 
+    def for_shooting(self, run: Run, ending: Ending) -> Ending:
+        """Groups that peak in turn are closed over all their peaks."""
+        assert run.recurrence is not None
+        is_longer = (ending.code == End.unsettled) & (run.recurrence.circuit > 0)
+        time = jnp.where(is_longer, run.recurrence.circuit, ending.cycle.time)
+        return ending._replace(cycle=ending.cycle._replace(time=time))
+
 
 def lap_scales(stepper: Stepper, scales: Scales) -> tuple[Row, Row]:
     """Against what a lap's change of z counts; and how far each z stayed below any equilibrium."""
     low, high = stepper.notes.more.lap
     scale = _bounded(high - low) + jnp.maximum(scales.least - stepper.state, 0)
     return scale, jnp.maximum(scales.least - high, 0)
+
+
+def room_to_rise(field: LogField, scales: Scales, limits: RunLimits, lap: Span) -> Scalar:
+    """How far a jump may move the peak of u. A lap below all equilibria circles none, and may sink faster."""
+    depth = jnp.maximum(field.system.level(scales.least) - lap.high, 0)
+    return limits.widest_jump / 2 * jnp.minimum(lap.high - lap.low, 2) + th.WIDEST_SHIFT * depth
 
 
 def _bounded(amplitude: Row) -> Row:

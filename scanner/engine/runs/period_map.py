@@ -38,7 +38,7 @@ class PeriodMap(PoincareMap[LogField, SeasonData]):
         ), None
 
     def no_ending(self, start: Start) -> Ending:
-        zero, none = jnp.zeros(()), jnp.zeros_like(start.state)
+        zero, none = jnp.zeros((), start.state.dtype), jnp.zeros_like(start.state)
         return Ending(jnp.int32(End.running), Span(zero, zero, zero, none), Approach(zero, none > 0))
 
     def prepare(self, run: Run) -> tuple[Flow, Run]:
@@ -49,7 +49,7 @@ class PeriodMap(PoincareMap[LogField, SeasonData]):
 
     def land(self, run: Run) -> Lap:
         """The extremes of u are left to shooting, since they would cost a tenth of each step."""
-        zero, near = jnp.zeros(()), th.NEAR_RETURN * jnp.sqrt(self.limits.tolerance)
+        zero, near = jnp.zeros_like(run.steps), th.NEAR_RETURN * jnp.sqrt(self.limits.tolerance)
         return Lap(run.stepper.state, Span(run.stepper.clock, zero, zero, run.stepper.notes.high), near)
 
     def recur(self, run: Run, recurrence: Recurrence, lap: Lap) -> tuple[Recurrence, Ending]:

@@ -12,7 +12,7 @@ from scanner.numerics.types import Scalar
 
 
 class Runner:
-    """The runs at one point. A back end only carries their state about."""
+    """`Runs` that are made of these strategies."""
 
     def __init__(
         self, problem: Problem, poincare_map: PoincareMap, stops: Stops, accelerator: Accelerator
@@ -55,12 +55,8 @@ class Runner:
             (run.steps >= 2 * self.limits.max_steps, End.step_budget),
         )
         run, code = self.accelerator.review(run, code, self.begin)
-        if run.recurrence is not None:  # groups that peak in turn are closed over all their peaks
-            is_longer = (code == End.unsettled) & (run.recurrence.circuit > 0)
-            time = jnp.where(is_longer, run.recurrence.circuit, ending.cycle.time)
-            ending = ending._replace(cycle=ending.cycle._replace(time=time))
         state = self.map.as_row(lap.state) if self.scheme.keeps_states else None
-        return run, ending._replace(code=code, state=state, steps=run.steps)
+        return run, self.map.for_shooting(run, ending._replace(code=code, state=state, steps=run.steps))
 
     def _cross(self, flow: Flow, run: Run, lap: Lap) -> tuple[Run, Ending]:
         """For a run that waits on its section: the start of its next lap, and any cycle it has closed."""

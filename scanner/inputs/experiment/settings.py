@@ -1,15 +1,16 @@
 """The [solver] and [basins] tables."""
 
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Annotated, Literal
 
+from pydantic import StrictBool
+
 from scanner.errors import notice, suggestion
-from scanner.experiment import Basins, Solver
+from scanner.experiment import IMPLICIT, Basins, Solver
 from scanner.inputs.place import Place
 from scanner.inputs.schema import Number, Schema, Whole, within
 from scanner.models.contract import Model
 
-IMPLICIT = "Rodas4"  # our own solver
 WHY_NOT = {
     "method": "only a model that reduces to its level has a free choice of solver",
     "precision": "only a model that reduces to its level can begin in single precision",
@@ -22,6 +23,7 @@ class SolverTable(Schema):
     max_steps: Annotated[Whole, within(1, 10**9)] = Solver.max_steps
     precision: Literal["double", "mixed"] = Solver.precision
     backend: Literal["auto", "fused", "xla"] = Solver.backend
+    scouts: StrictBool = Solver.scouts
 
 
 class BasinsTable(Schema):
@@ -42,15 +44,12 @@ def solver_settings(given: object, place: Place, model: Model) -> Solver:
 
 
 def heeded(solver: Solver, model: Model) -> Solver:
-    """The settings with which the first pass really runs."""
+    """As in `System`."""
     if model.kind == "built-in":
         return solver
     from scanner.coordinates.building import system_of  # the first need of JAX
 
-    if (system := system_of(model)).reduces_to_level:
-        return solver
-    is_explicit = system.is_forced and solver.method != IMPLICIT
-    return replace(solver, method=Solver.method if is_explicit else IMPLICIT, precision="double")
+    return system_of(model).heeded(solver)
 
 
 def basin_settings(given: object, place: Place) -> Basins | None:

@@ -32,12 +32,14 @@ def equilibrium_theory(model: Model) -> EquilibriumTheory:
 
 def theory_for_curves(model: Model, samples: Parameters) -> EquilibriumTheory:
     """A `Theory` also if `samples` show that the equilibria are the roots of one function of the level."""
-    (theory, _), *others = theories_at(model, samples)
-    theory = equilibrium_theory(model) if others else theory
-    if isinstance(theory, Theory) or model.forcing_period:
-        return theory
+    if model.kind == "built-in":
+        return ClosedFormTheory(model)
+    from scanner.coordinates.special_cases import special_case
     from scanner.theory.equilibria.sampled import SampledTheory
 
+    theory = equilibrium_theory(special_case(model, samples))
+    if isinstance(theory, Theory) or model.forcing_period:
+        return theory
     by_level = SampledTheory(theory.model)
     logs = by_level.system.logs
     if logs.is_strain.sum() > 1 or logs.structure.has_imports or logs.infected.all():

@@ -124,16 +124,14 @@ def tanh(x: Array) -> Array:
 
 def _sine(x: Array, quarter_turns: int) -> Array:
     """Exact to rounding up to 1e8. Beyond, it is as exact as x itself."""
-    if x.dtype != jnp.float64:
-        return _sine(x.astype(jnp.float64), quarter_turns).astype(x.dtype)
-    turns = jnp.floor(x * (1 / math.pi) + (1 + quarter_turns) / 2)
-    rest, quarters = x, 2 * turns - quarter_turns
+    rest, degree = x.astype(jnp.float64), 11 if x.dtype == jnp.float64 else 6  # only the series is cheaper
+    turns = jnp.floor(rest * (1 / math.pi) + (1 + quarter_turns) / 2)
     for part in HALF_PI_PARTS:
-        rest -= quarters * part
+        rest -= (2 * turns - quarter_turns) * part
+    rest = jnp.where(2 * jnp.floor(turns / 2) == turns, rest, -rest).astype(x.dtype)
     rest = jnp.minimum(jnp.maximum(rest, -2.0), 2.0)
-    terms = [(-1) ** k / math.factorial(2 * k + 1) for k in range(1, 12)]
-    sine = rest + rest**3 * _polynomial(terms, rest * rest)
-    return jnp.where(2 * jnp.floor(turns / 2) == turns, sine, -sine)
+    terms = [(-1) ** k / math.factorial(2 * k + 1) for k in range(1, degree + 1)]
+    return rest + rest**3 * _polynomial(terms, rest * rest)
 
 
 COMPOSITES: dict[str, Callable[..., Array]] = {

@@ -278,8 +278,22 @@ LOOSEST_SEASONAL_SCOUT = 4e-3  # of a step
 """Whatever the tolerance. Higher: as for `SEASONAL_SCOUT_TOLERANCE`."""
 SEASONAL_LINEAR_DEPTH = 25.0  # in z, below any equilibrium
 """As `LINEAR_DEPTH`, with room to grow for a whole row of steps. Higher: single precision underflows."""
-STIFF_SCOUT = 2048  # fixed steps in a period
-"""A forced scout that needs more hands over. Higher: it gets there later."""
+FEWEST_FIXED_STEPS = 64  # in a period
+"""Each reads the forcing once. Lower: the amplitude of a smooth one is off by more than 0.04%."""
+STIFF_SCOUT = 8192  # fixed steps in a period
+"""A forced scout that needs more hands over, as does one that keeps needing a quarter of them.
+Higher: it gets there later."""
+FIRST_WAVE = 12  # periods
+"""After these, forced scouts that have met go on as one. Lower: few have met by then."""
+SAME_SCOUT = 0.15  # in z, for the compartment that varies most
+"""The width of a cell in which scouts meet. Higher: the only one in a small basin is dropped."""
+LONG_TRANSIENT = 180  # periods
+"""After so many, only `MOST_LONG_SCOUTS` go on. Lower: a slow model is searched from fewer starts."""
+MOST_LONG_SCOUTS = 64  # runs
+"""In chaos all are alike. Lower: a cycle beyond a long chaotic transient is missed more often."""
+STRAGGLERS = 12  # runs
+"""If no more are unsettled at the end of their budget, they go on as scouts.
+Lower: more are followed in double precision, which is slower."""
 STEPS_A_PERIOD = 43  # steps
 """What each period of a forced scout counts against the budget. Higher: long transients are cut short."""
 
@@ -446,6 +460,10 @@ RETURNS = 3  # in a row
 
 # Shooting
 
+STEPS_IN_AMOUNTS = 12  # in a period, times the tolerance to the power -1/5
+"""A forced orbit that needs more is followed in logarithms. Lower or higher: it takes longer."""
+CHARGED_IN_AMOUNTS = 64  # steps
+"""The most that such a period counts against a budget. Higher: long orbits are cut short."""
 SHOOTING_TOLERANCE = 0.01  # tolerances
 """Of its steps. Higher: multipliers lose digits."""
 SHOOTING_MISS = 300  # of its tolerance

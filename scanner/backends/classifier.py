@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from scanner.arrays import Columns
-from scanner.backends.contract import Backend, Batch
+from scanner.backends.contract import Backend
 from scanner.backends.fused.backend import FusedBackend
 from scanner.backends.fused.compiler.code import UnsupportedError
 from scanner.backends.xla.backend import XlaBackend
@@ -144,7 +144,7 @@ class Classifier:
     def _run(self, stage: Pass, columns: Columns, has_details: bool) -> _Found:
         try:
             with jax_settings():
-                batches = self._batches(stage, columns)
+                pieces = self._batches(stage, columns, has_details)
         except UnsupportedError as error:
             if self.system not in _untranslatable:
                 _untranslatable.add(self.system)
@@ -153,18 +153,21 @@ class Classifier:
                 )
             self.host = XlaBackend(self.system, self.model_name, self._cpu)
             return self._run(stage, columns, has_details)
-        for verdicts, lane_steps in batches:
-            self.work.update(run_steps=int(verdicts.steps.sum()), lane_steps=lane_steps)
-        pieces = [(verdicts.layers, verdicts.details if has_details else None) for verdicts, _ in batches]
-        return jax.tree.map(lambda *parts: np.concatenate(parts), *pieces)
+        return pieces[0] if len(pieces) == 1 else jax.tree.map(lambda *parts: np.concatenate(parts), *pieces)
 
-    def _batches(self, stage: Pass, columns: Columns) -> list[Batch]:
+    def _batches(self, stage: Pass, columns: Columns, has_details: bool) -> list[_Found]:
         total, shared = len(columns["R0"]), self.shared(stage)
         least = LEAST_THOROUGH_ON_A_GPU if stage.scheme.is_thorough else LEAST_ON_A_GPU
         backend = self.backend if stage is self.passes[0] or total >= least else self.host
         capacity = self._capacity(backend, stage, total)
-        parts = (row(columns, slice(at, at + capacity)) for at in range(0, total, capacity))
-        return [backend.classify(stage.scheme, shared, part, capacity) for part in parts]
+
+        def found_in(part: Columns) -> _Found:
+            verdicts, lane_steps = backend.classify(stage.scheme, shared, part, capacity)
+            self.work.update(run_steps=int(verdicts.steps.sum()), lane_steps=lane_steps)
+            own: _Found = jax.tree.map(np.array, (verdicts.layers, verdicts.details if has_details else None))
+            return own
+
+        return [found_in(row(columns, slice(at, at + capacity))) for at in range(0, total, capacity)]
 
     def _capacity(self, backend: Backend, stage: Pass, count: int) -> int:
         count = max(count, self.batch or 0) if stage is self.passes[0] else count  # one kernel for a scan

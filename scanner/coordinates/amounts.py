@@ -56,6 +56,11 @@ class AmountField:
                 rates[i] -= death * state[i]
         return tuple(rates)
 
+    def in_logarithms(self, z: Row) -> Row:
+        """The velocity of z."""
+        y = self.from_z(z)
+        return jnp.asarray(jax.jvp(self.to_z, (y,), (self.velocity(y),))[1])
+
     def linearised(self, state: Vector) -> SparseJacobian:
         ones = (jnp.ones_like(state[0]),) * len(state)
         entries = jacobian_of(
@@ -104,5 +109,5 @@ def _rates(system: LogSystem, state: Vector, values: dict[str, Amount]) -> Vecto
     return system.each_rate(state, Values(values))
 
 
-def sum_over(members: Mask, entries: Vector) -> Scalar:
+def sum_over(members: Mask, entries: Vector | Row) -> Scalar:
     return reduce(jnp.add, (entries[i] for i in np.flatnonzero(members)))

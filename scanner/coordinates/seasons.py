@@ -21,13 +21,15 @@ from scanner.numerics.types import Count, Flag, Matrix, Row, Scalar
 HALVINGS = 32
 ROUNDING = {"floor", "ceil", "round"}
 
+Tangents = Float[Array, "m n"]
+
 
 class Timed(NamedTuple):
     """A state with its time, and perhaps with tangent vectors, which the `Variational` solver carries."""
 
     z: Row
     t: Scalar
-    tangents: Float[Array, "m n"] | None = None
+    tangents: Tangents | None = None
 
 
 class TimedJacobian(NamedTuple):

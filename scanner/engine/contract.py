@@ -181,6 +181,13 @@ class Accelerator(_Strategy[FieldT, DataT]):
         return run, code
 
 
+class Pending(NamedTuple):
+    """Of a closer that works in turns: about how many laps the next takes, or 0; and what it remembers."""
+
+    effort: Count
+    notes: PyTree
+
+
 class Findings(NamedTuple):
     """
     Attributes:
@@ -194,6 +201,7 @@ class Findings(NamedTuple):
     endings: Ending
     is_distinct: Marks
     lyapunov: Scalar
+    pending: Pending | None = None
 
 
 Refiner = Callable[[Problem, Findings], Findings]

@@ -14,6 +14,7 @@ from scanner.engine.contract import (
     Finder,
     Findings,
     HandOver,
+    Pending,
     PoincareMap,
     PointData,
     Problem,
@@ -29,7 +30,7 @@ from scanner.engine.equilibria.by_season import analyse_by_season
 from scanner.engine.passes import Scheme, Shared
 from scanner.engine.refinement.autonomous import mark_cycles, place_at_rest
 from scanner.engine.refinement.crossing_zero import mark_crossings
-from scanner.engine.refinement.forced import close_by_shooting, time_faded
+from scanner.engine.refinement.forced import before_shooting, close_by_shooting, name_unsettled, time_faded
 from scanner.engine.refinement.oscillating import close_oscillating
 from scanner.engine.refinement.unsettled import follow_unsettled
 from scanner.engine.results import Ending, Start, Verdict
@@ -39,14 +40,17 @@ from scanner.engine.runs.peak_map import PeakMap
 from scanner.engine.runs.period_map import PeriodMap
 from scanner.engine.runs.runner import Runner
 from scanner.engine.scouts.autonomous import AutonomousScouts, one_of_each_kind
-from scanner.engine.scouts.seasonal import SeasonalScouts
+from scanner.engine.scouts.seasonal import SeasonalScouts, next_wave
 from scanner.engine.verdict import verdict_of
 from scanner.numerics.trees import in_precision
-from scanner.numerics.types import Scalar
+from scanner.numerics.types import Flag, Scalar
 
 
 class Strategies(NamedTuple):
-    """`closer` is the one refiner that integrates. It is needed only where a run oscillates."""
+    """`closer` is the one refiner that integrates. It is needed only where a run oscillates.
+
+    One that works in turns has a state `before_closing`.
+    """
 
     finder: Finder
     poincare_map: type[PoincareMap]
@@ -56,6 +60,7 @@ class Strategies(NamedTuple):
     refiners: tuple[Refiner, ...]
     scouts: Callable[[Problem], Runs] | None = None
     hand_over: HandOver | None = None
+    before_closing: Callable[[Problem], Pending] | None = None
 
 
 def strategies_for(system: System, scheme: Scheme) -> Strategies:
@@ -65,20 +70,21 @@ def strategies_for(system: System, scheme: Scheme) -> Strategies:
         return Strategies(analyse_by_level, LevelMap, LevelStops, SecantJumps, following, (mark_cycles,))
     signs = (mark_crossings,) if system.logs.drainable.any() else ()
     if system.is_forced:
-        refiners = (*signs, time_faded)
+        refiners = (name_unsettled, *signs, time_faded)
         exact = Strategies(
-            analyse_by_season, PeriodMap, ForcedStops, Accelerator, close_by_shooting, refiners
+            analyse_by_season,
+            PeriodMap,
+            ForcedStops,
+            Accelerator,
+            close_by_shooting,
+            refiners,
+            before_closing=before_shooting,
         )
-        return exact._replace(scouts=SeasonalScouts) if scheme.has_scouts else exact
+        return exact._replace(scouts=SeasonalScouts, hand_over=next_wave) if scheme.has_scouts else exact
     closer = partial(close_oscillating, may_be_irregular=system.may_be_irregular)
     refiners = *signs, place_at_rest, mark_cycles
     exact = Strategies(analyse_by_invasion, PeakMap, LogStops, Extrapolation, closer, refiners)
     return exact._replace(scouts=AutonomousScouts, hand_over=one_of_each_kind) if scheme.has_scouts else exact
-
-
-def as_found(endings: Ending) -> Findings:
-    """Before any refinement. `endings` has a row for each start."""
-    return Findings(None, endings, jnp.zeros_like(endings.code, bool), jnp.full((), jnp.nan, float))
 
 
 class Method:
@@ -99,8 +105,9 @@ class Method:
     def hand_over(
         self, shared: Shared, data: PointData, starts: Start, endings: Ending
     ) -> tuple[Start, Ending]:
-        choose = self.strategies.hand_over
-        return choose(self._problem(shared, data), starts, endings) if choose else (starts, endings)
+        """After each wave of scouts. The next takes the starts that are then `paused`."""
+        assert self.strategies.hand_over is not None
+        return self.strategies.hand_over(self._problem(shared, data), starts, endings)
 
     def runner(self, shared: Shared, data: PointData) -> Runner:
         problem, chosen = self._problem(*in_precision(self.scheme.dtype, (shared, data))), self.strategies
@@ -108,7 +115,24 @@ class Method:
             problem, chosen.poincare_map(problem), chosen.stops(problem), chosen.accelerator(problem)
         )
 
+    def as_found(self, shared: Shared, data: PointData, endings: Ending) -> Findings:
+        """Before any refinement. `endings` has a row for each start."""
+        begin, none = self.strategies.before_closing, jnp.zeros_like(endings.code, bool)
+        pending = begin(self._problem(shared, data)) if begin else None
+        return Findings(None, endings, none, jnp.full((), jnp.nan, float), pending)
+
     def close(self, shared: Shared, data: PointData, found: Findings) -> Findings:
+        if found.pending is None:
+            return self.closing_turn(shared, data, found)
+
+        def turn(carry: tuple[Findings, Flag]) -> tuple[Findings, Flag]:
+            found = self.closing_turn(shared, data, carry[0])
+            assert found.pending is not None
+            return found, found.pending.effort > 0
+
+        return jax.lax.while_loop(lambda carry: carry[1], turn, (found, jnp.ones((), bool)))[0]
+
+    def closing_turn(self, shared: Shared, data: PointData, found: Findings) -> Findings:
         closer = self.strategies.closer
         closed = closer(self._problem(shared, data), found) if closer else found
         # It is written over the same row. In older versions of JAX, an `End` widens the codes that it meets.

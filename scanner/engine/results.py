@@ -30,6 +30,7 @@ class End(IntEnum):
     near_cycle = -8  # which shooting has yet to close
     transient = -9  # it kept oscillating, like a run that was followed on
     handed_over = -10  # by a scout, to an exact run
+    paused = -11  # a scout that is due for the next wave
     outside_domain = Reason.outside_domain  # an ordinary start is driven below zero
     unbounded = Reason.unbounded
     on_bifurcation = Reason.on_bifurcation
@@ -50,10 +51,15 @@ def first_that_holds(*cases: tuple[Flag, int | Count]) -> Count:
 
 
 class Start(NamedTuple):
-    """`amplitude` is about how far the state will move at first, where that sets the scale of the errors."""
+    """
+    Attributes:
+        amplitude: About how far the state will move at first, where that sets the scale of the errors.
+        age: Under forcing, the periods for which scouts have already followed this orbit.
+    """
 
     state: PyTree
     amplitude: Scalar | None = None
+    age: Scalar | None = None
 
 
 class Span(NamedTuple):

@@ -17,6 +17,7 @@ from scanner.engine.results import OSCILLATING, End
 
 MOST_WORK_BYTES = 2**26
 EXACT_RUNS, CLOSER = "the exact runs of ", "the shooting of "
+OPEN = (End.handed_over, End.paused, End.unsettled)  # endings of scouts that a hand-over looks at
 
 
 def _kernels() -> ModuleType:
@@ -30,7 +31,7 @@ class FusedBackend:
 
     def __init__(self, system: System, model_name: str) -> None:
         self.system, self.model_name = system, model_name
-        self._work = np.empty(0, np.uint8)  # kept, since fresh pages would cost a tenth of the time
+        self._memory = np.empty(0, np.uint8)  # kept, since fresh pages would cost a tenth of the time
 
     def capacity(self, scheme: Scheme, count: int) -> int:
         return max(MOST_WORK_BYTES // scheme.bytes_a_point(self.system.dimension), 16)
@@ -64,25 +65,34 @@ class FusedBackend:
         shared: np.ndarray,
         given: np.ndarray,
     ) -> Batch:
-        (analyse, first_runs, judge), (_, (work_row, codes, verdict_row), layout) = (
+        (analyse, first_runs, judge, *hand_over), (_, (work_row, codes, efforts, verdict_row), layout) = (
             loaded.routines,
             loaded.program,
         )
         count, points = len(given), task_for_each_row(len(given))
-        if len(self._work) < count * work_row.size:
-            self._work = np.empty(count * work_row.size, np.uint8)
-        work = self._work[: count * work_row.size].reshape(count, -1)
-        verdicts = np.empty((count, verdict_row.size), np.uint8)
+        work, verdicts = self._tables(count, work_row.size, verdict_row.size)
         analyse(shared, given, work, points)
-        lane_steps = _follow(first_runs, scheme, shared, work, work_row.unpack(work))
-        if scheme.has_scouts and (is_open := (codes.unpack(work) == End.handed_over).any(axis=1)).any():
-            hand_over, exact_runs = later(EXACT_RUNS, layout)
-            hand_over(shared, work, work, points[is_open])
-            lane_steps += _follow(exact_runs, scheme, shared, work, codes.unpack(work) == End.handed_over)
-        if layout and (oscillating := _oscillating(codes.unpack(work))).size:
-            later(CLOSER, layout)[0](shared, work, work, points[oscillating])
+        is_due, lane_steps = work_row.unpack(work), 0
+        while is_due.any():
+            lane_steps += _follow(first_runs, scheme, shared, work, is_due)
+            if hand_over and (is_open := np.isin(codes.unpack(work), OPEN).any(axis=1)).any():
+                hand_over[0](shared, work, work, points[is_open & is_due.any(axis=1)])
+            is_due = codes.unpack(work) == End.paused
+        if (is_due := codes.unpack(work) == End.handed_over).any():
+            lane_steps += _follow(later(EXACT_RUNS, layout)[0], scheme, shared, work, is_due)
+        rows = _oscillating(codes.unpack(work)) if layout else points[:0]
+        while len(rows):
+            later(CLOSER, layout)[0](shared, work, work, points[rows])
+            rows = _by_effort(efforts.unpack(work))
         judge(shared, work, verdicts, points)
-        return Batch(verdict_row.unpack(verdicts), lane_steps)
+        return Batch(verdict_row.view(verdicts), lane_steps)
+
+    def _tables(self, count: int, *sizes: int) -> list[np.ndarray]:
+        """With so many rows, of so many bytes."""
+        ends = count * np.cumsum(sizes)
+        if len(self._memory) < ends[-1]:
+            self._memory = np.empty(ends[-1], np.uint8)
+        return [table.reshape(count, -1) for table in np.split(self._memory, ends)[:-1]]
 
 
 def _follow(runs: Routine, scheme: Scheme, shared: np.ndarray, work: np.ndarray, is_due: Mask) -> int:
@@ -90,6 +100,17 @@ def _follow(runs: Routine, scheme: Scheme, shared: np.ndarray, work: np.ndarray,
     order = np.array(scheme.slowest_first)
     places, rows = np.nonzero(is_due.T[order])
     return runs(shared, work, work, np.column_stack([rows, order[places]])) * runs.width * scheme.burst
+
+
+def _by_effort(efforts: Integers | None) -> Integers:
+    """The points for the closer's next turn, if it works in turns. Lanes side by side wait for the slowest.
+
+    Long turns come last, so that they too find their like.
+    """
+    if efforts is None or not efforts.any():
+        return np.zeros(0, int)
+    (rows,) = np.nonzero((efforts > 0) & (efforts <= 4 * efforts[efforts > 0].min()))
+    return rows[np.argsort(efforts[rows], kind="stable")]
 
 
 def _oscillating(codes: Integers) -> Integers:

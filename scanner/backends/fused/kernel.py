@@ -6,6 +6,7 @@ They meet in a table of work, which has a row for each point: its analysis, and 
 import pickle
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
 import jax
 from jaxtyping import PyTree
@@ -16,21 +17,21 @@ from scanner.backends.fused.compiler.records import Member, Record
 from scanner.backends.fused.program import Program
 from scanner.coordinates.system import System
 from scanner.engine.contract import Analysis, Findings, PointData, Runs
-from scanner.engine.method import Method, as_found
+from scanner.engine.method import Method
 from scanner.engine.passes import Scheme, Shared
 from scanner.engine.results import Ending, Start, Verdict
-from scanner.numerics.trees import choose
 from scanner.numerics.types import Flag, Scalar
 
 
 def compile_pass(
     system: System, scheme: Scheme, shared: Record, given: Record, processor: Processor
 ) -> Program:
-    """The analysis, the first runs and the verdict."""
-    method, (*lanes, _) = Method(system, scheme), _widths(system, scheme, processor)
-    jobs, binaries = _compiled(_jobs(method, shared, given), lanes, processor)
+    """The analysis, the first runs, the verdict, and the hand-over if those runs are scouts."""
+    method, lanes = Method(system, scheme), _widths(system, scheme, processor)
+    jobs, binaries = _compiled(_jobs(method, shared, given), lanes.of_pass, processor)
     work, verdict = jobs[0].target, jobs[2].target
-    read = work.members[0].is_started, work.members[1].endings.code  # all that Python reads of the work
+    analysis, found = work.members
+    read = analysis.is_started, found.endings.code, found.pending and found.pending.effort  # by Python
     layout = pickle.dumps(work) if method.strategies.closer else b""
     return Program(binaries, [*(Record(at, work.size) for at in read), verdict], layout)
 
@@ -41,20 +42,9 @@ def compile_pass(
 def compile_exact_runs(
     system: System, scheme: Scheme, shared: Record, layout: bytes, processor: Processor
 ) -> Program:
-    """The hand-over from the scouts, and the runs that it calls for."""
-    method, work = Method(system, scheme), pickle.loads(layout)
-    analysis, found = work.members
-    source, target = (
-        work._replace(members=(*data, analysis.starts, found.endings)) for data in ([analysis.data], [])
-    )
-
-    def jobs() -> Iterator[Job]:
-        handing = in_one_turn(lambda shared, row: method.hand_over(shared, *row), shared, source)
-        yield handing._replace(target=target)
-        yield _runs(method.runner, shared, work)
-
-    lanes = processor.doubles, _widths(system, scheme, processor)[-1]
-    return Program(_compiled(jobs(), lanes, processor)[1], [])
+    """Those to which scouts hand over."""
+    job = _runs(Method(system, scheme).runner, shared, pickle.loads(layout))
+    return Program([assemble(write_queue(job, _widths(system, scheme, processor).exact), processor)], [])
 
 
 def compile_closer(
@@ -64,7 +54,7 @@ def compile_closer(
     source, target = (
         work._replace(members=each) for each in ((work.members[0].data, work.members[1]), work.members[1])
     )
-    job = in_one_turn(lambda shared, row: Method(system, scheme).close(shared, *row), shared, source)
+    job = in_one_turn(lambda shared, row: Method(system, scheme).closing_turn(shared, *row), shared, source)
     return Program([assemble(write_queue(job._replace(target=target), processor.doubles), processor)], [])
 
 
@@ -74,7 +64,7 @@ def _compiled(
     with ThreadPoolExecutor(1) as assembler:  # LLVM works on one stage while the next is traced
         pairs = [
             (job, assembler.submit(assemble, write_queue(job, width), processor))
-            for job, width in zip(jobs, lanes, strict=True)
+            for job, width in zip(jobs, lanes, strict=False)
         ]
         return [job for job, _ in pairs], [binary.result() for _, binary in pairs]
 
@@ -82,14 +72,21 @@ def _compiled(
 def _jobs(method: Method, shared: Record, given: Record) -> Iterator[Job]:
     def analysing(shared: Shared, given: dict[str, Scalar]) -> tuple[Analysis, Findings]:
         analysis = method.analyse(shared, given)
-        return analysis, as_found(jax.vmap(method.runner(shared, analysis.data).no_ending)(analysis.starts))
+        endings = jax.vmap(method.runner(shared, analysis.data).no_ending)(analysis.starts)
+        return analysis, method.as_found(shared, analysis.data, endings)
 
     def judging(shared: Shared, work: tuple[Analysis, Findings]) -> Verdict:
         return method.judge(shared, *work)
 
     yield (first := in_one_turn(analysing, shared, given))
     yield _runs(method.scouts if method.scheme.has_scouts else method.runner, shared, first.target)
-    yield in_one_turn(judging, shared, first.target)
+    yield in_one_turn(judging, shared, work := first.target)
+    if method.scheme.has_scouts:
+        analysis, found = work.members
+        tasks = analysis.starts, found.endings
+        source = work._replace(members=(analysis.data, *tasks))
+        handing = in_one_turn(lambda shared, row: method.hand_over(shared, *row), shared, source)
+        yield handing._replace(target=work._replace(members=tasks))
 
 
 def _runs(runs_at: Callable[[Shared, PointData], Runs], shared: Record, work: Record) -> Job:
@@ -100,7 +97,7 @@ def _runs(runs_at: Callable[[Shared, PointData], Runs], shared: Record, work: Re
         shared: Shared, task: tuple[PointData, Start], is_new: Flag, run: PyTree
     ) -> tuple[Ending, Flag, PyTree]:
         runs = runs_at(shared, task[0])
-        run, ending = runs.turn(choose(is_new, runs.begin(task[1]), run))
+        run, ending = runs.turn(jax.lax.cond(is_new, lambda: runs.begin(task[1]), lambda: run))
         return ending, ending.code != 0, run
 
     analysis, found = work.members
@@ -111,19 +108,30 @@ def _runs(runs_at: Callable[[Shared, PointData], Runs], shared: Record, work: Re
     return Job(traced, shared, task, work._replace(members=endings))
 
 
-def _widths(system: System, scheme: Scheme, processor: Processor) -> tuple[int, int, int, int]:
-    """The lanes of the analysis, of the first runs, of the verdict, and of exact runs.
+class _Widths(NamedTuple):
+    """The lanes of the analysis, of the first runs, of the other stages, and of exact runs."""
 
-    A step is one long chain of operations, so several registers side by side keep the processor busy while
+    analysis: int
+    first: int
+    other: int
+    exact: int
+
+    @property
+    def of_pass(self) -> tuple[int, ...]:
+        return self.analysis, self.first, self.other, self.other
+
+
+def _widths(system: System, scheme: Scheme, processor: Processor) -> _Widths:
+    """A step is one long chain of operations, so several registers side by side keep the processor busy while
     each waits. A larger model has that independent work in itself, and more lanes would only spill.
     """
     lanes = processor.doubles
     if scheme.is_thorough:  # which has few points
-        return lanes, lanes, lanes, lanes
+        return _Widths(lanes, lanes, lanes, lanes)
     if scheme.room.in_logarithms:  # where points part ways in the search for equilibria
         exact = 2 * lanes if system.dimension < 4 else lanes
-        scouts = 2 * (lanes if system.is_forced else exact)  # single precision has twice the lanes
-        return lanes, scouts if scheme.has_scouts else exact, lanes, exact
+        scouts = 2 * exact  # single precision has twice the lanes
+        return _Widths(lanes, scouts if scheme.has_scouts else exact, lanes, exact)
     paired = 2 * lanes if system.dimension * lanes <= 32 else lanes
     exact = 4 * lanes if system.dimension == 1 else paired
-    return paired, exact, lanes, exact
+    return _Widths(paired, exact, lanes, exact)

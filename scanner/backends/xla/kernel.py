@@ -7,10 +7,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PyTree
 
-from scanner.backends.xla.lanes import Lanes
+from scanner.backends.xla.lanes import Lanes, Tasks
 from scanner.backends.xla.plan import Plan
 from scanner.coordinates.system import System
-from scanner.engine.method import Method, as_found
+from scanner.engine.method import Method
 from scanner.engine.passes import Scheme, Shared
 from scanner.engine.results import End, Verdict
 from scanner.numerics.trees import in_precision
@@ -35,16 +35,23 @@ def classify_batch(
         analysis.data, starts
     )
     if scheme.has_scouts:
-        data, own = in_precision("float32", (analysis.data, starts))
-        with jax.named_scope("scouts"):
-            scouts = Lanes(partial(method.scouts, shared), scheme, plan, data, (own, is_due, endings))
-            endings, lane_turns = scouts.integrate()
-        starts, endings = jax.vmap(partial(method.hand_over, shared))(analysis.data, starts, endings)
+        data = in_precision("float32", analysis.data)
+
+        def wave(carry: tuple[Tasks, Scalar]) -> tuple[Tasks, Scalar]:
+            (starts, is_due, endings), lane_turns = carry
+            with jax.named_scope("scouts"):
+                tasks = in_precision("float32", starts), is_due, endings
+                endings, turns = Lanes(partial(method.scouts, shared), scheme, plan, data, tasks).integrate()
+            starts, endings = jax.vmap(partial(method.hand_over, shared))(analysis.data, starts, endings)
+            return (starts, endings.code == End.paused, endings), lane_turns + turns
+
+        first = (starts, is_due, endings), lane_turns
+        (starts, _, endings), lane_turns = jax.lax.while_loop(lambda carry: carry[0][1].any(), wave, first)
         is_due, plan = endings.code == End.handed_over, plan.after_scouts
     data, starts = in_precision(scheme.dtype, (analysis.data, starts))
     runs = Lanes(partial(method.runner, shared), scheme, plan, data, (starts, is_due, endings))
     endings, turns = runs.integrate()
-    found = jax.vmap(as_found)(endings)
+    found = jax.vmap(partial(method.as_found, shared))(analysis.data, endings)
     if method.strategies.closer:
         found = _in_blocks(partial(method.close, shared), plan.closing_block, count, analysis.data, found)
     verdicts = jax.vmap(partial(method.judge, shared))(analysis, found)

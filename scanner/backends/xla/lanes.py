@@ -21,11 +21,12 @@ from scanner.engine.results import Ending, Start
 from scanner.numerics.trees import Tree, choose, row
 from scanner.numerics.types import Count, Flag, Scalar
 
-Tasks = Int[Array, " lanes"]  # flat indices of (point, start); past the end for an idle lane
+Places = Int[Array, " lanes"]  # flat indices of (point, start); past the end for an idle lane
+Tasks = tuple[Start, Bool[Array, "points starts"], Ending]  # with those that are due
 
 
 class LaneState(NamedTuple):
-    tasks: Tasks
+    tasks: Places
     data: PointData
     runs: PyTree
     ended: Count
@@ -42,7 +43,7 @@ class Lanes:
         scheme: Scheme,
         plan: Plan,
         data: PointData,
-        tasks: tuple[Start, Bool[Array, "points starts"], Ending],
+        tasks: Tasks,
     ) -> None:
         starts, is_due, endings = tasks
         self.runner, self.data, self.plan = runs_at, data, plan
@@ -111,7 +112,7 @@ class Lanes:
         )
         return block._replace(runs=runs, endings=endings, turns=block.turns + 1), has_ended
 
-    def _load(self, tasks: Tasks) -> tuple[PointData, Start]:
+    def _load(self, tasks: Places) -> tuple[PointData, Start]:
         held = jnp.minimum(tasks, self.total - 1)  # an idle lane goes through the motions of the last start
         return _rows(self.data, held // self.shape[1]), _rows(self.starts, held)
 
@@ -126,6 +127,6 @@ def _selected(indices: Int[Array, " tasks"], mask: Bool[Array, " tasks"]) -> Int
     return jnp.full(mask.size + 1, mask.size, jnp.int32).at[places].set(indices, mode="drop")
 
 
-def _rows(table: Tree, index: Tasks) -> Tree:
+def _rows(table: Tree, index: Places) -> Tree:
     """Unsigned indices spare XLA the code that wraps negative ones."""
     return jax.tree.map(lambda leaf: leaf.at[index.astype(jnp.uint32)].get(mode="promise_in_bounds"), table)

@@ -21,7 +21,7 @@ from scanner.engine.integrate.sections import Period
 from scanner.engine.integrate.step import Flow, Stepper
 from scanner.engine.results import Box, End, Ending, Marks, Span
 from scanner.numerics.trees import choose
-from scanner.numerics.types import Flag, Row, Scalar
+from scanner.numerics.types import Count, Flag, Row, Scalar
 
 
 class LongOrbit(NamedTuple):
@@ -103,7 +103,7 @@ class _Growth(NamedTuple):
     squares: Scalar
 
 
-class _Log(NamedTuple):
+class LongRun(NamedTuple):
     """`cycle` is the span of the latest return, and `steps` are those that are left."""
 
     at: Stepper
@@ -122,8 +122,24 @@ def follow_long(
     chart: Chart, flow: Flow, z: Row, max_steps: float | Scalar, is_needed: Flag, is_suspect: Flag
 ) -> LongOrbit:
     """Chaos that `is_suspect` of being a transient is followed until the steps run out."""
+    first = begin_long(chart, z, max_steps)._replace(is_over=~is_needed)
+    return go_on(chart, flow, first, jnp.inf, is_suspect).found
 
-    def cross(log: _Log) -> _Log:
+
+def begin_long(chart: Chart, z: Row, max_steps: float | Scalar) -> LongRun:
+    tangent = np.cos(np.arange(1.0, len(z) + 1))[None]  # uneven, so that it lies in no plane of symmetry
+    at, none, zero = chart.begin(z, jnp.asarray(tangent), has_level=True), LongOrbit.none(z), jnp.zeros(())
+    steps, window = jnp.asarray(th.LONG_BUDGET * max_steps, float), _window_from(chart, z)
+    recurrence, growth = first_checkpoint(z, window.span), _Growth(zero, zero, zero, zero)
+    return LongRun(
+        at, steps, zero, recurrence, window.span, window, window, growth, none, jnp.zeros((), bool)
+    )
+
+
+def go_on(chart: Chart, flow: Flow, first: LongRun, laps: float | Count, is_suspect: Flag) -> LongRun:
+    """For at most so many more."""
+
+    def cross(log: LongRun) -> LongRun:
         waiting, steps = flow.laps(log.at, jnp.ones(()), log.steps)
         z, shift = _on_section(chart, waiting)
         span = Span(waiting.clock + shift, waiting.level.high, waiting.level.low, z)
@@ -158,7 +174,7 @@ def follow_long(
         before = choose(ends_window, window, log.before)  # what came earlier may be a transient
         lately = window.span.then(before.span)._replace(time=time / (crossings - th.TRANSIENT))
         laps, span = has_settled * recurrence.period, choose(has_settled, cycle, lately)._replace(peaks=None)
-        return _Log(
+        return LongRun(
             at._replace(state=at.state._replace(tangents=at.state.tangents / size)),
             *(steps, crossings, recurrence, cycle),
             choose(ends_window, _window_from(chart, z), window),
@@ -168,12 +184,9 @@ def follow_long(
             is_over | ~waiting.is_waiting,
         )
 
-    tangent = np.cos(np.arange(1.0, len(z) + 1))[None]  # uneven, so that it lies in no plane of symmetry
-    at, none, zero = chart.begin(z, jnp.asarray(tangent), has_level=True), LongOrbit.none(z), jnp.zeros(())
-    steps, window = jnp.asarray(th.LONG_BUDGET * max_steps, float), _window_from(chart, z)
-    recurrence, growth = first_checkpoint(z, window.span), _Growth(zero, zero, zero, zero)
-    first = _Log(at, steps, zero, recurrence, window.span, window, window, growth, none, ~is_needed)
-    return jax.lax.while_loop(lambda log: ~log.is_over, cross, first).found
+    return jax.lax.while_loop(
+        lambda log: ~log.is_over & (log.crossings < first.crossings + laps), cross, first
+    )
 
 
 def _on_section(chart: Chart, at: Stepper) -> tuple[Row, Scalar]:

@@ -120,7 +120,8 @@ def analyse_by_season(system: System, scheme: Scheme, shared: Shared, given: dic
     far = joined(
         seasonal_starts(field, scales, scheme.room.spread), basin_starts(field, scales, shared.fractions)
     )
-    starts = Start(jax.vmap(field.coordinates)(joined(invasion[None], beside, far)))
+    states = jax.vmap(field.coordinates)(joined(invasion[None], beside, far))
+    starts = Start(states, age=jnp.zeros(len(states)))
     is_started = joined(has_free[None], known.is_real & known.is_infected(logs), jnp.ones(len(far), bool))
     data = data._replace(
         values=values | {model.transmission: rate}, free=free, is_free_stable=is_stable & has_free

@@ -4,12 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import jax.numpy as jnp
-from jaxtyping import Array, Float
 
 from scanner import thresholds as th
 from scanner.coordinates.level import LevelField
 from scanner.coordinates.logarithms import LogField
-from scanner.coordinates.seasons import Timed, TimedField
+from scanner.coordinates.seasons import Tangents, Timed, TimedField
 from scanner.engine.integrate.sections import Peak, PeakNotes, Period
 from scanner.engine.integrate.solvers import Variational, solver_named
 from scanner.engine.integrate.step import Flow, Stepper, first_stepper
@@ -34,20 +33,25 @@ class Chart:
 
     def flow(self, method: str, tolerance: float | Scalar) -> Flow:
         def norm(before: Stepper, after: Stepper, error: Timed) -> Scalar:
-            z, _, tangents = before.state
-            excess = jnp.abs(error.z / (tolerance * self.scale(z))).max()
-            if error.tangents is not None:  # at rest z has no error, but its tangents do
-                allowed = th.TANGENT_ERROR * tolerance * (jnp.abs(tangents).max() + 1e-4)
-                excess = jnp.maximum(excess, jnp.abs(error.tangents).max() / allowed)
-            return jnp.where(jnp.abs(after.state.z).max() < jnp.inf, excess**2, jnp.nan)
+            excess = excess_of(error, before.state.tangents, tolerance, self.scale(before.state.z))
+            return jnp.where(jnp.abs(after.state.z).max() < jnp.inf, excess, jnp.nan)
 
         return Flow(self.field, Variational(solver_named(method)), norm, self.section)
 
-    def begin(self, z: Row, tangents: Float[Array, "m n"] | None = None, has_level: bool = False) -> Stepper:
+    def begin(self, z: Row, tangents: Tangents | None = None, has_level: bool = False) -> Stepper:
         state, is_peak = Timed(z, jnp.zeros(()), tangents), isinstance(self.section, Peak)
         h = 0.01 / (jnp.abs(self.field.velocity(state).z / self.scale(z)).max() + 1e-30)
         notes = PeakNotes(jnp.ones((), bool)) if is_peak else None
         return first_stepper(self.field, state, h, notes, has_level, overshoots=is_peak)
+
+
+def excess_of(error: Timed, tangents: Tangents | None, tolerance: float | Scalar, scale: Row) -> Scalar:
+    """As in an `Attempt`."""
+    excess = jnp.abs(error.z / (tolerance * scale)).max()
+    if tangents is not None and error.tangents is not None:  # at rest z has no error, but its tangents do
+        allowed = th.TANGENT_ERROR * tolerance * (jnp.abs(tangents).max() + 1e-4)
+        excess = jnp.maximum(excess, jnp.abs(error.tangents).max() / allowed)
+    return excess**2
 
 
 def log_chart(field: LogField, scales: Scales, section: Period | Peak) -> Chart:

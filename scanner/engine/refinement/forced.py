@@ -13,78 +13,104 @@ from jaxtyping import Array, Float
 
 from scanner import thresholds as th
 from scanner.coordinates.logarithms import Compartments, LogField
-from scanner.engine.contract import Findings, Problem
-from scanner.engine.cycles.lyapunov import LongOrbit, follow_long, may_leak, on_irregular
+from scanner.engine.contract import Findings, Pending, Problem
+from scanner.engine.cycles.lyapunov import LongRun, begin_long, go_on, may_leak, on_irregular
 from scanner.engine.cycles.shooting import ClosedOrbit, close_orbit
 from scanner.engine.equilibria.by_season import SeasonData
+from scanner.engine.integrate.chart import Chart
+from scanner.engine.integrate.in_amounts import AmountChart
 from scanner.engine.integrate.step import Stepper
-from scanner.engine.results import Approach, End, Ending, Marks, Span
+from scanner.engine.results import Approach, End, Ending, Span, first_that_holds
 from scanner.engine.runs.period_map import dying_out
 from scanner.numerics.trees import choose, picked, placed
 from scanner.numerics.types import Count, Flag, Row, Scalar
 
 ITERATIONS, MOST_FAILURES, MOST_FOLLOWED = 10, 12, 3
+LAPS_A_TURN = 256
+
+SeasonProblem = Problem[LogField, SeasonData]
 
 
 class _Progress(NamedTuple):
-    """`failures` counts the cycles that did not close, and `orbit` is the last of the runs `followed` on."""
+    """`failures` counts the cycles that did not close, and `long` is the last of the runs `followed` on."""
 
-    endings: Ending
-    is_distinct: Marks
     failures: Count
     followed: Count
-    orbit: LongOrbit
+    long: LongRun
 
 
-def close_by_shooting(problem: Problem[LogField, SeasonData], found: Findings) -> Findings:
-    endings, is_distinct, _, _, orbit = _Shooter(problem).conclude(found)
+def before_shooting(problem: SeasonProblem) -> Pending:
+    zero, long = jnp.int32(0), begin_long(_chart(problem), problem.data.free, 0)
+    return Pending(zero, _Progress(zero, zero, long._replace(is_over=jnp.ones((), bool))))
+
+
+def close_by_shooting(problem: SeasonProblem, found: Findings) -> Findings:
+    """One turn: it closes one cycle, or follows one run some way. The first only says what is to come."""
+    assert found.pending is not None
+    shooter, (effort, at) = _Shooter(problem), found.pending
+    found, is_long = found._replace(pending=None), effort == LAPS_A_TURN
+    found, at = shooter.confirm(found, at, (effort > 0) & ~is_long)
+    found, at = shooter.follow(found, at, is_long)
+
+    endings, orbit = found.endings, at.long.found
+    code = endings.code
+    is_worthwhile = (at.followed == 0) | ((orbit.laps > 0) & (at.followed < MOST_FOLLOWED))
+    effort = ((code <= 0) | (code == End.unsettled)).all() * first_that_holds(
+        ((code == End.near_cycle).any(), shooter.periods(endings, _nearest(endings)).astype(jnp.int32)),
+        ((code == End.unsettled).any() & (is_worthwhile | ~at.long.is_over), LAPS_A_TURN),
+    )
+    return found._replace(pending=Pending(effort, at))
+
+
+def name_unsettled(problem: SeasonProblem, found: Findings) -> Findings:
+    """They were transients like the run that was followed on, or are on its irregular attractor."""
+    assert found.pending is not None
+    endings, orbit = found.endings, found.pending.notes.long.found
     code, is_unsettled = endings.code, endings.code == End.unsettled
-    is_transient = orbit.is_chaotic & may_leak(~is_unsettled, endings, problem.limits.max_steps)
-    has_settled = (orbit.laps > 0) & (is_distinct | (code == End.free) | (code == End.faded)).any()
+    has_arrived = ~is_unsettled & (code != End.transient)
+    is_transient = orbit.is_chaotic & may_leak(has_arrived, endings, problem.limits.max_steps)
+    has_settled = (orbit.laps > 0) & (found.is_distinct | (code == End.free) | (code == End.faded)).any()
     code = jnp.where(is_unsettled & has_settled, End.transient, code)
     is_named = is_unsettled & orbit.is_irregular & ~is_transient
     endings = on_irregular(endings._replace(code=code), is_named, orbit)
-    return Findings(found.known, endings, is_distinct, orbit.lyapunov)
+    return found._replace(endings=endings, lyapunov=orbit.lyapunov)
 
 
-def time_faded(problem: Problem[LogField, SeasonData], found: Findings) -> Findings:
+def time_faded(problem: SeasonProblem, found: Findings) -> Findings:
     """Hosts without infection are taken to repeat with the forcing."""
     code, cycle = found.endings.code, found.endings.cycle
     cycle = cycle._replace(time=jnp.where(code == End.faded, problem.data.period, cycle.time))
     return found._replace(endings=found.endings._replace(cycle=cycle))
 
 
+def _chart(problem: SeasonProblem) -> Chart:
+    field, chart = problem.field, problem.data.chart(problem.field)
+    is_cheaper = problem.scheme.has_scouts and not field.system.bounded.any()
+    return AmountChart(**vars(chart), model=field) if is_cheaper else chart
+
+
+def _nearest(endings: Ending) -> Count:
+    """The run that came nearest to its cycle."""
+    assert endings.approach is not None
+    return jnp.argmax(jnp.where(endings.code == End.near_cycle, -endings.approach.distance, -jnp.inf))
+
+
 class _Shooter:
-    def __init__(self, problem: Problem[LogField, SeasonData]) -> None:
+    def __init__(self, problem: SeasonProblem) -> None:
         field, self.data, scheme, self.limits = problem
-        self.system, self.chart, self.method = field.system, self.data.chart(field), scheme.method
+        self.system, self.chart, self.method = field.system, _chart(problem), scheme.method
         self.tolerance = jnp.maximum(th.SHOOTING_TOLERANCE * self.limits.tolerance, 1e-10)
 
-    def conclude(self, found: Findings) -> _Progress:
-        def has_unsettled(at: _Progress) -> Flag:
-            is_worthwhile = (at.followed == 0) | ((at.orbit.laps > 0) & (at.followed < MOST_FOLLOWED))
-            return (at.endings.code == End.unsettled).any() & is_worthwhile
+    def periods(self, endings: Ending, run: Count) -> Scalar:
+        return jnp.clip(jnp.round(picked(endings.cycle.time, run) / self.data.period), 1, th.MOST_LAPS)
 
-        def has_near(at: _Progress) -> Flag:
-            return (at.endings.code == End.near_cycle).any()
-
-        def one_round(at: _Progress) -> _Progress:
-            at = jax.lax.while_loop(has_near, self._confirm, at)
-            return self._follow(at, has_unsettled(at))
-
-        code, zero = found.endings.code, jnp.int32(0)
-        first = _Progress(found.endings, found.is_distinct, zero, zero, LongOrbit.none(self.data.free))
-        is_sound = ((code <= 0) | (code == End.unsettled)).all()
-        return jax.lax.while_loop(lambda at: is_sound & (has_near(at) | has_unsettled(at)), one_round, first)
-
-    def _confirm(self, at: _Progress) -> _Progress:
-        """The run that came nearest to its cycle, and with it all others that came near to that one."""
-        endings, is_waiting = at.endings, at.endings.code == End.near_cycle
+    def confirm(self, found: Findings, at: _Progress, is_needed: Flag) -> tuple[Findings, _Progress]:
+        """The `_nearest` run, and with it all others that came near to its cycle."""
+        endings, is_waiting = found.endings, (found.endings.code == End.near_cycle) & is_needed
         assert endings.approach is not None and endings.state is not None
-        run = jnp.argmax(jnp.where(is_waiting, -endings.approach.distance, -jnp.inf))
-        z, time, is_gone = picked((endings.state, endings.cycle.time, endings.approach.is_gone), run)
-        periods, is_run = jnp.round(time / self.data.period), jnp.arange(len(is_waiting)) == run
-        orbit, is_stable = self._close(z, periods, is_gone)
+        z, is_gone = picked((endings.state, endings.approach.is_gone), run := _nearest(endings))
+        periods, is_run = self.periods(endings, run), (jnp.arange(len(is_waiting)) == run) & is_needed
+        orbit, is_stable = self._close(z, periods, is_gone, ITERATIONS * is_needed.astype(jnp.int32))
         ends = endings.state, endings.approach.is_gone & is_gone
         gaps, span = self._go_round(orbit.z, periods * orbit.has_closed, is_gone, ends)
         is_near, is_same = is_waiting & (gaps < th.NEAR_CYCLE), gaps < th.SAME_ORBIT
@@ -99,13 +125,14 @@ class _Shooter:
             peaks=endings.cycle.peaks
         )
         state = placed(endings.state, jnp.where(is_stable, run, -1), orbit.z)
-        return at._replace(
-            endings=endings._replace(code=code, cycle=cycle, state=state),
-            is_distinct=at.is_distinct | (is_run & is_stable & ~(at.is_distinct & is_same).any()),
-            failures=at.failures + ~is_stable,
-        )
+        is_distinct = found.is_distinct | (is_run & is_stable & ~(found.is_distinct & is_same).any())
+        found = found._replace(endings=endings._replace(code=code, cycle=cycle, state=state))
+        failures = at.failures + (is_needed & ~is_stable)
+        return found._replace(is_distinct=is_distinct), at._replace(failures=failures)
 
-    def _close(self, z: Row, periods: Scalar, is_gone: Compartments) -> tuple[ClosedOrbit, Flag]:
+    def _close(
+        self, z: Row, periods: Scalar, is_gone: Compartments, tries: Count
+    ) -> tuple[ClosedOrbit, Flag]:
         """The cycle near z, and whether it attracts.
 
         A compartment that dies out has no periodic logarithm. So it is held where it affects no other, and
@@ -115,9 +142,7 @@ class _Shooter:
         is_member, is_full = self.system.siphons.any(axis=0), self.system.bounded & (z > 0)
         lowered = jnp.where(is_member, z - th.HELD, jnp.minimum(z, jnp.maximum(z - th.HELD_FED, th.PRESENT)))
         z = jnp.where(is_gone, jnp.where(is_full, z + th.HELD, lowered), z)
-        orbit = close_orbit(
-            self.chart, self.method, self.tolerance, z, periods, is_gone, jnp.int32(ITERATIONS)
-        )
+        orbit = close_orbit(self.chart, self.method, self.tolerance, z, periods, is_gone, tries)
         stays_gone = (~is_gone | jnp.where(is_full, orbit.notes > 0, ~is_member | (orbit.notes < 0))).all()
         return orbit, orbit.has_closed & (orbit.growth < -th.MULTIPLIER_MARGIN) & stays_gone
 
@@ -140,22 +165,24 @@ class _Shooter:
         _, gaps, span, count, _ = jax.lax.while_loop(lambda carry: ~carry[4], one_period, first)
         return gaps, span._replace(time=count * self.data.period)
 
-    def _follow(self, at: _Progress, is_needed: Flag) -> _Progress:
+    def follow(self, found: Findings, at: _Progress, is_needed: Flag) -> tuple[Findings, _Progress]:
         """The run that has been unsettled for longest."""
-        endings, flow = at.endings, self.chart.flow(self.method, self.limits.tolerance)
+        endings, flow = found.endings, self.chart.flow(self.method, self.limits.tolerance)
         assert endings.steps is not None
-        ending = picked(
-            endings, run := jnp.argmax(jnp.where(endings.code == End.unsettled, endings.steps, -1))
-        )
+        run = jnp.argmax(jnp.where(endings.code == End.unsettled, endings.steps, -1))
+        ending = picked(endings, run)
         assert ending.state is not None
-        orbit = follow_long(
-            self.chart, flow, ending.state, self.limits.max_steps, is_needed, jnp.zeros((), bool)
+        begun = _Progress(
+            jnp.int32(0), at.followed + 1, begin_long(self.chart, ending.state, self.limits.max_steps)
         )
+        at = choose(is_needed & at.long.is_over, begun, at)
+        long = go_on(self.chart, flow, at.long, LAPS_A_TURN * is_needed, jnp.zeros((), bool))
+        orbit = long.found
         # Only the level's peak is known, so a compartment is gone only if it could not rise by as much.
         rise = jnp.fmax(orbit.span.high - self.chart.field.level(orbit.z), th.DEEPEST_SEASON)
         is_gone = dying_out(self.system, self.data.scales, orbit.z + rise, orbit.z - ending.state)
         code = jnp.where((is_gone | ~self.system.diseased).all(), self.data.without_infection, End.near_cycle)
         cycle, approach = ending.cycle._replace(time=orbit.span.time), Approach(jnp.zeros(()), is_gone)
         ending = Ending(code.astype(jnp.int32), cycle, approach, orbit.z, ending.steps)
-        endings = placed(endings, jnp.where(orbit.laps > 0, run, -1), ending)
-        return choose(is_needed, _Progress(endings, at.is_distinct, jnp.int32(0), at.followed + 1, orbit), at)
+        endings = placed(endings, jnp.where(is_needed & (orbit.laps > 0), run, -1), ending)
+        return found._replace(endings=endings), at._replace(long=long)

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from scanner import thresholds as th
 from scanner.coordinates.logarithms import Compartments, LogField, LogSystem
 from scanner.coordinates.seasons import Timed
-from scanner.engine.contract import PoincareMap, Run
+from scanner.engine.contract import PoincareMap, Problem, Run
 from scanner.engine.cycles.recurrence import Lap, Recurrence
 from scanner.engine.equilibria.by_season import SeasonData
 from scanner.engine.integrate.sections import Period
@@ -30,7 +30,13 @@ class WatchedPeriod(Period):
 
 
 class PeriodMap(PoincareMap[LogField, SeasonData]):
+    """A return within its `noise` says nothing of how fast the run converges."""
+
     ends_on_section = True
+
+    def __init__(self, problem: Problem[LogField, SeasonData]) -> None:
+        super().__init__(problem)
+        self.noise = th.AT_REST * self.limits.tolerance
 
     def begin(self, start: Start) -> tuple[Stepper, None]:
         return self.data.chart(self.field).begin(start.state)._replace(
@@ -61,7 +67,7 @@ class PeriodMap(PoincareMap[LogField, SeasonData]):
         new = recurrence.after(z, lap.span, gap, gap < lap.error, patience)
         # The gaps shrink as a geometric series, whose sum is the way that is left.
         shrinking = jnp.maximum(-jnp.expm1(jnp.log(gap / new.first) / jnp.maximum(new.returns - 1, 1)), 1e-9)
-        left = jnp.where(gap < th.AT_REST * self.limits.tolerance, gap, gap / shrinking)
+        left = jnp.where(gap < self.noise, gap, gap / shrinking)
         left, is_spent = jnp.where(gap < lap.error, left, 1), run.steps >= self.limits.max_steps
         is_returning = (new.returns >= th.RETURNS) & ~(is_gone | ~self.field.system.diseased).all()
         code = first_that_holds((is_returning & (is_spent | (left < lap.error)), End.near_cycle))

@@ -109,7 +109,7 @@ class AutonomousScouts:
         self.section = _Troughs(self.field, tuple(1 / self.traps.least), LONGEST_STEP / logs.pull)
 
     def begin(self, start: Start) -> Scout:
-        z, amplitude = in_precision("float32", start)
+        z, amplitude, _ = in_precision("float32", start)
         assert amplitude is not None
         y, zero = self.field.from_z(z), jnp.zeros_like(amplitude)
         here = Range(y, y)

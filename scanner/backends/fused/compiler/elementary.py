@@ -13,8 +13,8 @@ from jax import Array, lax
 
 # ln 2 in two parts. The first has 15 bits, so its product with an exponent is exact.
 LN2_HIGH, LN2_LOW = 0.693145751953125, 1.42860682030941723212e-6
-# Likewise a right angle. The first three have 26 bits.
-HALF_PI_PARTS = (1.5707963109016418, 1.5893254712295857e-08, 6.123233932053594e-17, 6.36831716351095e-25)
+# Likewise π. The first three have 26 bits.
+PI_PARTS = (3.1415926218032837, 3.1786509424591713e-08, 1.2246467864107189e-16, 1.27366343270219e-24)
 
 
 def _polynomial(coefficients: Sequence[float | Array], x: Array) -> Array:
@@ -124,13 +124,15 @@ def tanh(x: Array) -> Array:
 
 def _sine(x: Array, quarter_turns: int) -> Array:
     """Exact to rounding up to 1e8. Beyond, it is as exact as x itself."""
-    rest, degree = x.astype(jnp.float64), 11 if x.dtype == jnp.float64 else 6  # only the series is cheaper
-    turns = jnp.floor(rest * (1 / math.pi) + (1 + quarter_turns) / 2)
-    for part in HALF_PI_PARTS:
-        rest -= (2 * turns - quarter_turns) * part
-    rest = jnp.where(2 * jnp.floor(turns / 2) == turns, rest, -rest).astype(x.dtype)
+    rest, is_double = x.astype(jnp.float64), x.dtype == jnp.float64
+    rounder = 1.5 * 2.0**52  # in a sum with it, the lowest bit tells an odd number of half turns
+    shifted = (rest * (1 / math.pi) + quarter_turns / 2) + rounder
+    turns = shifted - rounder - quarter_turns / 2
+    for part in PI_PARTS if is_double else (PI_PARTS[0], sum(PI_PARTS[1:])):
+        rest -= turns * part
+    rest = lax.bitcast_convert_type(_bits(rest) ^ (_bits(shifted) << 63), jnp.float64).astype(x.dtype)
     rest = jnp.minimum(jnp.maximum(rest, -2.0), 2.0)
-    terms = [(-1) ** k / math.factorial(2 * k + 1) for k in range(1, degree + 1)]
+    terms = [(-1) ** k / math.factorial(2 * k + 1) for k in range(1, 12 if is_double else 7)]
     return rest + rest**3 * _polynomial(terms, rest * rest)
 
 

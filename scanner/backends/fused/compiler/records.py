@@ -39,8 +39,11 @@ class Record(NamedTuple):
             member.within(rows)[...] = values
         return rows
 
+    def view(self, rows: np.ndarray) -> PyTree:
+        return jax.tree.map(lambda member: member.within(rows), self.members)
+
     def unpack(self, rows: np.ndarray) -> PyTree:
-        return jax.tree.map(lambda member: member.within(rows).copy(), self.members)
+        return jax.tree.map(np.copy, self.view(rows))
 
     @property
     def shapes(self) -> PyTree:

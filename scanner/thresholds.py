@@ -151,7 +151,7 @@ Lower: an equilibrium beyond is left to the search."""
 SWOLLEN = 5.0  # times its size
 """Or where a conserved total has grown so far. Lower: as for `DEPLETED`. Higher: rounding makes it crawl."""
 HOPELESS = 1e3  # times the rates at invasion
-"""It ends where crowding kills this fast. Lower: as for `DEPLETED`."""
+"""It ends where crowding rules, and the terms of G are this large. Lower: as for `DEPLETED`."""
 FIERCER = 8.0  # times the transmission rate
 """Where no curve has an endemic equilibrium, one is sought from that of this rate.
 Higher: the hosts die out first. Lower: a branch that reaches far below R0 = 1 is missed."""
@@ -361,6 +361,8 @@ Lower: noise closes false cycles. Higher: more points go to later passes."""
 LEAST_SLOPE = 1000  # lap errors
 """A flatter root of φ is not located to 0.1%, and may be none.
 Higher: a wider band beside a Hopf point is `undecided`."""
+SINGLE_CLOSING = 0.3  # lap errors
+"""In single precision a cycle must close this well. Higher: its ghost beyond a fold closes too."""
 STEEP_SLOPE = 0.5  # of φ
 """A slope this steep is trusted from any chord. Lower: a long chord passes an unstable cycle as stable."""
 LOCAL_CHORD = 0.2  # in ρ

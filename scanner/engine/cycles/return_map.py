@@ -139,6 +139,8 @@ def _is_root(laps: Laps, lap: _Sample, error: Scalar) -> Flag:
         | (lap.slope < -th.STEEP_SLOPE)
     )
     is_stable = is_local & (lap.slope < -th.LEAST_SLOPE * error)
+    if lap.shift.dtype == jnp.float32:
+        return is_stable & (lap.shift < th.SINGLE_CLOSING * error)
     # The root is shift/slope away, so a steep slope places it as well from a larger shift.
     return is_stable & (lap.shift < error * jnp.clip(-th.CLOSING_SLACK * lap.slope, 1, th.CLOSING_SLACK))
 

@@ -36,9 +36,9 @@ class Balance(NamedTuple):
 
 
 @jax.jit
-def balance(field: LogField, z: Row, held: Compartments) -> Balance:
-    y, is_held = jnp.exp(z), tuple(held)
-    per_amount = 1 / y
+def balance(field: LogField, y: Row, held: Compartments) -> Balance:
+    """At these amounts."""
+    per_amount, is_held = 1 / y, tuple(held)
     growth, factors = (field.flow(y) + math.exp(th.EMPTY)) * per_amount, tuple(per_amount)
     matrix = {
         (i, j): jnp.where(is_held[i] | is_held[j], -field.rate if i == j else 0, entry * factors[i])
@@ -47,9 +47,9 @@ def balance(field: LogField, z: Row, held: Compartments) -> Balance:
     return Balance(jnp.where(held, 0, growth), matrix, jnp.where(held, 0, field.term_sizes(y) * per_amount))
 
 
-def changed_by(z: Row, relative: Row) -> Row:
+def changed_by(y: Row, relative: Row) -> Row:
     """An amount that Newton's method would empty loses all its digits, and one that it overshoots, a few."""
-    return z + jnp.log1p(jnp.where(relative < -1 - OVERSHOOT, -0.99, jnp.maximum(relative, -1 + 1e-13)))
+    return y + y * jnp.where(relative < -1 - OVERSHOOT, -0.99, jnp.maximum(relative, -1 + 1e-13))
 
 
 def filled(field: LogField, z: Row, held: Compartments) -> Row:
@@ -59,7 +59,7 @@ def filled(field: LogField, z: Row, held: Compartments) -> Row:
     """
 
     def sweep(carry: tuple[Row, Count]) -> tuple[Row, Count]:
-        growth, matrix, _ = balance(field, carry[0], held)
+        growth, matrix, _ = balance(field, jnp.exp(carry[0]), held)
         factor = growth / (jnp.abs(diagonal_of(matrix)) + 1e-12 * field.rate)
         is_empty = (factor > th.FAR_TOO_EMPTY) & (carry[0] < th.PRESENT)
         return carry[0] + jnp.log(jnp.where(is_empty, factor, 1)), jnp.where(is_empty.any(), carry[1] - 1, 0)
@@ -77,8 +77,8 @@ def pseudo_transient(
     """
 
     def step(carry: tuple[Row, Scalar, Count, Flag]) -> tuple[Row, Scalar, Count, Flag]:
-        z, shift, left, _ = carry
-        growth, matrix, _ = balance(field, z, held)
+        y, shift, left, _ = carry
+        growth, matrix, _ = balance(field, y, held)
         fastest = jnp.abs(diagonal_of(matrix)).max() + field.rate
         shift = jnp.where(left == MOST_ITERATIONS, jnp.where(begins_as_newton, 1e-16, 1) * fastest, shift)
         factors = factorised(with_diagonal(matrix, (-shift,) * len(z)))
@@ -89,12 +89,12 @@ def pseudo_transient(
         )
         has_arrived = follows & (size < th.CONVERGED) & (shift < th.NO_SHIFT * fastest)
         shift *= jnp.where(follows, jnp.where(size < SMALL_STEP, 0.01, 0.25), 3.0)
-        after = choose(follows, changed_by(z, relative), z)
+        after = choose(follows, changed_by(y, relative), y)
         return after, jnp.maximum(shift, 1e-16 * fastest), jnp.where(has_arrived, 0, left - 1), has_arrived
 
-    start = z, jnp.ones(()), jnp.where(is_needed, MOST_ITERATIONS, 0), jnp.zeros((), bool)
-    z, _, _, has_arrived = jax.lax.while_loop(lambda carry: carry[2] > 0, step, start)
-    return z, has_arrived
+    start = jnp.exp(z), jnp.ones(()), jnp.where(is_needed, MOST_ITERATIONS, 0), jnp.zeros((), bool)
+    y, _, _, has_arrived = jax.lax.while_loop(lambda carry: carry[2] > 0, step, start)
+    return jnp.log(y), has_arrived
 
 
 class Stability(NamedTuple):
@@ -126,7 +126,7 @@ class Examination(NamedTuple):
 
 @jax.jit
 def examine(field: LogField, z: Row, held: Compartments) -> Examination:
-    growth, entries, terms = balance(field, z, held)
+    growth, entries, terms = balance(field, jnp.exp(z), held)
     matrix = dense(entries)
     resolvent, sign = equilibrated_inverse(-matrix)
     error = th.NO_SIGN * times(jnp.abs(resolvent), terms).max()

@@ -80,8 +80,8 @@ def corrected(
     """
 
     def newton(carry: tuple[CurvePoint, Scalar, Count]) -> tuple[CurvePoint, Scalar, Count]:
-        (z, *_), guess, left = carry
-        rates, matrix, terms = balance(field, z, face.held)
+        (y, *_), guess, left = carry  # with amounts in the place of z, which spares their exponentials
+        rates, matrix, terms = balance(field, y, face.held)
         unit, highest = (jnp.where(face.members, each, -jnp.inf).max() for each in (terms, rates))
         death = jnp.where(jnp.isnan(guess), highest, guess)
         # The tiny shift is for patches that are alike and not coupled.
@@ -99,15 +99,16 @@ def corrected(
         rounding, truncation = th.NO_SIGN * term_size, 4 * size * (size * term_size + jnp.abs(rise))
         # The matrix had the old G in it, and the slope is mended for that.
         slope = unit * tangent[-1] + rise * (weights * face.members * tangent[:-1]).sum()
-        z, is_near = changed_by(z, change[:-1]), size < th.ON_CURVE
-        found = CurvePoint(z, tangent[:-1], growth, slope, term_size, rounding + truncation, sign, is_near)
+        y, is_near = changed_by(y, change[:-1]), size < th.ON_CURVE
+        found = CurvePoint(y, tangent[:-1], growth, slope, term_size, rounding + truncation, sign, is_near)
         has_sign = truncation < jnp.maximum(rounding, th.SURE_SIGN * jnp.abs(growth))
         left = jnp.where((is_near & has_sign) | jnp.isnan(size), 0, left - 1)
         return found, jnp.where(size < SMALL_STEP, growth, jnp.nan), left
 
     zero = jnp.zeros(())
-    first = CurvePoint(z, direction, zero, zero, zero, zero, zero, jnp.zeros((), bool))
-    return jax.lax.while_loop(lambda carry: carry[2] > 0, newton, (first, growth, iterations))[0]
+    first = CurvePoint(jnp.exp(z), direction, zero, zero, zero, zero, zero, jnp.zeros((), bool))
+    last = jax.lax.while_loop(lambda carry: carry[2] > 0, newton, (first, growth, iterations))[0]
+    return last._replace(z=jnp.log(last.z))
 
 
 class _Continuation(NamedTuple):
@@ -154,7 +155,9 @@ def follow_curve(field: LogField, face: Face, origin: Row, most: int) -> Branchi
         is_depleted = ((origin > th.PRESENT) & (new.z < origin - th.DEPLETED)).any()
         # The extra births of a negative G also swell a conserved total, and then spoil the conditioning.
         is_depleted |= ((field.system.weights * jnp.exp(new.z)).sum(axis=1) > th.SWOLLEN * totals).any()
-        is_spent = (is_depleted & (sign <= 0)) | (new.growth < -th.HOPELESS * (first.term_size + field.rate))
+        rates = first.term_size + field.rate
+        is_hopeless = (new.growth < -rates) & (jnp.maximum(new.term_size, -new.growth) > th.HOPELESS * rates)
+        is_spent = (is_depleted & (sign <= 0)) | is_hopeless
         is_over = accepted & (is_spent | (level < bottom) | (new.z.max() > th.LARGEST_AMOUNT))
         is_lost = ~is_over & ((is_shortest & ~accepted) | (at.left == 1))
         return _Continuation(

@@ -152,6 +152,10 @@ SWOLLEN = 5.0  # times its size
 """Or where a conserved total has grown so far. Lower: as for `DEPLETED`. Higher: rounding makes it crawl."""
 HOPELESS = 1e3  # times the rates at invasion
 """It ends where crowding rules, and the terms of G are this large. Lower: as for `DEPLETED`."""
+SADDLE_SEARCH = 0.3  # in z
+"""How far from a known equilibrium the search for a saddle begins. Lower or higher: it finds fewer."""
+WIDEST_DEFLATED = 2.5  # in z
+"""Its longest step. Higher: it runs away more often."""
 FIERCER = 8.0  # times the transmission rate
 """Where no curve has an endemic equilibrium, one is sought from that of this rate.
 Higher: the hosts die out first. Lower: a branch that reaches far below R0 = 1 is missed."""

@@ -13,6 +13,7 @@ from scanner.coordinates.logarithms import LogField, LogSystem
 from scanner.coordinates.system import System
 from scanner.engine.contract import Analysis
 from scanner.engine.equilibria.balance import pseudo_transient
+from scanner.engine.equilibria.deflation import with_saddles
 from scanner.engine.equilibria.steady_states import Slots, SteadyStates, enter_from, explore, no_steady_states
 from scanner.engine.equilibria.transmission import solve_transmission
 from scanner.engine.passes import Room, Scheme, Shared
@@ -145,7 +146,8 @@ def find_steady_states(
         r0 = jnp.where(misleads, jnp.nan, r0)
     if not logs.structure.is_affine:
         known = _from_above(field, known, (reason == 0) & ~(known.is_real & known.is_infected(logs)).any())
-    return field, _search_on(field, known, room.spread, is_thorough, reason == 0), r0, reason
+    known = _search_on(field, known, room.spread, is_thorough, reason == 0)
+    return field, with_saddles(field, known, reason == 0) if logs.structure.has_groups else known, r0, reason
 
 
 def _disagrees(field: LogField, known: SteadyStates, slot: Count, r0: Scalar) -> Flag:

@@ -153,7 +153,7 @@ SWOLLEN = 5.0  # times its size
 HOPELESS = 1e3  # times the rates at invasion
 """It ends where crowding rules, and the terms of G are this large. Lower: as for `DEPLETED`."""
 SADDLE_SEARCH = 0.3  # in z
-"""How far from a known equilibrium the search for a saddle begins. Lower or higher: it finds fewer."""
+"""How far from a known equilibrium the search for a saddle begins. Moved: it finds fewer."""
 WIDEST_DEFLATED = 2.5  # in z
 """Its longest step. Higher: it runs away more often."""
 FIERCER = 8.0  # times the transmission rate
@@ -287,10 +287,10 @@ FEWEST_FIXED_STEPS = 64  # in a period
 STIFF_SCOUT = 8192  # fixed steps in a period
 """A forced scout that needs more hands over, as does one that keeps needing a quarter of them.
 Higher: it gets there later."""
-FIRST_WAVE = 12  # periods
+FIRST_WAVE = 16  # periods
 """After these, forced scouts that have met go on as one. Lower: few have met by then."""
-SAME_SCOUT = 0.15  # in z, for the compartment that varies most
-"""The width of a cell in which scouts meet. Higher: the only one in a small basin is dropped."""
+SAME_SCOUT = 0.02  # in z, for the compartment that varies most
+"""The width of a cell in which scouts meet. Higher: fewer are left to find a small basin."""
 LONG_TRANSIENT = 180  # periods
 """After so many, only `MOST_LONG_SCOUTS` go on. Lower: a slow model is searched from fewer starts."""
 MOST_LONG_SCOUTS = 64  # runs
@@ -467,7 +467,7 @@ RETURNS = 3  # in a row
 # Shooting
 
 STEPS_IN_AMOUNTS = 12  # in a period, times the tolerance to the power -1/5
-"""A forced orbit that needs more is followed in logarithms. Lower or higher: it takes longer."""
+"""A forced orbit that needs more is followed in logarithms. Moved: it takes longer."""
 CHARGED_IN_AMOUNTS = 64  # steps
 """The most that such a period counts against a budget. Higher: long orbits are cut short."""
 SHOOTING_TOLERANCE = 0.01  # tolerances

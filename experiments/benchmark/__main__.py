@@ -4,36 +4,34 @@ import json
 import re
 import sys
 import time
-from collections.abc import Callable
 from dataclasses import replace
 from importlib.util import find_spec
-from pathlib import Path
 
 import numpy as np
-import xarray
 
 import scanner
 from experiments.benchmark.anatomy import anatomy
+from experiments.benchmark.peers import DURATIONS, beside_peers
 from experiments.benchmark.processes import (
-    FIRST_RELEASE,
+    RELEASE,
     ROOT,
     SCRATCH,
+    ZOO,
     cost_of,
     cost_of_scan,
-    first_release,
+    last_release,
     rate_of,
     saved,
 )
-from experiments.benchmark.seasonal import LAYERS, plain_seasonal
 from experiments.benchmark.zoo import table_of, time_model
-from scanner.arrays import Columns
 from scanner.checks.baseline import Rival, plain_scanner
 from scanner.checks.reference import score_scan
 from scanner.checks.timing import score_rival, time_rival, time_scan
+from scanner.coordinates.building import system_of
 from scanner.inputs.experiment.reader import read_experiment, resolve_model
 from scanner.sweep.devices import describe_workers, worker_devices
 
-EXPERIMENTS, ZOO = ROOT / "experiments", ROOT / "data" / "zoo"
+EXPERIMENTS = ROOT / "experiments"
 FILES = {name: EXPERIMENTS / f"{name}.toml" for name in ("nonmonotone", "verhulst", "capacity", "network")}
 FILES = {"saturated": EXPERIMENTS / "beds.toml"} | FILES
 TEXTS = {name: path.read_text() for name, path in FILES.items()}
@@ -42,13 +40,17 @@ CORES = worker_devices("cpu", None)
 
 def row(name: str, rate: float, right: float | None, remark: str = "") -> None:
     share = "" if right is None else f"{right:.1%} right"
-    print(f"  {name:<34}{rate:>10,.{0 if rate > 100 else 1}f} points/s  {share:>12}  {remark}", flush=True)
+    print(f"  {name:<46}{rate:>10,.{0 if rate > 100 else 1}f} points/s  {share:>12}  {remark}", flush=True)
 
 
-def beside_release(name: str, experiment: str, right: float | None = None) -> float:
-    rate, before = rate_of(experiment), rate_of(experiment, first_release())
-    row(name, rate, right, f"{rate / before:.2f} times {FIRST_RELEASE}'s {before:,.0f}")
+def timed(name: str, experiment: str, right: float | None = None) -> float:
+    row(name, rate := rate_of(experiment), right)
     return rate
+
+
+def beside_release(name: str, experiment: str, right: float | None = None, repeats: int = 3) -> None:
+    rate, before = (rate_of(experiment, tree, repeats=repeats) for tree in (ROOT, last_release()))
+    row(name, rate, right, f"{rate / before:.2f} times {RELEASE}'s {before:,.0f}")
 
 
 def thinned(experiment: str, every: int = 2) -> str:
@@ -88,75 +90,72 @@ def models() -> None:
     for name, text in TEXTS.items():
         beside_release(name, text, score_scan(name, device="cpu").share_right)
         right = score_scan(name, {"precision": "mixed"}, device="cpu").share_right
-        beside_release("  mixed", thinned(text) + '[solver]\nprecision = "mixed"', right)
+        timed("  mixed", thinned(text) + '[solver]\nprecision = "mixed"', right)
         if name != "network":
             file = json.dumps(str(EXPERIMENTS / "models" / f"{name}.toml"))
-            beside_release("  as a model file", thinned(text).replace(f'model = "{name}"', f"model = {file}"))
+            timed("  as a model file", thinned(text).replace(f'model = "{name}"', f"model = {file}"))
 
 
-def first_scans() -> None:
-    """Whole commands on 30 points, with an empty cache."""
-
-    def seconds(model: str | Path, axis: str, low: float, high: float, tree: Path = ROOT) -> float:
-        text = f"model = {json.dumps(str(model))}\n[axes]\n{axis} = {np.linspace(low, high, 30).tolist()}"
-        return cost_of_scan(text, tree, is_cold=True).seconds
-
-    boosting = ZOO / "boosting.toml"
-    now, before = (seconds(boosting, "nu", 0.2, 20, tree) for tree in (ROOT, first_release()))
-    print(f"  boosting    {now:.1f} s, {now / before:.0%} of {FIRST_RELEASE}'s {before:.1f} s")
-    print(f"  saturated   {seconds('saturated', 'b', 0.1, 1):.1f} s")
-    ten = seconds(EXPERIMENTS / "benchmark" / "stages.toml", "R0", 0.5, 4)
-    print(f"  stages      {ten:.1f} s, {ten / now:.2f} times boosting", flush=True)
+def peers() -> None:
+    """Four published models near the rows of their tables, and the share of the rows that each gets right."""
+    if not find_spec("heyoka"):
+        return print('  The peers need pip install ".[benchmark]".')
+    for name in DURATIONS:
+        ours, *others = beside_peers(name, len(CORES))
+        row(name, ours.rate, ours.right)
+        for each in others:
+            row(
+                f"  {each.name}",
+                each.rate,
+                each.right,
+                f"the scan is {ours.rate / each.rate:,.0f} times as fast",
+            )
+    return None
 
 
 def zoo() -> None:
     """Each model's first scan of its table, and its rate nearby beside a SciPy loop on each core."""
-    gains = []
+    gains, general = [], []
     for path in sorted(ZOO.glob("*.toml")):
-        if "stable_irregular" in table_of(path):  # a loop that waits for rest would never end
+        model = resolve_model(path)
+        if model.forcing_period or table_of(path)["stable_irregular"].any():  # no loop would see those rest
             continue
-        found = time_model(path, len(CORES))
-        gains.append(found.rate / found.loop_rate)
-        remark = f"{gains[-1]:,.0f} times SciPy's {found.loop_rate:.2g}; first scan {found.first_scan:.1f} s"
-        row(path.stem, found.rate, None, f"{remark}; {found.undecided:.2%} undecided")
-    print(f"  The least gain is {min(gains):,.0f}, and the median {np.median(gains):,.0f}.")
+        (first, first_before), (rate, before), loop_rate, undecided = time_model(path, len(CORES))
+        gains.append(rate / loop_rate)
+        if not system_of(model).reduces_to_level:
+            general.append((rate / before, first / first_before))
+        remark = (
+            f"{rate / before:.1f} times {RELEASE}, {gains[-1]:,.0f} times SciPy; {undecided:.2%} undecided"
+        )
+        row(path.stem, rate, None, f"{remark}; first scan {first:.1f} s, {first / first_before:.2f} times")
+    (gain, first), least = np.exp(np.log(general).mean(axis=0)), min(general)[0]
+    print(f"  Against SciPy, the least gain is {min(gains):,.0f}, and the median {np.median(gains):,.0f}.")
+    print(f"  Against {RELEASE}, the {len(general)} in logarithms gain {gain:.2f} in the geometric mean,")
+    print(f"  and at least {least:.2f}. Their first scans take {first:.2f} times as long.")
 
 
 def seasons() -> None:
-    """The map of measles.toml, kept as out/measles.h5, and the share of the table that each gets right."""
-    grid, table = read_experiment(EXPERIMENTS / "measles.toml"), table_of(ZOO / "measles_seasonal.toml")
-    rows = {name: table[name] for name in grid.varied}
-
-    def share_right(found: Columns | xarray.Dataset) -> float:
-        return float(np.all([np.asarray(found[name]) == table[name] for name in LAYERS], axis=0).mean())
-
-    def rate_at(classify: Callable[[Columns], object], points: Columns) -> float:
-        began = time.perf_counter()
-        classify(points)
-        return len(points["beta"]) / (time.perf_counter() - began)
-
-    right, began = share_right(scanner.scan(grid.model, points=rows, device="cpu")), time.perf_counter()
-    found = scanner.run(
-        EXPERIMENTS / "measles.toml", ROOT / "out" / "measles.h5", device="cpu", overwrite=True
+    """The map of measles.toml, kept as out/measles.h5; and 40 by 40 of it, with a cosine and with terms."""
+    text = (EXPERIMENTS / "measles.toml").read_text()
+    for model in (ZOO / "measles_seasonal.toml", EXPERIMENTS / "benchmark" / "terms.toml"):
+        own = text.replace('"../data/zoo/measles_seasonal.toml"', json.dumps(str(model)))
+        for tree in (ROOT, last_release()):
+            cost_of_scan(thinned(own, 40), tree)  # which compiles
+        beside_release(model.stem, thinned(own, 5), repeats=1)
+    out = ROOT / "out" / "measles.h5"
+    cost = cost_of(
+        "-m", "scanner", "run", EXPERIMENTS / "measles.toml", "-o", out, "--overwrite", "--device", "cpu"
     )
-    ours = grid.size / (time.perf_counter() - began)
-    row("scan", ours, right, f"{float((found.regime == scanner.Regime.undecided).mean()):.2%} undecided")
-    sample = grid.values_at(np.random.default_rng(0).choice(grid.size, 16 * len(CORES)))
-    for years, batch in ((100, 1), (150, 1), (200, 1), (200, 4)):
-        plain = plain_seasonal(grid.model, years, batch, len(CORES))
-        right, rate = share_right(plain(rows)), rate_at(plain, sample)
-        row(
-            f"vmap, {years} years, {batch} a call",
-            rate,
-            right,
-            f"the scan is {ours / rate:.3g} times as fast",
-        )
+    with scanner.load(out) as found:
+        undecided = float((found.regime == scanner.Regime.undecided).mean())
+        remark = f"{cost.seconds:.0f} s, {cost.megabytes:,.0f} MB, {undecided:.2%} undecided"
+        row("the whole map", found.regime.size / cost.seconds, None, remark)
 
 
 def parts() -> None:
     """Microseconds a point, on one worker."""
-    for name in ("saturated", "network"):
-        times = anatomy(read_experiment(FILES[name]))
+    for name in ("beds", "network", "strains", "measles"):
+        times = anatomy(read_experiment(EXPERIMENTS / f"{name}.toml"))
         print(f"  {name:<12}" + ", ".join(f"{part} {value:.2f}" for part, value in times.items()), flush=True)
     grid = read_experiment(saved(thinned(TEXTS["saturated"])))
     shuffled = grid.values_at(np.random.default_rng(0).permutation(grid.size))
@@ -170,12 +169,12 @@ def parts() -> None:
 def networks() -> None:
     """A sixteenth of the grid of network.toml, or less, by the number of degree classes."""
     text = thinned(TEXTS["network"], 4)
-    rate = beside_release("100 classes", text)
-    wide = beside_release("10,000 classes", text.replace("max_degree = 100", "max_degree = 10000"))
+    rate = timed("100 classes", text)
+    wide = timed("10,000 classes", text.replace("max_degree = 100", "max_degree = 10000"))
     print(f"  10,000 classes cost {rate / wide:.2f} times 100.")
     right = score_scan("network", network={"groups": "all"}, device="cpu").share_right
     every = thinned(TEXTS["network"], 8).replace("[network]", '[network]\ngroups = "all"')
-    beside_release('100 classes, groups = "all"', every, right)
+    timed('100 classes, groups = "all"', every, right)
     plain = plain_scanner(resolve_model("network", {"groups": "all"}), 5000.0, 32, CORES)
     right = score_rival(plain, "network").share_right
     plain_rate = time_rival(plain, read_experiment(FILES["network"]), 64 * len(CORES))
@@ -197,10 +196,10 @@ def scaling() -> None:
     row(f"{len(CORES)} cores", every, None, f"{every / one:.2f} times one")
     small = text.replace("num = 32", "num = 6")
     now, before = (
-        min(cost_of_scan(small, tree).seconds for _ in range(4)) for tree in (ROOT, first_release())
+        min(cost_of_scan(small, tree).seconds for _ in range(4)) for tree in (ROOT, last_release())
     )
     imports = min(cost_of("-c", "import jax, diffrax").seconds for _ in range(4))
-    print(f"  A small scan takes {now:.2f} s; {FIRST_RELEASE} {before:.2f} s; imports {imports:.2f} s.")
+    print(f"  A small scan takes {now:.2f} s; {RELEASE} {before:.2f} s; imports {imports:.2f} s.")
     for size in (1, 10):
         cost = cost_of_scan(text.replace("num = 32", f"num = {32 * size}", 1))
         print(f"  {size} × 1,048,576 points take {cost.seconds:.1f} s and {cost.megabytes:,.0f} MB.")
@@ -268,7 +267,7 @@ SECTIONS = {
     for section in (
         rivals,
         models,
-        first_scans,
+        peers,
         zoo,
         seasons,
         parts,

@@ -10,8 +10,13 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
+from scanner.arrays import Columns
+
 ROOT = Path(__file__).parents[2]
-FIRST_RELEASE = "3060315"
+ZOO = ROOT / "data" / "zoo"
+RELEASE = "597f228"
 # Only public names, which every release has. The first scan pays the start-up.
 TIMED_SCAN = """
 import sys, time, scanner
@@ -20,6 +25,15 @@ for _ in range(int(sys.argv[2])):
     began = time.perf_counter()
     with scanner.run(sys.argv[1], sys.argv[1] + ".h5", overwrite=True, device="cpu") as found:
         seconds.append(time.perf_counter() - began)
+print(found.regime.size / min(seconds))
+"""
+TIMED_POINTS = """
+import sys, time, numpy, scanner
+points, seconds = dict(numpy.load(sys.argv[2])), []
+for _ in range(3):
+    began = time.perf_counter()
+    found = scanner.scan(sys.argv[1], points=points, device="cpu")
+    seconds.append(time.perf_counter() - began)
 print(found.regime.size / min(seconds))
 """
 _scratch = tempfile.TemporaryDirectory()
@@ -33,14 +47,14 @@ class Cost(NamedTuple):
 
 
 @cache
-def first_release() -> Path:
+def last_release() -> Path:
     """A copy of it, from the history of this checkout."""
-    archive = subprocess.run(["git", "archive", FIRST_RELEASE, "scanner"], cwd=ROOT, capture_output=True)
+    archive = subprocess.run(["git", "archive", RELEASE, "scanner"], cwd=ROOT, capture_output=True)
     if archive.returncode:
-        sys.exit(f"This section needs commit {FIRST_RELEASE}, and so a clone with its history.")
+        sys.exit(f"This section needs commit {RELEASE}, and so a clone with its history.")
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(SCRATCH / FIRST_RELEASE, filter="data")
-    return SCRATCH / FIRST_RELEASE
+        files.extractall(SCRATCH / RELEASE, filter="data")
+    return SCRATCH / RELEASE
 
 
 def cost_of(
@@ -78,3 +92,9 @@ def cost_of_scan(experiment: str, tree: Path = ROOT, is_cold: bool = False) -> C
 def rate_of(experiment: str, tree: Path = ROOT, cores: int | None = None, repeats: int = 2) -> float:
     """Points a second, past start-up."""
     return float(cost_of("-c", TIMED_SCAN, saved(experiment), str(repeats), tree=tree, cores=cores).output)
+
+
+def rate_at(model: Path, points: Columns, tree: Path = ROOT) -> float:
+    """Points a second, past start-up."""
+    np.savez(SCRATCH / "points.npz", allow_pickle=False, **points)
+    return float(cost_of("-c", TIMED_POINTS, model, SCRATCH / "points.npz", tree=tree).output)

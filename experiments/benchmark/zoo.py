@@ -1,14 +1,16 @@
-"""One model of the zoo: its first scan, its rate, and that of a loop in SciPy."""
+"""One model of the zoo: its first scan and its rate, beside the last release and a loop in SciPy."""
 
 import json
 import time
+from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import xarray
 
 import scanner
-from experiments.benchmark.processes import SCRATCH, cost_of_scan
+from experiments.benchmark.processes import ROOT, SCRATCH, cost_of_scan, last_release, rate_at
 from experiments.brute_force.judge import follow, random_starts
 from scanner.arrays import Columns
 from scanner.backends.classifier import Classifier
@@ -16,13 +18,15 @@ from scanner.inputs.experiment.reader import resolve_model
 from scanner.models.contract import Model
 from scanner.models.values import Values
 
-LOOPED, STARTS, SCATTER = 8, 8, 0.02
-LEAST_POINTS, SECONDS = 4096, 3  # a scan lasts about so long, or opening and closing its map would count
+LOOPED, STARTS, SCATTER = 4, 8, 0.02
+LEAST_POINTS, SECONDS = 1024, 0.7  # a scan lasts about so long, or opening and closing its map would count
 
 
 class Speeds(NamedTuple):
-    first_scan: float  # seconds
-    rate: float
+    """The `first_scans` and the `rates` are today's, and those of the last release."""
+
+    first_scans: list[float]  # seconds
+    rates: list[float]
     loop_rate: float
     undecided: float
 
@@ -32,25 +36,49 @@ def table_of(path: Path) -> Columns:
     return {name: table[name] for name in table.dtype.names or ()}
 
 
-def time_model(path: Path, cores: int) -> Speeds:
-    """The points are scattered about the rows of the model's table."""
-    table = table_of(path)
-    every = list(table)
-    names, random = every[: every.index("regime")], np.random.default_rng(0)
-    rows = np.column_stack([table[name] for name in names])
-    np.savetxt(SCRATCH / "rows.csv", rows, delimiter=",", header=",".join(names), comments="")
-    first_scan = cost_of_scan(f'model = {json.dumps(str(path))}\npoints = "rows.csv"', is_cold=True).seconds
+def points_of(table: Columns) -> Columns:
+    return {name: table[name] for name in takewhile("regime".__ne__, table)}
 
-    model, count, rates = resolve_model(path), LEAST_POINTS, []
+
+def near_rows(table: Columns, count: int) -> Columns:
+    random = np.random.default_rng(0)
+    rows = random.integers(len(table["regime"]), size=count)
+    return {
+        name: column[rows] * random.uniform(1 - SCATTER, 1 + SCATTER, count)
+        for name, column in points_of(table).items()
+    }
+
+
+def scan_rate(model: Model, table: Columns) -> tuple[float, xarray.Dataset]:
+    """With the last of the ever larger scans that measure it."""
+    count, rates = LEAST_POINTS, []
     for _ in range(4):
-        sample = random.choice(rows, count) * random.uniform(1 - SCATTER, 1 + SCATTER, (count, len(names)))
         began = time.perf_counter()
-        found = scanner.scan(model, points=dict(zip(names, sample.T, strict=True)), device="cpu")
+        found = scanner.scan(model, points=near_rows(table, count), device="cpu")
         rates.append(count / (time.perf_counter() - began))
-        count = max(LEAST_POINTS, int(SECONDS * rates[-1]))
-    looped = sum(_loop_seconds(model, dict(zip(names, row, strict=True))) for row in sample[:LOOPED])
-    undecided = float((found.regime == scanner.Regime.undecided).mean())
-    return Speeds(first_scan, max(rates), cores * LOOPED / looped, undecided)
+        count = max(LEAST_POINTS, int(SECONDS * max(rates)))
+    return max(rates), found
+
+
+def time_model(path: Path, cores: int) -> Speeds:
+    model, table, trees = resolve_model(path), table_of(path), (ROOT, last_release())
+    rows = points_of(table)
+    np.savetxt(
+        SCRATCH / "rows.csv",
+        np.transpose([*rows.values()]),
+        delimiter=",",
+        header=",".join(rows),
+        comments="",
+    )
+    text = f'model = {json.dumps(str(path))}\npoints = "rows.csv"'
+    first_scans = [cost_of_scan(text, tree, is_cold=True).seconds for tree in trees]
+    regimes = scan_rate(model, table)[1].regime
+    sample = near_rows(table, regimes.size)
+    rates = [rate_at(path, sample, tree) for tree in trees]
+    looped = sum(_loop_seconds(model, {name: sample[name][at] for name in sample}) for at in range(LOOPED))
+    return Speeds(
+        first_scans, rates, cores * LOOPED / looped, float((regimes == scanner.Regime.undecided).mean())
+    )
 
 
 def _loop_seconds(model: Model, given: dict[str, float]) -> float:

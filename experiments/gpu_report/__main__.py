@@ -19,7 +19,7 @@ FOLDER = Path(__file__).parents[1]
 EXPERIMENTS = {"saturated": "beds"} | {
     name: name for name in ("nonmonotone", "verhulst", "capacity", "network", "strains", "measles")
 }
-MOST_KERNELS = 3  # in a step of a quick pass along the infected level
+MOST_KERNELS = 3  # in a step of a first pass
 SAMPLE, FORCED_SAMPLE = 2**12, 2**7
 HEADING = f"""\
 Compiled for an A100, and not run. Each cell has kernels, and the bytes of their operands for one lane.
@@ -38,7 +38,8 @@ def costs(module: HloModule, plan: Plan) -> tuple[Traffic, Traffic, Traffic]:
     turns = [loop for loop in outer if "vmap()" not in loop.scope]  # the others belong to the verdict
     turns = [loop for loop in turns if "scouts" in loop.scope] or turns
     turn = max(turns, key=lambda loop: module.traffic(loop, lanes).bytes)
-    step = max((module.traffic(loop, lanes) for loop in module.loops(turn)), key=lambda cost: cost.bytes)
+    innermost = (module.traffic(loop, lanes) for loop in module.loops(turn) if not module.loops(loop))
+    step = max(innermost, key=lambda cost: cost.bytes)
     refill = Traffic(*(whole - part for whole, part in zip(module.traffic(turn, lanes), step, strict=True)))
     return step, refill, max(module.traffic(loop, plan.block) for loop in searches)
 
@@ -79,7 +80,7 @@ def report(name: str, folder: Path | None) -> list[str]:
             f"{float(f'{bound:.2g}'):>13,.0f}",
             flush=True,
         )
-        if step.kernels > MOST_KERNELS and label != "strict" and not classifier.system.logarithmic:
+        if step.kernels > MOST_KERNELS and label != "strict":
             faults.append(f"{name}, {label}: {step.kernels} kernels a step, not {MOST_KERNELS}")
         if size > gpu_bytes(stage.scheme, classifier.system.dimension, plan.capacity):
             faults.append(f"{name}, {label}: a launch needs more memory than its plan allows for")

@@ -23,7 +23,7 @@ class Backend(Protocol):
         """The most points to give `classify` at once, where `count` are waiting."""
 
     def classify(self, scheme: Scheme, shared: Shared, given: Columns, capacity: int) -> Batch:
-        """`point.classify` at each row of `given`."""
+        """`point.classify` at each row of `given`. The next call may write over the arrays."""
 
 
 def subject_of(model_name: str, scheme: Scheme) -> str:

@@ -182,7 +182,8 @@ def log_room(system: System, is_thorough: bool) -> Room:
     siphons, has_groups = len(system.logs.siphons), system.logs.structure.has_groups
     ample = max(64 if has_groups else 24, min(2**siphons, 128))  # any set of strains may be at rest together
     # With a backward bifurcation, each strain or group has three states, and any two can combine them.
-    usual = max(4 + 2 * siphons, 10 * (has_groups or int(system.logs.is_strain.sum()) > 1))
+    parts = int(system.logs.is_strain.sum()) + has_groups * siphons
+    usual = max(4 + 2 * siphons, 4 + 6 * (parts - 1))
     slots = ample if is_thorough else min(usual, 16)
     spread = (th.SPREAD_STARTS + siphons) * (4 if is_thorough else 1)
     return Room(slots, spread, spread + 2 * slots)

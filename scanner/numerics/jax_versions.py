@@ -27,6 +27,15 @@ CALLS = {
 }
 COPIES = ("copy", "copy_p", "device_put", "stop_gradient", "optimization_barrier")
 
+Options = dict[str, str | bool]
+CPU_OPTIONS: Options = {
+    "xla_disable_hlo_passes": "cse_barrier_expander",  # so that barriers hold while loops are fused
+    "xla_cpu_prefer_vector_width": cast(bool, 512),  # JAX declares too narrow a type
+    # These two halve the time to compile, and cost little speed.
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_llvm_disable_expensive_passes": True,
+}
+
 
 class _Groups(Protocol):
     def unpack(self) -> tuple[Sized, ...]: ...
@@ -54,16 +63,21 @@ def scan_counts(options: Mapping[str, object]) -> tuple[int, int]:
 
 
 @cache
-def compiler_options(device: jax.Device) -> dict[str, str | bool]:
-    """Where XLA has both, its older emitters compile for a CPU in half the time, and give faster code."""
+def compiler_options(device: jax.Device) -> Options:
+    """Those of `CPU_OPTIONS` that this version has."""
+
+    def is_known(options: Options) -> bool:
+        sharding = jax.sharding.SingleDeviceSharding(device)
+        stored = jax.jit(lambda x: 2 * jax.lax.optimization_barrier(x + 1), in_shardings=sharding)
+        try:
+            stored.lower(np.float32(0)).compile(options)
+        except Exception:  # its class differs too
+            return False
+        return True
+
     if device.platform != "cpu":
         return {}
-    options: dict[str, str | bool] = {"xla_cpu_use_fusion_emitters": False}
-    try:
-        jax.jit(lambda: 0, out_shardings=jax.sharding.SingleDeviceSharding(device)).lower().compile(options)
-    except Exception:  # its class differs too
-        return {}
-    return options
+    return {name: value for name, value in CPU_OPTIONS.items() if is_known({name: value})}
 
 
 def executable_on(device: jax.Device, code: bytes) -> object:

@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 
 FEWEST_CHUNKS = 8  # so that a small grid, too, spreads over the cores
 LEAST_CHUNK_POINTS, MOST_CHUNK_POINTS = 2**11, 2**14
-LEAST_IRREGULAR, MOST_FORCED = 2**5, 2**8  # such points may take a second each
+LEAST_IRREGULAR, MOST_FORCED = 2**5, 2**10  # such points may take a tenth of a second each
 
 
 def sweep(

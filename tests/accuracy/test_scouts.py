@@ -8,7 +8,9 @@ from scipy.integrate import solve_ivp
 
 import scanner
 from experiments.variations.trial import random_points
+from scanner.backends.classifier import Classifier
 from scanner.inputs.model.reader import read_model
+from scanner.numerics.trees import row
 from tests import zoo
 
 COUNTS = ["regime", "stable_free", "stable_endemic", "stable_cycles"]
@@ -53,3 +55,24 @@ def test_the_cycle_beside_a_fold_of_cycles_is_kept():
     start = [cycle.state[name] for name in "SIRW"]
     end = solve_ivp(field, (0, cycle.period), start, "DOP853", rtol=1e-11, atol=1e-20).y[:, -1]
     np.testing.assert_allclose(end, start, rtol=1e-4)
+
+
+def test_each_start_for_the_basins_keeps_an_ending_though_others_go_on_as_one():
+    points, options = {"beta": [1063.0], "b1": [0.08656]}, {"basins": {"starts": 128}}
+    with_scouts, without = (
+        scanner.scan(zoo.path("measles_seasonal"), points=points, solver={"scouts": on}, **options)
+        for on in (True, False)
+    )
+    assert 0 < with_scouts.basin_cycle < 1
+    assert with_scouts.basin_cycle + with_scouts.basin_endemic == pytest.approx(1)
+    assert with_scouts.basin_cycle == pytest.approx(without.basin_cycle, abs=4 / 128)
+
+
+def test_a_forced_point_does_not_depend_on_the_points_that_share_its_waves_and_turns():
+    classifier = Classifier(read_model(zoo.path("measles_seasonal")))
+    points = {"beta": np.linspace(400, 1900, 12), "b1": np.tile([0.02, 0.1, 0.2, 0.29], 3)}
+    together = classifier.classify(points)
+    assert together["stable_irregular"].any()
+    for index in range(12):
+        for name, values in classifier.classify(row(points, slice(index, index + 1))).items():
+            np.testing.assert_array_equal(values, together[name][[index]], err_msg=name)

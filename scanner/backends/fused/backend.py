@@ -19,6 +19,8 @@ MOST_WORK_BYTES = 2**26
 EXACT_RUNS, CLOSER = "the exact runs of ", "the shooting of "
 OPEN = (End.handed_over, End.paused, End.unsettled)  # endings of scouts that a hand-over looks at
 
+Later = Callable[[str, bytes], list[Routine]]  # compiles a stage for a layout, once a point needs it
+
 
 def _kernels() -> ModuleType:
     from scanner.backends.fused import kernel  # imports diffrax, which takes a second
@@ -60,7 +62,7 @@ class FusedBackend:
     def _classify(
         self,
         loaded: LoadedProgram,
-        later: Callable[[str, bytes], list[Routine]],
+        later: Later,
         scheme: Scheme,
         shared: np.ndarray,
         given: np.ndarray,

@@ -23,6 +23,14 @@ from scanner.engine.results import Ending, Start, Verdict
 from scanner.numerics.types import Flag, Scalar
 
 
+class _Work(NamedTuple):
+    """A hand-over writes over the starts of the `analysis`, so the first ones are kept for the details."""
+
+    analysis: Analysis
+    found: Findings
+    first_starts: Start | None
+
+
 def compile_pass(
     system: System, scheme: Scheme, shared: Record, given: Record, processor: Processor
 ) -> Program:
@@ -30,7 +38,7 @@ def compile_pass(
     method, lanes = Method(system, scheme), _widths(system, scheme, processor)
     jobs, binaries = _compiled(_jobs(method, shared, given), lanes.of_pass, processor)
     work, verdict = jobs[0].target, jobs[2].target
-    analysis, found = work.members
+    analysis, found, _ = work.members
     read = analysis.is_started, found.endings.code, found.pending and found.pending.effort  # by Python
     layout = pickle.dumps(work) if method.strategies.closer else b""
     return Program(binaries, [*(Record(at, work.size) for at in read), verdict], layout)
@@ -51,9 +59,8 @@ def compile_closer(
     system: System, scheme: Scheme, shared: Record, layout: bytes, processor: Processor
 ) -> Program:
     work = pickle.loads(layout)
-    source, target = (
-        work._replace(members=each) for each in ((work.members[0].data, work.members[1]), work.members[1])
-    )
+    analysis, found, _ = work.members
+    source, target = (work._replace(members=each) for each in ((analysis.data, found), found))
     job = in_one_turn(lambda shared, row: Method(system, scheme).closing_turn(shared, *row), shared, source)
     return Program([assemble(write_queue(job._replace(target=target), processor.doubles), processor)], [])
 
@@ -70,19 +77,21 @@ def _compiled(
 
 
 def _jobs(method: Method, shared: Record, given: Record) -> Iterator[Job]:
-    def analysing(shared: Shared, given: dict[str, Scalar]) -> tuple[Analysis, Findings]:
+    def analysing(shared: Shared, given: dict[str, Scalar]) -> _Work:
         analysis = method.analyse(shared, given)
         endings = jax.vmap(method.runner(shared, analysis.data).no_ending)(analysis.starts)
-        return analysis, method.as_found(shared, analysis.data, endings)
+        found, is_moved = method.as_found(shared, analysis.data, endings), method.scheme.has_scouts
+        return _Work(analysis, found, analysis.starts if is_moved and method.scheme.has_details else None)
 
-    def judging(shared: Shared, work: tuple[Analysis, Findings]) -> Verdict:
-        return method.judge(shared, *work)
+    def judging(shared: Shared, work: _Work) -> Verdict:
+        analysis, found, first_starts = work
+        return method.judge(shared, analysis._replace(starts=first_starts or analysis.starts), found)
 
     yield (first := in_one_turn(analysing, shared, given))
     yield _runs(method.scouts if method.scheme.has_scouts else method.runner, shared, first.target)
     yield in_one_turn(judging, shared, work := first.target)
     if method.scheme.has_scouts:
-        analysis, found = work.members
+        analysis, found, _ = work.members
         tasks = analysis.starts, found.endings
         source = work._replace(members=(analysis.data, *tasks))
         handing = in_one_turn(lambda shared, row: method.hand_over(shared, *row), shared, source)
@@ -100,7 +109,7 @@ def _runs(runs_at: Callable[[Shared, PointData], Runs], shared: Record, work: Re
         run, ending = runs.turn(jax.lax.cond(is_new, lambda: runs.begin(task[1]), lambda: run))
         return ending, ending.code != 0, run
 
-    analysis, found = work.members
+    analysis, found, _ = work.members
     starts, endings = jax.tree.map(Member.by_column, (analysis.starts, found.endings))
     task = work._replace(members=(analysis.data, starts))
     state = jax.eval_shape(begin, shared.shapes, task.shapes)

@@ -11,6 +11,7 @@ import numpy as np
 from scanner.arrays import Columns
 from scanner.backends.contract import Batch, subject_of
 from scanner.backends.stopwatch import timed
+from scanner.backends.xla.barriers import computed_once
 from scanner.backends.xla.executable import executable
 from scanner.backends.xla.gpu import shared_gpu
 from scanner.backends.xla.plan import cpu_capacity, cpu_plan, gpu_capacity, gpu_plan
@@ -42,7 +43,8 @@ class XlaBackend:
             # This imports diffrax, which a cached kernel does not need.
             from scanner.backends.xla.kernel import classify_batch
 
-            return partial(classify_batch, self.system, scheme, plan)
+            kernel = partial(classify_batch, self.system, scheme, plan)
+            return kernel if self.gpu else computed_once(kernel)
 
         name = identity or self.system, built_in, scheme, plan
         subject = subject_of(self.model_name, scheme) + " with XLA"

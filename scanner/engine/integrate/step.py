@@ -228,8 +228,9 @@ def next_step(h: Scalar, excess: Scalar, order: float, longest: Scalar) -> Scala
 
 def _rough_power(x: Scalar, exponent: float) -> Scalar:
     """To 4%, which is ample for a step size: the bits of a float are about linear in its logarithm."""
-    one, bits = 126.95 * 2.0**23, jax.lax.bitcast_convert_type(x, jnp.int32).astype(jnp.float32)
-    return jax.lax.bitcast_convert_type(((bits - one) * exponent + one).astype(jnp.int32), jnp.float32)
+    one = jnp.int32(126.95 * 2**23)
+    logarithm = (jax.lax.bitcast_convert_type(x, jnp.int32) - one).astype(jnp.float32)
+    return jax.lax.bitcast_convert_type((logarithm * exponent).astype(jnp.int32) + one, jnp.float32)
 
 
 def turning_point(

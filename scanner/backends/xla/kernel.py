@@ -13,7 +13,7 @@ from scanner.coordinates.system import System
 from scanner.engine.method import Method
 from scanner.engine.passes import Scheme, Shared
 from scanner.engine.results import End, Verdict
-from scanner.numerics.trees import in_precision
+from scanner.numerics.trees import choose, in_precision
 from scanner.numerics.types import Count, Scalar
 
 Points = dict[str, Float[Array, " capacity"]]
@@ -42,7 +42,9 @@ def classify_batch(
             with jax.named_scope("scouts"):
                 tasks = in_precision("float32", starts), is_due, endings
                 endings, turns = Lanes(partial(method.scouts, shared), scheme, plan, data, tasks).integrate()
-            starts, endings = jax.vmap(partial(method.hand_over, shared))(analysis.data, starts, endings)
+            onward = jax.vmap(partial(method.hand_over, shared))(analysis.data, starts, endings)
+            # A point whose scouts are done must not feel how many waves the others take.
+            starts, endings = jax.vmap(choose)(is_due.any(axis=1), onward, (starts, endings))
             return (starts, endings.code == End.paused, endings), lane_turns + turns
 
         first = (starts, is_due, endings), lane_turns

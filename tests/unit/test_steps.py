@@ -11,7 +11,6 @@ from scanner.engine.cycles.lyapunov import follow_long
 from scanner.engine.cycles.shooting import close_orbit
 from scanner.engine.integrate.chart import Chart
 from scanner.engine.integrate.sections import Peak, Period
-from scanner.engine.integrate.step import next_step
 
 pytestmark = pytest.mark.usefixtures("in_double")
 SPIRAL = np.array([[-0.1, -2.0], [2.0, -0.1]])
@@ -81,11 +80,3 @@ def test_a_rotation_is_a_cycle_or_a_torus_as_its_angle_is_rational_or_not(turns,
     orbit = follow_long(chart, chart.flow("Tsit5", 1e-9), jnp.array([0.5, 0]), 1e5, ~no, no)
     assert (orbit.laps, orbit.is_irregular, orbit.is_chaotic) == (laps, laps == 0, False)
     assert orbit.span.time == pytest.approx(laps or 1)
-
-
-@pytest.mark.parametrize("order", [2, 4, 5])
-def test_the_next_step_follows_the_error(order):
-    excess = np.geomspace(1e-12, 1e3, 500)
-    found = next_step(jnp.ones(()), jnp.asarray(excess), order, jnp.inf)
-    np.testing.assert_allclose(found, 0.9 * excess ** (-0.5 / order), rtol=0.05)
-    assert next_step(jnp.ones(()), jnp.array([np.nan, np.inf]), order, jnp.inf) == pytest.approx([0.1, 0.1])

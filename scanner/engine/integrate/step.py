@@ -220,17 +220,9 @@ class Flow:
 
 
 def next_step(h: Scalar, excess: Scalar, order: float, longest: Scalar) -> Scalar:
-    """NaN only rejects a step."""
-    factor = 0.9 * _rough_power(excess.astype(jnp.float32) + 1e-30, -0.5 / order)
-    factor = jnp.where((factor > SHARPEST_CUT) & (excess < jnp.inf), factor, SHARPEST_CUT)
-    return jnp.minimum(h * factor.astype(h.dtype), longest)
-
-
-def _rough_power(x: Scalar, exponent: float) -> Scalar:
-    """To 4%, which is ample for a step size: the bits of a float are about linear in its logarithm."""
-    one = jnp.int32(126.95 * 2**23)
-    logarithm = (jax.lax.bitcast_convert_type(x, jnp.int32) - one).astype(jnp.float32)
-    return jax.lax.bitcast_convert_type((logarithm * exponent).astype(jnp.int32) + one, jnp.float32)
+    # Single precision is ample for a step size. NaN only rejects a step.
+    factor = 0.9 * jnp.exp(jnp.log(excess.astype(jnp.float32) + 1e-30) * (-0.5 / order))
+    return jnp.minimum(h * jnp.where(factor > SHARPEST_CUT, factor, SHARPEST_CUT).astype(h.dtype), longest)
 
 
 def turning_point(

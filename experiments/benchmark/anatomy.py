@@ -28,7 +28,9 @@ LATER = {EXACT_RUNS: "exact runs", CLOSER: "closing"}
 
 def anatomy(experiment: Experiment) -> dict[str, float]:
     """Microseconds a point on one worker, for a random sample: the best of some rounds for each part."""
-    classifier = Classifier(experiment.model, experiment.solver)
+    classifier = Classifier(
+        experiment.model, experiment.solver, experiment.basins, outputs=experiment.outputs
+    )
     size = FORCED_POINTS if experiment.model.forcing_period else POINTS
     sample = np.random.default_rng(0).choice(experiment.size, size, replace=False)
     rounds = [_round(experiment, classifier, sample) for _ in range(ROUNDS)]

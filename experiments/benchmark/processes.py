@@ -27,14 +27,17 @@ for _ in range(int(sys.argv[2])):
         seconds.append(time.perf_counter() - began)
 print(found.regime.size / min(seconds))
 """
+# Reading the model and opening its map take as long for a few points as for all, and are left out.
 TIMED_POINTS = """
 import sys, time, numpy, scanner
-points, seconds = dict(numpy.load(sys.argv[2])), []
-for _ in range(3):
+def seconds(count):
     began = time.perf_counter()
-    found = scanner.scan(sys.argv[1], points=points, device="cpu")
-    seconds.append(time.perf_counter() - began)
-print(found.regime.size / min(seconds))
+    scanner.scan(sys.argv[1], points={name: points[name][:count] for name in points}, device="cpu")
+    return time.perf_counter() - began
+points = dict(numpy.load(sys.argv[2]))
+count = len(next(iter(points.values())))
+few, every = (min(seconds(size) for _ in range(2)) for size in (16, count))
+print((count - 16) / (every - few))
 """
 _scratch = tempfile.TemporaryDirectory()
 SCRATCH = Path(_scratch.name)

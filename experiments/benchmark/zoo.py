@@ -19,7 +19,8 @@ from scanner.models.contract import Model
 from scanner.models.values import Values
 
 LOOPED, STARTS, SCATTER = 4, 8, 0.02
-LEAST_POINTS, SECONDS = 1024, 0.7  # a scan lasts about so long, or opening and closing its map would count
+LEAST_POINTS, FORCED_POINTS = 4096, 1024
+SECONDS = 1.2  # about what a scan lasts, unless those take longer
 
 
 class Speeds(NamedTuple):
@@ -51,12 +52,12 @@ def near_rows(table: Columns, count: int) -> Columns:
 
 def scan_rate(model: Model, table: Columns) -> tuple[float, xarray.Dataset]:
     """With the last of the ever larger scans that measure it."""
-    count, rates = LEAST_POINTS, []
-    for _ in range(4):
+    count, rates = FORCED_POINTS if model.forcing_period else LEAST_POINTS, []
+    for _ in range(3):
         began = time.perf_counter()
         found = scanner.scan(model, points=near_rows(table, count), device="cpu")
         rates.append(count / (time.perf_counter() - began))
-        count = max(LEAST_POINTS, int(SECONDS * max(rates)))
+        count = max(count, int(SECONDS * max(rates)))
     return max(rates), found
 
 

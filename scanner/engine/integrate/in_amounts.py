@@ -1,6 +1,6 @@
 """Whole periods of a forced model in its amounts, where a step needs no exponential.
 
-That is several times as fast as in logarithms, unless the amounts swing so far that it takes many more steps.
+That is about twice as fast as in logarithms, unless the amounts swing so far that it takes many more steps.
 An orbit on which they do goes back to logarithms.
 """
 

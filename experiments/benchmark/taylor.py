@@ -12,7 +12,7 @@ import numpy as np
 
 from experiments.benchmark.fixed_time import MOST_STEPS, Integrator
 from scanner.arrays import Columns, Floats
-from scanner.checks.baseline import STARTS, TAIL, TOLERANCE, Regimes, Rival, regime_from_tails
+from scanner.checks.baseline import PLAIN_STEPS, STARTS, TAIL, TOLERANCE, Regimes, Rival, regime_from_tails
 from scanner.coordinates.logarithms import LogSystem
 from scanner.inputs.model.built_in import built_in
 from scanner.models.values import Values
@@ -46,7 +46,7 @@ def in_logarithms(system: LogSystem) -> Equations:
     return [(own, known[slot] / amount) for own, slot, amount in zip(z, graph.outputs, y, strict=True)]
 
 
-def taylor_integrator(equations: Equations, width: int) -> Integrator:
+def taylor_integrator(equations: Equations, width: int, most_steps: int = MOST_STEPS) -> Integrator:
     """`width` runs share each vector instruction. What an integration does not reach is NaN."""
     first = np.ones((len(equations), width))
     prototype = heyoka.taylor_adaptive_batch(equations, first, tol=TOLERANCE, fast_math=True)
@@ -63,7 +63,7 @@ def taylor_integrator(equations: Equations, width: int) -> Integrator:
                 parameters[rows].T[: len(integrator.pars)],
                 starts[rows].T,
             )
-            result[rows] = integrator.propagate_grid(grid, max_steps=MOST_STEPS)[-1][1:].transpose(2, 0, 1)
+            result[rows] = integrator.propagate_grid(grid, max_steps=most_steps)[-1][1:].transpose(2, 0, 1)
         return result
 
     return integrate
@@ -76,7 +76,7 @@ def taylor_scanner(duration: float, width: int, threads: int) -> Rival:
     I = heyoka.exp(u)
     contact = beta * S / (1.0 + alpha * I)
     equations = [(S, A - d * S - contact * I), (u, contact - (d + epsilon + mu0) - (mu1 - mu0) * b / (b + I))]
-    integrate = taylor_integrator(equations, width)
+    integrate = taylor_integrator(equations, width, PLAIN_STEPS)
 
     def regimes(columns: Columns) -> Regimes:
         count = len(columns["R0"])

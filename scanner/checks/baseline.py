@@ -22,6 +22,7 @@ Regimes = NDArray[np.uint8]
 Rival = Callable[[Columns], Regimes]
 
 TOLERANCE = 1e-6
+PLAIN_STEPS = 20_000  # of a run: the few that stall would otherwise take most of a rival's time
 STARTS = (
     (1.0, 1e-6),
     (0.9, 1e-3),
@@ -69,7 +70,7 @@ def plain_scanner(model: Model, duration: float, batch: int, devices: list[jax.D
                 (jax.tree.map(lambda x: start[0] * x, free), jnp.log(start[1] * population)),
                 saveat=diffrax.SaveAt(ts=jnp.asarray(TAIL * duration), fn=lambda t, y, _: y[1]),
                 stepsize_controller=diffrax.PIDController(TOLERANCE, TOLERANCE),
-                max_steps=20_000,
+                max_steps=PLAIN_STEPS,
                 throw=False,
             )
             return jnp.asarray(solution.ys) - jnp.log(population)

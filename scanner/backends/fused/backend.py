@@ -77,10 +77,12 @@ class FusedBackend:
         is_due, lane_steps = work_row.unpack(work), 0
         while is_due.any():
             lane_steps += _follow(first_runs, scheme, shared, work, is_due)
-            if hand_over and (is_open := np.isin(codes.unpack(work), OPEN).any(axis=1)).any():
+            if not hand_over:
+                break
+            if (is_open := np.isin(codes.unpack(work), OPEN).any(axis=1)).any():
                 hand_over[0](shared, work, work, points[is_open & is_due.any(axis=1)])
             is_due = codes.unpack(work) == End.paused
-        if (is_due := codes.unpack(work) == End.handed_over).any():
+        if hand_over and (is_due := codes.unpack(work) == End.handed_over).any():
             lane_steps += _follow(later(EXACT_RUNS, layout)[0], scheme, shared, work, is_due)
         rows = _oscillating(codes.unpack(work)) if layout else points[:0]
         while len(rows):

@@ -60,10 +60,13 @@ class SeasonData(NamedTuple):
         return log_chart(field, self.scales, section(self.period, self.period / LEAST_STEPS, self.breaks))
 
 
+SeasonProblem = Problem[LogField, SeasonData]
+
+
 class FreeOrbit(NamedTuple):
     exists: Flag
 
-    def listed(self, problem: Problem[LogField, SeasonData]) -> InvariantSets:
+    def listed(self, problem: SeasonProblem) -> InvariantSets:
         data, nowhere = problem.data, jnp.full((), -jnp.inf, float)
         flags = self.exists, data.is_free_stable, jnp.zeros((), bool)
         orbit = InvariantSets(jnp.int32(End.free), *flags, data.free, data.period, nowhere, nowhere)

@@ -19,11 +19,11 @@ from scanner.numerics.trees import choose
 from scanner.numerics.types import Flag, Row, Scalar
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class AmountChart(Chart):
     """Its coordinates are those of `model`, which must have no bounded compartment."""
 
-    model: LogField | None = None
+    model: LogField
 
     def flow(self, method: str, tolerance: float | Scalar) -> Flow:
         return _ThroughAmounts(**vars(super().flow(method, tolerance)), chart=self, tolerance=tolerance)
@@ -57,7 +57,6 @@ class _ThroughAmounts(Flow):
     def _period(self, at: Stepper, is_tried: Flag) -> tuple[Stepper, Scalar]:
         """The stepper, which waits if it has got to the period's end; and the steps that it took."""
         model, scale = self.chart.model, self.chart.scale(at.state.z)
-        assert model is not None
 
         def norm(before: Stepper, after: Stepper, error: Timed) -> Scalar:
             per_amount = 1 / jnp.maximum(before.state.z, after.state.z)

@@ -12,11 +12,11 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from scanner import thresholds as th
-from scanner.coordinates.logarithms import Compartments, LogField
-from scanner.engine.contract import Findings, Pending, Problem
+from scanner.coordinates.logarithms import Compartments
+from scanner.engine.contract import Findings, Pending
 from scanner.engine.cycles.lyapunov import LongRun, begin_long, go_on, may_leak, on_irregular
 from scanner.engine.cycles.shooting import ClosedOrbit, close_orbit
-from scanner.engine.equilibria.by_season import SeasonData
+from scanner.engine.equilibria.by_season import SeasonProblem
 from scanner.engine.integrate.chart import Chart
 from scanner.engine.integrate.in_amounts import AmountChart
 from scanner.engine.integrate.step import Stepper
@@ -28,29 +28,34 @@ from scanner.numerics.types import Count, Flag, Row, Scalar
 ITERATIONS, MOST_FAILURES, MOST_FOLLOWED = 10, 12, 3
 LAPS_A_TURN = 256
 
-SeasonProblem = Problem[LogField, SeasonData]
-
 
 class _Progress(NamedTuple):
-    """`failures` counts the cycles that did not close, and `long` is the last of the runs `followed` on."""
+    """
+    Attributes:
+        failures: The cycles that did not close.
+        long: The last of the runs that were `followed` on.
+        follows: The next turn follows a run, and closes no cycle.
+    """
 
     failures: Count
     followed: Count
     long: LongRun
+    follows: Flag
 
 
 def before_shooting(problem: SeasonProblem) -> Pending:
     zero, long = jnp.int32(0), begin_long(_chart(problem), problem.data.free, 0)
-    return Pending(zero, _Progress(zero, zero, long._replace(is_over=jnp.ones((), bool))))
+    return Pending(
+        zero, _Progress(zero, zero, long._replace(is_over=jnp.ones((), bool)), jnp.zeros((), bool))
+    )
 
 
 def close_by_shooting(problem: SeasonProblem, found: Findings) -> Findings:
     """One turn: it closes one cycle, or follows one run some way. The first only says what is to come."""
     assert found.pending is not None
     shooter, (effort, at) = _Shooter(problem), found.pending
-    found, is_long = found._replace(pending=None), effort == LAPS_A_TURN
-    found, at = shooter.confirm(found, at, (effort > 0) & ~is_long)
-    found, at = shooter.follow(found, at, is_long)
+    found, at = shooter.confirm(found._replace(pending=None), at, (effort > 0) & ~at.follows)
+    found, at = shooter.follow(found, at, at.follows)
 
     endings, orbit = found.endings, at.long.found
     code = endings.code
@@ -59,7 +64,8 @@ def close_by_shooting(problem: SeasonProblem, found: Findings) -> Findings:
         ((code == End.near_cycle).any(), shooter.periods(endings, _nearest(endings)).astype(jnp.int32)),
         ((code == End.unsettled).any() & (is_worthwhile | ~at.long.is_over), LAPS_A_TURN),
     )
-    return found._replace(pending=Pending(effort, at))
+    follows = (effort > 0) & ~(code == End.near_cycle).any()
+    return found._replace(pending=Pending(effort, at._replace(follows=follows)))
 
 
 def name_unsettled(problem: SeasonProblem, found: Findings) -> Findings:
@@ -172,9 +178,8 @@ class _Shooter:
         run = jnp.argmax(jnp.where(endings.code == End.unsettled, endings.steps, -1))
         ending = picked(endings, run)
         assert ending.state is not None
-        begun = _Progress(
-            jnp.int32(0), at.followed + 1, begin_long(self.chart, ending.state, self.limits.max_steps)
-        )
+        long = begin_long(self.chart, ending.state, self.limits.max_steps)
+        begun = at._replace(failures=jnp.int32(0), followed=at.followed + 1, long=long)
         at = choose(is_needed & at.long.is_over, begun, at)
         long = go_on(self.chart, flow, at.long, LAPS_A_TURN * is_needed, jnp.zeros((), bool))
         orbit = long.found

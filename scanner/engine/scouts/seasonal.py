@@ -22,8 +22,8 @@ from scanner.coordinates.amounts import AmountField
 from scanner.coordinates.contract import PointField
 from scanner.coordinates.logarithms import LogField
 from scanner.coordinates.seasons import TimedField
-from scanner.engine.contract import Accelerator, Problem, Run, Stops
-from scanner.engine.equilibria.by_season import SeasonData
+from scanner.engine.contract import Accelerator, Run, Stops
+from scanner.engine.equilibria.by_season import SeasonData, SeasonProblem
 from scanner.engine.integrate.sections import Period
 from scanner.engine.integrate.solvers import TERM, OneTerm, RungeKutta4, Step, Term, Time, Unrolled
 from scanner.engine.integrate.step import Attempt, Flow, Stepper, first_stepper, next_step
@@ -38,8 +38,6 @@ ROW, ROW_BETWEEN_JUMPS = 32, 8  # steps
 BURST, BURST_BETWEEN_JUMPS = 2, 5  # rows
 CHECKED = 4  # steps, of which one has its error estimated: an error that matters lasts
 WIDEST_GROWTH = 1.1  # of a row's length: at the edge of stability the error gives no warning
-
-SeasonProblem = Problem[LogField, SeasonData]
 
 
 class Swept(NamedTuple):

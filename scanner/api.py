@@ -7,14 +7,14 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from scanner.analysis.keywords import with_keywords
+from scanner.analysis.keywords import model_at_point
 from scanner.analysis.limit_sets import find_limit_sets
 from scanner.analysis.point import Point, describe_point
 from scanner.coordinates.account import lacks_r0, warn_of_drains, warn_of_missing_r0
 from scanner.errors import InputError, notice
 from scanner.experiment import Experiment
 from scanner.inputs.experiment.outputs import read_outputs
-from scanner.inputs.experiment.reader import build_experiment, point_values, read_experiment, resolve_model
+from scanner.inputs.experiment.reader import build_experiment, read_experiment
 from scanner.inputs.experiment.settings import basin_settings, solver_settings
 from scanner.inputs.place import Place
 from scanner.inputs.starts import initial_state, read_start, read_times
@@ -37,6 +37,7 @@ def scan(
     *,
     points: object = None,
     network: object = None,
+    data: Table | None = None,
     solver: Table | None = None,
     basins: Table | None = None,
     outputs: Table | None = None,
@@ -54,7 +55,8 @@ def scan(
         axes: The values of each varied parameter, or of R0, in the map's order.
         out: Where to store the map. An interrupted scan resumes there. Without it the map is only in memory.
         points: Instead of `axes`: the path of a table, a mapping of columns, or a DataFrame.
-        network: The degree distribution of the model `network`, with the keys of the `[network]` table.
+        network: The degree distribution of a model that has a degree, with the keys of the `[network]` table.
+        data: Replaces entries of the model's `[data]`: by arrays, DataFrames, or what that table may hold.
         solver: Settings, with the keys of the `[solver]` table.
         basins: `{"starts": 64}` also measures which share of so many starts reaches each attractor.
         outputs: Formulas by name, such as `{"deaths": "nu*I"}`. The long-run mean of each becomes a layer.
@@ -73,6 +75,7 @@ def scan(
         axes=axes,
         points=points,
         network=network,
+        data=data,
         solver=solver,
         basins=basins,
         outputs=outputs,
@@ -123,6 +126,7 @@ def point(
     parameters: Table | None = None,
     *,
     network: object = None,
+    data: Table | None = None,
     solver: Table | None = None,
     basins: Table | None = None,
     outputs: Table | None = None,
@@ -134,13 +138,13 @@ def point(
         model: A built-in name, the path of a model file, or a `Model`.
         parameters: Values by name. R0 may stand in for the transmission rate, and the rest take defaults.
         network: As for `scan`.
+        data: As for `scan`.
         solver: As for `scan`.
         basins: As for `scan`.
         outputs: As for `scan`.
         **values: Values by keyword, such as `b=0.3`. They win over `parameters`.
     """
-    resolved = resolve_model(model, network)
-    given = point_values(resolved, with_keywords(parameters, values))
+    resolved, given = model_at_point(model, network, data, parameters, values)
     settings = (
         solver_settings(solver or {}, Place("solver"), resolved),
         basin_settings(basins, Place("basins")),
@@ -159,6 +163,7 @@ def simulate(
     parameters: Table | None = None,
     *,
     network: object = None,
+    data: Table | None = None,
     **values: float,
 ) -> xarray.Dataset:
     """Integrate one trajectory of the model's full equations.
@@ -166,36 +171,25 @@ def simulate(
     Args:
         model: A built-in name, the path of a model file, or a `Model`.
         start: The compartments in the model's order, or by name, where those left out are 0. None takes
-            the model's initial values. For a network each is a number or has one value for each degree,
-            and what is left out makes each class add up to 1.
+            the model's initial values. One with groups is a number for each of them, or an array; a name
+            such as `I[3]` gives one group. On a network, what is left out makes each class add up to 1.
         times: When to report the state, in ascending order. The first is the time of the start.
         parameters: Values by name, as for `point`.
         network: As for `scan`.
+        data: As for `scan`.
         **values: Values by keyword.
 
     Returns:
-        A variable for each compartment, and `log10_infected`, which stays exact in troughs that are too
-            deep for a double.
+        A variable for each compartment, with a dimension for each index; and `log10_infected`, which stays
+            exact in troughs that are too deep for a double.
     """
-    import numpy as np
-    import xarray
-
+    from scanner.analysis.orbits.dataset import trajectory_dataset
     from scanner.analysis.orbits.trajectory import trajectory, with_transmission
 
-    resolved = resolve_model(model, network)
+    resolved, given = model_at_point(model, network, data, parameters, values)
     moments = read_times(times)
-    given = point_values(resolved, with_keywords(parameters, values))
     if not resolved.admits(resolved.defaults | given):
         raise InputError(f"these values lie outside the domain of {resolved.name}; see scanner models")
     given = with_transmission(resolved, given)
-    state = read_start(resolved, initial_state(resolved, given) if start is None else start)
-    series, u = trajectory(resolved, given, state, moments)
-    dimensions = ("time", *resolved.classes)
-    variables = {name: (dimensions, entry) for name, entry in zip(resolved.compartments, series, strict=True)}
-    dataset = xarray.Dataset(
-        variables, {"time": moments, **resolved.classes}, {"model": resolved.name, **given}
-    )
-    for name, average in resolved.averages(series).items():
-        dataset[name] = "time", average
-    dataset["log10_infected"] = "time", u / np.log(10)
-    return dataset
+    state = read_start(resolved, initial_state(resolved, given) if start is None else start, given)
+    return trajectory_dataset(resolved, given, moments, *trajectory(resolved, given, state, moments))

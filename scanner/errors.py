@@ -3,6 +3,7 @@
 import difflib
 import logging
 import sys
+import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
@@ -45,6 +46,21 @@ def announcing_compilation() -> Iterator[None]:
     finally:
         compiling.removeHandler(handler)
         compiling.setLevel(level)
+
+
+@contextmanager
+def silence() -> Iterator[None]:
+    """No notices from this thread, for work that repeats what has given them."""
+    log, thread = logging.getLogger("scanner"), threading.get_ident()
+
+    def is_foreign(record: logging.LogRecord) -> bool:
+        return record.thread != thread
+
+    log.addFilter(is_foreign)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_foreign)
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

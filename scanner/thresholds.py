@@ -22,6 +22,12 @@ FED = 1e-40  # a rate, with 1e-120 in each empty compartment
 """Where a rate is 0/0, this tells inflow from none. Lower: a power below one counts as inflow."""
 CONSTANT_DRAIN = 1e-15  # a rate, with all compartments next to empty
 """A faster fall takes orbits below zero. Higher: they are followed in logarithms, and fail."""
+WEAK_COUPLING = 0.85  # the second eigenvalue of the balanced next-generation matrix
+"""Above it the groups of an indexed model are searched one by one. Lower: slower for real contact matrices.
+Higher: an attractor that only some groups hold may be missed."""
+COMPRESSED_RATES = 1e-5  # of the terms of a mean rate
+"""A user's network gets more nodes until its mean rates agree with those of all degrees to this.
+Higher: levels lose digits. Lower: more nodes."""
 MOST_TRIALS = 0.9  # of the random states
 """Removal from an empty compartment in so many is refused. Lower: a model is refused for odd states."""
 SAME_UNIT = 1e-6  # of a parameter's elasticity
@@ -152,6 +158,11 @@ SWOLLEN = 5.0  # times its size
 """Or where a conserved total has grown so far. Lower: as for `DEPLETED`. Higher: rounding makes it crawl."""
 HOPELESS = 1e3  # times the rates at invasion
 """It ends where crowding rules, and the terms of G are this large. Lower: as for `DEPLETED`."""
+LEVELLED_OFF = 1e-5  # of G, for each unit of z
+"""Or where G has moved, and has settled at a negative value with a slope below this.
+Higher: as for `DEPLETED`. Lower: it goes on until rounding makes it crawl."""
+OUTGROWN = 5.0  # in z
+"""That needs an amount this far above all at the curve's origin. Lower: as for `DEPLETED`."""
 SADDLE_SEARCH = 0.3  # in z
 """How far from a known equilibrium the search for a saddle begins. Moved: it finds fewer."""
 WIDEST_DEFLATED = 2.5  # in z

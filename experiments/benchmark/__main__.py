@@ -11,6 +11,7 @@ import numpy as np
 
 import scanner
 from experiments.benchmark.anatomy import anatomy
+from experiments.benchmark.groups import cost_in_stages, seirs_in
 from experiments.benchmark.peers import DURATIONS, beside_peers
 from experiments.benchmark.processes import (
     RELEASE,
@@ -20,6 +21,7 @@ from experiments.benchmark.processes import (
     cost_of,
     cost_of_scan,
     last_release,
+    rate_at,
     rate_of,
     saved,
 )
@@ -91,9 +93,8 @@ def models() -> None:
         beside_release(name, text, score_scan(name, device="cpu").share_right)
         right = score_scan(name, {"precision": "mixed"}, device="cpu").share_right
         timed("  mixed", thinned(text) + '[solver]\nprecision = "mixed"', right)
-        if name != "network":
-            file = json.dumps(str(EXPERIMENTS / "models" / f"{name}.toml"))
-            timed("  as a model file", thinned(text).replace(f'model = "{name}"', f"model = {file}"))
+        file = json.dumps(str(EXPERIMENTS / "models" / f"{name}.toml"))
+        timed("  as a model file", thinned(text).replace(f'model = "{name}"', f"model = {file}"))
 
 
 def peers() -> None:
@@ -186,6 +187,30 @@ def networks() -> None:
     print(f"  An edge list of a million lines loads in {time.perf_counter() - began:.1f} s.")
 
 
+def groups() -> None:
+    """SEIRS along R0 by its number of age groups; the two examples; and a step by the number of stages."""
+    for count, points in ((1, 200_000), (16, 4096), (85, 512)):
+        model = seirs_in(count) if count > 1 else ZOO / "seirs.toml"
+        text = f"model = {json.dumps(str(model))}\n[axes]\nR0 = {{ start = 0.6, stop = 6, num = COUNT }}"
+        first = cost_of_scan(text.replace("COUNT", "16"), is_cold=True)
+        rate = rate_at(model, {"R0": np.linspace(0.6, 6, points)})
+        memory = cost_of_scan(text.replace("COUNT", str(points))).megabytes
+        row(
+            f"{count} groups",
+            rate,
+            None,
+            f"first scan {first.seconds:.1f} s; {max(memory, first.megabytes):,.0f} MB",
+        )
+    for name in ("ages", "vaccine"):
+        text = (EXPERIMENTS / f"{name}.toml").read_text()
+        timed(f"{name}.toml", text.replace('"models/', json.dumps(f"{EXPERIMENTS / 'models'}/")[:-1]))
+    for stages in (3, 10, 50, 250):
+        print(
+            "  {} stages: {:,.0f} ns a step, {:,.0f} µs a point".format(stages, *cost_in_stages(stages)),
+            flush=True,
+        )
+
+
 def scaling() -> None:
     """Whole commands, with a warm compile cache."""
     text = TEXTS["saturated"]
@@ -272,6 +297,7 @@ SECTIONS = {
         seasons,
         parts,
         networks,
+        groups,
         scaling,
         stand_ins,
         comparison,

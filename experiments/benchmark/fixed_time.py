@@ -15,7 +15,8 @@ import numpy as np
 from scanner.arrays import Columns, Floats, Mask
 from scanner.backends.classifier import Classifier
 from scanner.checks.baseline import TOLERANCE
-from scanner.coordinates.logarithms import LogField, LogSystem
+from scanner.coordinates.log_system import LogSystem
+from scanner.coordinates.logarithms import LogField
 from scanner.engine.results import End
 from scanner.models.contract import Model
 from scanner.models.values import Values
@@ -49,8 +50,7 @@ def runs_of(model: Model, points: Columns) -> Runs:
     point, start = np.nonzero(details.sets.kind[:, -scheme.starts :] != End.running)
     values, reduced = {name: table[name][point] for name in model.parameters}, details.starts[point, start].T
     with jax_settings():
-        amounts = system.compartments(tuple(reduced[:-1]), np.exp(reduced[-1]), Values(values))
-    starts = np.log(np.column_stack([amounts[name] for name in system.logs.names]))
+        starts = np.log(system.compartments(tuple(reduced[:-1]), np.exp(reduced[-1]), Values(values))).T
     return Runs(system.logs, point, np.column_stack([*values.values()]), starts)
 
 

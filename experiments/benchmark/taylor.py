@@ -13,7 +13,7 @@ import numpy as np
 from experiments.benchmark.fixed_time import MOST_STEPS, Integrator
 from scanner.arrays import Columns, Floats
 from scanner.checks.baseline import PLAIN_STEPS, STARTS, TAIL, TOLERANCE, Regimes, Rival, regime_from_tails
-from scanner.coordinates.logarithms import LogSystem
+from scanner.coordinates.log_system import LogSystem
 from scanner.inputs.model.built_in import built_in
 from scanner.models.values import Values
 from scanner.numerics.jaxprs import flatten

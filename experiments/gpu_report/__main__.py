@@ -17,7 +17,7 @@ from scanner.numerics.platforms import jax_settings
 
 FOLDER = Path(__file__).parents[1]
 EXPERIMENTS = {"saturated": "beds"} | {
-    name: name for name in ("nonmonotone", "verhulst", "capacity", "network", "strains", "measles")
+    name: name for name in ("nonmonotone", "verhulst", "capacity", "network", "strains", "measles", "ages")
 }
 MOST_KERNELS = 3  # in a step of a first pass
 SAMPLE, FORCED_SAMPLE = 2**12, 2**7

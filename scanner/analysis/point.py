@@ -4,11 +4,13 @@ import math
 from dataclasses import asdict, dataclass, field
 from typing import Any, SupportsFloat
 
+import numpy as np
+
+from scanner.analysis.compartments import amounts_at, reported
 from scanner.analysis.limit_sets import DECADE, LimitSets
 from scanner.arrays import Floats
 from scanner.coordinates.building import system_of
 from scanner.models.form import Outputs
-from scanner.models.values import Values
 
 
 @dataclass(frozen=True)
@@ -19,7 +21,8 @@ class Equilibrium:
         kind: "free" without infection; otherwise "saddle" or "endemic".
         stable: Whether it attracts.
         level: The infected level. Under forcing, its peak.
-        state: The compartments that bear on the infection. Under forcing, at t = 0.
+        state: The compartments that bear on the infection, with an entry such as `S[2]` for each group. On a
+            network they are means over the linked nodes, beside `theta`. Under forcing, at t = 0.
     """
 
     kind: str
@@ -106,8 +109,9 @@ def describe_point(found: LimitSets, outputs: Outputs | None = None) -> Point:
     row, model, system = found.row, found.model, system_of(found.model)
 
     def compartments(state: Floats, amounts: dict[str, float] | None = None) -> dict[str, float]:
-        known = amounts or system.compartments(tuple(state[:-1]), math.exp(state[-1]), Values(found.values))
-        return {name: float(known[name]) for name in (*model.compartments, *known) if name in known}
+        return reported(
+            system, np.array([*amounts.values()]) if amounts else amounts_at(system, state, found.values)
+        )
 
     irregular = None
     if on := found.irregular:

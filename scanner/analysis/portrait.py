@@ -3,11 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
-from typing import NamedTuple
 
 import numpy as np
 
-from scanner.analysis.limit_sets import LimitSet, PeriodicOrbit, SteadyState
+from scanner.analysis.limit_sets import PeriodicOrbit, SteadyState
 from scanner.analysis.orbits.integrator import Outcome
 from scanner.analysis.orbits.orbit import Orbit
 from scanner.analysis.orbits.phase_space import LONGEST, PhaseSpace
@@ -95,25 +94,6 @@ def basins_within_cycles(portrait: PhasePortrait) -> dict[int, Orbit]:
             if not innermost.is_stable and sum(map(innermost.surrounds, limit_sets.equilibria)) == 1:
                 basins[index] = orbit
     return basins
-
-
-class ClassPrevalence(NamedTuple):
-    """Over time, with an entry for each class. At an equilibrium the three are equal."""
-
-    mean: Floats
-    least: Floats
-    most: Floats
-
-
-def class_prevalence(portrait: PhasePortrait, attractor: LimitSet) -> ClassPrevalence:
-    if isinstance(attractor, PeriodicOrbit):
-        lap = next(orbit for orbit, cycle in portrait.cycles if cycle is attractor)
-        u, steps = (lap.u[1:] + lap.u[:-1]) / 2, np.diff(lap.times)
-    else:
-        assert isinstance(attractor, SteadyState)  # no model with classes has irregular attractors
-        u, steps = np.array([attractor.u]), np.ones(1)
-    shares = portrait.space.model.prevalence(portrait.space.limit_sets.values, np.exp(u), steps)
-    return ClassPrevalence(steps @ shares / steps.sum(), shares.min(axis=0), shares.max(axis=0))
 
 
 def _forced_portrait(space: PhaseSpace, starts: Sequence[Floats], duration: float | None) -> PhasePortrait:

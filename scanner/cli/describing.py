@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from scanner.cli.subject import Subject
     from scanner.models.contract import Model
 
+MOST_SHOWN = 12  # entries of a state: with more, the text adds up the groups, and the JSON has each
+
 
 def models(
     name: Annotated[str | None, typer.Argument(help="A built-in name or a model file.")] = None,
@@ -53,7 +55,7 @@ def _print_account(model: "Model") -> None:
     from scanner.coordinates.account import account
 
     topics, found = account(model), scanner.point(model)
-    free = [in_a_line(at.state) for at in found.equilibria if at.kind == "free"]
+    free = [_in_brief(at.state) for at in found.equilibria if at.kind == "free"]
     when = "at the defaults, and t = 0" if model.forcing_period else "at the defaults"
     topics["disease-free"] = f"{'; '.join(reversed(free))} ({when})" if free else "none at the defaults"
     if not model.derives_r0:
@@ -62,7 +64,7 @@ def _print_account(model: "Model") -> None:
         topics["R0"] = "has no finite value at the defaults"
     else:
         topics["R0"] = f"{found.R0:.7g} at the defaults; it may be given in place of {model.transmission}"
-    print("What the scanner derives:")
+    print(*model.remarks(), "\n" * bool(model.remarks()) + "What the scanner derives:", sep="\n")
     print_table(list(topics.items()))
 
 
@@ -82,7 +84,7 @@ def info(path: MapPath, as_json: Json = False) -> None:
     print()
     print_counts(summary)
     print()
-    settings = "parameters", "network", "layers", "solver", "basins", "outputs"
+    settings = "parameters", "network", "data", "layers", "solver", "basins", "outputs"
     provenance = "device", "backend", "created", "versions", "format_version"
     print_table([(key, in_a_line(summary.get(key))) for key in (*settings, *provenance) if summary.get(key)])
     return None
@@ -142,12 +144,22 @@ def _print_point(found: "Point", subject: "Subject", source: str) -> None:
         print(f"Shares of {basins.starts:,} starts{seed}: {in_a_line(found.basins)}")
 
 
+def _in_brief(state: dict[str, float]) -> str:
+    if len(state) <= MOST_SHOWN or not any("[" in cell for cell in state):
+        return in_a_line(state)
+    totals: dict[str, float] = {}
+    for cell, amount in state.items():
+        name = cell.partition("[")[0]
+        totals[name] = totals.get(name, 0) + amount
+    return f"{in_a_line(totals)} in all groups"
+
+
 def _attractor_rows(found: "Point", is_forced: bool) -> list[tuple[str, str, str]]:
     rows = []
     for at in found.equilibria:
         peak = f"peak={at.level:.6g}; " if at.level else ""
         words = f"repeats with the forcing: {peak}at t = 0, " if is_forced else ""
-        rows.append((at.kind, "stable" if at.stable else "unstable", words + in_a_line(at.state)))
+        rows.append((at.kind, "stable" if at.stable else "unstable", words + _in_brief(at.state)))
     for on in found.cycles:
         extremes = f"peak={on.peak:.6g}, log10_trough={on.log10_trough:.6g}"
         rows.append(("cycle", "stable", f"period={on.period:.6g}, {extremes}"))

@@ -1,13 +1,19 @@
 """What the scanner has understood of a model, in words."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from scanner.arrays import Columns, Mask
 from scanner.coordinates.building import system_of
+from scanner.coordinates.system import System
 from scanner.errors import notice
-from scanner.models.contract import Model
+from scanner.models.contract import CellModel, Model
+from scanner.models.network.lumping import LEVEL
 from scanner.regimes import UNANSWERED
 from scanner.structure.signs import removal_advice
+
+MOST_LISTED = 6
 
 
 def account(model: Model) -> dict[str, str]:
@@ -15,31 +21,62 @@ def account(model: Model) -> dict[str, str]:
     system = system_of(model)
     if (structure := system.structure) is None:
         return {}
-    groups = [
-        (" + ".join(members), not set(members).isdisjoint(model.infected)) for members, _ in structure.siphons
-    ]
+    cells = system.model or model
+    diseased = {model.infected[0] if name == LEVEL else name for name in cells.in_words(structure.diseased)}
+
+    def listed(names: Iterable[str], glue: str = ", ") -> str:
+        return glue.join(cells.in_words(list(names)))
+
+    groups = [(listed(own, " + "), not set(own).isdisjoint(cells.infected)) for own, _ in structure.siphons]
     strains = [words for words, is_infected in groups if is_infected]
-    scanned = (*structure.uninfected, *model.infected)
     topics = {
-        "conserved": "; ".join(map(str, structure.totals)),
-        "strains": "; ".join(strains) if len(strains) > 1 else "",
-        "can die out": "; ".join(words for words, is_infected in groups if not is_infected),
+        "groups": _groups(model, system),
+        "conserved": _some(total.in_words(cells) for total in structure.totals),
+        "strains": _some(strains) if len(strains) > 1 else "",
+        "can die out": _some(words for words, is_infected in groups if not is_infected),
         "imports": "cases arrive without infection, and where they do there is no R0" * structure.has_imports,
-        "unlisted stages": ", ".join(name for name in structure.diseased if name not in model.infected),
-        "between 0 and 1": ", ".join(structure.bounded),
-        "has a ceiling": "; ".join(" + ".join(each.members) for each in structure.remainders),
-        "only keep count": ", ".join(name for name in model.compartments if name not in scanned),
-        "new infections": model.infections_among(structure.diseased).words if model.derives_r0 else "",
+        "unlisted stages": listed(name for name in structure.diseased if name not in cells.infected),
+        "between 0 and 1": listed(structure.bounded),
+        "has a ceiling": _some(listed(each.members, " + ") for each in structure.remainders),
+        "only keep count": listed(name for name in cells.compartments if name not in system.names),
+        "new infections": model.infections_among([name.partition("[")[0] for name in diseased]).words
+        if model.derives_r0
+        else "",
         "forcing period": str(model.forcing_period or ""),
         "equilibria": "along the infected level" if system.reduces_to_level else "by invasion",
     }
     return {topic: words for topic, words in topics.items() if words}
 
 
+def _some(parts: Iterable[str]) -> str:
+    """Each group may bring its own."""
+    first, *others = [*parts] or [""]
+    return (
+        "; ".join([first, *others])
+        if len(others) < MOST_LISTED
+        else f"{first}; and {len(others)} more like it"
+    )
+
+
+def _groups(model: Model, system: System) -> str:
+    if not isinstance(system.model, CellModel):
+        return ""
+    search = (
+        "searched one by one" if system.structure and system.structure.has_groups else "searched together"
+    )
+    lumping = f", with theta in place of {model.infected[0]}" * (LEVEL in system.names)
+    return f"{len(system.names):,} compartments bear on the infection{lumping}, and are {search}"
+
+
 def warn_of_drains(model: Model) -> None:
     system = system_of(model)
-    for name in system.structure.drained if system.structure else ():
-        is_watched = not system.reduces_to_level and name in system.names
+    if not (system.model and system.structure):
+        return
+    for name in system.model.in_words(system.structure.drained):
+        is_watched = not system.reduces_to_level and name in (
+            *system.names,
+            *system.model.in_words(system.names),
+        )
         sequel = (
             "A point at which a run crosses zero is invalid" if is_watched else "It is followed there too"
         )
@@ -65,4 +102,4 @@ def remarks(model: Model) -> list[str]:
     if model.kind == "built-in":
         return model.remarks()
     topics = (f"{topic}: {words}" for topic, words in account(model).items() if topic != "only keep count")
-    return [f"Understood: {'. '.join(topics)}."]
+    return [*model.remarks(), f"Understood: {'. '.join(topics)}."]

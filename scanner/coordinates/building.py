@@ -2,10 +2,11 @@
 
 from functools import lru_cache
 
-from scanner.coordinates.network import network_system
+from scanner.coordinates.cell_reduction import CellReduction
+from scanner.coordinates.network import as_arrow, built_in_network
 from scanner.coordinates.reduction import Reduction
 from scanner.coordinates.system import System
-from scanner.models.contract import Model
+from scanner.models.contract import CellModel, Model
 from scanner.models.network.model import NetworkModel
 from scanner.numerics.platforms import jax_settings
 from scanner.structure.fingerprint import code_digest
@@ -20,7 +21,9 @@ def system_of(model: Model) -> System:
 @lru_cache(maxsize=32)
 def _system_of(model: Model, digest: str | None) -> System:
     with jax_settings():
-        if isinstance(model, NetworkModel):
-            return network_system(model)
+        if isinstance(model, NetworkModel) and model.kind == "built-in":
+            return built_in_network(model.scanned())
         whole = _system_of(model.whole, digest) if model.zeros else None
+        if isinstance(cells := model.in_cells(), CellModel):
+            return as_arrow(CellReduction(cells).system(code_digest(cells), whole))
         return Reduction(model).system(digest, whole)

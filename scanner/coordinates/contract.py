@@ -1,6 +1,5 @@
 """What the vector field at one parameter point provides, in any coordinates."""
 
-from collections.abc import Mapping
 from typing import Protocol
 
 from jaxtyping import PyTree
@@ -41,8 +40,8 @@ class ModelField(PointField, Protocol):
 
     def from_row(self, row: Row) -> PyTree: ...
 
-    def compartments(self, state: PyTree) -> tuple[Mapping[str, Scalar], Scalar]:
-        """The amounts by name, and the infected level."""
+    def compartments(self, state: PyTree) -> tuple[Row, Scalar]:
+        """The amounts of the system's `names`, and the infected level."""
 
     def reduced(self, state: PyTree) -> Row:
         """x as in `System`, and then u."""

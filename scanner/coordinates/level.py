@@ -1,7 +1,6 @@
 """The vector field at one parameter point, in the coordinates of `System` with the level as its logarithm."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -133,9 +132,9 @@ class LevelField:
     reduced = as_row
 
     def from_row(self, row: Row) -> State:
-        return State(ravel_pytree(self.system.guess(Values(self.values)))[1](row[:-1]), row[-1])
+        return State(self.system.split(row[:-1]), row[-1])
 
-    def compartments(self, state: State) -> tuple[Mapping[str, Scalar], Scalar]:
+    def compartments(self, state: State) -> tuple[Row, Scalar]:
         level = jnp.exp(state.u)
         return self.system.compartments(state.x, level, Values(self.values)), level
 

@@ -1,30 +1,31 @@
 """From a model's vector field to the infected level, and coordinates for all the rest."""
 
-from collections.abc import Sequence
+from collections import Counter
 
 import jax.numpy as jnp
 import numpy as np
 
-from scanner.coordinates.logarithms import LogSystem
+from scanner.coordinates.log_system import LogSystem, evaluate
 from scanner.coordinates.system import System
 from scanner.models.contract import Model
 from scanner.models.expressions import digest_of
-from scanner.models.values import Values
+from scanner.models.values import Amount, Values
 from scanner.numerics.cancelling import with_factor_cancelled
 from scanner.numerics.trees import total
-from scanner.numerics.types import Scalar, Vector
+from scanner.numerics.types import Row, Scalar, Vector
 from scanner.structure.probing import probe
-from scanner.structure.reproduction import evaluate, reproduction_number
+from scanner.structure.reproduction import reproduction_number
 
 
 class Reduction:
     def __init__(self, model: Model) -> None:
         self.model, self.structure = model, probe(model)
         uninfected, totals = self.structure.uninfected, self.structure.totals
+        self.names = (*uninfected, *model.infected)
         # A conserved total determines one of its compartments, which is dropped unless it is the only one.
-        self.remainders = {}
+        self.remainders, memberships = {}, Counter(name for law in totals for name in law.weights)
         for law in totals if len(uninfected) > 1 else ():
-            own = (n for n in uninfected if [other for other in totals if n in other.weights] == [law])
+            own = (name for name in uninfected if name in law.weights and memberships[name] == 1)
             if name := next(own, None):
                 self.remainders[name] = law
         self.counts = tuple(name for name in uninfected if name not in self.remainders)
@@ -50,7 +51,7 @@ class Reduction:
             guess=self.guess,
             population=self.population,
             r0=self.r0,
-            names=(*structure.uninfected, *self.model.infected),
+            names=self.names,
             compartments=self.compartments,
             place=self.place,
             corners=len(structure.uninfected) + fractions + (1 if self.is_closed else 2),
@@ -63,15 +64,21 @@ class Reduction:
             model=self.model,
             structure=structure,
             may_be_irregular=whole.may_be_irregular if whole else has_room,
-            logarithmic=None if reduces else LogSystem(self.model, structure, self.place),
+            logarithmic=self.in_logarithms(reduces),
         )
+
+    def in_logarithms(self, reduces: bool) -> LogSystem | None:
+        return None if reduces else LogSystem(self.model, self.structure, self.place)
 
     @property
     def is_closed(self) -> bool:
         members = {name for law in self.structure.totals for name in law.weights}
-        return members == {*self.structure.uninfected, *self.model.infected}
+        return members == set(self.names)
 
-    def compartments(self, x: Vector, level: Scalar, p: Values) -> dict[str, Scalar]:
+    def compartments(self, x: Vector, level: Scalar, p: Values) -> Row:
+        return jnp.stack([*map(self._state(x, level, p).__getitem__, self.names)])
+
+    def _state(self, x: Vector, level: Scalar, p: Values) -> dict[str, Scalar]:
         counts, fractions = x[: len(self.counts)], x[len(self.counts) :]
         infected = (
             [fraction * level for fraction in (*fractions, 1 - sum(fractions))] if fractions else [level]
@@ -89,15 +96,15 @@ class Reduction:
         return with_factor_cancelled(lambda level: self._rates(x, level, p), level)
 
     def _rates(self, x: Vector, level: Scalar, p: Values) -> tuple[Vector, Scalar]:
-        model, state = self.model, self.compartments(x, level, p)
-        rate = evaluate(model, model.field, state, p)
+        model, state = self.model, self._state(x, level, p)
+        rate = evaluate(model, state, p)
         relative = [rate[name] / level for name in model.infected]
         growth = sum(relative[1:], relative[0])
         counts = [rate[name] for name in self.counts]
         if self.structure.totals and len(self.structure.uninfected) == 1:
             # As in SIS. A pull towards the total, zero on every real orbit, isolates the equilibria.
             law = self.structure.totals[0]
-            emptied = evaluate(model, model.field, state | {self.counts[0]: 0 * level}, p)
+            emptied = evaluate(model, state | {self.counts[0]: 0 * level}, p)
             recovery = -sum(emptied[name] for name in model.infected) / level
             counts[0] += recovery * (
                 law.size(p) - sum(weight * state[n] for n, weight in law.weights.items())
@@ -123,12 +130,13 @@ class Reduction:
             return sum(sizes[1:], sizes[0])
         return total((*sizes, *free[: len(self.counts)])) if self.structure.uninfected else jnp.ones(())
 
-    def place(self, weights: Sequence[Scalar], population: Scalar) -> tuple[Vector, Scalar]:
-        part = dict(zip((*self.structure.uninfected, *self.model.infected), weights, strict=False))
+    def place(self, weights: Amount, population: Scalar) -> tuple[Vector, Scalar]:
+        part = dict(zip(self.names, weights, strict=False))
         infected = sum(part[name] for name in self.model.infected)
         fractions = [part[name] / infected for name in self.model.infected[:-1]]
         return (*(part[name] * population for name in self.counts), *fractions), infected * population
 
     def r0(self, free: Vector, p: Values) -> Scalar:
-        state = self.compartments(free, jnp.asarray(0.0), p)
-        return reproduction_number(self.model, self.structure, state, p)
+        state = self._state(free, zero := jnp.zeros(()), p)
+        amounts = jnp.stack([state.get(name, zero) for name in self.model.compartments])
+        return reproduction_number(self.model, self.structure, amounts, p)

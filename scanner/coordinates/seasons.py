@@ -3,6 +3,7 @@
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -10,7 +11,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from scanner import thresholds as th
-from scanner.models.contract import Model
+from scanner.models.contract import CellModel, Model
+from scanner.models.evaluation import shape_of
 from scanner.models.values import Values
 from scanner.numerics.jaxprs import FlatJaxpr, Operation, flatten
 from scanner.numerics.kinks import SWITCHING
@@ -19,6 +21,7 @@ from scanner.numerics.trees import placed
 from scanner.numerics.types import Count, Flag, Matrix, Row, Scalar
 
 HALVINGS = 32
+MOST_DIFFERENTIATED = 16  # rows of a Jacobian: the derivative of a larger one would take their cube in memory
 ROUNDING = {"floor", "ceil", "round"}
 
 Tangents = Float[Array, "m n"]
@@ -33,7 +36,10 @@ class Timed(NamedTuple):
 
 
 class TimedJacobian(NamedTuple):
+    """`along` gives the product with `by_z`, and only it is differentiated."""
+
     by_z: Matrix
+    along: Callable[[Row], Row]
     by_time: Row
 
     def solve(self, shift: Scalar, vector: Timed) -> Timed:
@@ -41,7 +47,7 @@ class TimedJacobian(NamedTuple):
         time, matrix = vector.t / shift, shift * jnp.eye(len(self.by_z)) - self.by_z
         resolvent, right = unpivoted_inverse(jax.lax.stop_gradient(matrix)), vector.z + self.by_time * time
         first = times(resolvent, jax.lax.stop_gradient(right))
-        return Timed(first + times(resolvent, right - times(matrix, first)), time)
+        return Timed(first + times(resolvent, right - shift * first + self.along(first)), time)
 
 
 @dataclass(frozen=True)
@@ -55,7 +61,13 @@ class TimedField:
         return Timed(self.rates(state.z, state.t), jnp.ones_like(state.t))
 
     def linearised(self, state: Timed) -> TimedJacobian:
-        return TimedJacobian(*(jax.jacfwd(self.rates, part)(state.z, state.t) for part in (0, 1)))
+        z, t, _ = state
+        by_time = jax.jacfwd(self.rates, 1)(z, t)
+        if len(z) <= MOST_DIFFERENTIATED:
+            by_z = jax.jacfwd(self.rates)(z, t)
+            return TimedJacobian(by_z, partial(times, by_z), by_time)
+        by_z = jax.jacfwd(self.rates)(*jax.lax.stop_gradient((z, t)))
+        return TimedJacobian(by_z, lambda v: jax.jvp(lambda z: self.rates(z, t), (z,), (v,))[1], by_time)
 
     def growth(self, state: Timed, velocity: Timed) -> tuple[Scalar, Scalar]:
         return jax.jvp(self.level, (state.z,), (velocity.z,))
@@ -66,9 +78,10 @@ class TimedField:
 
 def find_breaks(model: Model, values: dict[str, Scalar]) -> tuple[Row | None, Flag]:
     """Where a comparison or a rounding of the time alone changes, and whether all have found room."""
-    y = (jnp.ones(()),) * len(model.compartments)
+    model = model.grouped if isinstance(model, CellModel) else model
+    y = tuple(jnp.ones(shape_of(model.groups.of(name))) for name in model.compartments)
     traced = jax.make_jaxpr(lambda y, t, p: model.field(y, Values(p | {model.clock: t})))
-    graph = flatten(traced(y, y[0], values))
+    graph = flatten(traced(y, jnp.ones(()), values))
     if not (switches := _timed_switches(graph, len(y))):
         return None, jnp.ones((), bool)
 

@@ -8,11 +8,11 @@ import dataclasses
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from scanner.coordinates.logarithms import LogSystem
+from scanner.coordinates.log_system import LogSystem
 from scanner.experiment import IMPLICIT, Solver
 from scanner.models.contract import Model
-from scanner.models.values import Amount, Amounts, Values
-from scanner.numerics.types import Flag, Scalar, Vector
+from scanner.models.values import Amount, Values
+from scanner.numerics.types import Flag, Row, Scalar, Vector
 from scanner.structure.probing import Structure
 
 
@@ -26,16 +26,17 @@ class System:
         population: (disease-free x, p) gives the size against which counts are measured.
         r0: (disease-free x, p) gives the basic reproduction number.
         names: The compartments that the state determines.
-        compartments: (x, level, p) gives the value of each.
+        compartments: (x, level, p) gives their amounts, as one array.
         place: (weights, population) gives the (x, level) at a point of the feasible simplex.
         corners: How many corners that simplex has, and so how many weights `place` takes.
         dimension: How many numbers x holds.
-        fractions: How many entries at the end of x are fractions of the level.
+        is_long: x is one array, and not a tuple of scalars.
+        fractions: How many numbers at the end of x are fractions of the level.
         is_affine: At a fixed level, x' is affine in x, so that one Newton step finds its rest state.
         is_arrow: Entries of x affect each other only through the level, which each of them restrains.
         identity: Equal for systems that compile to the same code; None where that cannot be told.
         constants: Arrays that all points share, found in `p` beside the parameters.
-        model, structure: The model and what it revealed, unless it brings its own coordinates.
+        model, structure: The model `in_cells` and what it revealed. The built-in network needs neither.
         logarithmic: The same model with every compartment in logarithms. None where it `reduces_to_level`.
         may_be_irregular: Tori and chaos have room, and are looked for.
     """
@@ -46,8 +47,8 @@ class System:
     population: Callable[[Vector, Values], Scalar]
     r0: Callable[[Vector, Values], Scalar]
     names: tuple[str, ...]
-    compartments: Callable[[Vector, Amount, Values], Mapping[str, Scalar]]
-    place: Callable[[Amounts, Amount], tuple[Vector, Scalar]]
+    compartments: Callable[[Vector, Amount, Values], Row]
+    place: Callable[[Amount, Amount], tuple[Vector, Scalar]]
     corners: int
     dimension: int
     fractions: int
@@ -60,6 +61,11 @@ class System:
     structure: Structure | None = None
     logarithmic: LogSystem | None = None
     may_be_irregular: bool = False
+    is_long: bool = False
+
+    def split(self, row: Amount) -> Vector:
+        """x, from its numbers."""
+        return (row,) if self.is_long else tuple(row)
 
     @property
     def reduces_to_level(self) -> bool:

@@ -3,13 +3,16 @@
 Compartments that only keep count are found here: at rest on an equilibrium, and periodic on a cycle.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.flatten_util import ravel_pytree
 
+from scanner.arrays import Integers
 from scanner.coordinates.contract import ModelField
 from scanner.coordinates.seasons import Timed, TimedField
 from scanner.engine.integrate.sections import Period
@@ -19,6 +22,7 @@ from scanner.engine.results import End, InvariantSets, Marks
 from scanner.models.form import Outputs
 from scanner.models.values import Values
 from scanner.numerics.matrices import inverse, product, times
+from scanner.numerics.tables import taken
 from scanner.numerics.trees import choose, only_first, picked
 from scanner.numerics.types import Count, Matrix, Row, Scalar
 
@@ -29,10 +33,16 @@ MOST_STEPS = 200_000.0  # of a lap. At R0 = 1 a period can be beyond any number,
 
 
 def long_run_means(
-    field: ModelField, outputs: Outputs, sets: InvariantSets, forcing_period: Scalar | None
+    field: ModelField,
+    names: Sequence[str],
+    outputs: Outputs,
+    sets: InvariantSets,
+    forcing_period: Scalar | None,
 ) -> dict[str, Scalar]:
-    """Of equally infected attractors, the most populous counts."""
-    averager, is_counted = _Averager(field, outputs, forcing_period), sets.attractors()
+    """Of equally infected attractors, the most populous counts. `names` are the system's."""
+    known = {name: at for at, name in enumerate([*names, *outputs.passive])}
+    sources = np.array([known.get(name, len(known)) for name in outputs.names])
+    averager, is_counted = _Averager(field, outputs, sources, forcing_period), sets.attractors()
     # Where the infection fades and the hosts keep no time, only what is the same for any hosts has a mean.
     is_vague = (sets.kind == End.faded) & (sets.period == 0)
     is_counted &= ~is_vague | ~(is_counted & ~is_vague).any()
@@ -42,10 +52,10 @@ def long_run_means(
         best, most, left = carry
         row, duration, varies = picked((sets.state, durations, is_vague), jnp.argmax(left))
         assert row is not None
-        means, hosts = averager.means(row, duration), sum(field.compartments(field.from_row(row))[0].values())
+        means, hosts = averager.means(row, duration), field.compartments(field.from_row(row))[0].sum()
         means = jnp.where(varies & (means != averager.at_rest(row - 1)[0]), jnp.nan, means)
         is_lower = (means[0] < best[0]) | ((means[0] == best[0]) & (hosts <= most))
-        return *choose(is_lower, (best, most), (means, jnp.asarray(hosts))), left & ~only_first(left)
+        return *choose(is_lower, (best, most), (means, hosts)), left & ~only_first(left)
 
     first = jnp.full(1 + len(outputs.results), jnp.nan, float), jnp.zeros(()), is_counted
     means = jax.lax.while_loop(lambda carry: carry[2].any(), one, first)[0]
@@ -65,6 +75,7 @@ class _Tally(NamedTuple):
 class _Averager:
     field: ModelField
     outputs: Outputs
+    sources: Integers
     forcing_period: Scalar | None
 
     def _at(self, t: Scalar) -> "_Averager":
@@ -73,10 +84,9 @@ class _Averager:
             self if period is None else replace(self, field=self.field.at(t - period * jnp.floor(t / period)))
         )
 
-    def _amounts(self, row: Row, passive: Row) -> tuple[list[Scalar], Scalar]:
+    def _amounts(self, row: Row, passive: Row) -> tuple[Row, Scalar]:
         known, level = self.field.compartments(self.field.from_row(row))
-        known = {**known, **dict(zip(self.outputs.passive, passive, strict=True))}
-        return [known.get(name, 0 * level) for name in self.outputs.names], level
+        return taken(jnp.concatenate([known, passive, jnp.zeros(1)]), self.sources), level
 
     def _measure(self, row: Row, passive: Row) -> Row:
         """The level, and then the outputs."""
@@ -87,8 +97,7 @@ class _Averager:
         """The rates of the passive compartments, and their Jacobian."""
 
         def rates(passive: Row) -> Row:
-            amounts = self._amounts(row, passive)[0]
-            return jnp.stack(list(self.outputs.passive_rates(amounts, Values(self.field.values))))
+            return self.outputs.passive_rates(self._amounts(row, passive)[0], Values(self.field.values))
 
         return (rates(passive), jax.jacfwd(rates)(passive)) if len(passive) else (passive, jnp.zeros((0, 0)))
 

@@ -9,10 +9,12 @@ from jaxtyping import Array, Bool, Float
 
 from scanner import thresholds as th
 from scanner.arrays import Floats
-from scanner.coordinates.logarithms import Compartments, LogField, LogSystem, log_sum
+from scanner.coordinates.log_system import LogSystem, log_sum
+from scanner.coordinates.logarithms import Compartments, LogField
 from scanner.engine.equilibria.steady_states import SteadyStates
 from scanner.engine.results import Start
 from scanner.models.values import Values
+from scanner.numerics.tables import weighted
 from scanner.numerics.trees import picked
 from scanner.numerics.types import Count, Row, Scalar
 from scanner.structure.trials import random_for
@@ -48,8 +50,8 @@ def scales_of(field: LogField, known: SteadyStates) -> Scales:
     population = jnp.where(population > th.PRESENT, population, 0)
     is_known = has.any(axis=0)
     # A compartment that no equilibrium has is taken to lie between a hundredth of the hosts and about all.
-    guess = population + np.where(system.diseased, np.log(0.1), 0)
-    least = jnp.where(is_known, least, population + np.log(1e-2))
+    guess = population + np.log(np.where(system.diseased, 0.1, 1) / system.cells)
+    least = jnp.where(is_known, least, population + np.log(1e-2 / system.cells))
     return Scales(least, jnp.where(is_known, greatest, guess), population)
 
 
@@ -97,9 +99,13 @@ def seasonal_starts(field: LogField, scales: Scales, count: int) -> States:
 def newton_guess(field: LogField, scales: Scales, count: int, index: Count) -> Row:
     """One of `count` spread starts. Below zero, one with most of the population in a disease compartment."""
     diseased = field.system.diseased
-    is_crowded = np.cumsum(diseased) == -index
+    is_crowded = (
+        np.cumsum(entering := field.system.mask(field.system.structure.entering)) == -index
+    ) & entering
     corner = jnp.where(
-        diseased, scales.population + jnp.where(is_crowded, 1, -th.BYSTANDERS), scales.greatest - 1
+        diseased,
+        scales.population - np.log(field.system.cells) + jnp.where(is_crowded, 1, -th.BYSTANDERS),
+        scales.greatest - 1,
     )
     z = scales.greatest + picked(jnp.asarray(_pattern(field.system, count)), index)
     return _feasible(field, jnp.where(index < 0, corner, z))
@@ -107,8 +113,9 @@ def newton_guess(field: LogField, scales: Scales, count: int, index: Count) -> R
 
 def _feasible(field: LogField, z: Row) -> Row:
     z = jnp.where(field.system.bounded, jnp.minimum(z, -th.BELOW_CEILING), z)
-    for members, share in field.system.used_shares(jnp.exp(z), Values(field.values)):
-        z -= members * jnp.fmax(jnp.log(share) + th.BELOW_CEILING, 0)
+    if len(field.system.ceilings):
+        shares = field.system.used_shares(jnp.exp(z), Values(field.values))
+        z -= weighted(field.system.ceilings.T, jnp.fmax(jnp.log(shares) + th.BELOW_CEILING, 0))
     return on_totals(field, z)
 
 
@@ -145,6 +152,9 @@ def basin_starts(
 
 def on_totals(field: LogField, z: Row) -> Row:
     """With each conserved total brought to its size."""
-    for weights, size in zip(field.system.weights, field.system.totals(Values(field.values)), strict=True):
-        z += jnp.log(size / (weights * jnp.exp(z)).sum()) * (weights > 0)
+    system, turns = field.system, np.eye(len(field.system.weights))
+    if (system.weights > 0).sum(axis=0).max() == 1:  # totals that share no member need not take turns
+        turns = np.ones((1, len(turns)))
+    for laws in turns:
+        z -= system.for_members(jnp.log(system.filling(jnp.exp(z), Values(field.values))) * laws)
     return z

@@ -33,13 +33,13 @@ def verdict_of(system: System, problem: Problem, analysis: Analysis, found: Find
     measures = _basins(codes[len(codes) - scheme.basin_starts :])
     if scheme.outputs:
         period = problem.data.period if system.is_forced else None
-        measures |= long_run_means(problem.field, scheme.outputs, sets, period)
+        measures |= long_run_means(problem.field, system.names, scheme.outputs, sets, period)
     if system.may_be_irregular:
         is_irregular = sets.attractors(End.irregular).any()
         layers["stable_irregular"] = (is_irregular & (reason == 0)).astype(jnp.uint8)
         layers["lyapunov"] = jnp.where(is_irregular & (reason == 0), found.lyapunov, jnp.nan)
     layers |= {name: jnp.where(reason == 0, value, jnp.nan) for name, value in measures.items()}
-    details = _details(system, problem, analysis, sets) if scheme.has_details else None
+    details = _details(problem, analysis, sets) if scheme.has_details else None
     assert found.endings.steps is not None
     return Verdict(layers, details, found.endings.steps.sum())
 
@@ -102,13 +102,12 @@ def _basins(codes: Int[Array, " basin_starts"]) -> dict[str, Array]:
     return {name: is_there.sum() / len(codes) for name, is_there in ends.items() if len(codes)}
 
 
-def _details(system: System, problem: Problem, analysis: Analysis, sets: InvariantSets) -> Details:
+def _details(problem: Problem, analysis: Analysis, sets: InvariantSets) -> Details:
     field = problem.field
     assert sets.state is not None
 
     def described(row: Row) -> tuple[Row, Row]:
-        amounts = field.compartments(state := field.from_row(row))[0]
-        return field.reduced(state), jnp.stack([amounts[name] for name in system.names])
+        return field.reduced(state := field.from_row(row)), field.compartments(state)[0]
 
     starts = jax.vmap(field.reduced)(analysis.starts.state)
     return Details(problem.data.population, sets, *jax.vmap(described)(sets.state), starts)

@@ -8,24 +8,52 @@ from scanner.arrays import Floats
 from scanner.errors import InputError
 from scanner.inputs.names import resolve_name
 from scanner.models.contract import Model
+from scanner.models.evaluation import shape_of
+from scanner.models.expressions import Indices
+from scanner.models.groups import Groups, Layout
 from scanner.models.values import Values
 
 
-def initial_state(model: Model, values: Mapping[str, float]) -> dict[str, float]:
+def without_stages(model: Model, name: str, cells: Floats) -> Floats:
+    return cells if model.groups.of(name) == model.groups.visible(name) else cells.sum(axis=-1)
+
+
+def in_first_stage(model: Model, name: str, amounts: Floats) -> Floats:
+    axes = model.groups.of(name)
+    return (
+        amounts
+        if axes == model.groups.visible(name)
+        else np.multiply.outer(amounts, np.eye(axes[-1].size)[0])
+    )
+
+
+def with_histories(model: Model, state: Mapping[str, Floats], values: Mapping[str, float]) -> list[Floats]:
+    """Every compartment. Each stage of a delay holds what is delayed, as if that had always been so."""
+    form, p = model.form, Values({model.clock: 0.0, **values})
+    whole = {name: state.get(name, np.zeros(shape_of(model.groups.of(name)))) for name in form.rates}
+    for name, history in form.histories.items():
+        whole[name] = np.array(form.field_of({name: history})([*whole.values()], p)[0])
+    return [*whole.values()]
+
+
+def initial_state(model: Model, values: Mapping[str, float]) -> dict[str, Floats]:
     if not model.initial:
         raise InputError(f"start: {model.name} has no initial values, so give them here")
-    return {name: amount(Values(values)) for name, amount in model.initial.items()}
+    return {
+        name: without_stages(model, name, amount(Values(values))) for name, amount in model.initial.items()
+    }
 
 
-def read_start(model: Model, start: object) -> list[Floats]:
-    """A value for each compartment; for a network, a vector over the degree classes."""
-    names = model.compartments
-    shape = tuple(map(len, model.classes.values()))
+def read_start(model: Model, start: object, values: Mapping[str, float]) -> list[Floats]:
+    """An array for each compartment, over its groups and stages."""
+    groups, names = model.groups, [name for name in model.compartments if name not in model.form.histories]
+    shapes = {name: shape_of(groups.visible(name)) for name in names}
     if isinstance(start, Mapping):
-        given = {resolve_name(str(name), names, "start"): value for name, value in start.items()}
+        given = {str(name): value for name, value in start.items()}
     else:
-        if shape and isinstance(start, np.ndarray) and start.shape == (len(names) * shape[0],):
-            start = start.reshape(len(names), -1)
+        axes = {name: groups.visible(name) for name in names}
+        if groups.axes and isinstance(start, np.ndarray) and start.shape == (Layout(axes).size,):
+            start = Layout(axes).split(start)
         if (
             not np.iterable(start)
             or isinstance(start, str)
@@ -33,19 +61,37 @@ def read_start(model: Model, start: object) -> list[Floats]:
         ):
             raise InputError(f"start: give values for {', '.join(names)} in this order, or by name")
         given = dict(zip(names, start, strict=False))
-    state = {name: _amounts(value, shape, f"start.{name}") for name, value in given.items()}
+    state: dict[str, Floats] = {}
+    for key, value in sorted(given.items(), key=lambda entry: "[" in entry[0]):
+        word, bracket, rest = key.partition("[")
+        name = resolve_name(word, names, "start")
+        if not bracket:
+            state[name] = _amounts(value, groups, groups.visible(name), f"start.{name}")
+            continue
+        cells = groups.cells_of(name, groups.visible(name))
+        place = cells.index(resolve_name(f"{name}[{rest}".replace(", ", ","), cells, "start"))
+        state.setdefault(name, np.zeros(shapes[name])).flat[place] = _amounts(
+            value, groups, (), f"start.{key}"
+        )
     missing = [name for name in names if name not in state and name not in model.infected]
-    if shape and missing:
-        state[missing[0]] = np.maximum(1 - sum(state.values(), np.zeros(shape)), 0)
-    return [state.get(name, np.zeros(shape)) for name in names]
+    if missing and all(groups.visible(name) == (groups.degree,) for name in names):
+        state[missing[0]] = np.maximum(1 - sum(state.values(), np.zeros(shapes[missing[0]])), 0)
+    return with_histories(
+        model, {name: in_first_stage(model, name, own) for name, own in state.items()}, values
+    )
 
 
-def _amounts(value: object, shape: tuple[int, ...], place: str) -> Floats:
+def _amounts(value: object, groups: Groups, axes: Indices, place: str) -> Floats:
     try:
-        amounts = np.broadcast_to(np.asarray(value, float), shape)
+        amounts = np.array(np.broadcast_to(np.asarray(value, float), shape_of(axes)))
     except (TypeError, ValueError) as error:
-        wanted = f"a number, or one for each of the {shape[0]} degrees" if shape else "a number"
-        raise InputError(f"{place}: need {wanted}") from error
+        count, kind = (
+            " by ".join(map(str, shape_of(axes))),
+            "degrees" if axes == (groups.degree,) else "groups",
+        )
+        raise InputError(
+            f"{place}: need a number" + f", or one for each of the {count} {kind}" * bool(axes)
+        ) from error
     if not np.all(np.isfinite(amounts) & (amounts >= 0)):
         raise InputError(f"{place}: need a finite value that is not negative")
     return amounts

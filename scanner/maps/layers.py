@@ -8,7 +8,7 @@ from scanner.arrays import Columns, Integers
 from scanner.experiment import Experiment
 from scanner.regimes import UNANSWERED
 
-FORMAT_VERSIONS = (1, 2)  # a map is of version 2 only if it has a layer that version 1 lacks
+FORMAT_VERSIONS = (1, 2, 3)  # a map has the earliest that can hold it: 2 has more layers, and 3 has data
 
 
 class Layer(NamedTuple):

@@ -14,10 +14,11 @@ from scanner.arrays import Floats
 from scanner.errors import InputError
 from scanner.experiment import Basins, Experiment, Sampling, Solver
 from scanner.inputs.model.built_in import built_in
-from scanner.inputs.model.reader import parse_model
+from scanner.inputs.model.reader import parse_model, stored_sources
 from scanner.maps.layers import irregular_layers
 from scanner.models import BUILT_IN
 from scanner.models.contract import Kind, Model
+from scanner.models.data import restored_tables
 from scanner.models.degrees import Degrees
 
 if TYPE_CHECKING:
@@ -73,7 +74,8 @@ def describe(experiment: Experiment) -> dict[str, object]:
         attributes["outputs"] = json.dumps(experiment.formulas)
     if model.forcing_period:
         attributes["forcing_period"] = model.forcing_period
-    return attributes | model_attributes(model)
+    attributes |= model_attributes(model)
+    return attributes | {"format_version": 3} if "data" in attributes else attributes
 
 
 def model_attributes(model: Model) -> dict[str, object]:
@@ -113,18 +115,20 @@ def degrees_of(attributes: Attributes) -> Degrees:
 
 def model_of(attributes: Attributes) -> Model:
     name, kind = attributes["model"], attributes["model_kind"]
-    if kind == "file":
-        return parse_model(attributes["model_text"], f"the map's model {name}", name)
+    degrees, origin = degrees_of(attributes) if "degrees" in attributes else None, f"the map's model {name}"
     if kind == "python":
-        raise InputError(
-            f"the map's model {name} was written in Python, and maps store no code; pass it as model="
-        )
-    if name not in BUILT_IN:
+        raise InputError(f"{origin} was written in Python, and maps store no code; pass it as model=")
+    if kind == "file":
+        data = stored_sources(restored_tables(attributes), origin)
+        model: Model = parse_model(attributes["model_text"], origin, name, data, degrees)
+    elif name in BUILT_IN:
+        model = built_in(name)
+    else:
         raise InputError(f"the map's model {name!r} is not built into this release")
-    if "degrees" in attributes:
-        groups = attributes["network_groups"]
-        return built_in(name).on_network(degrees_of(attributes), "all" if groups == "all" else int(groups))
-    return built_in(name)
+    groups = attributes.get("network_groups")
+    return (
+        model.on_network(degrees, "all" if groups == "all" else int(groups)) if degrees and groups else model
+    )
 
 
 def outline_of(source: xarray.Dataset | h5py.File) -> Outline:

@@ -10,6 +10,7 @@ import numpy as np
 from scanner.arrays import Integers
 from scanner.maps.provenance import degrees_of, fixed_values, formulas_of, varied_names
 from scanner.maps.reading import opened_map
+from scanner.models.data import restored_tables
 from scanner.regimes import Reason, Regime
 
 
@@ -38,6 +39,7 @@ class Summary(TypedDict):
     backend: str
     created: str
     network: NotRequired[str]
+    data: NotRequired[dict[str, str]]
     basins: NotRequired[dict[str, int]]
     outputs: NotRequired[dict[str, str]]
     versions: NotRequired[dict[str, str]]
@@ -80,6 +82,8 @@ def _summary(file: h5py.File) -> Summary:
         summary["parameters"][attributes["derived"]] = np.ravel(attributes["derived_value"]).item()
     if "degrees" in attributes:
         summary["network"] = f"{degrees_of(attributes)}; groups integrated: {attributes['network_groups']}"
+    if tables := restored_tables(attributes):
+        summary["data"] = {name: " by ".join(map(str, own.values.shape)) for name, own in tables.items()}
     if "basins" in attributes:
         summary["basins"] = json.loads(attributes["basins"])
     if "outputs" in attributes:

@@ -103,7 +103,10 @@ def fill(target: BinaryIO, chunks: Iterable[Chunk]) -> int:
             for name, packed in chunk.layers.items():
                 if name not in datasets:  # the run began in version 1, whose chunks have nothing irregular
                     _add_layer(file, name, IRREGULAR_LAYERS[name], tiling)
-                    datasets[name], file.attrs["format_version"] = file[name].id, 2
+                    datasets[name], file.attrs["format_version"] = (
+                        file[name].id,
+                        max(file.attrs["format_version"], 2),
+                    )
                     _name_codes(file)
                 datasets[name].write_direct_chunk(origin, packed)
             low, high = chunk.facts["ranges"].get(derived, (np.nan, np.nan))

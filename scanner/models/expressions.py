@@ -8,6 +8,26 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
+from typing import NamedTuple
+
+
+class Index(NamedTuple):
+    name: str
+    size: int
+
+
+@dataclass(frozen=True)
+class Subscript:
+    """A position along an axis, counted from 0: that of the index plus the offset, or the offset alone.
+
+    One beyond either end stands for that end, and whoever writes it must mask what it gives there.
+    """
+
+    index: Index | None
+    offset: int = 0
+
+
+Indices = tuple[Index, ...]
 
 
 @dataclass(frozen=True)
@@ -18,8 +38,8 @@ class Expression:
         kind: "number", "name", "sum", "negative", "product", "reciprocal", "power", "sum over", a function
             of model files, or "opaque" for the derivatives that a Python `field` gives.
         value: That of a number; or which of an opaque node's results an "entry" takes.
-        name: That of a compartment, a parameter or data; or the index that a "sum over" runs over.
-        subscripts: Of a name whose values are an array: the index of each axis.
+        name: That of a compartment, a parameter or data.
+        subscripts: Of a name whose values are an array, one for each axis; or what a "sum over" runs over.
         indices: Those that no sum has bound, in alphabetical order. The node has an axis for each.
         digest: Of the whole graph below, and the same in any process.
     """
@@ -28,15 +48,16 @@ class Expression:
     operands: tuple[Expression, ...] = field(default=(), compare=False, repr=False)
     value: float = field(default=0.0, compare=False)
     name: str = field(default="", compare=False)
-    subscripts: tuple[str, ...] = field(default=(), compare=False)
-    indices: tuple[str, ...] = field(init=False, compare=False)
+    subscripts: tuple[Subscript, ...] = field(default=(), compare=False)
+    indices: Indices = field(init=False, compare=False)
     digest: str = field(init=False)
 
     def __post_init__(self) -> None:
-        free = {*self.subscripts, *(index for operand in self.operands for index in operand.indices)}
-        bound = {self.name} if self.kind == "sum over" else set()
+        own = {each.index for each in self.subscripts if each.index}
+        below = {index for operand in self.operands for index in operand.indices}
+        free = below - own if self.kind == "sum over" else below | own
         parts = self.kind, self.value, self.name, self.subscripts, [each.digest for each in self.operands]
-        self.__dict__.update(indices=tuple(sorted(free - bound)), digest=digest_of(parts))
+        self.__dict__.update(indices=tuple(sorted(free)), digest=digest_of(parts))
 
     def __add__(self, other: Expression) -> Expression:
         return call("sum", self, other)
@@ -57,7 +78,7 @@ class Expression:
         return _rebuilt, (listed,)
 
 
-_Row = tuple[str, list[int], float, str, tuple[str, ...]]
+_Row = tuple[str, list[int], float, str, tuple[Subscript, ...]]
 
 
 def _rebuilt(rows: list[_Row]) -> Expression:
@@ -75,8 +96,9 @@ def constant(value: float) -> Expression:
     return Expression("number", value=float(value))
 
 
-def named(name: str, *subscripts: str) -> Expression:
-    return Expression("name", name=name, subscripts=subscripts)
+def named(name: str, *subscripts: Index | Subscript) -> Expression:
+    own = tuple(each if isinstance(each, Subscript) else Subscript(each) for each in subscripts)
+    return Expression("name", name=name, subscripts=own)
 
 
 def call(kind: str, *operands: Expression) -> Expression:
@@ -85,11 +107,6 @@ def call(kind: str, *operands: Expression) -> Expression:
 
 def negative(term: Expression) -> Expression:
     return term.operands[0] if term.kind == "negative" else call("negative", term)
-
-
-def sum_over(index: str, term: Expression) -> Expression:
-    assert index in term.indices
-    return Expression("sum over", (term,), name=index)
 
 
 ZERO, ONE = constant(0), constant(1)

@@ -1,39 +1,57 @@
 """The one form of a model: the graph of its formulas, and its flows."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import partial
+import hashlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from scanner.arrays import Floats, Mask
 from scanner.models.evaluation import Formulas
-from scanner.models.expressions import ZERO, Expression, call, depending_on, digest_of, named, negative
-from scanner.models.values import Amounts, Field, Values, array_library
+from scanner.models.expressions import (
+    ZERO,
+    Expression,
+    Indices,
+    call,
+    depending_on,
+    digest_of,
+    named,
+    negative,
+)
+from scanner.models.groups import Groups
+from scanner.models.values import Amount, Amounts, Field, Values, array_library
 
 
 class Transfer(NamedTuple):
     """A flow. An empty `source` is birth, and an empty `target` is death.
 
     Attributes:
-        is_infection: The model names it as one of its new infections.
+        rate: At which the source loses, in the source's own indices.
+        is_infection: True if the model names it as one of its new infections; False if it cannot be one.
+        gain: At which the target gains, in the target's indices. None where that is the `rate`.
     """
 
     source: str
     target: str
     rate: Expression
-    is_infection: bool = False
+    is_infection: bool | None = None
+    gain: Expression | None = None
 
     def __str__(self) -> str:
         return f"{self.source} -> {self.target}".strip()
 
 
 class Infections(NamedTuple):
-    """The inflow of new infections, unless it is what vanishes with the transmission rate; and in words."""
+    """The inflow of new infections, unless it is what vanishes with the transmission rate; and in words.
+
+    Flows give it as a node for each compartment too.
+    """
 
     field: Field | None
     words: str
+    inflows: Mapping[str, Expression] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +64,8 @@ class Form:
         initial: The amounts of compartments at the start, from the parameters.
         data: Constant arrays, by name.
         opaque: A `field` that was written in Python. All rates are then entries of one opaque node.
+        groups: The indices of the compartments that have any.
+        histories: What each compartment delays that stands for a delay.
     """
 
     rates: Mapping[str, Expression]
@@ -54,6 +74,8 @@ class Form:
     initial: Mapping[str, Expression] = field(default_factory=dict)
     data: Mapping[str, Floats] = field(default_factory=dict)
     opaque: Field | None = None
+    groups: Groups = field(default_factory=Groups)
+    histories: Mapping[str, Expression] = field(default_factory=dict)
 
     @classmethod
     def of_field(cls, compartments: Sequence[str], function: Field) -> "Form":
@@ -61,25 +83,48 @@ class Form:
         rates = {name: Expression("entry", (node,), row) for row, name in enumerate(compartments)}
         return cls(rates, opaque=function)
 
-    def function(self, results: Iterable[Expression]) -> Field:
-        return Formulas(tuple(results), tuple(self.rates), self.data, self.opaque)
+    def function(self, results: Iterable[Expression], axes: Sequence[Indices] = ()) -> Field:
+        rank = len(self.groups.of(next(iter(self.rates))))
+        return Formulas(tuple(results), tuple(self.rates), self.data, self.opaque, rank, axes)
 
-    @property
+    def field_of(self, rates: Mapping[str, Expression]) -> Field:
+        """It gives an array in the shape of each of these compartments."""
+        return self.function(rates.values(), tuple(map(self.groups.of, rates)) if self.groups.axes else ())
+
+    def mapped(self, change: Callable[[Expression], Expression]) -> "Form":
+        """With each of its formulas of the state changed so."""
+
+        def each_of(formulas: Mapping[str, Expression]) -> dict[str, Expression]:
+            return {name: change(node) for name, node in formulas.items()}
+
+        flows = (
+            flow._replace(rate=change(flow.rate), gain=flow.gain and change(flow.gain)) for flow in self.flows
+        )
+        return replace(
+            self, rates=each_of(self.rates), flows=tuple(flows), definitions=each_of(self.definitions)
+        )
+
+    @cached_property
     def digest(self) -> str:
         """Of all that is computed, unless that is opaque."""
         flows = [(str(flow), flow.rate.digest, flow.is_infection) for flow in self.flows]
         tables = [[(name, node.digest) for name, node in each.items()] for each in (self.rates, self.initial)]
-        return digest_of((flows, tables, [(name, array.tobytes()) for name, array in self.data.items()]))
+        data = [(name, hashlib.sha256(array.tobytes()).digest()) for name, array in self.data.items()]
+        return digest_of((flows, tables, data, self.groups))
 
     def infections(self, diseased: Sequence[str], transmission: str) -> Infections:
         """Where these compartments hold the infection, whether or not they are listed as infected."""
         if not self.flows:
-            gains = partial(_gains, self.function(self.rates.values()), np.isin([*self.rates], diseased))
+            gains = partial(_gains, self.field_of(self.rates), np.isin([*self.rates], diseased), self.ranks)
             words = f"the gains that need uninfected hosts, or {transmission}"
             return Infections(partial(gains, transmission), words)
         chosen = [flow for flow in self.flows if flow.is_infection] or infecting(self.flows, diseased)
         inflows = net_rates(self.rates, [flow._replace(source="") for flow in chosen])
-        return Infections(self.function(inflows.values()), ", ".join(map(str, chosen)))
+        return Infections(self.field_of(inflows), ", ".join(dict.fromkeys(map(str, chosen))), inflows)
+
+    @property
+    def ranks(self) -> list[int]:
+        return [len(self.groups.of(name)) for name in self.rates]
 
 
 @dataclass(frozen=True)
@@ -89,7 +134,7 @@ class Outputs:
     Attributes:
         formulas: The name and the text of each.
         results: Their nodes, in the model's own graph.
-        names: The compartments that `function` and `passive_rates` take, in order.
+        names: The compartments or cells that `function` and `passive_rates` take, as one array.
         passive: Those that the results need, directly or not, but that do not feed back on the infection.
     """
 
@@ -97,15 +142,15 @@ class Outputs:
     results: tuple[Expression, ...]
     names: tuple[str, ...]
     passive: tuple[str, ...]
-    function: Field = field(compare=False, repr=False)
-    passive_rates: Field = field(compare=False, repr=False)
+    function: Callable[[Amount, Values], Amounts] = field(compare=False, repr=False)
+    passive_rates: Callable[[Amount, Values], Amount] = field(compare=False, repr=False)
 
 
 def net_rates(compartments: Iterable[str], flows: Iterable[Transfer]) -> dict[str, Expression]:
     """Inflow less outflow, for each compartment."""
     terms: dict[str, list[Expression]] = {name: [] for name in ("", *compartments)}
     for flow in flows:
-        terms[flow.target].append(flow.rate)
+        terms[flow.target].append(flow.gain or flow.rate)
         terms[flow.source].append(negative(flow.rate))
     return {name: call("sum", *own) if own else ZERO for name, own in terms.items() if name}
 
@@ -113,18 +158,28 @@ def net_rates(compartments: Iterable[str], flows: Iterable[Transfer]) -> dict[st
 def infecting(flows: Iterable[Transfer], diseased: Sequence[str]) -> list[Transfer]:
     """Those that enter a disease compartment from elsewhere, at a rate that depends on one."""
     entering = [flow for flow in flows if flow.target in diseased and flow.source not in diseased]
+    entering = [flow for flow in entering if flow.is_infection is not False]
     infectious = depending_on(diseased, *(flow.rate for flow in entering))
     return [flow for flow in entering if flow.rate in infectious]
 
 
-def _gains(field: Field, is_diseased: Mask, transmission: str, y: Amounts, p: Values) -> Amounts:
+def _gains(
+    field: Field, is_diseased: Mask, ranks: Sequence[int], transmission: str, y: Amounts, p: Values
+) -> Amounts:
     """The part of each disease compartment's rate that needs uninfected hosts, or else the transmission."""
     xp, kept = array_library([*y, *vars(p).values()]), is_diseased.tolist()
     with np.errstate(invalid="ignore"):
         whole = field(y, p)
         # No hosts at all would make 0/0 of S/(S + I), where only another stage is infected.
-        few = 1e-13 * sum(amount for amount, is_kept in zip(y, kept, strict=True) if is_kept)
-        hostless = field([amount if is_kept else few for amount, is_kept in zip(y, kept, strict=True)], p)
+        parts = list(zip(y, kept, (tuple(range(-rank, 0)) for rank in ranks), strict=True))
+        few = 1e-13 * sum(xp.sum(each, axes) if axes else each for each, is_kept, axes in parts if is_kept)
+        hostless = field(
+            [
+                each if is_kept else xp.expand_dims(few, axes) + 0 * each if axes else few
+                for each, is_kept, axes in parts
+            ],
+            p,
+        )
         untransmitted = field(y, Values(vars(p) | {transmission: 0 * p[transmission]}))
         return [
             is_kept * xp.fmax(xp.fmax(rate - alone, rate - without), 0)

@@ -8,14 +8,24 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
+from scanner.numerics.intrinsics import intrinsic
 from scanner.numerics.types import Count, Flag, Matrix, Row, Scalar
 
 MOST_UNROLLED = 4  # rows: the code for a larger matrix is a loop, so that it compiles as fast
+LEAST_IN_PLACE = 12  # rows, for the fused compiler's own loops
 STEADY, SURE = 2e-15, 1e-9  # a change of a scaled power that is rounding; a logarithm that is none
 
 
+def _multiplied(left: Matrix, right: Matrix) -> list[Matrix]:
+    return [(left[:, :, None] * right).sum(axis=1)]
+
+
+_product = intrinsic("product", _multiplied, lambda left, right: [(left[0], right[1])])
+
+
 def product(left: Matrix, right: Matrix) -> Matrix:
-    return (left[:, :, None] * right).sum(axis=1)
+    is_large = min(*left.shape, *right.shape) >= LEAST_IN_PLACE
+    return (_product if is_large else _multiplied)(left, right)[0]
 
 
 def times(matrix: Matrix, vector: Row) -> Row:
@@ -26,9 +36,7 @@ def diagonal(entries: Row) -> Matrix:
     return jnp.where(np.eye(len(entries), dtype=bool), entries, 0)
 
 
-@jax.jit
-def inverse(matrix: Matrix) -> tuple[Matrix, Scalar]:
-    """The inverse and the sign of the determinant, by Gauss-Jordan elimination with row pivoting."""
+def _inverted(matrix: Matrix) -> list[jax.Array]:
     size = len(matrix)
     rows = jnp.arange(size)
 
@@ -48,7 +56,17 @@ def inverse(matrix: Matrix) -> tuple[Matrix, Scalar]:
 
     first = jnp.concatenate([matrix, jnp.eye(size, dtype=matrix.dtype)], axis=1), jnp.ones((), matrix.dtype)
     work, sign = jax.lax.fori_loop(0, size, eliminate, first, unroll=size <= MOST_UNROLLED)
-    return work[:, size:], sign
+    return [work[:, size:], sign]
+
+
+_inverse = intrinsic("inverse", _inverted, lambda matrix: [matrix, ()])
+
+
+@jax.jit
+def inverse(matrix: Matrix) -> tuple[Matrix, Scalar]:
+    """The inverse and the sign of the determinant, by Gauss-Jordan elimination with row pivoting."""
+    found, sign = (_inverse if len(matrix) >= LEAST_IN_PLACE else _inverted)(matrix)
+    return found, sign
 
 
 def equilibrated_inverse(matrix: Matrix) -> tuple[Matrix, Scalar]:
@@ -61,6 +79,8 @@ def equilibrated_inverse(matrix: Matrix) -> tuple[Matrix, Scalar]:
 @jax.jit
 def unpivoted_inverse(matrix: Matrix) -> Matrix:
     """A sixth of the work, for an implicit step: if it goes wrong, a shorter one has a dominant diagonal."""
+    if len(matrix) >= LEAST_IN_PLACE:
+        return equilibrated_inverse(matrix)[0]
     rows = jnp.arange(len(matrix))
 
     def eliminate(column: Count, work: Matrix) -> Matrix:

@@ -5,15 +5,17 @@ registers.
 """
 
 from collections.abc import Callable, Collection, Iterator, Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from scanner.arrays import Mask
 from scanner.numerics.jaxprs import flatten
 from scanner.numerics.matrices import equilibrated_inverse, times, unpivoted_inverse
+from scanner.numerics.trees import Tree
 from scanner.numerics.types import Flag, Matrix, Row, Scalar, Vector
 
 MOST_WRITTEN_OUT = 700  # updates of an entry: a longer elimination is a loop, so that it compiles as fast
@@ -50,48 +52,122 @@ def size_of(entries: Collection[Place]) -> int:
     return 1 + max(i for i, _ in entries)
 
 
-def dense(entries: Entries) -> Matrix:
-    size, zero = size_of(entries), jnp.zeros_like(entries[0, 0])
-    return jnp.stack([entries.get(place, zero) for place in np.ndindex(size, size)]).reshape(size, size)
-
-
-def diagonal_of(entries: Entries) -> Row:
-    return jnp.stack([entries[i, i] for i in range(size_of(entries))])
-
-
-def with_diagonal(entries: Entries, added: Row | Vector) -> Entries:
-    return entries | {(i, i): entries[i, i] + entry for i, entry in enumerate(added)}
-
-
 class Factors(Protocol):
     @property
     def sign(self) -> Scalar:
         """Of the determinant, if there was pivoting."""
 
-    def solve(self, right: Row | Vector) -> Vector: ...
+    def solve(self, right: Row) -> Row: ...
 
-    def solve_transposed(self, right: Row | Vector) -> Vector: ...
+    def solve_each(self, right: Vector) -> Vector: ...
+
+    def solve_transposed(self, right: Row) -> Row: ...
 
 
-def factorised(entries: Entries, pivots: bool = True) -> Factors:
-    """An implicit step needs no pivots: if it goes wrong, a shorter one has a dominant diagonal."""
-    order = list(_order(entries, pivots))
-    if sum(len(each.others) * each.width for each in order) <= MOST_WRITTEN_OUT:
-        return _Elimination(entries, order, pivots)
-    if pivots:
-        return _Inverse(*equilibrated_inverse(dense(entries)))
-    return _Inverse(unpivoted_inverse(dense(entries)), jnp.full((), jnp.nan))
+class SparseMatrix(Protocol):
+    """What the method asks of a Jacobian, be it small or in blocks."""
+
+    def diagonal(self) -> Row: ...
+
+    def with_diagonal(self, added: Row | Scalar) -> Self: ...
+
+    def scaled(self, rows: Row) -> Self: ...
+
+    def without(self, held: jax.Array, diagonal: Scalar) -> Self:
+        """With only this diagonal in the rows and columns that are held."""
+
+    def sizes(self, columns: Mask | None = None) -> Row:
+        """The sum of the absolute entries in each row: of these columns, or of all."""
+
+    def dense(self) -> Matrix: ...
+
+    def factorised(self, pivots: bool = True) -> Factors: ...
+
+    def bordered(self, column: Row, has_column: Mask, row: Row) -> Factors:
+        """Those of the matrix with one more column and row, and zero in the corner."""
+
+
+class ScalarMatrix(NamedTuple):
+    entries: Entries
+
+    def diagonal(self) -> Row:
+        return jnp.stack([self.entries[i, i] for i in range(size_of(self.entries))])
+
+    def with_diagonal(self, added: Row | Scalar | Vector) -> "ScalarMatrix":
+        each = added if isinstance(added, tuple) or jnp.ndim(added) else [added] * size_of(self.entries)
+        return ScalarMatrix(
+            self.entries | {(i, i): self.entries[i, i] + entry for i, entry in enumerate(each)}
+        )
+
+    def scaled(self, rows: Row) -> "ScalarMatrix":
+        factors = tuple(rows)
+        return ScalarMatrix({(i, j): entry * factors[i] for (i, j), entry in self.entries.items()})
+
+    def without(self, held: jax.Array, diagonal: Scalar) -> "ScalarMatrix":
+        is_held = tuple(held)
+        return ScalarMatrix(
+            {
+                (i, j): jnp.where(is_held[i] | is_held[j], diagonal if i == j else 0, entry)
+                for (i, j), entry in self.entries.items()
+            }
+        )
+
+    def sizes(self, columns: Mask | None = None) -> Row:
+        sums = [jnp.zeros_like(self.entries[0, 0])] * size_of(self.entries)
+        for (i, j), entry in self.entries.items():
+            sums[i] = sums[i] + jnp.abs(entry) if columns is None or columns[j] else sums[i]
+        return jnp.stack(sums)
+
+    def dense(self) -> Matrix:
+        size, zero = size_of(self.entries), jnp.zeros_like(self.entries[0, 0])
+        return jnp.stack([self.entries.get(place, zero) for place in np.ndindex(size, size)]).reshape(
+            size, size
+        )
+
+    def factorised(self, pivots: bool = True) -> "_Elimination | _Inverse":
+        """An implicit step needs no pivots: if it goes wrong, a shorter one has a dominant diagonal."""
+        order = list(_order(self.entries, pivots))
+        if sum(len(each.others) * each.width for each in order) <= MOST_WRITTEN_OUT:
+            return _Elimination(self.entries, order, pivots)
+        if pivots:
+            return _Inverse(*equilibrated_inverse(self.dense()))
+        return _Inverse(unpivoted_inverse(self.dense()), jnp.full((), jnp.nan))
+
+    def bordered(self, column: Row, has_column: Mask, row: Row) -> Factors:
+        n, entries = len(row), tuple(column)
+        border = {(i, n): entries[i] for i in np.flatnonzero(has_column).tolist()}
+        return ScalarMatrix(
+            self.entries | border | {(n, j): entry for j, entry in enumerate(row)}
+        ).factorised()
+
+
+class Resolvent:
+    """(shift - matrix)⁻¹. It keeps its factors, so that the stages of a step trace them only once."""
+
+    def __init__(self, matrix: SparseMatrix) -> None:
+        self.negated = matrix.scaled(jnp.full_like(matrix.diagonal(), -1))
+        self._last: tuple[Scalar, Factors] | None = None
+
+    def solve(self, shift: Scalar, vector: Tree) -> Tree:
+        if self._last is None or self._last[0] is not shift:
+            self._last = shift, self.negated.with_diagonal(shift).factorised(pivots=False)
+        entries, structure = jax.tree.flatten(vector)
+        solution: Tree = jax.tree.unflatten(structure, self._last[1].solve_each(tuple(entries)))
+        return solution
 
 
 class _Inverse(NamedTuple):
     matrix: Matrix
     sign: Scalar
 
-    def solve(self, right: Row | Vector) -> Vector:
-        return tuple(times(self.matrix, jnp.asarray(right)))
+    def solve(self, right: Row) -> Row:
+        return times(self.matrix, right)
 
-    def solve_transposed(self, right: Row | Vector) -> Vector:
-        return tuple(times(self.matrix.T, jnp.asarray(right)))
+    def solve_each(self, right: Vector) -> Vector:
+        return tuple(self.solve(jnp.stack(right)))
+
+    def solve_transposed(self, right: Row) -> Row:
+        return times(self.matrix.T, right)
 
 
 class _Pivot(NamedTuple):
@@ -176,8 +252,11 @@ class _Elimination:
     def _scaled(self, vector: Sequence[Scalar]) -> list[Scalar]:
         return list(map(lax.mul, vector, self.scales)) if self.scales else list(vector)
 
-    def solve(self, right: Row | Vector) -> Vector:
-        left, solution = self._scaled(tuple(right)), dict[int, Scalar]()
+    def solve(self, right: Row) -> Row:
+        return jnp.stack(self.solve_each(tuple(right)))
+
+    def solve_each(self, right: Vector) -> Vector:
+        left, solution = self._scaled(right), dict[int, Scalar]()
         for (_, row, _, _), swaps, multiples, _, _ in self.steps:
             for i, is_swapped in swaps.items():
                 left[row], left[i] = _swapped(is_swapped, left[row], left[i])
@@ -189,8 +268,6 @@ class _Elimination:
             solution[column] = lax.mul(left[row], reciprocal)
         return tuple(solution[j] for j in range(len(left)))
 
-    def solve_transposed(self, right: Row | Vector) -> Vector:
-        right = tuple(right)
-        transposed = jax.linear_transpose(self.solve, right)
-        solution: Vector = transposed(right)[0]
-        return solution
+    def solve_transposed(self, right: Row) -> Row:
+        entries = tuple(right)
+        return jnp.stack(jax.linear_transpose(self.solve_each, entries)(entries)[0])

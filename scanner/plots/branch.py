@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from scanner.analysis.branches.diagram import BifurcationDiagram, Dots
 from scanner.analysis.branches.joining import Branch
 from scanner.analysis.branches.request import diagram_for
-from scanner.analysis.keywords import with_keywords
+from scanner.analysis.keywords import with_data, with_keywords
 from scanner.analysis.limit_sets import DECADE
 from scanner.inputs.experiment.reader import resolve_model
 from scanner.models.contract import Model
@@ -45,6 +45,7 @@ def branch(
     ax: GivenAxes | None = None,
     log: bool | None = None,
     network: object = None,
+    data: Mapping[str, object] | None = None,
     solver: Mapping[str, object] | None = None,
     **values: float,
 ) -> Axes:
@@ -58,8 +59,9 @@ def branch(
         log: Whether the level has a log axis. By default it has one where cycles dwarf the equilibria.
         solver: As for `point`.
     """
-    resolved = resolve_model(model, network)
-    diagram = diagram_for(resolved, with_keywords(parameters, values), vary, solver)
+    tables, keywords = with_data(data, values)
+    resolved = resolve_model(model, network, tables)
+    diagram = diagram_for(resolved, with_keywords(parameters, keywords), vary, solver)
     line = diagram.line
     with canvas(ax, (5.6, 3.3)) as figure:
         panel = single_axes(figure, ax)

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from scanner import thresholds as th
-from scanner.arrays import Floats, Mask
+from scanner.arrays import Floats, Integers, Mask
 from scanner.errors import notice
+from scanner.models.contract import Model
 from scanner.models.values import Amount, Values
-from scanner.structure.trials import Trials, near, vanishes
+from scanner.structure.group_sizes import Size, sizes_of_groups
+from scanner.structure.trials import Trials, vanishes
 
 STRETCH = 1e-4  # in a logarithm, for elasticities
-
-_Size = tuple[Callable[[Values], Amount], str | float | None, str]  # as in `Total`
 
 
 class Total(NamedTuple):
@@ -30,23 +30,24 @@ class Total(NamedTuple):
     given_by: str | float | None
     origin: str
 
-    def __str__(self) -> str:
+    def in_words(self, model: Model) -> str:
+        is_plain = set(self.weights.values()) == {1}
         terms = (name if weight == 1 else f"{weight:g}*{name}" for name, weight in self.weights.items())
-        return f"{' + '.join(terms)} = {self.origin}"
+        return f"{' + '.join(model.in_words([*self.weights]) if is_plain else terms)} = {self.origin}"
 
 
 def find_totals(trials: Trials, active: Mask) -> list[Total]:
     names = np.array(trials.model.compartments)
-    laws = _laws(trials, active)
+    laws = _laws(trials.ample, active)
     if not laws:
         weights = dict.fromkeys(names[active].tolist(), 1.0)
         return [
             Total(weights, *_sized(size, "as births balance deaths")) for size in _balanced(trials, active)
         ]
+    members = [dict(zip(names[law > 0].tolist(), law[law > 0].tolist(), strict=True)) for law in laws]
     return [
-        Total(weights, *_size_of(trials, weights, law > 0, active, len(laws) == 1))
-        for law in laws
-        for weights in [dict(zip(names[law > 0].tolist(), law[law > 0].tolist(), strict=True))]
+        Total(weights, *(size or _size_of(trials, weights, law > 0, active, len(laws) == 1)))
+        for law, weights, size in zip(laws, members, sizes_of_groups(trials, np.array(laws)), strict=True)
     ]
 
 
@@ -63,8 +64,7 @@ def _laws(trials: Trials, active: Mask) -> list[Floats]:
         return []
     random = np.random.default_rng(0)
     for _ in range(500):
-        pivots = np.sort(random.choice(basis.shape[1], len(basis), p=_leverage(basis), replace=False))
-        if np.linalg.matrix_rank(basis[:, pivots], tol=th.LEAST_WEIGHT) == len(basis):
+        if len(pivots := _independent(basis, random.permutation(basis.shape[1]))) == len(basis):
             laws = np.linalg.solve(basis[:, pivots], basis)
             laws = np.where(np.abs(laws) > th.LEAST_WEIGHT, laws / sizes, 0)
             if (laws >= 0).all():
@@ -75,9 +75,14 @@ def _laws(trials: Trials, active: Mask) -> list[Floats]:
     raise trials.refusal("a difference of compartments never changes, so the outcome depends on the start")
 
 
-def _leverage(basis: Floats) -> Floats:
-    is_member = (basis**2).sum(axis=0) > th.LEAST_WEIGHT**2
-    return np.asarray(is_member / is_member.sum())
+def _independent(basis: Floats, order: Integers) -> list[int]:
+    """The columns, in this order, that are no combination of those before."""
+    rest, chosen = basis.copy(), []
+    for column in order.tolist():
+        if (size := np.linalg.norm(own := rest[:, column])) > th.LEAST_WEIGHT:
+            rest -= np.outer(own / size, own / size @ rest)
+            chosen.append(column)
+    return chosen
 
 
 def _balanced(trials: Trials, active: Mask, changes: Mapping[str, Floats] | None = None) -> list[float | str]:
@@ -95,10 +100,10 @@ def _balanced(trials: Trials, active: Mask, changes: Mapping[str, Floats] | None
 
 def _size_of(
     trials: Trials, weights: Mapping[str, float], members: Mask, active: Mask, is_alone: bool
-) -> _Size:
+) -> Size:
     model = trials.model
     for name in sorted(model.zeros) if is_alone and (members == active).all() else ():
-        rates = trials.rates(trials.states, restored := {name: near(name, 0)})[active]
+        rates = trials.rates(trials.states, restored := {name: trials.near(name, 0)})[active]
         if not vanishes(rates.sum(axis=0), rates):
             for balance in _balanced(trials, active, restored):
                 return _sized(balance, f"as births balance deaths however small {name} is")
@@ -125,13 +130,13 @@ def _size_of(
     if named:
         return _sized(named, "by its name")
     notice(
-        f"In {model.name}, {' + '.join(weights)} is conserved, and is taken as 1, since the rates do not "
-        "tell its size. `population` or [initial] sets another."
+        f"In {model.name}, {' + '.join(model.in_words([*weights]))} is conserved, and is taken as 1, "
+        "since the rates do not tell its size. `population` or [initial] sets another."
     )
     return _sized(1.0, "which is assumed")
 
 
-def _sized(size: float | str, reason: str) -> _Size:
+def _sized(size: float | str, reason: str) -> Size:
     if isinstance(size, str):
         return lambda p: p[size], size, f"{size}, {reason}"
     return lambda p: size, size, f"{size:g}, {reason}"

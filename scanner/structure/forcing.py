@@ -1,11 +1,15 @@
 """Periodic forcing: the model with averaged rates, and what is said about its period."""
 
+from dataclasses import replace
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from scanner.errors import notice
-from scanner.models.contract import Model
+from scanner.models.algebra import rewritten, sum_of
+from scanner.models.contract import CellModel, FileModel, Model
+from scanner.models.expressions import Expression, constant, depending_on, named, nodes_of
 from scanner.models.values import Amounts, Field, Values
 from scanner.structure.trials import Trials, vanishes
 
@@ -14,6 +18,8 @@ SAMPLES = 8  # in a period. The averaged model gives only scales and first guess
 
 def averaged(model: Model, diseased: tuple[str, ...]) -> Model:
     """The autonomous model whose rates are the means over a period."""
+    if isinstance(model, CellModel):
+        return _with_mean_coefficients(model.grouped).in_cells()
 
     def mean_of(field: Field) -> Field:
         def mean(y: Amounts, p: Values) -> Amounts:
@@ -35,6 +41,31 @@ def averaged(model: Model, diseased: tuple[str, ...]) -> Model:
         transmission=model.transmission,
         new_infections=infections and mean_of(infections),
     )
+
+
+def _with_mean_coefficients(model: FileModel) -> FileModel:
+    """That keeps the graph as sparse as it is, and gives the mean rates wherever they are linear in them."""
+    clock, period = named(model.clock), model.forcing_period
+    length = named(period) if isinstance(period, str) else constant(period or 0)
+
+    def mean(node: Expression) -> Expression:
+        def at(share: float) -> Expression:
+            return rewritten(node, lambda each: constant(share) * length if each == clock else each)
+
+        return sum_of(at((sample + 0.5) / SAMPLES) for sample in range(SAMPLES)) * constant(1 / SAMPLES)
+
+    def change(root: Expression) -> Expression:
+        timed, varying = depending_on([model.clock], root), depending_on(model.compartments, root)
+        done: dict[Expression, Expression] = {}
+
+        def changed(node: Expression) -> Expression:
+            return done.get(node) or (mean(node) if node in timed else node)
+
+        for node in (each for each in nodes_of(root) if each in varying):
+            done[node] = replace(node, operands=tuple(map(changed, node.operands)))
+        return changed(root)
+
+    return model.with_form(model.form.mapped(change), forcing_period=None)
 
 
 def check_period(trials: Trials) -> None:

@@ -7,16 +7,19 @@ import numpy as np
 
 from scanner import thresholds as th
 from scanner.arrays import Mask
-from scanner.models.contract import Model
+from scanner.models.contract import CellModel, Model
 from scanner.models.expressions import names_in
+from scanner.models.jacobian import Jacobian
+from scanner.models.network.lumping import LEVEL, feeding_level
 from scanner.models.values import Values
 from scanner.numerics.platforms import jax_settings
 from scanner.structure.conservation import Total, find_totals
 from scanner.structure.forcing import check_period
+from scanner.structure.mixing import find_entering, may_part
 from scanner.structure.remainders import Remainder, find_remainders
 from scanner.structure.signs import falls_when_empty, find_drained, refuse_clocks, refuse_constant_removal
 from scanner.structure.siphons import find_siphons, staying_empty
-from scanner.structure.trials import Table, Trials, near, vanishes
+from scanner.structure.trials import Table, Trials, reached, vanishes
 
 Names = tuple[str, ...]
 
@@ -26,6 +29,7 @@ class Structure(NamedTuple):
     Attributes:
         uninfected: The uninfected compartments that feed back on the infection. The rest only keep count.
         diseased: The disease compartments: the infected ones, and stages that are not listed among them.
+        entering: Those of them that new infections may enter.
         siphons: The strains, and the hosts that can die out; each with its family, as in `Siphon`.
         bounded: Compartments that can neither leave 0 nor 1, such as a share of vaccinators.
         remainders: What is left of totals that no orbit exceeds.
@@ -34,7 +38,8 @@ class Structure(NamedTuple):
         has_imports: The infected compartments fill even when nobody is infected.
         importing: The parameters that bear on that, or would if they were not among the model's `zeros`.
         has_power: For few infected, a rate may go as a power of them that is not whole.
-        has_groups: A strain has several compartments into which it infects, as with patches or vectors.
+        has_groups: A strain has several compartments into which it infects, as with patches or vectors, and
+            they may go their own ways.
         is_affine: The derivatives of the uninfected compartments are affine in them.
         relaxes: Each of them fills when it is empty, and is held back by its own size or by a total.
         is_signed: One of them is drained even when all are next to empty, so that orbits may cross zero.
@@ -44,6 +49,7 @@ class Structure(NamedTuple):
 
     uninfected: Names
     diseased: Names
+    entering: Names
     totals: tuple[Total, ...]
     siphons: tuple[tuple[Names, Names], ...]
     bounded: Names
@@ -85,7 +91,7 @@ def probe(model: Model) -> Structure:
         return tuple(name for name, is_in in zip(model.compartments, mask, strict=True) if is_in)
 
     def bears_on_imports(name: str) -> bool:
-        changed = trials.rates(healthy, {name: 2 * near(name, model.defaults[name])})
+        changed = trials.rates(healthy, {name: 2 * trials.near(name, model.defaults[name])})
         return bool((np.abs(changed - trials.rates(healthy))[diseased] > 0).any())
 
     def takes_in_hosts(index: np.integer) -> bool:
@@ -96,7 +102,7 @@ def probe(model: Model) -> Structure:
         )
 
     trials, infected = Trials(model), np.isin(model.compartments, model.infected)
-    active = _feeding_back(depends := _dependence(trials), infected)
+    active = _active(model, depends := _dependence(trials))
     refuse_clocks(trials, depends, active, infected)
     if model.forcing_period:
         check_period(trials)
@@ -108,7 +114,7 @@ def probe(model: Model) -> Structure:
     uninfected, healthy = active & ~infected, trials.states * ~diseased[:, None]
     refuse_constant_removal(trials, infected)
     has_imports = not (staying_empty(trials, diseased) == diseased).all()
-    is_isolated = has_imports or _is_isolated(trials, healthy, active & ~diseased, totals)
+    is_isolated = has_imports or _is_isolated(trials.ample, diseased, active & ~diseased, totals)
     if not (is_isolated or model.zeros):  # at the edge of a map, runs may still show that the infection fades
         raise trials.refusal(
             "the disease-free states form a continuum, so the outcome depends on the start and no regime "
@@ -119,9 +125,16 @@ def probe(model: Model) -> Structure:
     first, middle, far = (trials.rates(trials.states + k * shift * uninfected[:, None]) for k in range(3))
     bend = np.abs(first - 2 * middle + far)[uninfected].sum(axis=0)
     is_bounded = [_stays_at(trials, index, 0) and _stays_at(trials, index, 1) for index in range(len(active))]
+    strains = [each.members & diseased for each in siphons]
+    if isinstance(model, CellModel):
+        entering = find_entering(trials, diseased)
+        has_groups = may_part(trials, diseased, strains, entering)
+    else:
+        entering, has_groups = diseased, any(sum(map(takes_in_hosts, np.flatnonzero(s))) > 1 for s in strains)
     return Structure(
         uninfected=named(uninfected),
         diseased=named(diseased),
+        entering=named(entering),
         totals=tuple(totals),
         siphons=tuple((named(members), named(family)) for members, family in siphons),
         bounded=named(active & is_bounded),
@@ -131,7 +144,7 @@ def probe(model: Model) -> Structure:
         is_isolated=is_isolated,
         has_imports=has_imports,
         has_power=_has_power(trials, diseased),
-        has_groups=any(sum(map(takes_in_hosts, np.flatnonzero(s.members & diseased))) > 1 for s in siphons),
+        has_groups=has_groups,
         importing=tuple(filter(bears_on_imports, model.parameters)) if has_imports or model.zeros else (),
         is_affine=vanishes(bend, np.concatenate([rates[uninfected] for rates in (first, middle, far)])),
         relaxes=_relaxes(trials, healthy, uninfected, bool(totals)),
@@ -145,10 +158,8 @@ def probe(model: Model) -> Structure:
 def passive_compartments(model: Model, needed: Sequence[str]) -> tuple[Names, Names]:
     """Those that `needed` depend on but the infection does not; and the ones among them that never settle."""
     with jax_settings():
-        trials, infected = Trials(model), np.isin(model.compartments, model.infected)
-        depends = _dependence(trials)
-        passive = _feeding_back(depends, infected | np.isin(model.compartments, needed))
-        passive &= ~_feeding_back(depends, infected)
+        depends = _dependence(trials := Trials(model))
+        passive = reached(depends, np.isin(model.compartments, needed)) & ~_active(model, depends)
         doubled = {
             i: trials.states * np.where(np.arange(len(passive)) == i, 2, 1)[:, None]
             for i in np.flatnonzero(passive)
@@ -190,17 +201,19 @@ def _stays_at(trials: Trials, index: int, value: float) -> bool:
     return not trials.rates(states)[index].any()
 
 
-def _feeding_back(depends: Mask, infected: Mask) -> Mask:
+def _active(model: Model, depends: Mask) -> Mask:
     """The infected compartments, and all on which they depend directly or through others."""
-    active = infected
-    for _ in depends:
-        active = active | depends[active].any(axis=0)
-    return active
+    first = list(model.infected)
+    if first == [LEVEL]:  # nodes without links stay among the hosts, which then have one shape
+        first += [cell for name in feeding_level(model.form) for cell in model.groups.cells_of(name)]
+    return reached(depends, np.isin(model.compartments, first))
 
 
 def _dependence(trials: Trials) -> Mask:
     """Whether the rate of each row's compartment depends on each column's."""
     form = trials.model.form
+    if isinstance(trials.model, CellModel):
+        return Jacobian(trials.model, form.rates).dependence()
     if not form.opaque:
         return np.array([np.isin([*form.rates], names_in(rate)) for rate in form.rates.values()])
     states, base = trials.states, trials.rates(trials.states)
@@ -214,13 +227,14 @@ def _dependence(trials: Trials) -> Mask:
     return depends
 
 
-def _is_isolated(trials: Trials, states: Table, healthy: Mask, totals: list[Total]) -> bool:
+def _is_isolated(trials: Trials, diseased: Mask, healthy: Mask, totals: list[Total]) -> bool:
     """Without infection, the other compartments must have as many independent rates as freedoms."""
+    states = trials.states * ~diseased[:, None]
     for total in totals:
         weights = np.array([total.weights.get(name, 0) for name in trials.model.compartments])
-        with np.errstate(all="ignore"):
-            factor = total.size(Values(trials.values)) / (weights @ states)
-        states = states * np.where(weights[:, None] > 0, factor, 1)
+        states[weights > 0] *= total.size(Values(trials.values)) / (
+            weights[weights > 0] @ states[weights > 0]
+        )
     rates = trials.rates(states)[healthy]
     rates = rates[:, np.isfinite(rates).all(axis=0)]
     rates = rates / np.maximum(np.abs(rates).max(axis=0, initial=0), 1e-300)

@@ -12,59 +12,77 @@ import numpy as np
 
 from scanner import thresholds as th
 from scanner.arrays import Floats, Mask
-from scanner.models.contract import Model
+from scanner.models.contract import CellModel, Model
 from scanner.models.expressions import nodes_of
-from scanner.models.values import Amounts, Values
+from scanner.models.values import Amount, Amounts, Values
 from scanner.numerics.jaxprs import flatten
-from scanner.structure.trials import TRIALS, Table, Trials, random_for
+from scanner.structure.trials import Table, Trials, random_for
 
 
 class Remainder(NamedTuple):
-    """The sum at this `index` of `sums_in`, which these compartments use up."""
+    """The sum at this `index` of `sums_in`, and this `place` of it, which these compartments use up."""
 
     members: tuple[str, ...]
     index_of_sum: int
+    place: int
 
 
-def sums_in(model: Model, y: Amounts, p: Values) -> Amounts:
-    if not model.form.opaque:
-        sums = [node for node in nodes_of(*model.form.rates.values()) if node.kind == "sum"]
-        return model.form.function(sums)(y, p)
-    graph = flatten(jax.make_jaxpr(lambda y, values: model.field(y, Values(values)))(tuple(y), vars(p)))
-    graph.replay(tuple(y), vars(p))
-    adding = (each for each in graph.operations if each.name in ("add", "sub") and not each.shape)
-    return [each.outputs[0].value for each in adding]
+def sums_in(model: Model, y: Amount, p: Values) -> Amounts:
+    """The first axis of each runs over the groups that it is written for."""
+    if model.form.opaque:
+        graph = flatten(jax.make_jaxpr(lambda y, values: model.field(y, Values(values)))(tuple(y), vars(p)))
+        graph.replay(tuple(y), vars(p))
+        adding = (each for each in graph.operations if each.name in ("add", "sub") and not each.shape)
+        return [jnp.asarray(each.outputs[0].value)[None] for each in adding]
+    sums = [
+        node for node in nodes_of(*model.form.rates.values()) if node.kind == "sum" and len(node.indices) < 2
+    ]
+    values = model.form.function(sums)(model.layout.split(y) if isinstance(model, CellModel) else tuple(y), p)
+    return [value.T if node.indices else value[None] for node, value in zip(sums, values, strict=True)]
 
 
 def find_remainders(trials: Trials, is_eligible: Mask) -> list[Remainder]:
     """Of those that share a compartment, the one with the most."""
     model, count = trials.model, len(is_eligible)
     infected = np.isin(model.compartments, model.infected)
-    traced = jax.jit(jax.vmap(lambda y, p: jnp.array(sums_in(model, tuple(y), Values(p))), (1, 0), 1))
+    traced = jax.jit(jax.vmap(lambda y, p: sums_in(model, y, Values(p)), (1, 0), 1))
+
+    def each_sum(states: Table) -> Amounts:
+        return (
+            traced(states, trials.values)
+            if model.form.opaque
+            else sums_in(model, states, Values(trials.values))
+        )
 
     def sums(states: Table) -> Table:
-        if model.form.opaque:
-            return np.reshape(traced(states, trials.values), (-1, TRIALS))
-        return np.reshape(sums_in(model, tuple(states), Values(trials.values)), (-1, TRIALS))
+        return np.concatenate([shares[:0], *each_sum(states)])
 
     # Shares of very different sizes reach the corners, where a single compartment has it all.
-    shares = np.array([10 ** random_for(name).uniform(-4, 0, TRIALS) for name in model.compartments])
+    shares = np.array([10 ** random_for(name).uniform(-4, 0, trials.count) for name in model.compartments])
     with np.errstate(all="ignore"):
+        places = [(index, place) for index, own in enumerate(each_sum(shares)) for place in range(len(own))]
         at_zero = sums(0 * shares)
-        # For each sum and compartment, how much of the sum one unit uses up.
-        uses = np.stack([1 - sums(np.outer(unit, np.ones(TRIALS))) / at_zero for unit in np.eye(count)], 1)
-        found: list[Remainder] = []
-        for index in np.argsort(-(uses > 0).all(axis=2).sum(axis=1), kind="stable"):
-            weights, members = uses[index], (uses[index] != 0).any(axis=1)
-            is_free = is_eligible & ~np.isin(model.compartments, [n for each in found for n in each.members])
+        once, twice = (1 - sums(factor * shares) / at_zero for factor in (1, 2))
+        (rows,) = np.nonzero(((once > 0) & np.isclose(2 * once, twice)).mean(axis=1) > 1 - th.MOST_TRIALS)
+        # For each of these sums and each compartment, how much of the sum one unit uses up.
+        units = (np.outer(unit, np.ones(trials.count)) for unit in np.eye(count)[: count * bool(len(rows))])
+        uses = np.reshape(
+            [1 - sums(y)[rows] / at_zero[rows] for y in units], (count, len(rows), trials.count)
+        )
+        found, is_free = list[Remainder](), is_eligible.copy()
+        for at in np.argsort(-(uses > 0).all(axis=2).sum(axis=0), kind="stable"):
+            weights, members, row = uses[:, at], (uses[:, at] != 0).any(axis=1), rows[at]
             if members.any() and (members <= is_free).all() and (weights[members] > 0).all():
                 # On the face where the sum is zero. The other compartments are as large as its members.
                 face = shares / np.where(members[:, None], weights, weights.max(axis=0))
                 face /= (weights * face).sum(axis=0)
                 is_hosts = members.sum() == 1 and not (members & infected).any()
-                is_linear = np.abs(sums(face)[index] / at_zero[index]).max() < th.LINEAR_REMAINDER
+                is_linear = np.abs(sums(face)[row] / at_zero[row]).max() < th.LINEAR_REMAINDER
                 if is_linear and _leads_back(trials, weights, face, is_hosts):
-                    found.append(Remainder(tuple(np.array(model.compartments)[members].tolist()), int(index)))
+                    found.append(
+                        Remainder(tuple(np.array(model.compartments)[members].tolist()), *places[row])
+                    )
+                    is_free &= ~members
     return found
 
 
@@ -73,7 +91,7 @@ def _leads_back(trials: Trials, weights: Floats, face: Table, is_hosts: bool) ->
         terms = weights * trials.rates(factor * face)
         return np.asarray(terms.sum(axis=0) > th.LINEAR_REMAINDER * np.abs(terms).sum(axis=0))
 
-    near, far = random_for("").uniform(*th.PAST_THE_TOTAL, TRIALS), np.geomspace(1, 1e3, TRIALS)
+    near, far = random_for("").uniform(*th.PAST_THE_TOTAL, trials.count), np.geomspace(1, 1e3, trials.count)
     # One kind of hosts leaves nothing implied, and may have a second carrying capacity beyond its first.
     if is_hosts and rises(far).any():
         return False

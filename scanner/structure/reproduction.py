@@ -1,27 +1,25 @@
 """R0: the spectral radius of the next-generation matrix (van den Driessche and Watmough 2002)."""
 
-from collections.abc import Mapping
+from collections.abc import Collection
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from scanner import thresholds as th
-from scanner.models.contract import Model
+from scanner.models.contract import CellModel, Model
 from scanner.models.values import Field, Values
 from scanner.numerics.matrices import inverse, log_spectral_radius, product
-from scanner.numerics.types import Flag, Matrix, Scalar
+from scanner.numerics.tables import taken
+from scanner.numerics.types import Count, Flag, Matrix, Row, Scalar
 from scanner.structure.probing import Structure
 
 
-def evaluate(model: Model, field: Field, state: Mapping[str, Scalar], p: Values) -> dict[str, Scalar]:
-    """Compartments that `state` leaves out are empty."""
-    zero = jnp.zeros_like(state[model.infected[0]])
-    rates = field(tuple(state.get(name, zero) for name in model.compartments), p)
-    return {name: jnp.asarray(rate, zero.dtype) for name, rate in zip(model.compartments, rates, strict=True)}
+def reproduction_number(model: Model, structure: Structure, free: Row, p: Values) -> Scalar:
+    """`free` has every compartment. NaN where the infection persists without new infections.
 
-
-def reproduction_number(model: Model, structure: Structure, free: Mapping[str, Scalar], p: Values) -> Scalar:
-    """NaN where the infection persists without new infections. An incidence I^p gives 0 or infinity."""
+    An incidence I^p gives 0 or infinity.
+    """
     if not model.derives_r0:
         return jnp.asarray(p["R0"])
     infections, transitions = next_generation(model, structure, free, p)
@@ -30,14 +28,18 @@ def reproduction_number(model: Model, structure: Structure, free: Mapping[str, S
     if len(infections) == 1:
         r0, is_sound = infections[0, 0] / transitions[0, 0], transitions[0, 0] >= 0
     else:
-        times = inverse(transitions)[0]
-        r0 = jnp.exp(log_spectral_radius(product(infections, times), squarings=56))
-        is_sound = ~(times.sum(axis=0) <= 0).any()
+        # Only the compartments that infections enter count, which leaves one row for each group.
+        times, rows = inverse(transitions)[0], np.flatnonzero(np.isin(structure.diseased, structure.entering))
+        rows = rows if len(rows) else np.arange(len(times))
+        matrix = product(
+            *((infections, times) if len(rows) == len(times) else (infections[rows], times[:, rows]))
+        )
+        r0, is_sound = jnp.exp(log_spectral_radius(matrix, squarings=56)), ~(times.sum(axis=0) <= 0).any()
     r0 = jnp.where(r0 < th.LEAST_R0, 0, r0)
     return jnp.where(is_sound, jnp.where(is_vast, jnp.inf, r0) if structure.has_power else r0, jnp.nan)
 
 
-def _at_depth(model: Model, structure: Structure, free: Mapping[str, Scalar], p: Values, k: int) -> Matrix:
+def _at_depth(model: Model, structure: Structure, free: Row, p: Values, k: int) -> Matrix:
     return next_generation(model, structure, free, p, 1e10**k * th.LEVEL_FLOOR)[0]
 
 
@@ -54,28 +56,29 @@ def _limit(deep: Matrix, middle: Matrix, shallow: Matrix) -> tuple[Matrix, Flag]
     return jnp.where(is_power & ~is_vast, limit, deep), (is_vast & (deep > th.LEAST_R0)).any()
 
 
-def just_above_zero(model: Model, structure: Structure, p: Values) -> Values:
+def just_above_zero(model: Model, importing: Collection[str], p: Values) -> Values:
     """The limit of few infected comes before that of few beds, so R0 keeps its formula at b = 0."""
-    tiny = {name: 0 if name in structure.importing else th.LEVEL_FLOOR**0.5 for name in model.parameters}
+    tiny = {name: 0 if name in importing else th.LEVEL_FLOOR**0.5 for name in model.parameters}
     return Values(vars(p) | {name: jnp.where(p[name] == 0, least, p[name]) for name, least in tiny.items()})
 
 
 def next_generation(
-    model: Model, structure: Structure, free: Mapping[str, Scalar], p: Values, seed: float = th.LEVEL_FLOOR
+    model: Model, structure: Structure, free: Row, p: Values, seed: float = th.LEVEL_FLOOR
 ) -> tuple[Matrix, Matrix]:
     """F and V, from the response to so many infected."""
-    p = just_above_zero(model, structure, p)
-    diseased = structure.diseased
-    free = {**free, **dict.fromkeys(diseased, jnp.zeros(()))}
+    p, is_diseased = (
+        just_above_zero(model, structure.importing, p),
+        np.isin(model.compartments, structure.diseased),
+    )
+    free, places = jnp.where(is_diseased, 0, free), np.flatnonzero(is_diseased)
     without = Values(vars(p) | {model.transmission: 0 * p[model.transmission]})
-    new_infections = model.infections_among(diseased).field
+    new_infections = model.infections_among(structure.diseased).field
 
-    def column(source: str) -> tuple[Scalar, Scalar]:
-        seeded = {**free, source: jnp.asarray(seed)}
+    def column(source: int | Count) -> tuple[Row, Row]:
+        seeded = jnp.where(np.arange(len(free)) == source, seed, free)
 
-        def response(field: Field, values: Values) -> Scalar:
-            rate = evaluate(model, field, seeded, values)
-            return jnp.stack([rate[name] for name in diseased]) / seed
+        def response(field: Field, values: Values) -> Row:
+            return taken(model.table(field, seeded, values), places) / seed
 
         whole = response(model.field, p)
         if new_infections:
@@ -84,4 +87,6 @@ def next_generation(
         transitions = response(model.field, without)
         return whole - transitions, -transitions
 
-    return jax.tree.map(lambda *columns: jnp.stack(columns, axis=1), *map(column, diseased))
+    if isinstance(model, CellModel):
+        return jax.tree.map(jnp.transpose, jax.lax.map(column, jnp.asarray(places)))
+    return jax.tree.map(lambda *columns: jnp.stack(columns, axis=1), *map(column, places.tolist()))

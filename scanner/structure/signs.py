@@ -4,7 +4,7 @@ import numpy as np
 
 from scanner import thresholds as th
 from scanner.arrays import Mask
-from scanner.structure.trials import Table, Trials
+from scanner.structure.trials import Table, Trials, reached
 
 
 def falls_when_empty(trials: Trials, states: Table, scatter: float = 1.0) -> Table:
@@ -32,10 +32,9 @@ def removal_advice(name: str) -> str:
 
 def refuse_clocks(trials: Trials, depends: Mask, active: Mask, infected: Mask) -> None:
     """An oscillator that changes sign, or a steady count, which drives the rest and feels nothing of it."""
-    feels = infected
-    for _ in depends:
-        feels = feels | depends[:, feels].any(axis=1)
-    is_driver, at_zero = active & ~feels, trials.rates(0 * trials.states)
+    if not (is_driver := active & ~reached(depends.T, infected)).any():
+        return
+    at_zero = trials.rates(0 * trials.states)
     always_falls = falls_when_empty(trials, trials.states).mean(axis=1) > th.MOST_TRIALS
     swings = always_falls & (at_zero == 0).all(axis=1)
     counts = ~depends.any(axis=1) & (at_zero > 0).all(axis=1)

@@ -1,5 +1,6 @@
 """Sets of compartments that stay empty once they are empty: strains, and hosts that can die out."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +30,7 @@ def find_siphons(trials: Trials, active: Mask, infected: Mask, conserved: list[M
     """
     found, gone = [], np.zeros_like(active)
     # A quotient such as I/(S + I) fills I when all are empty, but not while some hosts are left.
-    pools = [active, *(active & ~host for host in np.eye(len(active), dtype=bool)[active & ~infected])]
+    pools = [active, *(_without(active, host) for host in np.flatnonzero(active & ~infected))]
     largest = (staying_empty(trials, pool) for pool in pools)
     diseased = next(
         (_shrunk(trials, each, gone, infected) for each in largest if (infected <= each).all()), gone
@@ -46,7 +47,7 @@ def find_siphons(trials: Trials, active: Mask, infected: Mask, conserved: list[M
             for members, rate in zip(layer, growth, strict=True)
             if (rate > 0).any() or ((members & infected).any() and not gone.any())
         ]
-        gone, pool = gone | np.any(layer, axis=0), active
+        gone, pool = _with_dwindling(trials, gone | np.any(layer, axis=0), active & ~infected), active
     if (imported := infected & ~gone).any():
         found.append(imported)
     if not any((members & infected).any() for members in found):  # imports into hosts that only dwindle
@@ -54,9 +55,18 @@ def find_siphons(trials: Trials, active: Mask, infected: Mask, conserved: list[M
     return [Siphon(members, _family(trials, members, gone, found)) for members in found]
 
 
-def staying_empty(trials: Trials, empty: Mask) -> Mask:
-    """The largest siphon among these compartments."""
+def _with_dwindling(trials: Trials, gone: Mask, hosts: Mask) -> Mask:
+    """Those that then only run empty, one after another, would else each take a layer."""
     while True:
+        falling = hosts & ~gone & (trials.rates(trials.states * ~gone[:, None]) < 0).all(axis=1)
+        if not (falling := staying_empty(trials, gone | falling) & falling).any():
+            return gone
+        gone = gone | falling
+
+
+def staying_empty(trials: Trials, empty: Mask, is_hopeless: Callable[[Mask], bool] = lambda _: False) -> Mask:
+    """The largest siphon among these compartments, or none once those that are left are hopeless."""
+    while not is_hopeless(empty):
         rates = trials.rates(trials.states * ~empty[:, None])
         if np.isnan(rates[empty]).any():  # 0/0, as in S*I/N without hosts
             near = trials.rates(trials.states * np.where(empty, 1e-120, 1)[:, None])
@@ -64,17 +74,24 @@ def staying_empty(trials: Trials, empty: Mask) -> Mask:
         if not (is_fed := empty & (rates != 0).any(axis=1)).any():
             return empty
         empty = empty & ~is_fed
+    return np.zeros_like(empty)
+
+
+def _without(members: Mask, index: np.integer) -> Mask:
+    return members & (np.arange(len(members)) != index)
 
 
 def _shrunk(trials: Trials, members: Mask, gone: Mask, keeping: Mask | None = None) -> Mask:
-    """A minimal siphon within this one, or a least one that has `keeping`."""
-    for index in np.flatnonzero(members):
+    """A minimal siphon within this one, or a least one that has `keeping`.
+
+    A member that has proved needed ends later tries early. Going backwards, that is soon in a chain.
+    """
+    needed = np.zeros_like(members) if keeping is None else keeping.copy()
+    for index in np.flatnonzero(members & ~needed)[::-1]:
         if members[index]:
-            fewer = members & (np.arange(len(members)) != index)
-            smaller = staying_empty(trials, fewer | gone) & fewer
-            members = (
-                smaller if (smaller.any() if keeping is None else (keeping <= smaller).all()) else members
-            )
+            fewer = _without(members, index)
+            smaller = staying_empty(trials, fewer | gone, lambda left: not (needed <= left).all()) & fewer
+            members, needed[index] = (smaller, False) if smaller.any() else (members, True)
     return members
 
 
@@ -95,7 +112,7 @@ def _minimal(trials: Trials, pool: Mask, gone: Mask) -> list[Mask]:
             members = next((known for known in found if (known <= pool).all()), None)
             if members is None:
                 found.append(members := _shrunk(trials, pool, gone))
-            pools += [pool & (np.arange(len(pool)) != index) for index in np.flatnonzero(members)]
+            pools += [_without(pool, index) for index in np.flatnonzero(members) if (members != pool).any()]
     return sorted(found, key=lambda members: sorted(np.array(trials.model.compartments)[members].tolist()))
 
 

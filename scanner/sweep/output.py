@@ -132,6 +132,11 @@ def _require_damage(checkpoints: Checkpoints, error: Exception) -> None:
 
 def _difference(header: h5py.File, now: dict[str, object], experiment: Experiment) -> str:
     words = {"model_text": "the model file", "degrees": "the network", "degree_probabilities": "the network"}
+    words |= {
+        key: f"the data {key[5:]}" if key[5:] else "the layout of the data"
+        for key in now
+        if key[:4] == "data"
+    }
     for key in dict.fromkeys([*now, "basins", "outputs"]):
         old, new = header.attrs.get(key), now.get(key)
         if key == "model_fingerprint" and (old in (None, "unknown") or old != new):

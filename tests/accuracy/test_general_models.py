@@ -145,8 +145,8 @@ def test_an_invalid_point_has_no_r0():
 @pytest.mark.parametrize(
     ("rate", "advice"),
     [
-        ("beta*S*I(t - 1)", "chain of stages"),
-        ("beta*S*delay(I, 2)", "chain of stages"),
+        ("beta*S*I(t - 1)", r"delayed\(x, tau, 10\)"),
+        ("beta*S*delay(I, 2)", r"delayed\(x, tau, 10\)"),
         ("beta*S*I - iota", r"min\(h, k\*I\)"),
     ],
 )

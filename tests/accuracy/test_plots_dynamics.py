@@ -13,6 +13,7 @@ import scanner
 from scanner import InputError
 from scanner.cli import app
 from scanner.inputs.model.built_in import built_in
+from scanner.models.groups import EDGE_SHARE
 from scanner.plots.portrait import panels
 from scanner.plots.portrait.inks import COLOURS
 from tests import oracles
@@ -103,7 +104,7 @@ def test_a_figure_obeys_the_solver_of_its_file(words, tmp_path, monkeypatch):
 def test_the_networks_prevalences_add_up_to_theta():
     ax = scanner.portrait("network")[1]
     shares = drawn(ax, "endemic state")[0][:, 1]
-    assert built_in("network").form.data["edge_share"] @ shares == pytest.approx(0.0266056, rel=1e-4)
+    assert built_in("network").form.data[EDGE_SHARE] @ shares == pytest.approx(0.0266056, rel=1e-4)
 
 
 def test_hopf_points_and_cycles_along_a_branch():

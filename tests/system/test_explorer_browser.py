@@ -15,7 +15,6 @@ from scanner.experiment import Basins, Solver
 from scanner.explorer import write_page
 from scanner.inputs.experiment.reader import resolve_model
 from scanner.inputs.model.built_in import built_in
-from scanner.models.network.model import NetworkModel
 from scanner.plots.style.palette import REGIME_COLOURS
 from scanner.regimes import EXPLANATIONS, Reason, Regime
 from tests.commands import MODELS
@@ -200,7 +199,7 @@ def test_a_thinned_map_says_so_and_shows_true_cells(tmp_path, explore, monkeypat
 @pytest.mark.parametrize(
     "source",
     [
-        NetworkModel(built_in("network").degrees, 8),
+        built_in("network").on_network(None, 8),
         MODELS / "saturated.toml",
     ],
 )

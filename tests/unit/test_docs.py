@@ -24,7 +24,7 @@ def test_only_examples_that_cannot_run_here_are_exempt(page):
 def test_example_files_are_valid(tmp_path):
     files = [text for page in PAGES for _, text in blocks(page, "toml")]
     models = [parse_model(text, "example") for text in files if "infected" in tomllib.loads(text)]
-    assert [model.compartments for model in models] == [("S", "E", "I", "R"), ("S", "I")]
+    assert [model.compartments for model in models] == [("S", "I", "R"), ("S", "E", "I", "R"), ("S", "I")]
     (experiment,) = (text for text in files if "model" in tomllib.loads(text))
     (tmp_path / "example.toml").write_text(experiment)
     assert read_experiment(tmp_path / "example.toml").shape == (32, 4, 51)

@@ -12,8 +12,9 @@ from scanner.inputs.experiment.outputs import read_outputs
 from scanner.inputs.model.built_in import built_in
 from scanner.inputs.model.reader import parse_model, read_model
 from scanner.inputs.place import Place
+from scanner.models.algebra import sum_over
 from scanner.models.evaluation import Formulas
-from scanner.models.expressions import ONE, named, names_in, nodes_of, sum_over
+from scanner.models.expressions import ONE, Index, named, names_in, nodes_of
 from scanner.models.values import Values
 from scanner.numerics.platforms import jax_settings
 from scanner.structure.fingerprint import fingerprint
@@ -109,7 +110,7 @@ def test_the_graph_and_the_probing_of_an_opaque_field_find_one_structure(name):
     with jax_settings():
         # A Python field also shows its partial sums, so it may reveal more of the true ceilings.
         read, probed = (
-            each._replace(totals=list(map(str, each.totals)), remainders=())
+            each._replace(totals=[law.in_words(model) for law in each.totals], remainders=())
             for each in map(probe, (model, opaque))
         )
     assert read == probed
@@ -119,15 +120,14 @@ def test_the_graph_and_the_probing_of_an_opaque_field_find_one_structure(name):
 def test_indices_and_sums_agree_with_einsum(library):
     random = np.random.default_rng(0)
     contacts, infected, sizes = random.random((3, 4)), random.random((4, 2)), random.random(4)
-    share = named("I", "j", "strain") / named("n", "j")
-    force = named("beta") * sum_over("j", named("C", "j", "age") * share)
-    formulas = Formulas(
-        [force, sum_over("age", sum_over("strain", force))], ["I"], {"C": contacts.T, "n": sizes}
-    )
+    age, j, strain = Index("age", 3), Index("j", len(sizes)), Index("strain", 2)
+    share = named("I", j, strain) / named("n", j)
+    force = named("beta") * sum_over(j, named("C", j, age) * share)
+    formulas = Formulas([force, sum_over(age, sum_over(strain, force))], ["I"], {"C": contacts.T, "n": sizes})
     with jax_settings():
         found, total = formulas([library.asarray(infected)], Values({"beta": 0.5}))
     expected = 0.5 * np.einsum("aj,js,j->as", contacts, infected, 1 / sizes)
-    assert force.indices == ("age", "strain")
+    assert force.indices == (age, strain)
     np.testing.assert_allclose(found, expected)
     np.testing.assert_allclose(total, expected.sum())
 

@@ -213,7 +213,7 @@ def test_graphs_and_pairs_agree_with_networkx():
 
 def test_a_power_law_and_groups():
     model = resolve_model("network", {"power_law": {"exponent": 1, "max_degree": 2}, "groups": "all"})
-    assert (shares(model.degrees), model.groups) == (pytest.approx({1: 2 / 3, 2: 1 / 3}), "all")
+    assert (shares(model.degrees), model.nodes) == (pytest.approx({1: 2 / 3, 2: 1 / 3}), "all")
 
 
 def test_any_text_gives_a_table_or_a_clear_error(saved):

@@ -23,9 +23,11 @@ def test_elimination_gives_the_solutions_and_the_sign(size, share, pivots):
         matrices += 2 * size * np.eye(size)
 
     def solved(matrix):
-        factors = sparse.factorised({(i, j): matrix[i, j] for i, j in np.argwhere(is_entry).tolist()}, pivots)
+        factors = sparse.ScalarMatrix(
+            {(i, j): matrix[i, j] for i, j in np.argwhere(is_entry).tolist()}
+        ).factorised(pivots)
         solutions = factors.solve(matrix @ right), factors.solve_transposed(jnp.asarray(right))
-        return *map(jnp.stack, solutions), factors.sign
+        return *solutions, factors.sign
 
     solution, transposed, sign = jax.vmap(solved)(matrices)
     scales = np.abs(matrices).max(axis=2)
@@ -37,8 +39,8 @@ def test_elimination_gives_the_solutions_and_the_sign(size, share, pivots):
 
 def test_a_zero_on_the_diagonal_is_no_pivot():
     entries = {(0, 0): 0.0, (0, 1): 2.0, (1, 0): 4.0, (1, 1): 0.0}
-    factors = sparse.factorised(jax.tree.map(jnp.float64, entries))
-    assert (factors.solve(jnp.array([2.0, 2.0])), factors.sign) == ((0.5, 1), -1)
+    factors = sparse.ScalarMatrix(jax.tree.map(jnp.float64, entries)).factorised()
+    assert (factors.solve(jnp.array([2.0, 2.0])).tolist(), factors.sign) == ([0.5, 1], -1)
 
 
 def test_the_pattern_has_the_diagonal_and_what_a_rate_depends_on():

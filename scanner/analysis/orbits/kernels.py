@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax.flatten_util import ravel_pytree
 
+from scanner.analysis.compartments import weights_of_first
 from scanner.analysis.orbits.integrator import Integration, at_time, integrate, longest_step
 from scanner.arrays import Floats
 from scanner.coordinates.building import system_of
@@ -45,10 +46,10 @@ class OrbitKernels:
 
     def _place(self, values: dict[str, Amount], state: jax.Array) -> jax.Array:
         x, u = self._split(values, state)
-        known = self.system.compartments(x, jnp.exp(u), Values(values))
-        names = [name for name in self.model.compartments if name not in self.model.infected]
-        first = next((known[name] for name in (*names, *self.model.infected) if name in known), state[0])
-        return jnp.stack([first, u])
+        amounts = self.system.compartments(x, jnp.exp(u), Values(values))
+        weights = weights_of_first(self.system)
+        first = jnp.where(weights > 0, weights * amounts, 0).sum()
+        return jnp.stack([first if self.system.model else state[0], u])
 
     def _motion(
         self, values: dict[str, Amount], state: jax.Array, t: Amount = 0.0

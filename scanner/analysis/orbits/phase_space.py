@@ -8,11 +8,14 @@ import jax
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
+from scanner.analysis.compartments import THETA, amounts_at, own_names, shared_out
 from scanner.analysis.limit_sets import LimitSets
 from scanner.analysis.orbits.integrator import Outcome
 from scanner.analysis.orbits.kernels import OrbitRequest, kernels_of
 from scanner.analysis.orbits.orbit import Orbit
 from scanner.arrays import Floats
+from scanner.models.contract import CellModel
+from scanner.models.network.lumping import LEVEL
 from scanner.numerics.platforms import jax_settings
 
 MOST_LEGS = 4  # calls of the kernel for one orbit
@@ -33,7 +36,7 @@ class PhaseSpace:
         self.values = limit_sets.values | dict(system.constants)
         # SIS has one uninfected compartment too, but its conserved population confines it to a line.
         has_plane = system.dimension == 1 and not system.fractions and system.corners == 3
-        self.is_planar = has_plane and not model.classes and not model.forcing_period
+        self.is_planar = has_plane and not model.groups.axes and not model.forcing_period
 
     @property
     def population(self) -> float:
@@ -47,11 +50,9 @@ class PhaseSpace:
     @cached_property
     def names(self) -> list[str]:
         """The entries of a start: the compartments that bear on the infection, the infected last."""
-        model = self.model
-        uninfected = [name for name in model.compartments if name not in model.infected]
-        if model.classes:
-            return [uninfected[0], model.level_name]
-        return list(self.system.names)
+        if self.system.model is None:  # the built-in network
+            return [self.model.compartments[0], THETA]
+        return [THETA if name == LEVEL else name for name in own_names(self.system)]
 
     @cached_property
     def relaxation(self) -> float:
@@ -68,9 +69,16 @@ class PhaseSpace:
         return [*self.limit_sets.equilibria, *self.limit_sets.attractors][0].state
 
     def state_of(self, entries: Sequence[float]) -> Floats:
+        """From a value for each of the `names`."""
+        system, amounts = self.system, np.array(entries)
+        if isinstance(system.model, CellModel) and not system.reduces_to_level:
+            amounts = shared_out(system, system.model, entries, self.amounts(self.reference), self.values)
         with jax_settings():
-            x, level = self.system.place(entries, 1.0)
+            x, level = system.place(amounts, 1.0)
             return np.hstack([*x, np.log(level)])
+
+    def amounts(self, state: Floats) -> Floats:
+        return amounts_at(self.system, state, self.values)
 
     def lift(self, S: float | Floats, u: float | Floats) -> Floats:
         """The states at places in the plane. Where the population is conserved, x is what S and I leave."""

@@ -8,6 +8,10 @@ from scanner.engine.passes import Scheme
 CROWD = 512  # points: more than this fill wide lanes in a thorough pass on a CPU
 CLOSING_BLOCK = 32  # points on a CPU
 COPIES = 3  # of an analysis, that XLA may hold
+MATRICES, MOST_WITHOUT_MATRICES = (
+    24,
+    8,
+)  # that a point may hold; and the dimension up to which `COPIES` cover them
 LEAST_BATCH, FULL_BATCH, THOROUGH_BATCH = 2**10, 2**20, 2**14  # points on a GPU
 NARROWEST = 64  # lanes on a GPU
 
@@ -56,7 +60,12 @@ def gpu_capacity(scheme: Scheme, dimension: int, count: int, can_hold: Callable[
 
 def gpu_bytes(scheme: Scheme, dimension: int, capacity: int) -> int:
     """Twice a launch's own, since the points and verdicts of other workers wait beside it."""
-    return 2 * COPIES * scheme.bytes_a_point(dimension) * capacity
+    return 2 * (COPIES * scheme.bytes_a_point(dimension) + _matrix_bytes(scheme, dimension)) * capacity
+
+
+def _matrix_bytes(scheme: Scheme, dimension: int) -> int:
+    """Shooting holds dense matrices, which outweigh all else in a model with many groups."""
+    return 8 * MATRICES * dimension**2 * (scheme.room.in_logarithms and dimension > MOST_WITHOUT_MATRICES)
 
 
 def gpu_plan(capacity: int) -> Plan:

@@ -139,15 +139,17 @@ def _is_resolved(left: Sample, right: Sample, noise: Scalar) -> Flag:
 
 
 def _is_infeasible(field: LevelField, found: Sample) -> Flag:
-    state = field.system.compartments(found.x, found.level, Values(field.values))
-    return jnp.stack(list(state.values())).min() < -th.CONVERGED * field.population
+    return (
+        field.system.compartments(found.x, found.level, Values(field.values)).min()
+        < -th.CONVERGED * field.population
+    )
 
 
 def _is_exhausted(field: LevelField, free: DiseaseFree, last: Sample) -> Flag:
     """Whether the continuation may end early: past the population, or where a compartment runs empty."""
     counts = len(last.x) - field.system.fractions
     is_empty = [now < th.EXHAUSTED * once for now, once in zip(last.x[:counts], free.x, strict=False)]
-    return jnp.stack([last.level > field.population, *is_empty]).any()
+    return jnp.hstack([last.level > field.population, *is_empty]).any()
 
 
 def refine_root(

@@ -9,7 +9,8 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from scanner import thresholds as th
-from scanner.coordinates.logarithms import LogField, LogSystem
+from scanner.coordinates.log_system import LogSystem
+from scanner.coordinates.logarithms import LogField
 from scanner.coordinates.system import System
 from scanner.engine.contract import Analysis
 from scanner.engine.equilibria.balance import pseudo_transient
@@ -28,7 +29,6 @@ from scanner.engine.starts import (
     starts_beside,
 )
 from scanner.models.values import Values
-from scanner.numerics.sparse import dense
 from scanner.numerics.trees import joined, picked
 from scanner.numerics.types import Count, Flag, Row, Scalar, Vector
 from scanner.regimes import Reason
@@ -156,7 +156,9 @@ def _disagrees(field: LogField, known: SteadyStates, slot: Count, r0: Scalar) ->
     signs = jnp.where(lacks & system.is_strain, invasion, -1)
     # With no beds at all, R0 keeps its formula although the first case already overwhelms them.
     y = jnp.where(system.diseased, th.LEVEL_FLOOR, jnp.exp(z))
-    limit = replace(field, values=vars(just_above_zero(system.model, system.structure, Values(field.values))))
+    limit = replace(
+        field, values=vars(just_above_zero(system.model, system.structure.importing, Values(field.values)))
+    )
     has_jump = (jnp.abs(limit.flow(y) - field.flow(y)) > th.CANCELLED * field.rate * y)[system.diseased].any()
     return ((r0 - 1) * signs.max() < 0) & ~has_jump
 
@@ -165,12 +167,13 @@ def _with_rates(field: LogField) -> LogField:
     """From the rates at which the compartments empty and fill while few are infected."""
     diseased = field.system.diseased
     y = jnp.exp(on_totals(field, jnp.where(diseased, -20.0, SEEDS[0])))
-    response = dense(field.response(y))
+    response = field.response(y)
     if field.system.structure.has_imports:  # which are no rate for each of the infected
-        response -= diseased[:, None] * dense(field.response(jnp.where(diseased, th.LEVEL_FLOOR, y)))
-    response = jnp.nan_to_num(jnp.abs(response / y[:, None]))
+        imports = field.response(jnp.where(diseased, th.LEVEL_FLOOR, y)).scaled(jnp.asarray(1.0 * diseased))
+        response = jax.tree.map(jnp.subtract, response, imports)
+    response = jax.tree.map(jnp.nan_to_num, response.scaled(1 / y))
     # Gains and losses cancel at R0 = 1, but the gains also show in the response to the hosts.
-    own = jnp.diagonal(response) + diseased * (response * ~diseased).sum(axis=1)
+    own = jnp.abs(response.diagonal()) + diseased * response.sizes(~diseased)
     rate = own.max() + 1e-30
     return replace(field, rate=rate, pull=jnp.where(diseased & (own > 0), own, rate).min())
 
@@ -240,7 +243,7 @@ def _search_on(
             start = jnp.where(tried < count, start, _superposed(field, known, tried - count))
         return tried + 1, enter_from(field, known, start, none, is_needed, tried >= count)
 
-    first = jnp.int32(-field.system.diseased.sum() * has_groups)
+    first = jnp.int32(-len(field.system.structure.entering) * has_groups)
     return jax.lax.while_loop(goes_on, search, (first, known))[1]
 
 

@@ -73,7 +73,7 @@ def analyse_by_level(system: System, scheme: Scheme, shared: Shared, given: dict
 
     # In the plane, every point with x at its free value lies outside all cycles, whatever its level.
     invasion = State(free.x, jnp.log(jnp.where(roots.found > 0, lowest, th.OUTBREAK * field.population)))
-    x, level = jax.vmap(lambda row: system.place(tuple(row), field.population))(shared.fractions)
+    x, level = jax.vmap(lambda row: system.place(row, field.population))(shared.fractions)
     starts, is_started = jax.tree.map(
         lambda first, *others: jnp.concatenate([first[None], *others]),
         (invasion, ~roots.free_is_stable | (roots.found == 0)),

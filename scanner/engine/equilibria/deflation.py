@@ -12,7 +12,6 @@ from scanner import thresholds as th
 from scanner.coordinates.logarithms import LogField
 from scanner.engine.equilibria.balance import balance
 from scanner.engine.equilibria.steady_states import SteadyStates, enter
-from scanner.numerics.sparse import factorised, with_diagonal
 from scanner.numerics.trees import picked
 from scanner.numerics.types import Count, Flag, Row
 from scanner.structure.trials import random_for
@@ -45,7 +44,7 @@ def _deflated(field: LogField, known: SteadyStates, z: Row) -> tuple[Row, Flag]:
     def step(carry: tuple[Row, Flag, Count]) -> tuple[Row, Flag, Count]:
         z, _, left = carry
         growth, matrix, _ = balance(field, jnp.exp(z), jnp.zeros(len(z), bool))
-        newton = -jnp.stack(factorised(with_diagonal(matrix, -growth)).solve(growth))
+        newton = -matrix.with_diagonal(-growth).factorised().solve(growth)
         squares = ((z - known.z) ** 2).sum(axis=1)
         repulsion = 2 * ((z - known.z) * newton).sum(axis=1) / (squares * (1 + squares))
         change = newton / (1 + jnp.where(known.is_real, repulsion, 0).sum())

@@ -39,7 +39,7 @@ def invasion_growth(
 
     def rates(state: Row, t: Scalar) -> Row:
         field, z, matrix = base.at(t), state[:size], state[size:-1].reshape(count, count)
-        amounts = dict(zip(system.names, jnp.where(z > th.PRESENT, field.amounts(z), 0), strict=True))
+        amounts = system.spread(jnp.where(z > th.PRESENT, field.amounts(z), 0))
         p = Values(field.values | {system.model.transmission: transmission})
         infections, transitions = next_generation(system.model, system.structure, amounts, p)
         change = product(infections / divisor - transitions, matrix)

@@ -16,7 +16,6 @@ from scanner import thresholds as th
 from scanner.coordinates.logarithms import Compartments, LogField
 from scanner.engine.equilibria.balance import SMALL_STEP, balance, changed_by, filled
 from scanner.models.values import Values
-from scanner.numerics.sparse import factorised, with_diagonal
 from scanner.numerics.trees import choose, placed
 from scanner.numerics.types import Count, Flag, Row, Scalar
 
@@ -85,16 +84,17 @@ def corrected(
         unit, highest = (jnp.where(face.members, each, -jnp.inf).max() for each in (terms, rates))
         death = jnp.where(jnp.isnan(guess), highest, guess)
         # The tiny shift is for patches that are alike and not coupled.
-        matrix = with_diagonal(matrix, -(death + 1e-15 * terms) * face.members)
-        n, column, last = len(z), tuple(-unit * face.members), jnp.asarray(np.eye(len(z) + 1)[-1])
-        matrix |= {(i, n): column[i] for i in np.flatnonzero(field.system.siphons.any(axis=0)).tolist()}
-        factors = factorised(matrix | {(n, j): entry for j, entry in enumerate(direction)})
-        change = jnp.stack(factors.solve(jnp.append(death * face.members - rates, 0)))
-        size, tangent = jnp.abs(change[:-1]).max(), jnp.stack(factors.solve(last))
+        matrix, last = (
+            matrix.with_diagonal(-(death + 1e-15 * terms) * face.members),
+            jnp.asarray(1.0 * is_last),
+        )
+        factors = matrix.bordered(-unit * face.members, field.system.siphons.any(axis=0), direction)
+        change = factors.solve(jnp.append(death * face.members - rates, 0))
+        size, tangent = jnp.abs(change[:-1]).max(), factors.solve(last)
         tangent, sign = tangent * (1 / jnp.abs(tangent[:-1]).max()), factors.sign
 
         # How much each equation weighs in G. A fast stage has vast terms, but next to no weight.
-        weights, rise = unit * jnp.stack(factors.solve_transposed(last)[:-1]), unit * change[-1]
+        weights, rise = unit * factors.solve_transposed(last)[:-1], unit * change[-1]
         term_size, growth = (jnp.abs(weights) * terms).sum(), death + rise
         rounding, truncation = th.NO_SIGN * term_size, 4 * size * (size * term_size + jnp.abs(rise))
         # The matrix had the old G in it, and the slope is mended for that.
@@ -105,7 +105,7 @@ def corrected(
         left = jnp.where((is_near & has_sign) | jnp.isnan(size), 0, left - 1)
         return found, jnp.where(size < SMALL_STEP, growth, jnp.nan), left
 
-    zero = jnp.zeros(())
+    zero, is_last = jnp.zeros(()), np.arange(len(z) + 1) == len(z)
     first = CurvePoint(jnp.exp(z), direction, zero, zero, zero, zero, zero, jnp.zeros((), bool))
     last = jax.lax.while_loop(lambda carry: carry[2] > 0, newton, (first, growth, iterations))[0]
     return last._replace(z=jnp.log(last.z))
@@ -125,10 +125,7 @@ def follow_curve(field: LogField, face: Face, origin: Row, most: int) -> Branchi
     lowest = jnp.fmax(jnp.log(1e-6 * imports.sum() / field.rate), th.SEED)  # below it, imports outweigh all
     seed = filled(field, jnp.where(face.members, lowest, origin), face.held | face.members)
     first = corrected(field, face, seed, jnp.full((), jnp.nan, float), 1.0 * face.members, jnp.int32(200))
-    bottom, totals = (
-        jnp.where(face.members, first.z, -jnp.inf).max(),
-        field.system.totals(Values(field.values)),
-    )
+    bottom = jnp.where(face.members, first.z, -jnp.inf).max()
 
     def advance(at: _Continuation) -> _Continuation:
         last, step, curve = at.last, at.step, at.curve
@@ -154,10 +151,16 @@ def follow_curve(field: LogField, face: Face, origin: Row, most: int) -> Branchi
         level = jnp.where(face.members, new.z, -jnp.inf).max()
         is_depleted = ((origin > th.PRESENT) & (new.z < origin - th.DEPLETED)).any()
         # The extra births of a negative G also swell a conserved total, and then spoil the conditioning.
-        is_depleted |= ((field.system.weights * jnp.exp(new.z)).sum(axis=1) > th.SWOLLEN * totals).any()
+        if len(field.system.weights):
+            is_depleted |= (field.system.filling(jnp.exp(new.z), Values(field.values)) > th.SWOLLEN).any()
         rates = first.term_size + field.rate
         is_hopeless = (new.growth < -rates) & (jnp.maximum(new.term_size, -new.growth) > th.HOPELESS * rates)
-        is_spent = (is_depleted & (sign <= 0)) | is_hopeless
+        # Where the recovered return, those births feed on themselves: all grows alike, and G has a limit.
+        is_ray = (jnp.abs(new.slope) < -th.LEVELLED_OFF * new.growth) & (
+            new.z.max() > origin.max() + th.OUTGROWN
+        )
+        is_ray &= jnp.abs(new.growth - first.growth) > th.SURE_SIGN * jnp.abs(new.growth)
+        is_spent = (is_depleted & (sign <= 0)) | is_hopeless | is_ray
         is_over = accepted & (is_spent | (level < bottom) | (new.z.max() > th.LARGEST_AMOUNT))
         is_lost = ~is_over & ((is_shortest & ~accepted) | (at.left == 1))
         return _Continuation(

@@ -7,10 +7,12 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from scanner import thresholds as th
-from scanner.coordinates.logarithms import Compartments, LogField, LogSystem
+from scanner.coordinates.log_system import LogSystem
+from scanner.coordinates.logarithms import Compartments, LogField
 from scanner.engine.contract import Problem
-from scanner.engine.equilibria.balance import Stability, examine, pseudo_transient
+from scanner.engine.equilibria.balance import pseudo_transient
 from scanner.engine.equilibria.invasion_curve import Face, follow_curve, locate_root
+from scanner.engine.equilibria.stability import Stability, examine
 from scanner.engine.results import End, InvariantSets, first_that_holds
 from scanner.numerics.trees import Tree, picked, placed
 from scanner.numerics.types import Count, Flag, Row

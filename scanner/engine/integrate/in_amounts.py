@@ -10,7 +10,6 @@ import jax
 import jax.numpy as jnp
 
 from scanner import thresholds as th
-from scanner.coordinates.amounts import sum_over
 from scanner.coordinates.logarithms import LogField
 from scanner.coordinates.seasons import Tangents, Timed, TimedField
 from scanner.engine.integrate.chart import Chart, excess_of
@@ -64,7 +63,10 @@ class _ThroughAmounts(Flow):
             excess = excess_of(relative, tangents.tangents, self.tolerance, scale)
             return jnp.where((after.state.z > 0).all(), excess, jnp.nan)
 
-        field = TimedField(lambda y, t: model.at(t).flow(y), lambda y: sum_over(model.system.infected, y))
+        logs = model.system
+        field = TimedField(
+            lambda y, t: model.at(t).flow(y), lambda y: logs.sum_over(logs.level_weights, logs.split(y))
+        )
         y = jnp.exp(at.state.z)
         first = at._replace(
             state=_times(at.state, y)._replace(z=y), tracked=jax.tree.map(jnp.exp, at.tracked)

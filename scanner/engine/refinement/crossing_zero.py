@@ -4,7 +4,8 @@ import jax
 import jax.numpy as jnp
 
 from scanner import thresholds as th
-from scanner.coordinates.logarithms import LogField, log_sum
+from scanner.coordinates.log_system import log_sum
+from scanner.coordinates.logarithms import LogField
 from scanner.engine.contract import Findings, Problem
 from scanner.engine.results import End
 from scanner.numerics.types import Flag, Row

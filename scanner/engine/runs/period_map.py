@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import jax.numpy as jnp
 
 from scanner import thresholds as th
-from scanner.coordinates.logarithms import Compartments, LogField, LogSystem
+from scanner.coordinates.log_system import LogSystem
+from scanner.coordinates.logarithms import Compartments, LogField
 from scanner.coordinates.seasons import Timed
 from scanner.engine.contract import PoincareMap, Problem, Run
 from scanner.engine.cycles.recurrence import Lap, Recurrence

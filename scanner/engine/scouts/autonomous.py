@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from scanner import thresholds as th
-from scanner.coordinates.amounts import AmountField, sum_over
+from scanner.coordinates.amounts import AmountField
 from scanner.coordinates.contract import PointField
 from scanner.coordinates.logarithms import LogField
 from scanner.engine.contract import Problem
@@ -22,7 +22,7 @@ from scanner.engine.equilibria.by_invasion import LogData
 from scanner.engine.integrate.solvers import Rodas4
 from scanner.engine.integrate.step import Attempt, Flow, Section, Stepper, first_stepper
 from scanner.engine.results import End, Ending, Marks, Span, Start, first_that_holds
-from scanner.numerics.trees import choose, in_precision, larger, only_first, picked, smaller
+from scanner.numerics.trees import choose, in_precision, larger, only_first, picked, scaled, smaller
 from scanner.numerics.types import Count, Flag, Row, Scalar, Vector
 
 LONGEST_STEP = 1e5  # of the model's time scale: beside a conserved total, a longer one is lost in rounding
@@ -71,6 +71,7 @@ class _Troughs(Section):
     longest: Scalar
 
     def _growths(self, at: Stepper) -> Vector:
+        sum_over = self.field.system.sum_over
         shares, changes = (
             jax.tree.map(jnp.multiply, each, self.per_least)
             for each in (at.state, self.field.velocity(at.state))
@@ -106,7 +107,7 @@ class AutonomousScouts:
         logs, data, self.scheme, self.limits = problem
         assert data.for_scouts is not None
         self.field, self.traps, self.rate = AmountField(logs.system, logs.values), data.for_scouts, logs.rate
-        self.section = _Troughs(self.field, tuple(1 / self.traps.least), LONGEST_STEP / logs.pull)
+        self.section = _Troughs(self.field, logs.system.split(1 / self.traps.least), LONGEST_STEP / logs.pull)
 
     def begin(self, start: Start) -> Scout:
         z, amplitude, _ = in_precision("float32", start)
@@ -143,52 +144,58 @@ class AutonomousScouts:
             th.SCOUT_TOLERANCE * self.limits.tolerance, th.SINGLE_TOLERANCE, th.LOOSEST_SCOUT
         )
         per_tolerance = 1 / (tolerance * jnp.clip(amplitude, th.LEAST_SCOUT_AMPLITUDE, 1))
-        floors = tuple(th.NEGLIGIBLE * self.traps.least)
+        floors = self.field.system.split(th.NEGLIGIBLE * self.traps.least)
 
         def norm(before: Stepper, after: Stepper, error: Vector) -> Scalar:
             sizes = self.field.sizes(after.state, floors)
-            excess = reduce(larger, (jnp.abs(each / size) for each, size in zip(error, sizes, strict=True)))
+            excess = reduce(
+                larger, (jnp.abs(each / size).max() for each, size in zip(error, sizes, strict=True))
+            )
             return jnp.where(
-                reduce(jnp.logical_and, (size > 0 for size in sizes)), (excess * per_tolerance) ** 2, jnp.nan
+                reduce(jnp.logical_and, ((size > 0).all() for size in sizes)),
+                (excess * per_tolerance) ** 2,
+                jnp.nan,
             )
 
         return Flow(self.field, Rodas4(), norm, self.section)
 
     def _held(self, at: Stepper) -> Stepper:
         """With each strain at its true amounts, or else at `LINEAR_DEPTH`."""
-        y, depths = list(at.state), []
+        y, depths, system = at.state, [], self.field.system
         for members, depth in zip(self.field.strains, at.notes.depths, strict=True):
-            height = jnp.log(sum_over(members, jax.tree.map(jnp.multiply, tuple(y), self.section.per_least)))
+            height = jnp.log(system.sum_over(members, jax.tree.map(jnp.multiply, y, self.section.per_least)))
             depths.append(jnp.minimum(height + depth + th.LINEAR_DEPTH, 0))
             factor = jnp.exp(depth - depths[-1])
-            y = [each * factor if is_member else each for each, is_member in zip(y, members, strict=True)]
-        return at._replace(state=tuple(y), notes=at.notes._replace(depths=tuple(depths)))
+            y = system.among(members, scaled(factor, y), y)
+        return at._replace(state=y, notes=at.notes._replace(depths=tuple(depths)))
 
     def _trap_around(self, recent: Range) -> Count:
         floor, ceiling, is_infected, _ = self.traps
-        is_inside = ((jnp.stack(recent.low) > floor) & (jnp.stack(recent.high) < ceiling)).all(axis=1)
+        is_inside = ((jnp.hstack(recent.low) > floor) & (jnp.hstack(recent.high) < ceiling)).all(axis=1)
         return first_that_holds(((is_inside & is_infected).any(), End.endemic), (is_inside.any(), End.free))
 
     def _visible(self, amounts: Range) -> tuple[Row, Row]:
-        return jnp.stack(amounts.low) + self.traps.least, jnp.stack(amounts.high) + self.traps.least
+        return jnp.hstack(amounts.low) + self.traps.least, jnp.hstack(amounts.high) + self.traps.least
 
     def _ending(self, scout: Scout, code: Count, lingers: Flag) -> Ending:
         """One that lingers has its state, and its last window as a span, with its steps for the time."""
 
         def described() -> tuple[Span, Row]:
             at, (_, high) = scout.stepper, self._visible(scout.window)
-            y = larger(tuple(self.traps.least * np.exp(-2 * th.LINEAR_DEPTH, dtype="float32")), at.state)
+            y = larger(
+                system.split(self.traps.least * np.exp(-2 * th.LINEAR_DEPTH, dtype="float32")), at.state
+            )
             depths = sum(
                 (depth * members for depth, members in zip(at.notes.depths, self.field.strains, strict=True)),
                 zero,
             )
             low, top = (
-                jnp.log(sum_over(self.field.system.infected, tuple(each)))
+                jnp.log(system.sum_over(system.level_weights, system.split(each)))
                 for each in self._visible(scout.window)
             )
             return Span(scout.steps, top, low, jnp.log(high)), self.field.to_z(y) + depths
 
-        zero, none = jnp.zeros_like(scout.steps), jnp.zeros_like(self.traps.least)
+        system, zero, none = self.field.system, jnp.zeros_like(scout.steps), jnp.zeros_like(self.traps.least)
         span, state = jax.lax.cond(lingers, described, lambda: (Span(zero, zero, zero, none), none))
         return in_precision("float64", Ending(code, span, None, state, scout.steps))
 

@@ -69,7 +69,7 @@ class _Rows(OneTerm):
         self, terms: Term, t0: Time, t1: Time, y0: Swept, args: PyTree, solver_state: None, made_jump: PyTree
     ) -> Step:
         amounts, length, solver = self.amounts, jnp.asarray(t1 - t0), Unrolled(RungeKutta4)
-        lifts, floors = jnp.zeros_like(y0.z), tuple(th.NEGLIGIBLE * jnp.exp(self.least))
+        lifts, floors = jnp.zeros_like(y0.z), amounts.system.split(th.NEGLIGIBLE * jnp.exp(self.least))
         for members in amounts.strains:
             height = (y0.z + lifts - self.least)[members].max()
             lifts += jnp.maximum(-th.SEASONAL_LINEAR_DEPTH - height, 0) * members
@@ -82,7 +82,7 @@ class _Rows(OneTerm):
                 field, middle = amounts.at(middle), middle + h
                 y, error, *_ = solver.step(TERM, zero, h, y, field, field.velocity(y), False)
             errors = map(jnp.divide, error, amounts.sizes(y, floors))
-            return y, middle, larger(peaks, y), reduce(larger, map(jnp.abs, errors), most)
+            return y, middle, larger(peaks, y), reduce(larger, (jnp.abs(each).max() for each in errors), most)
 
         y = amounts.from_z(y0.z + lifts)
         y, _, peaks, error = jax.lax.fori_loop(

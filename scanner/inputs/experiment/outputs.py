@@ -1,14 +1,26 @@
 """The [outputs] table: formulas of compartments and parameters, each of which becomes a layer."""
 
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from scanner.arrays import Integers
+from scanner.inputs.experiment.each_group import for_each_group
 from scanner.inputs.model.parser import NAME
 from scanner.inputs.model.scope import Scope, entries, read_formula
+from scanner.inputs.model.stages import amount_of
 from scanner.inputs.names import plain
 from scanner.inputs.numbers import shown
 from scanner.inputs.place import Place
-from scanner.models.contract import Model
+from scanner.models.contract import CellModel, FileModel, Model
 from scanner.models.evaluation import Formulas
 from scanner.models.expressions import names_in
 from scanner.models.form import Outputs
+from scanner.models.groups import Layout
+from scanner.models.network.lumping import LEVEL, level_of
+from scanner.models.network.model import NetworkModel
+from scanner.models.values import Amount, Amounts, Field, Values
 
 MOST_OUTPUTS = 32
 # An output, like a varied parameter, becomes a dataset at the root of the map, beside these.
@@ -23,42 +35,89 @@ def read_outputs(given: object, model: Model, place: Place) -> Outputs | None:
         return None
     if len(stated) > MOST_OUTPUTS:
         raise place.error(f"at most {MOST_OUTPUTS} are allowed, got {len(stated)}")
-    form, scope = model.form, Scope()
-    names = (model.level_name,) if model.classes else model.compartments
-    for kind, declared in (("parameter", model.parameters), ("compartment", names)):
-        for name in declared:
-            scope.add_name(name, kind, place)
-    for name, meaning in form.definitions.items():
-        scope.add_name(name, "definition", place, meaning)
-    if model.forcing_period:
-        scope.add_clock(model.clock, ())
+    is_bare = isinstance(model, NetworkModel) and model.kind == "built-in"  # a scan knows only its level
+    cells = model.scanned() if isinstance(model, NetworkModel) and is_bare else model.in_cells()
+    scope = _scope_of(cells, place, is_bare)
     taken = *MAP_NAMES, "stable_irregular", "lyapunov", *model.parameters, "R0"
     formulas, results, used = {}, [], set(map(plain, taken))
-    for name, value, at in stated:
-        if not NAME.fullmatch(name) or len(name) > 100:
+    for key, value, at in stated:
+        for name, formula in for_each_group(key, read_formula(value, at), scope.indexing):
+            if not NAME.fullmatch(name) or len(name) > 100:
+                raise at.error(
+                    f"{shown(name)} is not a name: use up to 100 letters, digits and _, a letter first"
+                )
+            if plain(name) in used:
+                raise at.error(f"the map already uses the name {name}; choose another")
+            used.add(plain(name))
+            formulas[name] = formula.text
+            results.append(scope.add(formula))
+        if len(results) > MOST_OUTPUTS:
             raise at.error(
-                f"{shown(name)} is not a name: use up to 100 letters, digits and _, a letter first"
+                f"at most {MOST_OUTPUTS} are allowed, and with one for each group there are {len(results)}"
             )
-        if plain(name) in used:
-            raise at.error(f"the map already uses the name {name}; choose another")
-        used.add(plain(name))
-        formula = read_formula(value, at)
-        formulas[name] = formula.text
-        results.append(scope.add(formula))
-    passive = _passive(model, names_in(*results), place)
-    function = Formulas(results, names, form.data)
-    passive_rates = form.function(form.rates[n] for n in passive)
-    return Outputs(tuple(formulas.items()), tuple(results), names, passive, function, passive_rates)
+        if (
+            scope.indexing.tells_degrees_apart
+            and isinstance(model, NetworkModel)
+            and model.resolved().nodes != "all"
+        ):
+            raise at.error(
+                'this names single degrees or adds over them; use mean(k, ...), or network.groups = "all"'
+            )
+    if is_bare:
+        return Outputs(
+            tuple(formulas.items()), tuple(results), (LEVEL,), (), Formulas(results, [LEVEL], {}), _none
+        )
+    passive = _passive(cells, names_in(*results), place)
+    function = replace(cells.form, data=scope.indexing.arrays).function(results)
+    if isinstance(cells, CellModel):
+        function = partial(_of_cells, function, cells.layout)
+    rates = partial(_rates_of, cells, np.flatnonzero(np.isin(cells.compartments, passive)))
+    return Outputs(tuple(formulas.items()), tuple(results), cells.compartments, passive, function, rates)
+
+
+def _scope_of(model: Model, place: Place, is_bare: bool) -> Scope:
+    form, groups, scope = model.form, model.groups, Scope()
+    for name in model.parameters:
+        scope.add_name(name, "parameter", place)
+    if not is_bare:
+        for name in (each for each in form.rates if each not in (LEVEL, *form.histories)):
+            scope.add_name(name, "compartment", place, amount_of(name, groups.of(name)))
+        for name, meaning in form.definitions.items():
+            scope.add_name(name, "definition", place, meaning)
+        tables = model.tables if isinstance(model, FileModel | CellModel) else {}
+        scope.indexing.resume(groups, form.data, tables)
+        for name, kind in [
+            *((index.name, "index") for index in groups.declared),
+            *((n, "data") for n in tables),
+        ]:
+            scope.declare(name, kind, place)
+    if groups.degree and model.level_name not in scope.declared:
+        scope.add_name(model.level_name, "compartment", place, level_of(model))
+    if model.forcing_period:
+        scope.add_clock(model.clock, ())
+    return scope
+
+
+def _of_cells(function: Field, layout: Layout, y: Amount, p: Values) -> Amounts:
+    return function(layout.split(y), p)
+
+
+def _rates_of(model: Model, places: Integers, y: Amount, p: Values) -> Amount:
+    return model.table(model.field, y, p)[places]
+
+
+def _none(y: Amount, p: Values) -> Amount:
+    return y[:0]
 
 
 def _passive(model: Model, needed: list[str], place: Place) -> tuple[str, ...]:
-    if model.classes:
-        return ()
     from scanner.structure.probing import passive_compartments  # the first need of JAX
 
-    passive, counters = passive_compartments(model, needed)
+    cells = [cell for name in needed if name in model.form.rates for cell in model.groups.cells_of(name)]
+    passive, counters = passive_compartments(model, cells)
     if counters:
+        name = model.in_words(counters)[0]
         raise place.error(
-            f"{counters[0]} only adds up, and has no long-run mean; use its rate of filling, as in nu*I"
+            f"{name} only adds up, and has no long-run mean; use its rate of filling, as in nu*I"
         )
     return passive

@@ -7,6 +7,7 @@ from typing import TypeVar
 
 from scanner.errors import suggestion
 from scanner.experiment import Experiment
+from scanner.inputs.data.reader import Source, sources_in
 from scanner.inputs.encoding import PathLike, is_present, locate, read_text
 from scanner.inputs.experiment.axes import axis_values
 from scanner.inputs.experiment.domain import check_domain
@@ -14,15 +15,16 @@ from scanner.inputs.experiment.outputs import MAP_NAMES, read_outputs
 from scanner.inputs.experiment.points import point_columns
 from scanner.inputs.experiment.settings import basin_settings, solver_settings
 from scanner.inputs.model.built_in import built_in
-from scanner.inputs.model.reader import read_model
+from scanner.inputs.model.reader import read_model, with_other_data
 from scanner.inputs.names import find_name, resolve_name
-from scanner.inputs.network.reader import on_network
+from scanner.inputs.network.reader import read_network
 from scanner.inputs.numbers import number, shown
 from scanner.inputs.place import Place
 from scanner.inputs.schema import Schema, refuse_misplaced, table
 from scanner.inputs.toml import parse_toml
 from scanner.models import BUILT_IN
 from scanner.models.contract import Model
+from scanner.models.degrees import Degrees
 
 T = TypeVar("T")
 
@@ -35,6 +37,7 @@ class ExperimentTable(Schema):
     axes: object = None
     points: object = None
     network: object = None
+    data: object = None
     solver: object = None
     basins: object = None
     outputs: object = None
@@ -56,9 +59,9 @@ def build_experiment(model: PathLike | Model, **tables: object) -> Experiment:
     return _build(ExperimentTable(model=model, **tables), Place(), None)
 
 
-def resolve_model(model: PathLike | Model, network: object = None) -> Model:
+def resolve_model(model: PathLike | Model, network: object = None, data: object = None) -> Model:
     """The model that a built-in name or a path means."""
-    return _model(model, network, Place(), None)
+    return _model(model, network, data, Place(), None)
 
 
 def point_values(model: Model, given: Mapping[str, object]) -> dict[str, float]:
@@ -70,7 +73,7 @@ def point_values(model: Model, given: Mapping[str, object]) -> dict[str, float]:
 
 def _build(stated: ExperimentTable, place: Place, base: Path | None) -> Experiment:
     """Paths are relative to the folder `base`."""
-    model = _model(stated.model, stated.network, place, base)
+    model = _model(stated.model, stated.network, stated.data, place, base)
     given = _by_name(stated.parameters, model, place / "parameters", number)
     is_table = stated.points is not None
     if is_table and table(stated.axes, place / "axes"):
@@ -104,25 +107,35 @@ def _build(stated: ExperimentTable, place: Place, base: Path | None) -> Experime
     return experiment
 
 
-def _model(given: object, network: object, place: Place, base: Path | None) -> Model:
-    model = given if isinstance(given, Model) else _named_model(given, place / "model", base)
+def _model(given: object, network: object, data: object, place: Place, base: Path | None) -> Model:
+    # The network comes first, since data may have an entry for each of its degrees.
+    degrees, nodes = read_network(network, place / "network", base) if network is not None else (None, None)
+    sources = sources_in(data, place / "data", base)
+    model = (
+        given if isinstance(given, Model) else _named_model(given, place / "model", base, sources, degrees)
+    )
+    if sources and (model is given or model.kind == "built-in"):
+        model = with_other_data(model, sources, degrees)
     if network is None:
         return model
-    if not model.takes_network:
+    if not model.groups.degree:
         raise (place / "network").error(
-            f"only the model 'network' takes a network, and this is {model.name!r}"
+            f"only the model 'network' takes a network, and this is {model.name!r}; "
+            'a model file takes one if it has k = "degree" under [indices]'
         )
-    return on_network(model, network, place / "network", base)
+    return model.on_network(degrees, nodes)
 
 
-def _named_model(given: object, place: Place, base: Path | None) -> Model:
+def _named_model(
+    given: object, place: Place, base: Path | None, data: Mapping[str, Source], degrees: Degrees | None
+) -> Model:
     if not isinstance(given, str | os.PathLike):
         raise place.error(f"expected the name of a model or the path of a model file, got {shown(given)}")
     if isinstance(given, str) and (name := find_name(given, BUILT_IN)):
         return built_in(name)
     path = locate(given, base)
     if is_present(path) and not path.is_dir():
-        return read_model(path)
+        return read_model(path, data, degrees)
     if (path.suffix.strip(".") and Path(given).name) or len(Path(given).parts) > 1:
         raise place.error(f"there is no model file {path}")
     advice = suggestion(str(given), BUILT_IN)

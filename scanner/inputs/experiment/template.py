@@ -6,7 +6,7 @@ import re
 from scanner.inputs.encoding import locate
 from scanner.inputs.experiment.outputs import MAP_NAMES
 from scanner.inputs.experiment.reader import resolve_model
-from scanner.models.contract import Model
+from scanner.models.contract import FileModel, Model
 
 _R0 = "{ start = 0.6, stop = 1.6, num = 51 }"
 # Each slice passes through the figures of the model's paper, where several regimes meet.
@@ -51,8 +51,8 @@ def template(model: str) -> str:
     found = resolve_model(model)
     is_file = found.kind == "file"
     axes = _guessed_axes(found) if is_file else _AXES[found.name]
-    is_network = found.takes_network
-    values = found.defaults | (_NETWORK_VALUES if is_network else {})
+    is_network = bool(found.groups.degree)
+    values = found.defaults | (_NETWORK_VALUES if is_network and not is_file else {})
     solved = found.transmission if "R0" in axes else None
     fixed = {name: f"{_key(name)} = {value:.15g}" for name, value in values.items()}
     fixed = {name: entry for name, entry in fixed.items() if name not in (*axes, solved)}
@@ -77,8 +77,24 @@ def template(model: str) -> str:
         "\n".join(lines)
         + "\n"
         + (_NETWORK if is_network else "")
-        + _OPTIONS.replace("LEVEL", found.level_name)
+        + _data(found)
+        + _OPTIONS.replace("LEVEL", _level(found))
     )
+
+
+def _data(model: Model) -> str:
+    names = model.tables if isinstance(model, FileModel) else ()
+    lines = ["", "# Other data in place of the model's, say for another country.", "# [data]"]
+    return "\n".join([*lines, *(f'# {_key(name)} = "other.csv"' for name in names), ""]) * bool(names)
+
+
+def _level(model: Model) -> str:
+    def total(name: str) -> str:
+        bound = [index.name.replace("'", "2") for index in model.groups.visible(name)]
+        cell = name + f"[{','.join(bound)}]" * bool(bound)
+        return "".join(f"sum({index}, " for index in bound) + cell + ")" * len(bound)
+
+    return model.level_name if model.groups.degree else "+".join(map(total, model.infected))
 
 
 def _guessed_axes(model: Model) -> dict[str, str]:

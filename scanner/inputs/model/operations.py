@@ -1,7 +1,12 @@
 """The operations of a formula, each in a form that keeps its digits when the infected level is tiny."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
+from scanner.inputs.place import Place
+from scanner.models.algebra import product_of
 from scanner.models.evaluation import computed, is_whole_power
 from scanner.models.expressions import ONE, Expression, call, constant, negative
 
@@ -10,6 +15,14 @@ _MINUS_ONE = constant(-1)
 
 class FormulaError(ValueError):
     """A fault in one formula. The reader of the file adds the place."""
+
+
+@contextmanager
+def faults_at(place: Place) -> Iterator[None]:
+    try:
+        yield
+    except FormulaError as error:
+        raise place.error(str(error)) from None
 
 
 def finite_constant(value: float) -> Expression:
@@ -24,6 +37,8 @@ def apply(kind: str, *operands: Expression) -> Expression:
     if all(operand.kind == "number" for operand in operands):
         with np.errstate(all="ignore"):
             return finite_constant(computed(node, {each: np.float64(each.value) for each in operands}, np))
+    if node.kind == "product" and node.indices:
+        return product_of([node])
     if kind == "sum":
         terms = _with_expm1(operands)
         return call("sum", *terms) if len(terms) > 1 else terms[0]

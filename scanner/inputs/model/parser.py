@@ -1,12 +1,13 @@
 """The parser of rates. It knows arithmetic and a few functions, and hands nothing to Python."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Sequence
 from functools import reduce
+from itertools import accumulate
+from typing import Protocol
 
 from scanner.errors import suggestion
 from scanner.inputs.model.operations import FormulaError, apply, finite_constant
-from scanner.inputs.names import plain
 from scanner.models.expressions import Expression
 
 MAX_LENGTH = 10_000
@@ -14,11 +15,30 @@ MAX_NESTING = 100
 
 NAME = re.compile(r"[^\W\d]\w*")
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
-_TOKEN = re.compile(rf"{_NUMBER.pattern}|{NAME.pattern}|\*\*|\S")
+_LABEL = r"""'[^']*'(?=\s*[,\]])|"[^"]*"(?=\s*[,\]])"""
+_TOKEN = re.compile(rf"{_LABEL}|{_NUMBER.pattern}|{NAME.pattern}|\*\*|\S")
 _TYPOGRAPHY = str.maketrans("−–×·⋅∗÷", "--****/")
 _SUPERSCRIPTS = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
 _FUNCTIONS = {name: name for name in ("exp", "log", "sqrt", "sin", "cos", "tanh", "abs", "sign", "floor")}
 _FUNCTIONS |= {"ln": "log", "min": "min", "max": "max", "step": "step", "mod": "mod"}
+SUMS = ("sum", "mean", "edge_mean")
+
+Words = tuple[str, ...]
+
+
+class Names(Protocol):
+    """What the names in one formula mean."""
+
+    def __contains__(self, word: str) -> bool: ...
+
+    def value(self, word: str, subscripts: Sequence[Words]) -> Expression: ...
+
+    def total(
+        self, function: str, word: str, body: Sequence[str], read: Callable[[], Expression]
+    ) -> Expression:
+        """`read` gives the term, whose tokens are `body`, while `word` is bound."""
+
+    def delayed(self, x: Expression, mean: Expression, stages: Expression) -> Expression: ...
 
 
 def tokenize(text: str) -> list[str]:
@@ -30,24 +50,43 @@ def tokenize(text: str) -> list[str]:
 
 def words_in(tokens: list[str]) -> list[str]:
     """The names that stand for values. What precedes a bracket is a call, which the parser checks."""
-    following = [*tokens[1:], ""]
-    return [
-        token for token, after in zip(tokens, following, strict=False) if NAME.match(token) and after != "("
-    ]
+    bound = {
+        word
+        for name, _, word in zip(tokens, tokens[1:], tokens[2:], strict=False)
+        if name in SUMS and _ == "("
+    }
+    words, is_subscript = [], False
+    for token, after in zip(tokens, [*tokens[1:], ""], strict=False):
+        is_subscript = token == "[" or (is_subscript and token != "]")
+        if NAME.match(token) and after != "(" and not is_subscript and token not in bound:
+            words.append(token)
+    return words
+
+
+def split_subscripts(tokens: Sequence[str], start: int) -> tuple[tuple[Words, ...], int]:
+    """Those in the bracket that opens here, and the place after it."""
+    found: list[list[str]] = [[]]
+    for place in range(start + 1, len(tokens)):
+        if tokens[place] == "]":
+            return tuple(map(tuple, found)), place + 1
+        if tokens[place] == ",":
+            found.append([])
+        else:
+            found[-1].append(tokens[place])
+    raise FormulaError("a square bracket is opened and never closed")
 
 
 def is_single_term(tokens: list[str]) -> bool:
     """Whether a minus sign can stand before the formula without brackets."""
     depth = 0
     for token in tokens:
-        depth += (token == "(") - (token == ")")
+        depth += (token in "([") - (token in ")]")
         if depth == 0 and token in ("+", "-"):
             return False
     return True
 
 
-def parse(tokens: list[str], scope: Mapping[str, Expression]) -> Expression:
-    """`scope` holds every name in it, by plain spelling."""
+def parse(tokens: list[str], scope: Names) -> Expression:
     if not tokens:
         raise FormulaError("the formula is empty")
     parser = _Parser(tokens, scope)
@@ -59,7 +98,7 @@ def parse(tokens: list[str], scope: Mapping[str, Expression]) -> Expression:
 class _Parser:
     """Recursive descent, with one method for each level of precedence."""
 
-    def __init__(self, tokens: list[str], scope: Mapping[str, Expression]) -> None:
+    def __init__(self, tokens: list[str], scope: Names) -> None:
         self.tokens = [*tokens, ""]
         self.scope = scope
         self.position = 0
@@ -123,20 +162,47 @@ class _Parser:
         if _NUMBER.match(token):
             return finite_constant(float(token))
         if NAME.match(token):
-            return self.call(token) if self.take("(") else self.scope[plain(token)]
+            return self.call(token) if self.take("(") else self.scope.value(token, self.subscripts())
         raise FormulaError(
             f"expected a number, a name or a bracket, got {repr(token) if token else 'the end'}"
         )
 
+    def subscripts(self) -> tuple[Words, ...]:
+        if self.tokens[self.position] != "[":
+            return ()
+        found, self.position = split_subscripts(self.tokens, self.position)
+        return found
+
+    def total(self, function: str) -> Expression:
+        word, start = self.tokens[self.position], self.position + 2
+        if not NAME.fullmatch(word) or self.tokens[self.position + 1] != ",":
+            raise FormulaError(f"{function} takes an index and a formula, as in {function}(j, I[j])")
+        depths = accumulate((token == "(") - (token == ")") for token in self.tokens[start:])
+        length = next((at for at, depth in enumerate(depths) if depth < 0), len(self.tokens))
+        self.position = start
+        result = self.scope.total(function, word, self.tokens[start : start + length], self.sum)
+        self.expect(")")
+        return result
+
     def call(self, name: str) -> Expression:
         if name not in _FUNCTIONS:
-            if plain(name) in self.scope:
+            if name in self.scope:
                 raise FormulaError(f"{name!r} is not a function; write a product as {name}*(...)")
-            raise FormulaError(f"there is no function {name!r}; {suggestion(name, _FUNCTIONS)}")
+            if name in SUMS:
+                return self.total(name)
+            if name != "delayed":
+                known = [*_FUNCTIONS, *SUMS, "delayed"]
+                raise FormulaError(f"there is no function {name!r}; {suggestion(name, known)}")
         arguments = [self.sum()]
         while self.take(","):
             arguments.append(self.sum())
         self.expect(")")
+        if name == "delayed":
+            if len(arguments) != 3:
+                raise FormulaError(
+                    "delayed takes a formula, a mean time and a count of stages: delayed(I, tau, 10)"
+                )
+            return self.scope.delayed(*arguments)
         if name in ("min", "max"):
             if len(arguments) == 1:
                 raise FormulaError(f"{name} takes two or more arguments, got 1")

@@ -1,20 +1,28 @@
 """The names that a model file declares, and the formulas that use them."""
 
 import graphlib
-import math
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from scanner.inputs.model.operations import FormulaError
+import numpy as np
+
+from scanner.arrays import Mask
+from scanner.inputs.model.indices import Bound, Indexing
+from scanner.inputs.model.keys import Cells, Key, bound_in, find_axes
+from scanner.inputs.model.operations import faults_at
 from scanner.inputs.model.parser import NAME, parse, tokenize, words_in
+from scanner.inputs.model.references import References
+from scanner.inputs.model.stages import Chains
 from scanner.inputs.names import plain, unknown_name
 from scanner.inputs.numbers import number, shown
 from scanner.inputs.place import Place
 from scanner.inputs.schema import table
-from scanner.models.expressions import ZERO, Expression, constant, named, nodes_of
+from scanner.models.algebra import sum_of
+from scanner.models.evaluation import constants_in, shape_of
+from scanner.models.expressions import Expression, named, nodes_of
 
 MAX_ENTRIES, MAX_OPERATIONS = 1000, 20_000
+EVERYWHERE = np.ones((), bool)
 
 
 class Formula(NamedTuple):
@@ -23,12 +31,17 @@ class Formula(NamedTuple):
     place: Place
 
 
+Piece = tuple[Key, Formula]
+
+
 class Scope:
-    """The names of one model, and the formulas built on them."""
+    """The names of one model, and the formulas built on them. Without `chains` there are no delays."""
 
     def __init__(self) -> None:
         self.declared: dict[str, tuple[str, str]] = {}
         self.meanings: dict[str, Expression] = {}
+        self.indexing = Indexing()
+        self.chains: Chains | None = None
         self.has_clock = False
         self._nodes: set[Expression] = set()
 
@@ -39,7 +52,7 @@ class Scope:
             )
         if plain(name) in self.declared:
             earlier, earlier_kind = self.declared[plain(name)]
-            raise place.error(f"{name!r} cannot be a {kind}, as {earlier!r} is already a {earlier_kind}")
+            raise place.error(f"{name!r} cannot be {_a(kind)}, as {earlier!r} is already {_a(earlier_kind)}")
         self.declared[plain(name)] = name, kind
 
     def add_name(self, name: str, kind: str, place: Place, meaning: Expression | None = None) -> None:
@@ -52,60 +65,117 @@ class Scope:
         for word in {"t", "time"} - {*self.declared, *map(plain, definitions)}:
             self.declared[word], self.meanings[word] = (word, "time"), named(clock)
 
-    def used_by(self, formula: Formula) -> list[str]:
+    def is_constant(self, name: str) -> bool:
+        """Of a name in the graph."""
+        return name in self.indexing.arrays or self.declared.get(plain(name), ("", ""))[1] == "parameter"
+
+    def used_by(self, formula: Formula, bound: Iterable[str] = ()) -> list[str]:
         for name, bracket, time in zip(formula.tokens, formula.tokens[1:], formula.tokens[2:], strict=False):
-            is_delayed = time == "t" and self.declared.get(plain(name), ("", ""))[1] == "compartment"
+            is_state = name == "]" or self.declared.get(plain(name), ("", ""))[1] == "compartment"
             if bracket == "(" and (
                 name.lower() in ("delay", "lag")
-                or (is_delayed and (self.has_clock or "t" not in self.declared))
+                or (time == "t" and is_state and (self.has_clock or "t" not in self.declared))
             ):
                 raise formula.place.error(
-                    f"{name}(...) reads as a delay, which is not supported; write a compartment by "
-                    "its name alone, and a delay as a chain of stages"
+                    f"{name if name != ']' else 'X[...]'}(...) reads as a fixed delay, which is not "
+                    "supported; write a compartment by its name alone, a delay as delayed(x, tau, 10), or a "
+                    'stay as "R -> S" = { after = "tau", stages = 10 }'
                 )
-        for word in formula.tokens:
+        words = [word for word in words_in(formula.tokens) if plain(word) not in bound]
+        for word in words + [name for name in formula.tokens if name in ("t", "time")] * (
+            not self.indexing.axes
+        ):
             if word in ("t", "time") and word not in self.declared:
                 raise formula.place.at(word).error(
                     f"{word!r} is unknown, and rates cannot depend on time without a forcing_period"
                 )
-        words = [word for word in words_in(formula.tokens) if plain(word) != "pi" or "pi" in self.declared]
+        words = [word for word in words if plain(word) != "pi" or "pi" in self.declared]
         for word in words:
             if plain(word) not in self.declared:
                 raise formula.place.at(word).error(unknown_name(word, (n for n, _ in self.declared.values())))
         return [plain(word) for word in words]
 
-    def add(self, formula: Formula) -> Expression:
-        self.used_by(formula)
+    def add(
+        self,
+        formula: Formula,
+        bound: Mapping[str, Bound] | None = None,
+        where: Mask = EVERYWHERE,
+        advice: str = "",
+    ) -> Expression:
+        """`where` says for which values of the `bound` indices it holds, and `advice` how to narrow that."""
+        self.used_by(formula, bound := bound or {})
+        names = References(self.declared, self.meanings, self.chains, self.indexing, bound)
         with faults_at(formula.place):
-            # A definition that is called like a function is not yet built, but is known all the same.
-            names = {"pi": constant(math.pi)} | dict.fromkeys(self.declared, ZERO) | self.meanings
             result = parse(formula.tokens, names)
+            names.check_range(tuple(each.index for each in bound.values()), where, advice)
         self._nodes.update(nodes_of(result, known=self._nodes))
         if len(self._nodes) > MAX_OPERATIONS:
             raise formula.place.error(f"the model has more than {MAX_OPERATIONS:,} operations")
+        if not all(np.isfinite(each).all() for each in constants_in(self.indexing.arrays, result).values()):
+            raise formula.place.error(
+                "with these data a part of the formula is not a finite number, as with 1/0"
+            )
         return result
 
-    def define(self, definitions: dict[str, Formula]) -> None:
-        """Definitions may use each other in any order."""
-        for name, formula in definitions.items():
-            self.declare(name, "definition", formula.place)
-        by_key = {plain(name): formula for name, formula in definitions.items()}
-        needs = {key: [used for used in self.used_by(f) if used in by_key] for key, f in by_key.items()}
+    def piecewise(self, pieces: Sequence[Piece], is_whole: bool = True) -> Expression:
+        """A name from formulas for some of its cells each. Where two meet, the one with fewer cells holds."""
+        indexing, (first, formula) = self.indexing, pieces[0]
+        if not (axes := indexing.axes.get(plain(first.name), ())):
+            for key, other in pieces[1:]:
+                raise other.place.error(f"{key} is given twice, in two spellings")
+            return self.add(formula)
+        parts, taken = [], np.zeros(shape_of(axes), bool)
+        for key, formula in pieces:
+            bound = bound_in(indexing, [key])
+            with faults_at(formula.place):
+                cells, indices = Cells.of(indexing, key, bound), tuple(each.index for each in bound.values())
+            parts.append((cells.covered(indices, cells.exist(indices)), cells, indices, bound, key, formula))
+        parts.sort(key=lambda part: part[0].sum())
+        terms = []
+        for at, (cover, cells, indices, bound, key, formula) in enumerate(parts):
+            for narrow, *_, rival, _ in parts[:at]:
+                if (narrow & cover).any() and not ((narrow <= cover).all() and (narrow != cover).any()):
+                    raise formula.place.error(
+                        f"{key} and {rival} both give some groups, and neither is the narrower"
+                    )
+            where = cells.exist(indices)
+            where[where] = ~taken[cells.places(indices, where)]
+            if not cover.any():
+                raise formula.place.error(f"{key} is out of range for every group")
+            advice = f'give that group a formula of its own, as in "{key.name}[1]" = ...'
+            if where.any():
+                terms.append(cells.placed(indexing, self.add(formula, bound, where, advice), indices, where))
+            taken |= cover
+        for place in np.argwhere(~taken)[: int(is_whole)]:
+            raise formula.place.error(
+                f"no formula is given for {first.name}[{','.join(map(str, place + 1))}]"
+            )
+        return sum_of(terms)
+
+    def define(self, definitions: Sequence[Piece]) -> list[str]:
+        """They may use each other in any order. Gives their names."""
+        by_key: dict[str, list[Piece]] = {}
+        for key, formula in definitions:
+            if not (key.subscripts and plain(key.name) in by_key):
+                self.declare(key.name, "definition", formula.place)
+            by_key.setdefault(plain(key.name), []).append((key, formula))
+        find_axes(self.indexing, ((key, formula.place) for key, formula in definitions))
+        needs = {
+            name: [used for _, formula in pieces for used in self.used_by(formula) if used in by_key]
+            for name, pieces in by_key.items()
+        }
         try:
-            for key in graphlib.TopologicalSorter(needs).static_order():
-                self.meanings[key] = self.add(by_key[key])
+            for name in graphlib.TopologicalSorter(needs).static_order():
+                self.meanings[name] = self.piecewise(by_key[name])
         except graphlib.CycleError as error:
             cycle = error.args[1][::-1]
             chain = " -> ".join(self.declared[key][0] for key in cycle)
-            raise by_key[cycle[0]].place.error(f"the definitions form a cycle: {chain}") from None
+            raise by_key[cycle[0]][0][1].place.error(f"the definitions form a cycle: {chain}") from None
+        return [self.declared[name][0] for name in by_key]
 
 
-@contextmanager
-def faults_at(place: Place) -> Iterator[None]:
-    try:
-        yield
-    except FormulaError as error:
-        raise place.error(str(error)) from None
+def _a(kind: str) -> str:
+    return {"data": "data", "index": "an index"}.get(kind, f"a {kind}")
 
 
 def entries(given: object, place: Place) -> list[tuple[str, object, Place]]:

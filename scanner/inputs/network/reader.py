@@ -1,4 +1,4 @@
-"""The [network] table: which degree distribution the network model runs on."""
+"""The [network] table: which degree distribution a model with a degree runs on."""
 
 import os
 from pathlib import Path
@@ -12,11 +12,11 @@ from scanner.inputs.network.edges import given_edges, is_graph, read_edges
 from scanner.inputs.numbers import shown, whole
 from scanner.inputs.place import Place
 from scanner.inputs.schema import Number, Schema, Whole, within
-from scanner.models.contract import Groups, Model
+from scanner.models.contract import NodeCount
 from scanner.models.degrees import Degrees
 
 
-def _groups(value: object) -> Groups:
+def _groups(value: object) -> NodeCount:
     if value is None:
         return None
     if isinstance(value, str) and value == "all":
@@ -48,11 +48,11 @@ class NetworkTable(Schema):
     edges: object = None
     columns: Annotated[list[int | str] | None, PlainValidator(_columns)] = None
     header: StrictBool | None = None
-    groups: Annotated[Groups, PlainValidator(_groups)] = None
+    groups: Annotated[NodeCount, PlainValidator(_groups)] = None
 
 
-def on_network(model: Model, given: object, place: Place, base: Path | None) -> Model:
-    """`model` with the degrees and groups that `given` states; it keeps what is left out."""
+def read_network(given: object, place: Place, base: Path | None) -> tuple[Degrees | None, NodeCount]:
+    """None for what is left out."""
     network = NetworkTable.check({"edges": given} if is_graph(given) else given, place)
     sources = [key for key in ("power_law", "degrees", "edges") if getattr(network, key) is not None]
     if len(sources) > 1:
@@ -60,7 +60,7 @@ def on_network(model: Model, given: object, place: Place, base: Path | None) -> 
     for key in ("columns", "header"):
         if getattr(network, key) is not None and not isinstance(network.edges, str | os.PathLike):
             raise (place / key).error("this key applies only to a file of edges")
-    return model.on_network(_degrees(network, place, base) if sources else None, network.groups)
+    return _degrees(network, place, base) if sources else None, network.groups
 
 
 def _degrees(network: NetworkTable, place: Place, base: Path | None) -> Degrees:

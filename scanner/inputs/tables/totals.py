@@ -20,6 +20,10 @@ _IS_TOTAL, _IS_SUMMARY, _MAY_BE_SUMMARY = (
 )
 
 
+def is_summary(label: str) -> bool:
+    return _IS_SUMMARY(label) is not None
+
+
 def label_of(row: Sequence[str], is_alone: bool = False) -> str:
     """The first text in a row that has numbers too. With `is_alone`, it must be the only one."""
     cells = [cell.strip() for cell in row]

@@ -1,1 +1,1 @@
-"""All that is particular to the degree network model."""
+"""All that is particular to models on a degree network."""

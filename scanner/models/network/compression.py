@@ -1,7 +1,10 @@
 """A few Gauss nodes that stand in for all the degree classes of a network.
 
-The infection sees the degrees only through the sum of k² p(k) S_k, and S_k is smooth in ln k.
+The infection sees the degrees only through sums such as that of k² p(k) S_k, and S_k is smooth in ln k.
 """
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +17,30 @@ Rule = tuple[Floats, Floats]  # degrees, and weights that sum to ⟨k²⟩/⟨k�
 NODE_COUNTS = (6, 8, 10, 12, 16, 24, 32, 48, 64)
 REST_TOLERANCE = 1e-6
 OUTBREAK_TOLERANCE = 1e-4
+
+
+class Classes(NamedTuple):
+    """Degrees, each with its share of the nodes and of the ends of edges."""
+
+    degree: Floats
+    node_share: Floats
+    edge_share: Floats
+
+    @classmethod
+    def of(cls, degrees: Degrees) -> "Classes":
+        k, p = degrees.degree, degrees.probability
+        return cls(k, p, k * p / degrees.moment(1))
+
+
+def gauss_classes(degrees: Degrees, count: int, has_unlinked: bool) -> Classes:
+    k, weight = gauss_rule(degrees, count)
+    linked, unlinked = Classes(k, weight / k**2 * degrees.moment(1), weight / k), degrees.degree == 0
+    parts = zip(Classes.of(degrees), linked, strict=True)
+    return Classes(*(np.append(own[unlinked & has_unlinked], others) for own, others in parts))
+
+
+def linked_count(degrees: Degrees) -> int:
+    return int((degrees.degree > 0).sum())
 
 
 def all_classes(degrees: Degrees) -> Rule:
@@ -55,12 +82,12 @@ def compression_errors(degrees: Degrees, count: int) -> tuple[float, float]:
     return rest_error, outbreak_error
 
 
-def choose_node_count(degrees: Degrees) -> int:
-    classes = len(all_classes(degrees)[0])
+def choose_node_count(degrees: Degrees, suffices: Callable[[int], bool] = lambda count: True) -> int:
+    classes = linked_count(degrees)
     for count in NODE_COUNTS:
         if count >= classes:
             break
         rest_error, outbreak_error = compression_errors(degrees, count)
-        if rest_error < REST_TOLERANCE and outbreak_error < OUTBREAK_TOLERANCE:
+        if rest_error < REST_TOLERANCE and outbreak_error < OUTBREAK_TOLERANCE and suffices(count):
             return count
     return classes

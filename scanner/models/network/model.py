@@ -1,111 +1,74 @@
-"""SIR with vaccination on an uncorrelated network, with one class of nodes for each degree."""
+"""A model with one class of nodes for each degree of an uncorrelated network."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable
+from functools import cached_property, lru_cache
 
-import numpy as np
-
-from scanner.arrays import Floats
-from scanner.models.contract import BuiltInModel, Groups, Parameter
+from scanner.errors import InputError
+from scanner.models.contract import FileModel, Model, NodeCount
 from scanner.models.degrees import Degrees
-from scanner.models.expressions import ONE, named, sum_over
-from scanner.models.form import Form, Transfer, net_rates
-from scanner.models.network.compression import Rule, all_classes, choose_node_count, gauss_rule
-from scanner.models.planar import BEDS_RULES
-from scanner.models.values import Amount, Amounts, Values
+from scanner.models.groups import MOST_CELLS
+from scanner.models.network.compression import Classes, choose_node_count, gauss_classes, linked_count
+from scanner.models.network.lumping import lumped
+from scanner.models.network.smoothness import is_resolved, obstacle_to_compression
 
-PARAMETERS = {
-    "mu": Parameter(0.02, "birth and death rate", "positive"),
-    "beta": Parameter(0.03, "transmission rate along an edge", "non-negative"),
-    "alpha": Parameter(10.0, "saturation of the incidence", "non-negative"),
-    "b": Parameter(0.03, "hospital beds", "non-negative"),
-    "mu0": Parameter(0.03, "recovery rate when beds are full", "non-negative"),
-    "mu1": Parameter(0.09, "recovery rate when beds are free", "non-negative"),
-    "eta": Parameter(0.008, "vaccination rate", "non-negative"),
-}
+Builder = Callable[[Classes], FileModel]  # reads the model's text anew
 
 
-def beds(infected: Amount, p: Values) -> Amount:
-    """The recovery rate: mu1 while beds are free, and mu0 once they are full (Shan and Zhu 2014)."""
-    return p.mu0 + (p.mu1 - p.mu0) * p.b / (p.b + infected)
+class NetworkModel(FileModel):
+    """Its compartments have every degree. A scan integrates `nodes` Gauss nodes that stand in for them."""
 
-
-def _form(degrees: Degrees) -> Form:
-    S, I, R, k, edge_share = (named(name, "k") for name in ("S", "I", "R", "k", "edge_share"))
-    p, theta = Values({name: named(name) for name in PARAMETERS}), sum_over("k", edge_share * I)
-    flows = (
-        Transfer("", "S", p.mu),
-        Transfer("S", "I", p.beta * k * S * theta / (ONE + p.alpha * theta)),
-        Transfer("I", "R", beds(theta, p) * I),
-        Transfer("S", "R", p.eta * S),
-        *(Transfer(each.name, "", p.mu * each) for each in (S, I, R)),
-    )
-    data = {"k": degrees.degree, "edge_share": degrees.degree * degrees.probability / degrees.moment(1)}
-    return Form(net_rates("SIR", flows), flows, data=data)
-
-
-class NetworkModel(BuiltInModel):
-    """The model on one degree distribution. Each compartment is a vector over the degree classes.
-
-    `groups` says how many classes a scan integrates: "all", a count of Gauss nodes that stand in for
-    them, or None until an error estimate has chosen the count.
-    """
-
+    build: Builder
     degrees: Degrees
-    groups: Groups
+    nodes: NodeCount
 
-    def __init__(self, degrees: Degrees, groups: Groups = None) -> None:
-        super().__init__(
-            name="network",
-            form=_form(degrees),
-            infected=("I",),
-            parameters=PARAMETERS,
-            rules=BEDS_RULES,
-            equations=(
-                "S_k' = mu - beta*k*S_k*theta/(1 + alpha*theta) - (mu + eta)*S_k",
-                "I_k' = beta*k*S_k*theta/(1 + alpha*theta) - (mu + beds(theta))*I_k",
-                "R_k' = beds(theta)*I_k + eta*S_k - mu*R_k",
-                "theta = sum(k*p(k)*I_k)/<k>",
-                "beds(I) = mu0 + (mu1 - mu0)*b/(b + I)",
-            ),
-            source="Wang, Zhang and Liu 2024",
-            aliases={"gamma0": "mu0", "gamma1": "mu1", "Lambda": "mu"},
-        )
-        self.__dict__.update(degrees=degrees, groups=groups)
+    def __init__(self, build: Builder, degrees: Degrees, nodes: NodeCount = None) -> None:
+        self.__dict__.update(vars(build(Classes.of(degrees))), build=build, degrees=degrees, nodes=nodes)
 
-    @property
-    def rule(self) -> Rule:
-        """The degrees that a scan integrates, with their weights."""
-        groups = self.resolved().groups
-        return gauss_rule(self.degrees, groups) if isinstance(groups, int) else all_classes(self.degrees)
-
-    @property
-    def classes(self) -> dict[str, Floats]:
-        return {"degree": self.degrees.degree}
-
-    @property
-    def level_name(self) -> str:
-        return "theta"
-
-    def level(self, y: Amounts) -> Amount:
-        return y[1] @ self.form.data["edge_share"]
-
-    def averages(self, y: Amounts) -> dict[str, Amount]:
-        return {"theta": self.level(y), "prevalence": y[1] @ self.degrees.probability}
-
-    def prevalence(self, values: Mapping[str, float], levels: Floats, steps: Floats) -> Floats:
-        """Given θ, every class obeys linear equations of its own, so compressed classes do not limit this."""
-        p, theta = Values(values), levels[:, None]
-        force = p.beta * self.degrees.degree * theta / (1 + p.alpha * theta)
-        S = _periodic(p.mu, force + p.mu + p.eta, steps)
-        return _periodic(force * (S + np.roll(S, 1, axis=0)) / 2, p.mu + beds(theta, p), steps)
+    @cached_property
+    def _obstacle(self) -> str:
+        return obstacle_to_compression(self)
 
     def resolved(self) -> NetworkModel:
-        if self.groups == "all":
+        if self.nodes == "all" or (self._obstacle and self.nodes is None):
+            return self._with(nodes="all")
+        if self._obstacle:
+            raise InputError(f'model {self.name}: network.groups must be "all", since {self._obstacle}')
+        count = self.nodes or choose_node_count(self.degrees, self._is_resolved)
+        return self._with(nodes=min(count, linked_count(self.degrees)))
+
+    def _is_resolved(self, count: int) -> bool:
+        # The estimate for any network is made for the built-in model's formulas.
+        return self.kind == "built-in" or is_resolved(self, self.build(self.classes_for(count)))
+
+    def _with(self, nodes: NodeCount) -> NetworkModel:
+        if nodes == self.nodes:
             return self
-        count = self.groups or choose_node_count(self.degrees)
-        return NetworkModel(self.degrees, min(count, len(all_classes(self.degrees)[0])))
+        model = object.__new__(NetworkModel)
+        model.__dict__.update(vars(self), nodes=nodes)
+        return model
+
+    def classes_for(self, nodes: NodeCount) -> Classes:
+        if not isinstance(nodes, int) and self.kind != "built-in":
+            return Classes.of(self.degrees)
+        count = nodes if isinstance(nodes, int) else linked_count(self.degrees)
+        # Nodes without links take no part in the built-in model, but another may count them.
+        return gauss_classes(self.degrees, count, has_unlinked=self.kind != "built-in")
+
+    def scanned(self) -> FileModel:
+        """On the classes that a scan integrates, and with the level in place of its parts where it can be."""
+        return _scanned(self)
+
+    def in_cells(self) -> Model:
+        model = self.scanned()
+        if (size := model.groups.size_of(model.compartments)) > MOST_CELLS:
+            because = f", which is not possible since {self._obstacle}" if self._obstacle else ""
+            raise InputError(
+                f"model {self.name}: on this network it has {size:,} compartments, and at most "
+                f"{MOST_CELLS:,} are allowed; fewer degrees must stand in for all{because}"
+            )
+        return model.in_cells()
 
     def provenance(self) -> dict[str, object]:
         degrees = self.degrees
@@ -114,29 +77,22 @@ class NetworkModel(BuiltInModel):
             "degree_probabilities": degrees.probability,
             "network_nodes": degrees.nodes,
             "network_edges": degrees.edges,
-            "network_groups": self.groups,
+            "network_groups": self.nodes,
         }
-        return {name: value for name, value in known.items() if value is not None}
+        return super().provenance() | {name: value for name, value in known.items() if value is not None}
 
     def remarks(self) -> list[str]:
-        return [f"Network: {self.degrees}; groups integrated: {self.groups}."]
+        because = f", since {self._obstacle}" if self._obstacle else ""
+        nodes = self.resolved().nodes
+        return [*super().remarks(), f"Network: {self.degrees}; groups integrated: {nodes}{because}."]
 
-    @property
-    def takes_network(self) -> bool:
-        return True
-
-    def on_network(self, degrees: Degrees | None, groups: Groups) -> NetworkModel:
+    def on_network(self, degrees: Degrees | None, nodes: NodeCount) -> NetworkModel:
         # A count of nodes suits only the degrees that it was chosen for.
-        kept = self.groups if degrees is None or self.groups == "all" else None
-        return NetworkModel(degrees or self.degrees, groups or kept)
+        kept = self.nodes if degrees is None or self.nodes == "all" else None
+        return NetworkModel(self.build, degrees or self.degrees, nodes or kept)
 
 
-def _periodic(inflow: float | Floats, loss: Floats, steps: Floats) -> Floats:
-    """The periodic solution of y' = inflow - loss y, with both constant during a step."""
-    exponent = loss * steps[:, None]
-    gains = -np.expm1(-exponent) * inflow / loss
-    from_zero = np.zeros_like(gains)
-    for step, gain in enumerate(gains):
-        from_zero[step] = from_zero[step - 1] * np.exp(-exponent[step]) + gain
-    total = np.cumsum(exponent, axis=0)
-    return from_zero + np.exp(-total) * from_zero[-1] / -np.expm1(-total[-1])
+@lru_cache(maxsize=32)
+def _scanned(model: NetworkModel) -> FileModel:
+    own = model.build(model.classes_for(model.resolved().nodes))
+    return lumped(own.with_form(own.form, zeros=model.zeros))

@@ -7,18 +7,18 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from scanner.analysis.keywords import with_keywords
+from scanner.analysis.by_group import shown_index
+from scanner.analysis.keywords import model_at_point
 from scanner.analysis.limit_sets import DECADE, SteadyState, find_limit_sets
 from scanner.analysis.orbits.phase_space import PhaseSpace
 from scanner.analysis.portrait import PhasePortrait, phase_portrait
 from scanner.arrays import Floats
 from scanner.errors import InputError
-from scanner.inputs.experiment.reader import point_values, resolve_model
 from scanner.inputs.experiment.settings import basin_settings, solver_settings
 from scanner.inputs.numbers import number, vector
 from scanner.inputs.place import Place
 from scanner.models.contract import Model
-from scanner.plots.portrait.panels import draw_by_class, draw_phase_plane, draw_series
+from scanner.plots.portrait.panels import draw_by_group, draw_phase_plane, draw_series
 from scanner.plots.style.canvas import PAGE_WIDTH, AxesArray, GivenAxes, canvas, given_axes
 from scanner.plots.style.labels import equations, notable
 from scanner.plots.style.legends import legend_below, legend_beside
@@ -40,6 +40,7 @@ def portrait(
     log: bool | None = None,
     shade: bool = True,
     network: object = None,
+    data: Mapping[str, object] | None = None,
     solver: Mapping[str, object] | None = None,
     basins: Mapping[str, object] | None = None,
     **values: float,
@@ -51,9 +52,9 @@ def portrait(
 
     Args:
         ax: Axes for the first panels of: phase plane, level against time, susceptibles against time.
-            For the network: θ against time, prevalence by degree. By default a new figure with all.
-        starts: Where trajectories begin, such as (S, I) or, for the network, (S, θ). By default one
-            trajectory goes to each attractor.
+            With groups: the level against time, the infected by group. By default a new figure with all.
+        starts: Where trajectories begin, such as (S, I) or, for the network, (S, θ). Groups share each
+            value by their sizes. By default one trajectory goes to each attractor.
         duration: How long trajectories run. By default until they have settled.
         log: Whether the level has a log axis. By default it has one where troughs are deep.
         shade: Shade the basins where a planar model has several attractors.
@@ -63,8 +64,7 @@ def portrait(
     Returns:
         `ax`, or an array of the new Axes.
     """
-    resolved = resolve_model(model, network)
-    given = point_values(resolved, with_keywords(parameters, values))
+    resolved, given = model_at_point(model, network, data, parameters, values)
     if duration is not None and (duration := number(duration, Place("duration"))) <= 0:
         raise InputError(f"duration: this must be positive, got {duration:g}")
     settings = (
@@ -80,9 +80,9 @@ def portrait(
     space = PhaseSpace(found)
     orbits = phase_portrait(space, [_start(space, start) for start in starts], duration)
     span, levels = _window(orbits, log)
-    has_classes = bool(resolved.classes)
-    if has_classes:
-        painters = [partial(draw_series, levels=levels), partial(draw_by_class)]
+    has_groups = bool(shown_index(resolved))
+    if has_groups:
+        painters = [partial(draw_series, levels=levels), partial(draw_by_group)]
     else:
         plane = partial(draw_phase_plane, span=span, levels=levels, shade=shade)
         painters = [plane, partial(draw_series, levels=levels), partial(draw_series, levels=None)]
@@ -90,15 +90,15 @@ def portrait(
         raise InputError(
             f"ax: this portrait has {len(painters)} panels, but there are {given_axes(ax).size} Axes"
         )
-    with canvas(ax, (PAGE_WIDTH, 3.3 if has_classes else 4.2)) as figure:
-        axes = _panels(figure, has_classes) if ax is None else given_axes(ax).ravel()
+    with canvas(ax, (PAGE_WIDTH, 3.3 if has_groups else 4.2)) as figure:
+        axes = _panels(figure, has_groups) if ax is None else given_axes(ax).ravel()
         handles = [
             handle for paint, panel in zip(painters, axes, strict=False) for handle in paint(panel, orbits)
         ]
         if ax is not None:
             legend_beside(axes[-1], handles)
             return ax
-        if not has_classes:
+        if not has_groups:
             axes[1].set_xlabel("")
             axes[1].tick_params(labelbottom=False)
             figure.align_ylabels(axes[1:])
@@ -108,8 +108,8 @@ def portrait(
     return axes
 
 
-def _panels(figure: Figure, has_classes: bool) -> AxesArray:
-    if has_classes:
+def _panels(figure: Figure, has_groups: bool) -> AxesArray:
+    if has_groups:
         return figure.subplots(1, 2)
     panels = figure.subplot_mosaic("ab;ac", width_ratios=(1.25, 1))
     return np.array([panels[key] for key in "abc"])

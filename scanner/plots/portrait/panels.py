@@ -1,14 +1,18 @@
-"""One panel of a portrait: the phase plane, trajectories against time, or the prevalence in each class."""
+"""One panel of a portrait: the phase plane, trajectories against time, or the infected in each group."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, NullLocator
 
+from scanner.analysis.by_group import group_profile, shown_index
 from scanner.analysis.limit_sets import SteadyState
 from scanner.analysis.orbits.orbit import Orbit
-from scanner.analysis.portrait import PhasePortrait, class_prevalence
+from scanner.analysis.portrait import PhasePortrait
+from scanner.models.expressions import Index
 from scanner.plots.portrait.background import draw_basins, draw_nullclines
 from scanner.plots.portrait.inks import attractor_styles, trajectory_pens
 from scanner.plots.style.labels import typeset
@@ -17,6 +21,7 @@ from scanner.plots.style.palette import CYCLE_INK, MARK, Pen
 from scanner.plots.style.scales import label_axis
 
 SEPARATRIX_LAPS = 5
+MOST_LABELS, LONGEST_LABEL = 20, 16
 BESIDE = 0.1  # in u
 ENTERING = Pen(label="stable manifold", color="black", linewidth=0.9)
 LEAVING = Pen(label="unstable manifold", color="#a23b8c", linewidth=0.8)
@@ -66,30 +71,49 @@ def draw_series(ax: Axes, portrait: PhasePortrait, levels: LevelAxis | None) -> 
     end = min(orbit.times[-1] for orbit, _ in portrait.trajectories) or 1
     ax.set(xlabel=typeset("t"), xlim=(-0.02 * end, end))  # or the frame would hide a sudden outbreak
     if levels:
-        levels.dress(ax, most_ticks=7 if portrait.space.model.classes else 5)
+        levels.dress(ax, most_ticks=7 if shown_index(portrait.space.model) else 5)
     else:
         ax.set_ylabel(typeset(portrait.space.names[0]))
     return handles
 
 
-def draw_by_class(ax: Axes, portrait: PhasePortrait) -> list[Artist]:
-    """On each attractor. The classes of a network are its degrees."""
-    limit_sets = portrait.space.limit_sets
-    ((axis, labels),) = portrait.space.model.classes.items()
-    is_shown = labels > 0  # nodes without links are never infected, and have no place on a log axis
-    k = labels[is_shown]
-    handles: list[Artist] = []
+def draw_by_group(ax: Axes, portrait: PhasePortrait) -> list[Artist]:
+    """The infected on each attractor. The groups of a network are its degrees."""
+    limit_sets, model = portrait.space.limit_sets, portrait.space.model
+    index, k, handles = shown_index(model), np.ones(1), list[Artist]()
+    assert index is not None
     for at, (name, ink, tint) in zip(limit_sets.attractors, attractor_styles(limit_sets), strict=True):
-        mean, least, most = (shares[is_shown] for shares in class_prevalence(portrait, at))
-        if at.kind == "cycle":
+        profile = group_profile(portrait, at)
+        # Nodes without links are never infected, and have no place on a log axis.
+        k, mean, least, most = (each[profile.positions > 0] for each in profile)
+        if swings := at.kind != "free" and not (isinstance(at, SteadyState) and at.high is None):
             handles.append(ax.fill_between(k, least, most, color=tint, label=f"{name}: range"))
-        label = f"{name}: mean" if at.kind == "cycle" else f"{name} state"
-        handles += ax.plot(k, mean, **(DOTS | Pen(color=ink, label=label)))
-    label_axis(ax, "x", "k", k, is_log=k[-1] > 20 * k[0])
-    ax.set(xlabel=f"{axis} {typeset('k')}", ylabel="prevalence $I_k$")
+        handles += ax.plot(
+            k, mean, **(DOTS | Pen(color=ink, label=f"{name}: mean" if swings else f"{name} state"))
+        )
+    if index == model.groups.degree:
+        label_axis(ax, "x", "k", k, is_log=k[-1] > 20 * k[0])
+        infected = "+".join(f"{name}_k" for name in model.infected)
+        ax.set(xlabel=f"degree {typeset('k')}", ylabel=f"prevalence {typeset(infected)}")
+    else:
+        _label_groups(ax, index, model.groups.labels_of(index))
+        ax.set_ylabel(f"{typeset(model.level_name)} in each group")
+        ax.set_ylim(bottom=-0.04 * ax.get_ylim()[1])
     if all(at.kind == "free" for at in limit_sets.attractors):
         ax.set_ylim(-0.04, 1)
     return handles
+
+
+def _label_groups(ax: Axes, index: Index, labels: Sequence[str]) -> None:
+    places = range(0, index.size, -(-index.size // MOST_LABELS))
+    shown = [
+        labels[at] if len(labels[at]) <= LONGEST_LABEL else labels[at][: LONGEST_LABEL - 1] + "…"
+        for at in places
+    ]
+    is_crowded = len(shown) * max(map(len, shown)) > 2 * MOST_LABELS
+    ax.set_xticks([at + 1 for at in places], shown, parse_math=False, rotation=90 * is_crowded)
+    ax.set(xlabel=f"group {typeset(index.name)}", xlim=(0.5, index.size + 0.5))
+    ax.xaxis.set_minor_locator(NullLocator())
 
 
 def _orbits(portrait: PhasePortrait) -> list[tuple[Orbit, Pen]]:

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from scanner.arrays import Floats, Integers
-from scanner.coordinates.logarithms import LogSystem
+from scanner.coordinates.log_system import LogSystem
 from scanner.models.contract import Model
 from scanner.models.values import Values
 from scanner.numerics.types import Flag, Matrix, Row, Scalar
@@ -134,7 +134,7 @@ def _monodromy(logs: LogSystem, values: dict[str, Scalar], y: Row, divisor: Scal
         """Each conserved total is pulled to its size, so that it has no multiplier of one."""
         pull, now = y * surplus(logs, totals, y) / period, values | {logs.model.clock: t}
         withheld = (1 - 1 / divisor) * logs.diseased * new_infections(logs, now, y)
-        return logs.rates(tuple(y), Values(now)) - pull - withheld
+        return logs.rates(y, Values(now)) - pull - withheld
 
     @jax.jit  # so that it is traced once
     def field(state: Row) -> Row:

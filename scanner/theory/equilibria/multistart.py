@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from scanner.arrays import Mask
-from scanner.coordinates.logarithms import LogSystem
+from scanner.coordinates.log_system import LogSystem
 from scanner.models.values import Values
 from scanner.numerics.matrices import equilibrated_inverse
 from scanner.numerics.types import Flag, Matrix, Row, Scalar
@@ -78,12 +78,12 @@ def _newton(
     start = jnp.where(absent, np.where(logs.diseased, NO_INFECTED, NO_HOSTS), start)
     for weights, total in zip(logs.weights, totals, strict=True):
         start *= jnp.where((weights > 0) & ~absent, total / (weights * start).sum(), 1)
-    rate = jnp.abs(jnp.diagonal(jax.jacfwd(lambda y: logs.rates(tuple(y), p))(start)) * ~absent).max()
+    rate = jnp.abs(jnp.diagonal(jax.jacfwd(lambda y: logs.rates(y, p))(start)) * ~absent).max()
     rate = jnp.where(rate > NEGLIGIBLE, rate, 1)  # without infection, nothing moves in an SIS model
 
     def flow(y: Row) -> Row:
         """Each conserved total is pulled to its size, so that equilibria are isolated."""
-        return logs.rates(tuple(y), p) - rate * y * surplus(logs, totals, y)
+        return logs.rates(y, p) - rate * y * surplus(logs, totals, y)
 
     def improve(carry: tuple[Row, Scalar, Scalar]) -> tuple[Row, Scalar, Scalar]:
         y, count, _ = carry

@@ -12,8 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from scanner.arrays import Floats, Integers, Mask
-from scanner.coordinates.logarithms import LogSystem
+from scanner.coordinates.cells import CellSystem
+from scanner.coordinates.log_system import LogSystem
 from scanner.coordinates.system import System
+from scanner.models.contract import CellModel
 from scanner.models.values import Values
 from scanner.numerics.types import Matrix, Row, Scalar
 from scanner.theory.batching import map_rows
@@ -38,7 +40,8 @@ class Solved(NamedTuple):
 def logs_of(system: System) -> LogSystem:
     """Also for a model that the scan reduces to its level."""
     assert system.model is not None and system.structure is not None
-    return system.logarithmic or LogSystem(system.model, system.structure, system.place)
+    kind = CellSystem if isinstance(system.model, CellModel) else LogSystem
+    return system.logarithmic or kind(system.model, system.structure, system.place)
 
 
 def solved(system: System, values: Parameters) -> Solved:
@@ -123,12 +126,12 @@ def free_states(logs: LogSystem, identity: str | None, own: dict[str, Floats], i
 
 
 def new_infections(logs: LogSystem, values: dict[str, Scalar], y: Row) -> Row:
-    model, amounts = logs.model, dict(zip(logs.names, y, strict=True))
+    model = logs.model
     if field := model.infections_among(logs.structure.diseased).field:
-        gains = field(tuple(amounts.get(name, 0 * y[0]) for name in model.compartments), Values(values))
-        return jnp.stack([gains[model.compartments.index(name)] + 0 * y[0] for name in logs.names])
+        gains = model.table(field, logs.spread(y), Values(values))
+        return jnp.asarray(gains[np.argsort(logs.sources)[: len(y)]])
     without = values | {model.transmission: 0 * values[model.transmission]}
-    return logs.rates(tuple(y), Values(values)) - logs.rates(tuple(y), Values(without))
+    return logs.rates(y, Values(values)) - logs.rates(y, Values(without))
 
 
 def _next_generation(logs: LogSystem, values: dict[str, Scalar], free: Row) -> tuple[Matrix, Matrix]:
@@ -140,7 +143,7 @@ def _next_generation(logs: LogSystem, values: dict[str, Scalar], free: Row) -> t
 
     def column(source: Row, seed: Scalar) -> Row:
         def both(y: Row) -> Row:
-            return jnp.stack([new_infections(logs, values, y), logs.rates(tuple(y), Values(values))])
+            return jnp.stack([new_infections(logs, values, y), logs.rates(y, Values(values))])
 
         return jax.jvp(both, (free + seed * source,), (source,))[1][:, diseased]
 

@@ -32,8 +32,8 @@ class Setting(NamedTuple):
 @partial(jax.jit, static_argnums=0)
 def _rates(system: System, values: dict[str, Scalar], x: Row, level: Scalar) -> Row:
     """Of x, and then of the logarithm of the level."""
-    change, growth = system.rates(tuple(x), level, Values(values))
-    return jnp.stack([*change, growth])
+    change, growth = system.rates(system.split(x), level, Values(values))
+    return jnp.hstack([*change, growth])
 
 
 @dataclass(frozen=True)
@@ -59,10 +59,10 @@ def free_state(system: System, values: dict[str, Scalar]) -> tuple[Setting, Row,
         shift *= jnp.where(follows, 0.25, 3.0)
         return jnp.where(follows, after, x), shift, (left - 1) * (shift > 1e-16 * fastest)
 
-    x = jnp.stack(system.guess(Values(values)))
+    x = jnp.hstack(system.guess(Values(values)))
     fastest = jnp.abs(jnp.diag(jax.jacfwd(rates)(x))).max() + floor
     x = jax.lax.while_loop(lambda c: c[2] > 0, step, (x, 2 * fastest, jnp.float64(MOST_EULER_STEPS)))[0]
-    population, name = system.population(tuple(x), Values(values)) * jnp.ones(()), system.transmission
+    population, name = system.population(system.split(x), Values(values)) * jnp.ones(()), system.transmission
     growth, gain = jax.jvp(
         lambda rate: _rates(system, values | {name: rate}, x, floor)[-1], (values[name],), (values[name],)
     )
@@ -100,12 +100,14 @@ def rest_state(
 
     guess = jax.lax.while_loop(lambda carry: carry[1] > 0, climb, (guess, stages))[0]
     x, growth, slope, matrix = _rest(system, at, guess, level)
-    least = jnp.stack(list(system.compartments(tuple(x), level, Values(at.values)).values())).min()
+    least = system.compartments(system.split(x), level, Values(at.values)).min()
     return x, growth, slope, matrix, ~jnp.isnan(growth) & (least > -1e-9 * at.scale[0])
 
 
 def switches_at(system: System, at: Setting, x: Row, level: Scalar) -> Row:
-    return jnp.array(switches_of(partial(_rates, system), at.values, x, level), float)
+    return jnp.concatenate(
+        [x[:0], *map(jnp.ravel, switches_of(partial(_rates, system), at.values, x, level))]
+    )
 
 
 def growth_samples(

@@ -11,12 +11,13 @@ from scanner.arrays import Complex, Floats, Integers, Mask
 from scanner.coordinates.building import system_of
 from scanner.models.contract import Model
 from scanner.theory.batching import map_rows
-from scanner.theory.columns import Parameters, record_rows, with_defaults
+from scanner.theory.columns import Parameters, record_rows, rows, with_defaults
 from scanner.theory.equilibria.contract import Equilibria, by_slot
 from scanner.theory.equilibria.multistart import NEGLIGIBLE, find_roots
 from scanner.theory.equilibria.reproduction import Solved, in_the_limit, solved
 
 THOROUGH_DRAWS = 4
+MOST_ENTRIES, LEAST_ROWS = 2**19, 8  # of one Jacobian for each point of a batch; points
 SAME_ROOT = 1e-5  # in the logarithm of each amount
 ROUNDING = 1e-11  # of the largest eigenvalue
 
@@ -66,6 +67,14 @@ class SearchedTheory:
         return with_defaults(self.model, values)
 
     def rest_points(self, own: dict[str, Floats], is_valid: Mask, draws: int = 1) -> RestPoints:
+        size, parts = max(MOST_ENTRIES // (draws * len(self.logs.names) ** 2), LEAST_ROWS), []
+        for start in range(0, max(len(is_valid), 1), size):
+            some = np.arange(start, min(start + size, len(is_valid)))
+            found = self._rest_points(rows(own, some), is_valid[some], draws)
+            parts.append(found._replace(point=found.point + start))
+        return RestPoints(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def _rest_points(self, own: dict[str, Floats], is_valid: Mask, draws: int) -> RestPoints:
         found = [
             map_rows(find_roots, self.logs, self.system.identity, own, np.full(len(is_valid), float(draw)))
             for draw in range(draws)
@@ -76,7 +85,7 @@ class SearchedTheory:
             is_same = np.abs(z[:, start + 1 :] - z[:, start, None]).max(axis=2) < SAME_ROOT
             is_found[:, start + 1 :] &= ~(is_same & is_found[:, start, None])
         point, y = np.nonzero(is_found)[0], np.where(y > NEGLIGIBLE, y, 0)[is_found]
-        level = y @ self.logs.infected
+        level = y @ self.logs.level_weights
         order = np.lexsort((level, point))
         matrix = matrix[is_found][order]
         return RestPoints(point[order], y[order], level[order], matrix, np.linalg.eigvals(matrix) + 0j)

@@ -9,7 +9,8 @@ from jaxtyping import PyTree
 from numpy.typing import ArrayLike, NDArray
 
 from scanner.arrays import Floats, Integers, Mask
-from scanner.coordinates.logarithms import LogField, LogSystem
+from scanner.coordinates.log_system import LogSystem
+from scanner.coordinates.logarithms import LogField
 from scanner.numerics.types import Row, Scalar
 from scanner.theory.batching import map_rows
 from scanner.theory.columns import Parameters, rows

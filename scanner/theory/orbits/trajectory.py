@@ -10,7 +10,8 @@ import jax.numpy as jnp
 from jaxtyping import PyTree
 
 from scanner.arrays import Floats
-from scanner.coordinates.logarithms import LogField, LogSystem
+from scanner.coordinates.log_system import LogSystem
+from scanner.coordinates.logarithms import LogField
 from scanner.numerics.trees import choose
 from scanner.numerics.types import Flag, Row, Scalar
 from scanner.theory.batching import Velocity

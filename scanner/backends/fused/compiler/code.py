@@ -101,7 +101,7 @@ class Module:
     def __init__(self, width: int) -> None:
         self.width, self.scratch_bytes = width, 0
         self.parts: dict[str, None] = {}
-        self.numbers = count()
+        self.numbers, self._tables = count(), dict[bytes, str]()
 
     def add(self, text: str) -> None:
         self.parts[text] = None
@@ -113,9 +113,10 @@ class Module:
 
     def table(self, values: np.ndarray) -> str:
         """The address of a copy of `values`."""
-        name, content = f"@table{next(self.numbers)}", "".join(f"\\{byte:02x}" for byte in values.tobytes())
-        self.add(f'{name} = private constant [{values.nbytes} x i8] c"{content}", align 8')
-        return name
+        if (content := values.tobytes()) not in self._tables:
+            name, text = self._tables.setdefault(content, f"@table{next(self.numbers)}"), content.hex("\\")
+            self.add(f'{name} = private constant [{values.nbytes} x i8] c"\\{text}", align 8')
+        return self._tables[content]
 
     def __str__(self) -> str:
         return "\n".join(self.parts)

@@ -13,6 +13,7 @@ from scanner.backends.fused.compiler import arithmetic
 from scanner.backends.fused.compiler.arithmetic import binary
 from scanner.backends.fused.compiler.code import BOOL, Code, Module, Position, Register, UnsupportedError
 from scanner.backends.fused.compiler.elementary import COMPOSITES, moderate_range
+from scanner.backends.fused.compiler.intrinsics import INTRINSICS
 from scanner.backends.fused.compiler.outlining import Outliner
 from scanner.backends.fused.compiler.reductions import REDUCTIONS
 from scanner.backends.fused.compiler.shapes import SHAPES, part
@@ -82,7 +83,7 @@ class Translator:
             return control(code, operation, mask, [stored(code, tensor) for tensor in inputs])
         if name in COPIES:
             return inputs
-        if rule := SHAPES.get(name) or REDUCTIONS.get(name):
+        if rule := SHAPES.get(name) or REDUCTIONS.get(name) or INTRINSICS.get(name):
             result = rule(code, operation, *inputs)
             return result if isinstance(result, list) else [result]
         function, shape = self._on_registers(code, operation), operation.shape

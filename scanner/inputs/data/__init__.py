@@ -1,0 +1,1 @@
+"""Reading [data]: lists and matrices, as people type or download them."""

@@ -19,7 +19,7 @@ from scanner.backends.xla.backend import XlaBackend
 from scanner.coordinates.building import system_of
 from scanner.coordinates.special_cases import special_cases
 from scanner.coordinates.system import System
-from scanner.engine.passes import Pass, RunLimits, Shared, passes_for, simplex_points
+from scanner.engine.passes import Pass, RunLimits, Shared, passes_for, simplex_points, with_details
 from scanner.engine.results import Details
 from scanner.errors import notice
 from scanner.experiment import Basins, Solver
@@ -82,8 +82,7 @@ class Classifier:
 
         The shape of those depends on the model, so the caller must choose among its special cases.
         """
-        passes = [stage for stage in self.passes if stage.scheme.has_details]
-        layers, details = self._through(passes, columns, has_details=True)
+        layers, details = self._through(with_details(self.system, self.passes), columns, has_details=True)
         assert details is not None
         return layers, details
 

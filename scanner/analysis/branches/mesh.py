@@ -1,6 +1,8 @@
 """The equilibria and cycles at a mesh of values of one parameter, which is finer where they change."""
 
+import os
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -11,6 +13,8 @@ from scanner.analysis.limit_sets import LimitSets, PeriodicOrbit, SteadyState, f
 from scanner.analysis.orbits.phase_space import PhaseSpace
 from scanner.analysis.planar.borders import unstable_cycles
 from scanner.arrays import Floats
+from scanner.coordinates.building import system_of
+from scanner.engine.passes import LEAST_SCOUTED
 from scanner.experiment import Solver
 from scanner.models.contract import Model
 from scanner.regimes import Reason, Regime
@@ -44,8 +48,10 @@ class ParameterLine:
     solver: Solver | None = None
 
     def mesh(self) -> list[MeshPoint]:
-        mesh = self._examine(self.values, with_cycles=True)
-        for _ in range(0 if self.model.forcing_period else ROUNDS):  # dots need no joining
+        # A large model's points cost so much that it gets fewer, and none very near to a change.
+        is_large = system_of(self.model).dimension >= LEAST_SCOUTED
+        mesh = self._examine(self.values[:: PARTS if is_large else 1], with_cycles=True)
+        for _ in range(0 if self.model.forcing_period else 1 if is_large else ROUNDS):  # dots need no joining
             regular = (pair for pair in pairwise(mesh) if not any(at.limit_sets.irregular for at in pair))
             steps = [(a.value, b.value) for a, b in regular if _signature(a) != _signature(b)]
             if steps:
@@ -55,13 +61,21 @@ class ParameterLine:
 
     def approaching(self, targets: Sequence[float]) -> list[MeshPoint]:
         """Ever closer to both sides of each target, and without cycles."""
+        shares = APPROACH if system_of(self.model).dimension < LEAST_SCOUTED else 1 / PARTS ** np.arange(3.0)
         steps = np.interp(targets, self.values, np.gradient(self.values))
-        near = np.unique(np.reshape(targets, (-1, 1)) + np.outer(steps, np.r_[-APPROACH, APPROACH]))
+        near = np.unique(np.reshape(targets, (-1, 1)) + np.outer(steps, np.r_[-shares, shares]))
         near = near[(near > self.values[0]) & (near < self.values[-1])]
         return self._examine(near, with_cycles=False) if len(near) else []
 
     def _examine(self, values: Floats, with_cycles: bool) -> list[MeshPoint]:
-        found = find_limit_sets(self.model, {**self.fixed, self.name: values}, self.solver)
+        def examine(some: Floats) -> list[LimitSets]:
+            return find_limit_sets(self.model, {**self.fixed, self.name: some}, self.solver)
+
+        # Each thread takes every so many values, since cycles cost the most and lie together.
+        count = min(os.cpu_count() or 1, len(values))
+        with ThreadPoolExecutor(count) as pool:
+            parts = list(pool.map(examine, (values[first::count] for first in range(count))))
+        found = [parts[index % count][index // count] for index in range(len(values))]
         return [
             MeshPoint(float(value), at, self._cycles(at) if with_cycles else [])
             for value, at in zip(values, found, strict=True)

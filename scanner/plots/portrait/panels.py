@@ -93,8 +93,8 @@ def draw_by_group(ax: Axes, portrait: PhasePortrait) -> list[Artist]:
         )
     if index == model.groups.degree:
         label_axis(ax, "x", "k", k, is_log=k[-1] > 20 * k[0])
-        infected = "+".join(f"{name}_k" for name in model.infected)
-        ax.set(xlabel=f"degree {typeset('k')}", ylabel=f"prevalence {typeset(infected)}")
+        infected = " + ".join(f"{typeset(name)}$_k$" for name in model.infected)
+        ax.set(xlabel=f"degree {typeset('k')}", ylabel=f"prevalence {infected}")
     else:
         _label_groups(ax, index, model.groups.labels_of(index))
         ax.set_ylabel(f"{typeset(model.level_name)} in each group")

@@ -16,6 +16,7 @@ from scanner.theory.curves.local import Search
 from scanner.theory.curves.plane import Plane, neighbours
 from scanner.theory.curves.polylines import TracedCurve, distances
 from scanner.theory.curves.tracing import Tracer
+from scanner.theory.equilibria.choice import equilibrium_theory, is_large
 
 if TYPE_CHECKING:
     import xarray
@@ -41,7 +42,8 @@ class Boundary:
 
     Attributes:
         curve: The kind of curve that explains them; None if no curve is within a cell; "untraced" for
-            what theory has no curves for: irregular attractors, and under forcing all but the invasion.
+            what theory has no curves for: irregular attractors, the cycles of a large model, and under
+            forcing all but the invasion.
         distance: The largest distance in cells from the middle of a pair to such a curve, or else to any.
         at: The middle of that pair.
         offset: For each axis, how far the curve lies from the boundary at most, once that is bisected.
@@ -64,8 +66,10 @@ def measure_boundaries(model: Model, plane: Plane, dataset: xarray.Dataset) -> t
     changed = {name: layer[tuple(first)] != layer[tuple(second)] for name, layer in layers.items()}
     cause = np.select([changed[name] for name in CAUSES], list(CAUSES), "")
     is_untraced = changed["stable_irregular"] | (bool(model.forcing_period) & (cause != "stable_free"))
-    (traced,) = np.nonzero(~is_untraced)
-    some = traced[:: len(traced) // _most_bisected(model) + 1]
+    if is_large(equilibrium_theory(model)):  # beside a boundary each of its points can take a minute
+        is_untraced, some = is_untraced | (cause == "stable_cycles"), np.zeros(0, int)
+    else:
+        some = np.flatnonzero(~is_untraced)[:: (~is_untraced).sum() // _most_bisected(model) + 1]
     crossings = Crossings.between(plane, attractor_codes(layers), first, second, some)
     lines = _lines(model, plane, crossings, middle[(cause == "stable_cycles") & ~is_untraced])
 

@@ -14,6 +14,7 @@ from scanner.theory.curves.local import Search
 from scanner.theory.curves.plane import Plane
 from scanner.theory.curves.polylines import TracedCurve, TracedPoint
 from scanner.theory.curves.tracing import Tracer
+from scanner.theory.equilibria.choice import MOST_CONTINUED, is_large
 from scanner.theory.equilibria.contract import Theory
 
 FOUND_BY_INTEGRATION = ("homoclinic", "cycle-fold", "period-doubling")
@@ -82,7 +83,11 @@ class Curves:
 
 def trace(plane: Plane, numerical: bool) -> Curves:
     model, tracer = plane.experiment.model, Tracer(plane, Search())
-    if numerical and not (isinstance(tracer.theory, Theory) or model.forcing_period):
+    if numerical and is_large(tracer.theory):
+        notice(
+            f"{model.name} has over {MOST_CONTINUED} compartments, so its curves of cycles are not traced."
+        )
+    elif numerical and not (isinstance(tracer.theory, Theory) or model.forcing_period):
         notice(f"For {model.name}, homoclinic curves are not traced.")
     *_, lines = tracer.stages() if numerical else [tracer.local]
     curves = tuple(_curve(model, plane, line) for line in lines)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from scanner.theory.curves.local import LocalBifurcations, Search
 from scanner.theory.curves.plane import Plane, lattice
 from scanner.theory.curves.polylines import TracedCurve, TracedPoint
-from scanner.theory.equilibria.choice import theory_for_curves
+from scanner.theory.equilibria.choice import is_large, theory_for_curves
 from scanner.theory.equilibria.contract import Theory
 
 
@@ -31,6 +31,8 @@ class Tracer:
             from scanner.theory.curves.homoclinic import homoclinics
 
             yield (lines := lines + homoclinics(self.theory, self.plane, lines, self.marks))
+        if is_large(self.theory):
+            return
         from scanner.theory.curves.multipliers import multiplier_curves
 
         yield lines + multiplier_curves(self.theory, self.plane, lines, self.marks)

@@ -6,6 +6,8 @@ from scanner.theory.columns import Parameters
 from scanner.theory.equilibria.closed_form import ClosedFormTheory
 from scanner.theory.equilibria.contract import EquilibriumTheory, Theory
 
+MOST_CONTINUED = 16  # compartments
+
 
 def theories_at(model: Model, values: Parameters) -> list[tuple[EquilibriumTheory, Integers | slice]]:
     """One for each special case among the points, with its rows."""
@@ -30,6 +32,15 @@ def equilibrium_theory(model: Model) -> EquilibriumTheory:
     return (SearchedTheory if system_of(model).logarithmic else SampledTheory)(model)
 
 
+def is_large(theory: EquilibriumTheory) -> bool:
+    """Then what needs dense matrices at every step of a continuation would take many minutes."""
+    if isinstance(theory, Theory):
+        return False
+    from scanner.coordinates.building import system_of
+
+    return len(system_of(theory.model).names) > MOST_CONTINUED
+
+
 def theory_for_curves(model: Model, samples: Parameters) -> EquilibriumTheory:
     """A `Theory` also if `samples` show that the equilibria are the roots of one function of the level."""
     if model.kind == "built-in":
@@ -38,7 +49,7 @@ def theory_for_curves(model: Model, samples: Parameters) -> EquilibriumTheory:
     from scanner.theory.equilibria.sampled import SampledTheory
 
     theory = equilibrium_theory(special_case(model, samples))
-    if isinstance(theory, Theory) or model.forcing_period:
+    if isinstance(theory, Theory) or model.forcing_period or is_large(theory):
         return theory
     by_level = SampledTheory(theory.model)
     logs = by_level.system.logs

@@ -9,9 +9,12 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from scanner.arrays import Mask
+from scanner.coordinates.cells import CellSystem
 from scanner.coordinates.log_system import LogSystem
 from scanner.models.values import Values
-from scanner.numerics.matrices import equilibrated_inverse
+from scanner.numerics.matrices import equilibrated_inverse, times
+from scanner.numerics.matrices import product as product_of
+from scanner.numerics.tables import weighted
 from scanner.numerics.types import Flag, Matrix, Row, Scalar
 
 ITERATIONS, MOST_FACES = 70, 64
@@ -47,6 +50,10 @@ def find_roots(logs: LogSystem, values: dict[str, Scalar], draw: Scalar) -> Atte
     absent = _faces(logs)
     random = np.random.default_rng(0)
     shares = (random.uniform(size=absent.shape) + draw * random.uniform(size=absent.shape)) % 1
+    if isinstance(logs, CellSystem):  # draws of their own would average out over many cells
+        owners = [logs.model.owners[cell] for cell in logs.names]
+        is_together = np.arange(len(absent))[:, None] % 6 < 4
+        shares = jnp.where(is_together, shares[:, np.array([*map(owners.index, owners)])], shares)
     starts = typical * jnp.exp(-np.where(logs.diseased, 12, 4) * shares**2)
     starts = jnp.where(logs.bounded, shares, starts)
     damping = (np.arange(len(absent)) % 2).astype(float)
@@ -56,8 +63,7 @@ def find_roots(logs: LogSystem, values: dict[str, Scalar], draw: Scalar) -> Atte
 
 def surplus(logs: LogSystem, totals: Row, y: Row) -> Row:
     """For each compartment, the share by which the totals that it belongs to exceed their sizes."""
-    excess = (logs.weights * y).sum(axis=1) / totals - 1
-    return (excess[:, None] * (logs.weights > 0)).sum(axis=0)
+    return logs.for_members(weighted(logs.weights, y) / totals - 1) if len(totals) else 0 * y
 
 
 def _faces(logs: LogSystem) -> Mask:
@@ -76,8 +82,11 @@ def _newton(
     # Dividing a siphon's rates by its total removes the root at which it is empty.
     companions = logs.siphons[logs.siphons.argmax(axis=0)] & logs.siphons.T.any(axis=1, keepdims=True)
     start = jnp.where(absent, np.where(logs.diseased, NO_INFECTED, NO_HOSTS), start)
-    for weights, total in zip(logs.weights, totals, strict=True):
-        start *= jnp.where((weights > 0) & ~absent, total / (weights * start).sum(), 1)
+
+    def on_total(start: Row, law: tuple[Row, Scalar]) -> tuple[Row, None]:
+        return start * jnp.where((law[0] > 0) & ~absent, law[1] / (law[0] * start).sum(), 1), None
+
+    start = jax.lax.scan(on_total, start, (jnp.asarray(logs.weights), totals))[0] if len(totals) else start
     rate = jnp.abs(jnp.diagonal(jax.jacfwd(lambda y: logs.rates(y, p))(start)) * ~absent).max()
     rate = jnp.where(rate > NEGLIGIBLE, rate, 1)  # without infection, nothing moves in an SIS model
 
@@ -85,14 +94,31 @@ def _newton(
         """Each conserved total is pulled to its size, so that equilibria are isolated."""
         return logs.rates(y, p) - rate * y * surplus(logs, totals, y)
 
+    def densely(y: Row, growth: Row, shift: Scalar) -> Row:
+        matrix: Matrix = jax.jacfwd(flow)(y) * y / y[:, None] - shift * jnp.eye(n)
+        matrix -= growth[:, None] * companions * y / ((companions * y).sum(axis=1, keepdims=True) + 1e-300)
+        matrix = jnp.where(absent[:, None] | absent, jnp.eye(n), matrix)
+        return -(equilibrated_inverse(matrix)[0] * growth).sum(axis=1)
+
+    def in_blocks(y: Row, growth: Row, shift: Scalar) -> Row:
+        """The same step, with each siphon's term by Woodbury's formula. `flow` alone decides on a root."""
+        response = logs.jacobian((y,), p, is_relative=True)
+        response = logs.pulled(response, y, p, rate) if len(totals) else response
+        matrix = response.scaled(1 / y).with_diagonal(-shift - rate * surplus(logs, totals, y))
+        factors = matrix.without(jnp.asarray(absent), -rate).factorised()
+        is_own = (logs.siphons.argmax(axis=0) == np.arange(len(logs.siphons))[:, None]) & logs.siphons
+        plain, responses = factors.solve(growth), jax.lax.map(factors.solve, is_own * growth)
+        shares = logs.siphons * ~absent * y / ((logs.siphons * y).sum(axis=1, keepdims=True) + 1e-300)
+        small = equilibrated_inverse(jnp.eye(len(shares)) - product_of(shares, responses.T))[0]
+        return -plain - times(responses.T, times(small, times(shares, plain)))
+
     def improve(carry: tuple[Row, Scalar, Scalar]) -> tuple[Row, Scalar, Scalar]:
         y, count, _ = carry
         growth = flow(y) / y
         shift = jnp.where(count < 30, damping * rate * 0.6**count, 0)
-        matrix: Matrix = jax.jacfwd(flow)(y) * y / y[:, None] - shift * jnp.eye(n)
-        matrix -= growth[:, None] * companions * y / ((companions * y).sum(axis=1, keepdims=True) + 1e-300)
-        matrix = jnp.where(absent[:, None] | absent, jnp.eye(n), matrix)
-        change = -(equilibrated_inverse(matrix)[0] * jnp.where(absent, 0, growth)).sum(axis=1)
+        change = (in_blocks if isinstance(logs, CellSystem) else densely)(
+            y, jnp.where(absent, 0, growth), shift
+        )
         factor = jnp.where(jnp.abs(change + 1) < 1e-3, 1e-4, (1 + change).clip(0.05, 100))
         is_empty = (y < NEGLIGIBLE * 1e-3) & (y * factor < NEGLIGIBLE * 1e-3)
         size = jnp.abs(jnp.where(is_empty, 0, change)).max() + (shift > 0)

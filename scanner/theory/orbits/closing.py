@@ -7,13 +7,14 @@ import numpy as np
 
 from scanner.arrays import Complex, Floats, Integers, Mask
 from scanner.theory.columns import record_rows
-from scanner.theory.orbits.flows import GONE, Flows
+from scanner.theory.orbits.flows import GONE, STRICT, Flows
 from scanner.theory.orbits.trajectory import Status, Trajectory
 
 ITERATIONS, CLOSED, LONGEST_CHANGE = 14, 1e-6, 1.0
 LEAST_AMPLITUDE = 1e-4  # in the logarithm of the level: less is an equilibrium
 SAME_CYCLE = 0.02  # of the amplitude: a map counts cycles that are this alike as one
 MARGINAL = 1e-6
+MOST_STRICT, LOOSER = 16, 1e-8  # compartments: with more, the derivative has this tolerance
 
 
 class ClosedOrbits(NamedTuple):
@@ -41,13 +42,17 @@ def return_map(
     """
     (count, n), scale = z.shape, flows.scale[point]
     tangents = (scale[:, None, :] * np.eye(n)).reshape(-1, n)
-    each = flows.follow(point.repeat(n), z.repeat(n, axis=0), laps.repeat(n), tangent=tangents)
-    ends = record_rows(each, np.arange(count) * n)
+    many, tolerance = (
+        (point.repeat(n), z.repeat(n, axis=0), laps.repeat(n)),
+        LOOSER if n > MOST_STRICT else STRICT,
+    )
+    each = flows.follow(*many, tangent=tangents, tolerance=tolerance)
+    ends = flows.follow(point, z, laps) if n > MOST_STRICT else record_rows(each, np.arange(count) * n)
     is_gone = (np.maximum(z, ends.z) < flows.floor[point] - GONE) & (ends.z < z - 1e-4)
     matrix = (each.tangent.reshape(count, n, n) / scale[:, None, :]).swapaxes(1, 2)
     matrix = np.where(is_gone[:, None, :] | is_gone[:, :, None], 0, matrix)
     has_returned = (each.status == Status.returned).reshape(count, n).all(axis=1)
-    is_lost = ~(has_returned & np.isfinite(matrix).all(axis=(1, 2)))
+    is_lost = ~(has_returned & (ends.status == Status.returned) & np.isfinite(matrix).all(axis=(1, 2)))
     miss = np.where(is_lost[:, None], np.nan, np.where(is_gone, 0, (ends.z - z) / scale))
     return ends, miss, np.where(is_lost[:, None, None], 0, matrix)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from scanner.arrays import Floats, Integers, Mask
 from scanner.theory.columns import record_rows
-from scanner.theory.orbits.closing import LEAST_AMPLITUDE, ClosedOrbits, closed, distinct
+from scanner.theory.orbits.closing import LEAST_AMPLITUDE, MOST_STRICT, ClosedOrbits, closed, distinct
 from scanner.theory.orbits.flows import GONE, EndemicStates, Flows
 from scanner.theory.orbits.trajectory import Status
 
@@ -12,6 +12,7 @@ NEAR = np.geomspace(1e-3, 0.1, 16)  # in the logarithm of the level, above an eq
 FAR = np.linspace(0, 1, 101)[1:]  # of the way from there to the feasible region's edge, in equal ratios
 NOISE, HALVINGS = 2e-9, 22
 BESIDE, SPREAD, FORCED_SPREAD = (0.02, 0.3, 1.0, 2.5), 8, 32
+ALIKE = 0.03  # in each coordinate
 LOOSE, ROUNDS, LAPS, MOST_LAPS = 1e-7, 4, 16, 16
 
 
@@ -92,13 +93,25 @@ def from_starts(flows: Flows, point: Integers, z: Floats) -> tuple[ClosedOrbits,
         places = np.round(np.maximum(z, flows.floor[point] - 1e3) / flows.scale[point], 3)
         kept = np.unique(np.column_stack([point, places]), axis=0, return_index=True)[1]
         point, z, laps = point[kept], z[kept], laps[kept]
-        (tried,) = np.nonzero(laps)
+        leader = _leaders(flows, point, z, laps)
+        (tried,) = np.nonzero((laps > 0) & (leader == np.arange(len(z))))
         found, seed = closed(flows, point[tried], z[tried], laps[tried])
         orbits.append(_least_laps(flows, record_rows(found, found.is_stable)))
         is_near = np.abs(found.z - z[tried[seed]]) < 0.1 * flows.scale[found.point]
-        is_left = ~np.isin(np.arange(len(point)), tried[seed[found.is_stable & is_near.all(axis=1)]])
+        is_left = ~np.isin(leader, tried[seed[found.is_stable & is_near.all(axis=1)]])
         point, z = point[is_left], z[is_left]
     return distinct(*orbits), is_spent
+
+
+def _leaders(flows: Flows, point: Integers, z: Floats, laps: Floats) -> Integers:
+    """For each run the one that is shot in its place. With many compartments that is dear, and slow ones keep
+    runs on one cycle apart for long."""
+    leader = np.arange(len(z))
+    for run in np.flatnonzero(laps)[::-1] if z.shape[1] > MOST_STRICT else ():
+        is_near = (np.abs(z - z[run]) < ALIKE * flows.scale[point[run]]).all(axis=1)
+        if leader[run] == run:
+            leader[is_near & (point == point[run]) & (laps == laps[run]) & (leader <= run)] = run
+    return leader
 
 
 def _recurrence(flows: Flows, point: Integers, z: Floats) -> tuple[Floats, Floats, Mask]:

@@ -50,7 +50,9 @@ class AmountField:
     def linearised(self, state: Vector) -> Resolvent:
         matrix = self.system.jacobian(state, Values(self.values))
         for members, death in zip(self.strains, self.deaths, strict=False):
-            matrix = matrix.with_diagonal(jnp.where(members, -death, 0))
+            matrix = matrix.with_diagonal(
+                self.system.among(members, *((each,) * len(state) for each in (-death, 0 * death)))
+            )
         return Resolvent(matrix)
 
     def growth(self, state: Vector, velocity: Vector) -> tuple[Scalar, Scalar]:

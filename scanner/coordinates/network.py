@@ -4,16 +4,18 @@ Its Jacobian is an arrow, and it reduces to its level as a planar model does.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import jax.numpy as jnp
 import numpy as np
 
 from scanner import thresholds as th
+from scanner.arrays import Floats
 from scanner.coordinates.system import System
-from scanner.models.algebra import collected, substituted, written_out
+from scanner.models.algebra import collected, product_of, rewritten, substituted, written_out
 from scanner.models.contract import CellModel, FileModel
 from scanner.models.evaluation import Formulas
-from scanner.models.expressions import Subscript, digest_of, named, names_in
+from scanner.models.expressions import Expression, Subscript, digest_of, named, names_in
 from scanner.models.groups import EDGE_SHARE
 from scanner.models.network.lumping import LEVEL, feeding_level
 from scanner.models.values import Amount, Values
@@ -37,13 +39,15 @@ class _Arrow:
         inflows = model.infections_among([LEVEL]).inflows
         change, growth = collected(form.rates[hosts], named(hosts, degree)), form.rates[LEVEL]
         roots = [change, growth, inflows[LEVEL] if inflows else growth]
+        data = dict(form.data)
+        roots = [rewritten(root, partial(_folded, data)) for root in roots]
         self.digest, self._has_flows = digest_of([root.digest for root in roots]), bool(inflows)
-        used = [name for name in names_in(*roots) if name in form.data and has_constants]
-        self.constants = {name: self._split(form.data[name]) for name in used}
+        used = [name for name in names_in(*roots) if name in data and has_constants]
+        self.constants = {name: self._split(data[name]) for name in used}
         if not self.is_long:
             each = (substituted(change, {degree: Subscript(None, at)}) for at in range(degree.size))
             roots = [*map(written_out, (*each, *roots[1:]))]
-        self._formulas = Formulas(roots, (LEVEL, hosts), {} if has_constants else form.data)
+        self._formulas = Formulas(roots, (LEVEL, hosts), {} if has_constants else data)
 
     def _split(self, values: Amount) -> Vector:
         return (values,) if self.is_long else tuple(values)
@@ -89,6 +93,19 @@ class _Arrow:
 
     def compartments(self, x: Vector, level: Scalar, p: Values) -> Row:
         return jnp.hstack([*x, level])
+
+
+def _folded(data: dict[str, Floats], node: Expression) -> Expression:
+    """A product of data, such as the degree and its share, becomes one more entry of them."""
+    known = [each for each in node.operands if each.name in data and len(each.indices) == 1]
+    is_plain = len({each.subscripts for each in known}) == 1 and len(known[0].subscripts) == 1
+    if node.kind != "product" or len(known) < 2 or not is_plain:
+        return node
+    name = " times ".join(each.name for each in known)
+    data[name] = np.prod([data[each.name] for each in known], axis=0)
+    return product_of(
+        [named(name, *known[0].subscripts), *(each for each in node.operands if each not in known)]
+    )
 
 
 def built_in_network(model: FileModel) -> System:

@@ -123,10 +123,15 @@ class BorderedMatrix:
     def diagonal(self) -> Row:
         return self.entries[: self.pattern.size]
 
-    def with_diagonal(self, added: Row | Scalar) -> "BorderedMatrix":
+    def with_diagonal(self, added: Row | Scalar | Vector) -> "BorderedMatrix":
+        added = added[0] if isinstance(added, tuple) else added
         return replace(
             self, entries=jnp.concatenate([self.diagonal() + added, self.entries[self.pattern.size :]])
         )
+
+    def negated(self) -> "BorderedMatrix":
+        signs = np.where(self.pattern.rows < self.pattern.size, -1, 1).astype(self.entries.dtype)
+        return replace(self, entries=self.entries * signs)
 
     def scaled(self, rows: Row, columns: Row | None = None) -> "BorderedMatrix":
         entries = self.entries * self._along(rows, self.pattern.rows, 1)

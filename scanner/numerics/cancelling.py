@@ -20,10 +20,14 @@ def with_factor_cancelled(function: Callable[[Scalar], Tree], factor: Scalar) ->
     graph = flatten(traced)
     graph.inputs[0].value = factor
     cofactors: dict[Slot, Scalar | float] = {graph.inputs[0]: 1.0}  # of each value that is a multiple
+    divided: set[Slot] = set()  # only what leads to a division needs its cofactor
+    for operation in reversed(graph.operations):
+        if operation.name == "div" or not divided.isdisjoint(operation.outputs):
+            divided.update(operation.inputs, operation.outputs)
     for operation in graph.operations:
         if operation.name == "div" and all(slot in cofactors for slot in operation.inputs):
             operation.outputs[0].value = cofactors[operation.inputs[0]] / cofactors[operation.inputs[1]]
-        elif (cofactor := _cofactor(operation, cofactors)) is not None:
+        elif operation.outputs[0] in divided and (cofactor := _cofactor(operation, cofactors)) is not None:
             cofactors[operation.outputs[0]], operation.outputs[0].value = cofactor, cofactor * factor
         else:
             operation.replay()

@@ -69,7 +69,9 @@ class SparseMatrix(Protocol):
 
     def diagonal(self) -> Row: ...
 
-    def with_diagonal(self, added: Row | Scalar) -> Self: ...
+    def with_diagonal(self, added: Row | Scalar | Vector) -> Self: ...
+
+    def negated(self) -> Self: ...
 
     def scaled(self, rows: Row) -> Self: ...
 
@@ -98,6 +100,9 @@ class ScalarMatrix(NamedTuple):
         return ScalarMatrix(
             self.entries | {(i, i): self.entries[i, i] + entry for i, entry in enumerate(each)}
         )
+
+    def negated(self) -> "ScalarMatrix":
+        return ScalarMatrix({place: -entry for place, entry in self.entries.items()})
 
     def scaled(self, rows: Row) -> "ScalarMatrix":
         factors = tuple(rows)
@@ -145,7 +150,7 @@ class Resolvent:
     """(shift - matrix)⁻¹. It keeps its factors, so that the stages of a step trace them only once."""
 
     def __init__(self, matrix: SparseMatrix) -> None:
-        self.negated = matrix.scaled(jnp.full_like(matrix.diagonal(), -1))
+        self.negated = matrix.negated()
         self._last: tuple[Scalar, Factors] | None = None
 
     def solve(self, shift: Scalar, vector: Tree) -> Tree:

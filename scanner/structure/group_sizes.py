@@ -46,7 +46,7 @@ def sizes_of_groups(trials: Trials, laws: Floats) -> Sequence[Size | None]:
         def sizes(p: Values) -> Amount:
             return function([like], p)[0]
 
-        words = f"{'*'.join(names_in(divisor))}, which divides the contacts"
+        words = f"its group's {'*'.join(names_in(divisor))}, which divides the contacts"
         if len({own[divisor.indices[0].size] for own in places}) == len(laws):
             return [(Entry(sizes, own[divisor.indices[0].size]), words, words) for own in places]
     if not model.groups.degree:

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -21,7 +21,7 @@ from scanner.regimes import Reason, Regime
 
 PARTS = 4  # into which a step across a change is cut, in each round
 ROUNDS = 3  # closer to their births and deaths, cycles cost much and the picture gains nothing
-MOST_CHANGES = 40
+MOST_CHANGES, FEWER_STEPS = 40, 12_000
 APPROACH = float(PARTS) ** -np.arange(ROUNDS + 1, 9)  # distances from a bifurcation, as shares of a step
 
 
@@ -47,9 +47,13 @@ class ParameterLine:
     values: Floats
     solver: Solver | None = None
 
+    @property
+    def _is_large(self) -> bool:
+        """Then points cost so much that there are fewer, with shorter runs."""
+        return system_of(self.model).dimension >= LEAST_SCOUTED
+
     def mesh(self) -> list[MeshPoint]:
-        # A large model's points cost so much that it gets fewer, and none very near to a change.
-        is_large = system_of(self.model).dimension >= LEAST_SCOUTED
+        is_large = self._is_large
         mesh = self._examine(self.values[:: PARTS if is_large else 1], with_cycles=True)
         for _ in range(0 if self.model.forcing_period else 1 if is_large else ROUNDS):  # dots need no joining
             regular = (pair for pair in pairwise(mesh) if not any(at.limit_sets.irregular for at in pair))
@@ -61,15 +65,19 @@ class ParameterLine:
 
     def approaching(self, targets: Sequence[float]) -> list[MeshPoint]:
         """Ever closer to both sides of each target, and without cycles."""
-        shares = APPROACH if system_of(self.model).dimension < LEAST_SCOUTED else 1 / PARTS ** np.arange(3.0)
+        shares = np.r_[1, 1 / PARTS, 1 / PARTS**2, APPROACH] if self._is_large else APPROACH
         steps = np.interp(targets, self.values, np.gradient(self.values))
         near = np.unique(np.reshape(targets, (-1, 1)) + np.outer(steps, np.r_[-shares, shares]))
         near = near[(near > self.values[0]) & (near < self.values[-1])]
         return self._examine(near, with_cycles=False) if len(near) else []
 
     def _examine(self, values: Floats, with_cycles: bool) -> list[MeshPoint]:
+        solver = self.solver or Solver()
+        if self._is_large:
+            solver = replace(solver, max_steps=min(solver.max_steps, FEWER_STEPS) if with_cycles else 1)
+
         def examine(some: Floats) -> list[LimitSets]:
-            return find_limit_sets(self.model, {**self.fixed, self.name: some}, self.solver)
+            return find_limit_sets(self.model, {**self.fixed, self.name: some}, solver)
 
         # Each thread takes every so many values, since cycles cost the most and lie together.
         count = min(os.cpu_count() or 1, len(values))

@@ -33,13 +33,19 @@ def read_matrix(sheet: Sheet, rows: Sizes, columns: Sizes) -> DataTable:
         margin = 1
     if header is None and _is_extra(body.rows[0][margin:], len(body.rows), rows):
         header, body = body.rows[0], body.only([*range(1, len(body.rows))])
+    names = body.column(margin - 1) if margin else []
+    while width > margin + 1 and not any(map(is_number, body.column(width - 1))):
+        width -= 1
+        role = "left aside" if names else "taken for the labels"
+        notice(f"{sheet.origin}: column {width + 1} has no numbers, and is {role}")
+        names = names or body.column(width)
     kept = [i for i in range(margin, width) if not (header and is_summary(header[i]))]
     if not kept:
         raise sheet.error("the table has no column of numbers")
     for i in sorted({*range(margin, width)} - {*kept}):
         notice(f"{sheet.origin}: the column {header and header[i]!r} is taken for a total, and left aside")
     values = body.numbers(kept)
-    labels = [body.column(margin - 1) if margin else [], [header[i] for i in kept] if header else []]
+    labels = [names, [header[i] for i in kept] if header else []]
     for axis, (sizes, word) in enumerate(((rows, "row"), (columns, "column"))):
         if _ends_in_total(np.moveaxis(values, axis, 0), sizes):
             notice(f"{sheet.origin}: the last {word} is the total of the others, and is left aside")
@@ -70,6 +76,8 @@ def read_list(sheet: Sheet, sizes: Sizes, column: int | str | None) -> DataTable
 
 def _chosen_column(sheet: Sheet, header: list[str] | None, numeric: range, column: int | str | None) -> int:
     if isinstance(column, str) or (header and column and column > numeric.stop and str(column) in header):
+        alike = [title for title in header or () if title.casefold() == str(column).casefold()]
+        column = alike[0] if len(alike) == 1 else column
         if not header or str(column) not in header:
             advice = suggestion(str(column), filter(None, header)) if header else "it has no header"
             raise sheet.error(f"there is no column {column!r}; {advice}")

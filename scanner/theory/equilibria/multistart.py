@@ -17,7 +17,7 @@ from scanner.numerics.matrices import product as product_of
 from scanner.numerics.tables import weighted
 from scanner.numerics.types import Flag, Matrix, Row, Scalar
 
-ITERATIONS, MOST_FACES = 70, 64
+ITERATIONS, SETTLING, MOST_FACES = 70, 4, 64
 HOST_SCALES = (1e-2, 1.0, 1e4, 1e9)
 NO_HOSTS, NO_INFECTED = 1e-110, 1e-140  # stand for zero, where S*I/N and I^p have no derivative
 NEGLIGIBLE = 1e-30
@@ -78,7 +78,7 @@ def _newton(
     logs: LogSystem, p: Values, start: Row, absent: Mask | Array, damping: Scalar | float
 ) -> Attempts:
     """With damping the first steps are implicit Euler steps, which lead towards what is stable."""
-    totals, n = logs.totals(p), len(start)
+    totals, n, has_cells = logs.totals(p), len(start), isinstance(logs, CellSystem)
     # Dividing a siphon's rates by its total removes the root at which it is empty.
     companions = logs.siphons[logs.siphons.argmax(axis=0)] & logs.siphons.T.any(axis=1, keepdims=True)
     start = jnp.where(absent, np.where(logs.diseased, NO_INFECTED, NO_HOSTS), start)
@@ -94,21 +94,21 @@ def _newton(
         """Each conserved total is pulled to its size, so that equilibria are isolated."""
         return logs.rates(y, p) - rate * y * surplus(logs, totals, y)
 
-    def densely(y: Row, growth: Row, shift: Scalar) -> Row:
+    def densely(y: Row, growth: Row, shift: Scalar, held: Array) -> Row:
         matrix: Matrix = jax.jacfwd(flow)(y) * y / y[:, None] - shift * jnp.eye(n)
         matrix -= growth[:, None] * companions * y / ((companions * y).sum(axis=1, keepdims=True) + 1e-300)
-        matrix = jnp.where(absent[:, None] | absent, jnp.eye(n), matrix)
+        matrix = jnp.where(held[:, None] | held, jnp.eye(n), matrix)
         return -(equilibrated_inverse(matrix)[0] * growth).sum(axis=1)
 
-    def in_blocks(y: Row, growth: Row, shift: Scalar) -> Row:
+    def in_blocks(y: Row, growth: Row, shift: Scalar, held: Array) -> Row:
         """The same step, with each siphon's term by Woodbury's formula. `flow` alone decides on a root."""
         response = logs.jacobian((y,), p, is_relative=True)
         response = logs.pulled(response, y, p, rate) if len(totals) else response
         matrix = response.scaled(1 / y).with_diagonal(-shift - rate * surplus(logs, totals, y))
-        factors = matrix.without(jnp.asarray(absent), -rate).factorised()
+        factors = matrix.without(held, -rate).factorised()
         is_own = (logs.siphons.argmax(axis=0) == np.arange(len(logs.siphons))[:, None]) & logs.siphons
         plain, responses = factors.solve(growth), jax.lax.map(factors.solve, is_own * growth)
-        shares = logs.siphons * ~absent * y / ((logs.siphons * y).sum(axis=1, keepdims=True) + 1e-300)
+        shares = logs.siphons * ~held * y / ((logs.siphons * y).sum(axis=1, keepdims=True) + 1e-300)
         small = equilibrated_inverse(jnp.eye(len(shares)) - product_of(shares, responses.T))[0]
         return -plain - times(responses.T, times(small, times(shares, plain)))
 
@@ -116,9 +116,10 @@ def _newton(
         y, count, _ = carry
         growth = flow(y) / y
         shift = jnp.where(count < 30, damping * rate * 0.6**count, 0)
-        change = (in_blocks if isinstance(logs, CellSystem) else densely)(
-            y, jnp.where(absent, 0, growth), shift
-        )
+        # Many groups seldom all start near a root, so at first the hosts alone adjust to the infected.
+        is_early = (count < SETTLING) & has_cells
+        held, shift = absent | (is_early & logs.diseased), jnp.where(is_early, 1e-6 * rate, shift)
+        change = (in_blocks if has_cells else densely)(y, jnp.where(held, 0, growth), shift, held)
         factor = jnp.where(jnp.abs(change + 1) < 1e-3, 1e-4, (1 + change).clip(0.05, 100))
         is_empty = (y < NEGLIGIBLE * 1e-3) & (y * factor < NEGLIGIBLE * 1e-3)
         size = jnp.abs(jnp.where(is_empty, 0, change)).max() + (shift > 0)

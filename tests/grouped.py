@@ -43,7 +43,7 @@ def seirs_by_numpy(C, n, beta, sigma, gamma, omega, mu):
     for _ in range(100_000):  # the map is monotone and concave, so this converges
         force = beta * C @ (I / n)
         I, before = force * n / ((sigma + mu) * exposed + force * (1 + exposed + recovered)), I
-        if np.abs(I / before - 1).max() < 1e-14:
+        if (np.abs(I - before) <= 1e-14 * before).all():
             break
     return r0, (1 + exposed) * I
 

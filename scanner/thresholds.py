@@ -560,6 +560,8 @@ BRIEF_BUDGET = 20_000  # steps
 Lower: more slow spirals are followed so."""
 FORCED_BUDGET = 13_000  # steps
 """For the first forced pass: some 300 years of measles. Lower: long transients are cut short."""
+LARGE_MODEL = 16  # dimensions
+"""From here on even a single point begins with scouts. Lower: compiling them costs more than they save."""
 SINGLE_TOLERANCE = 1e-5  # of a step
 """The tightest that single precision can carry. Lower: rounding exceeds it."""
 STRICT_TOLERANCE = 1e-8  # of a step

@@ -46,7 +46,7 @@ def costs(module: HloModule, plan: Plan) -> tuple[Traffic, Traffic, Traffic]:
 
 def steps_a_point(classifier: Classifier, stage: Pass, experiment: Experiment) -> float:
     """Counted on the CPU, for a random sample of the experiment."""
-    count = FORCED_SAMPLE if experiment.model.forcing_period else SAMPLE
+    count = min(FORCED_SAMPLE if experiment.model.forcing_period else SAMPLE, experiment.size)
     sample = experiment.values_at(np.random.default_rng(0).choice(experiment.size, count, replace=False))
     with jax_settings():
         given = classifier.completed(sample)

@@ -19,7 +19,6 @@ from scanner.numerics.types import Scalar, Vector
 from scanner.regimes import Reason
 
 BURST = 16  # steps; a refill costs about four, and a run that ends idles for half a burst
-LEAST_SCOUTED = 16  # dimensions: with fewer, exact runs cost less than compiling one more pass
 DOUBTS = (
     Reason.too_many_equilibria,
     Reason.on_bifurcation,
@@ -130,7 +129,7 @@ def passes_for(
 def with_details(system: System, passes: list[Pass]) -> list[Pass]:
     """Those that say all about a point. A large model's many starts are left to scouts at first."""
     first, own = passes[0], [stage for stage in passes if stage.scheme.has_details]
-    if first.scheme.has_details or not first.scheme.has_scouts or system.dimension < LEAST_SCOUTED:
+    if first.scheme.has_details or not first.scheme.has_scouts or system.dimension < th.LARGE_MODEL:
         return own
     return [first._replace(scheme=own[0].scheme._replace(has_scouts=True)), *own]
 

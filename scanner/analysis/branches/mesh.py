@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from scanner import thresholds as th
 from scanner.analysis.limit_sets import LimitSets, PeriodicOrbit, SteadyState, find_limit_sets
 from scanner.analysis.orbits.phase_space import PhaseSpace
 from scanner.analysis.planar.borders import unstable_cycles
 from scanner.arrays import Floats
 from scanner.coordinates.building import system_of
-from scanner.engine.passes import LEAST_SCOUTED
 from scanner.experiment import Solver
 from scanner.models.contract import Model
 from scanner.regimes import Reason, Regime
@@ -50,7 +50,7 @@ class ParameterLine:
     @property
     def _is_large(self) -> bool:
         """Then points cost so much that there are fewer, with shorter runs."""
-        return system_of(self.model).dimension >= LEAST_SCOUTED
+        return system_of(self.model).dimension >= th.LARGE_MODEL
 
     def mesh(self) -> list[MeshPoint]:
         is_large = self._is_large

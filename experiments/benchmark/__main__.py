@@ -204,7 +204,7 @@ def groups() -> None:
     for name in ("ages", "vaccine"):
         text = (EXPERIMENTS / f"{name}.toml").read_text()
         timed(f"{name}.toml", text.replace('"models/', json.dumps(f"{EXPERIMENTS / 'models'}/")[:-1]))
-    for stages in (3, 10, 50, 250):
+    for stages in (3, 10, 25, 50, 100):
         print(
             "  {} stages: {:,.0f} ns a step, {:,.0f} µs a point".format(stages, *cost_in_stages(stages)),
             flush=True,

@@ -11,6 +11,7 @@ from scanner.backends.classifier import Classifier
 from scanner.experiment import Solver
 from scanner.inputs.model.reader import parse_model
 
+POINTS = 256
 SEIRS = """
 infected = ["E", "I"]
 indices = { a = GROUPS }
@@ -47,7 +48,7 @@ def cost_in_stages(stages: int) -> tuple[float, float]:
     """Nanoseconds for an exact step, and microseconds for a point, on one worker."""
     model, points = (
         parse_model(WANING.replace("STAGES", str(stages)), "waning"),
-        {"R0": np.linspace(0.6, 6, 2048)},
+        {"R0": np.linspace(0.6, 6, POINTS)},
     )
     seconds, steps = [], []
     for solver in (Solver(scouts=False), Solver(scouts=False, max_steps=1), Solver()):
@@ -56,4 +57,4 @@ def cost_in_stages(stages: int) -> tuple[float, float]:
         classifier.classify(points)
         steps.append(classifier.work["lane_steps"])
         seconds.append(min(timeit.repeat(partial(classifier.classify, points), number=1, repeat=3)))
-    return 1e9 * (seconds[0] - seconds[1]) / (steps[0] - steps[1]), 1e6 * seconds[2] / 2048
+    return 1e9 * (seconds[0] - seconds[1]) / (steps[0] - steps[1]), 1e6 * seconds[2] / POINTS

@@ -10,6 +10,7 @@ from experiments.gpu_report.a100 import BANDWIDTH, compile_for_a100
 from experiments.gpu_report.hlo import HloModule, Traffic
 from scanner.backends.classifier import Classifier
 from scanner.backends.xla.plan import Plan, gpu_bytes
+from scanner.coordinates.cells import CellSystem
 from scanner.engine.passes import Pass
 from scanner.experiment import Experiment, Solver
 from scanner.inputs.experiment.reader import read_experiment
@@ -19,8 +20,8 @@ FOLDER = Path(__file__).parents[1]
 EXPERIMENTS = {"saturated": "beds"} | {
     name: name for name in ("nonmonotone", "verhulst", "capacity", "network", "strains", "measles", "ages")
 }
-MOST_KERNELS = 3  # in a step of a first pass
-SAMPLE, FORCED_SAMPLE = 2**12, 2**7
+MOST_KERNELS, MOST_IN_GROUPS = 3, 6  # in a step of a first pass; sums over groups take their own
+SAMPLE, SLOW_SAMPLE = 2**12, 2**7
 HEADING = f"""\
 Compiled for an A100, and not run. Each cell has kernels, and the bytes of their operands for one lane.
 A refill follows every burst of steps, and includes the tests of arrival. The search is the costliest
@@ -44,9 +45,13 @@ def costs(module: HloModule, plan: Plan) -> tuple[Traffic, Traffic, Traffic]:
     return step, refill, max(module.traffic(loop, plan.block) for loop in searches)
 
 
+def has_groups(classifier: Classifier) -> bool:
+    return isinstance(classifier.system.logarithmic, CellSystem)
+
+
 def steps_a_point(classifier: Classifier, stage: Pass, experiment: Experiment) -> float:
     """Counted on the CPU, for a random sample of the experiment."""
-    count = min(FORCED_SAMPLE if experiment.model.forcing_period else SAMPLE, experiment.size)
+    count = SLOW_SAMPLE if experiment.model.forcing_period or has_groups(classifier) else SAMPLE
     sample = experiment.values_at(np.random.default_rng(0).choice(experiment.size, count, replace=False))
     with jax_settings():
         given = classifier.completed(sample)
@@ -59,7 +64,9 @@ def report(name: str, folder: Path | None) -> list[str]:
     experiment, faults = read_experiment(FOLDER / f"{EXPERIMENTS[name]}.toml"), []
     classifier = Classifier(experiment.model.resolved(), Solver(precision="mixed"))
     passes: dict[str, Pass] = {}
-    for stage in classifier.passes:
+    most = MOST_IN_GROUPS if has_groups(classifier) else MOST_KERNELS
+    # With groups each pass takes minutes to compile.
+    for stage in classifier.passes[: 1 if has_groups(classifier) else None]:
         precision = "single" if stage.scheme.dtype == "float32" else "double"
         passes.setdefault("strict" if stage.scheme.is_thorough else precision, stage)
     for label, stage in passes.items():
@@ -80,8 +87,8 @@ def report(name: str, folder: Path | None) -> list[str]:
             f"{float(f'{bound:.2g}'):>13,.0f}",
             flush=True,
         )
-        if step.kernels > MOST_KERNELS and label != "strict":
-            faults.append(f"{name}, {label}: {step.kernels} kernels a step, not {MOST_KERNELS}")
+        if step.kernels > most and label != "strict":
+            faults.append(f"{name}, {label}: {step.kernels} kernels a step, not {most}")
         if size > gpu_bytes(stage.scheme, classifier.system.dimension, plan.capacity):
             faults.append(f"{name}, {label}: a launch needs more memory than its plan allows for")
     return faults

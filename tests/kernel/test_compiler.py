@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from jax import lax
 
-from scanner.backends.fused.compiler import arithmetic
+from scanner.backends.fused.compiler import arithmetic, shapes
 from scanner.backends.fused.compiler.elementary import COMPOSITES
 from scanner.backends.fused.compiler.machine import Routine, assemble, host
 from scanner.backends.fused.compiler.queue import write_queue
@@ -181,6 +181,17 @@ def test_reductions(shape):
 @MATRICES
 def test_indices_that_differ_between_lanes(shape):
     assert_as_jax(indexing, normal(*shape), np.random.default_rng(3).integers(0, 5, ROWS))
+
+
+def test_a_long_table_of_indices_is_not_searched_for_each_entry(monkeypatch):
+    """That would cost the square of its length. Only indices that differ by lane need it."""
+    searches, fold = [], shapes.fold
+    monkeypatch.setattr(shapes, "fold", lambda *given: searches.append(given) or fold(*given))
+    places = np.random.default_rng(0).permutation(50) - 20
+    assert_as_jax(lambda v: v[places], normal(50))
+    assert not searches
+    assert_as_jax(lambda v: v[places + (v[0] > 0)], normal(50))
+    assert searches
 
 
 def test_a_long_chain_of_operations_on_a_large_array():

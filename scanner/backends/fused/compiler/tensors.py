@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import partial
 
 import numpy as np
 
@@ -75,7 +76,14 @@ def generated(code: Code, shape: Shape, dtype: np.dtype, at: ElementRule, is_che
 
 
 def stored(code: Code, tensor: Tensor) -> Tensor:
-    return tensor if tensor.is_cheap else Buffer(code, tensor.shape, tensor.dtype).write(tensor).read()
+    """Equal lanes stay known as such: an index that differs by lane is looked up by trying every place."""
+    if tensor.is_cheap:
+        return tensor
+    buffer, is_uniform = Buffer(code, tensor.shape, tensor.dtype), True
+    for index in subscripts(code, tensor.shape):
+        buffer.put(index, value := tensor.at(index))
+        is_uniform &= value.is_uniform
+    return generated(code, tensor.shape, tensor.dtype, partial(buffer.at, is_uniform=is_uniform), True)
 
 
 def constants(code: Code, values: np.ndarray) -> Tensor:
@@ -132,12 +140,12 @@ class Buffer:
     def address(self, index: Subscript) -> Word:
         return self.code.address("%scratch", flat_index(index, self.shape) * self.step + self.offset)
 
-    def at(self, index: Subscript) -> Register:
+    def at(self, index: Subscript, is_uniform: bool = False) -> Register:
         code, kind = self.code, f"<{self.code.width} x {stored_type(self.dtype)}>"
         value = code.here(f"load {kind}, ptr {self.address(index).text}, align {min(self.step, 64)}")
         if self.dtype == BOOL:
             value = code.word(f"icmp ne {kind} {value.text}, zeroinitializer", value)
-        return Register(value.text, self.dtype, value.depth, False)
+        return Register(value.text, self.dtype, value.depth, is_uniform)
 
     def put(self, index: Subscript, value: Register) -> None:
         code, kind, text = self.code, f"<{self.code.width} x {stored_type(self.dtype)}>", value.text

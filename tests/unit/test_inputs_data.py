@@ -72,6 +72,8 @@ def test_forms_of_a_matrix(read, text):
     ("text", "keys"),
     [
         ("100,400,1500", ""),
+        ("Total,100,400,1500", ""),
+        ("age,people\nTotal,2000\n0-4,100\n5-19,400\n20+,1500\nTotal,2000", ""),
         ("0,100\n1,400\n2,1500", ""),
         ("AREA,PEOPLE\n7,100\n9,400\n3,1500", ', column = "people"'),
         ("0,100\n1,400\n2,1500", ", column = 2"),

@@ -111,9 +111,10 @@ def _frame(sheet: Sheet) -> _Frame:
     )
     margin = len(list(labelled))
     totals = [i for i, row in enumerate(body.rows) if any(map(is_summary, row[: max(margin, 1)]))]
-    for i in totals if len(totals) < len(body.rows) else ():
-        notice(f"{sheet.origin}, line {body.lines[i]}: this row is taken for a total, and left aside")
-    body = body.only([i for i in range(len(body.rows)) if i not in totals]) if totals[:-1] != [0] else body
+    if len(totals) < len(body.rows):
+        for i in totals:
+            notice(f"{sheet.origin}, line {body.lines[i]}: this row is taken for a total, and left aside")
+        body = body.only([i for i in range(len(body.rows)) if i not in totals])
     # R writes no cell above its labels.
     header = ([""] * (width - len(above[-1])) + above[-1])[:width] if above else None
     return _Frame(body, header, width, margin)

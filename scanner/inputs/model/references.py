@@ -78,7 +78,7 @@ class References:
             if not subscripts:
                 raise FormulaError(f"{name} is data, and needs a subscript for each of its axes")
             known = (self.bound.get(plain(words[0])) if words else None for words in subscripts)
-            self.indexing.bind_data(name, [each and each.over for each in known])
+            self.indexing.bind_data(name, [each.over if each else None for each in known])
 
     def total(
         self, function: str, word: str, body: Sequence[str], read: Callable[[], Expression]

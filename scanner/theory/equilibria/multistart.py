@@ -49,7 +49,7 @@ def find_roots(logs: LogSystem, values: dict[str, Scalar], draw: Scalar) -> Atte
 
     absent = _faces(logs)
     random = np.random.default_rng(0)
-    shares = (random.uniform(size=absent.shape) + draw * random.uniform(size=absent.shape)) % 1
+    shares = jnp.mod(random.uniform(size=absent.shape) + draw * random.uniform(size=absent.shape), 1)
     if isinstance(logs, CellSystem):  # draws of their own would average out over many cells
         owners = [logs.model.owners[cell] for cell in logs.names]
         is_together = np.arange(len(absent))[:, None] % 6 < 4
@@ -118,7 +118,7 @@ def _newton(
         shift = jnp.where(count < 30, damping * rate * 0.6**count, 0)
         # Many groups seldom all start near a root, so at first the hosts alone adjust to the infected.
         is_early = (count < SETTLING) & has_cells
-        held, shift = absent | (is_early & logs.diseased), jnp.where(is_early, 1e-6 * rate, shift)
+        held, shift = (is_early & logs.diseased) | absent, jnp.where(is_early, 1e-6 * rate, shift)
         change = (in_blocks if has_cells else densely)(y, jnp.where(held, 0, growth), shift, held)
         factor = jnp.where(jnp.abs(change + 1) < 1e-3, 1e-4, (1 + change).clip(0.05, 100))
         is_empty = (y < NEGLIGIBLE * 1e-3) & (y * factor < NEGLIGIBLE * 1e-3)

@@ -118,6 +118,20 @@ def test_a_leaky_vaccine_on_a_network_agrees_with_scipy(groups):
     assert regimes == ["extinction", "bistable", "endemic"]
 
 
+def test_the_fold_of_a_leaky_vaccine_is_whole_and_agrees_with_scipy():
+    k, values = np.arange(1.0, 9), {"gamma": 0.4, "mu": 0.003, "phi": 0.12, "omega": 0.001}
+    p, leaks = k**-2.2 / (k**-2.2).sum(), np.geomspace(0.03, 0.2, 3)
+    axes, network = {"leak": leaks, "R0": [0.3, 0.99]}, {"degrees": dict(zip(k, p, strict=True))}
+    found = scanner.curves(scanner.scan(MODELS / "leaky_vaccine.toml", values, axes, network=network))
+    (fold,) = found.curves
+    assert fold.kind == "fold"
+    assert [fold.y.min(), fold.y.max()] == pytest.approx(leaks[[0, -1]], rel=1e-4)
+    for r0, leak in zip(fold.x[::20], fold.y[::20], strict=True):
+        beta = r0 / leaky_vaccine_levels(k, p, 1, leak=leak, **values)[0]
+        sides = (leaky_vaccine_levels(k, p, beta * side, leak=leak, **values)[1] for side in (0.999, 1.001))
+        assert [*map(len, sides)] == [0, 2]
+
+
 def hopf_by_characteristic_equation(stages, beta, gamma):
     """The least mean stay at which λ + βI(1 + γ(1 - (1 + λτ/n)^-n)/λ) has an imaginary root."""
 

@@ -61,6 +61,11 @@ def find_roots(logs: LogSystem, values: dict[str, Scalar], draw: Scalar) -> Atte
     return jax.tree.map(lambda *parts: jnp.concatenate(parts), hosts, found)
 
 
+def find_roots_near(logs: LogSystem, values: dict[str, Scalar], guesses: Matrix) -> Attempts:
+    """What is empty in a guess stays empty."""
+    return jax.lax.map(lambda y: _newton(logs, Values(values), y, y <= 0, 0.0), guesses)
+
+
 def surplus(logs: LogSystem, totals: Row, y: Row) -> Row:
     """For each compartment, the share by which the totals that it belongs to exceed their sizes."""
     return logs.for_members(weighted(logs.weights, y) / totals - 1) if len(totals) else 0 * y

@@ -13,7 +13,7 @@ from scanner.models.contract import Model
 from scanner.theory.batching import map_rows
 from scanner.theory.columns import Parameters, record_rows, rows, with_defaults
 from scanner.theory.equilibria.contract import Equilibria, by_slot
-from scanner.theory.equilibria.multistart import NEGLIGIBLE, find_roots
+from scanner.theory.equilibria.multistart import NEGLIGIBLE, find_roots, find_roots_near
 from scanner.theory.equilibria.reproduction import Solved, in_the_limit, solved
 
 THOROUGH_DRAWS = 4
@@ -66,19 +66,27 @@ class SearchedTheory:
             return self.solved(values)[0]
         return with_defaults(self.model, values)
 
-    def rest_points(self, own: dict[str, Floats], is_valid: Mask, draws: int = 1) -> RestPoints:
+    def rest_points(
+        self, own: dict[str, Floats], is_valid: Mask, draws: int = 1, guesses: Floats | None = None
+    ) -> RestPoints:
+        """`guesses` has some further starts for each point."""
         size, parts = max(MOST_ENTRIES // (draws * len(self.logs.names) ** 2), LEAST_ROWS), []
         for start in range(0, max(len(is_valid), 1), size):
             some = np.arange(start, min(start + size, len(is_valid)))
-            found = self._rest_points(rows(own, some), is_valid[some], draws)
+            near = None if guesses is None else guesses[some]
+            found = self._rest_points(rows(own, some), is_valid[some], draws, near)
             parts.append(found._replace(point=found.point + start))
         return RestPoints(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def _rest_points(self, own: dict[str, Floats], is_valid: Mask, draws: int) -> RestPoints:
+    def _rest_points(
+        self, own: dict[str, Floats], is_valid: Mask, draws: int, guesses: Floats | None
+    ) -> RestPoints:
         found = [
             map_rows(find_roots, self.logs, self.system.identity, own, np.full(len(is_valid), float(draw)))
             for draw in range(draws)
         ]
+        if guesses is not None:
+            found.append(map_rows(find_roots_near, self.logs, self.system.identity, own, guesses))
         y, matrix, is_found = (np.concatenate(parts, axis=1) for parts in zip(*found, strict=True))
         is_found, z = is_found & is_valid[:, None], np.log(np.maximum(y, NEGLIGIBLE))
         for start in range(is_found.shape[1]):

@@ -9,7 +9,8 @@ import numpy as np
 
 from scanner.coordinates.building import system_of
 from scanner.inputs.model.reader import parse_model
-from scanner.models.contract import FileModel, Model
+from scanner.models.contract import Model
+from scanner.models.file_model import FileModel
 from scanner.models.values import Amount, Amounts, Values
 
 HEADS, DAYS, FAST = 3e7, 365.0, 1e6

@@ -13,7 +13,8 @@ from scanner.analysis.limit_sets import LimitSets, SteadyState, find_limit_sets
 from scanner.arrays import Columns, Mask
 from scanner.coordinates.building import system_of
 from scanner.maps.layers import attractor_codes
-from scanner.models.contract import FileModel, Model
+from scanner.models.contract import Model
+from scanner.models.file_model import FileModel
 from scanner.models.values import Values
 from scanner.regimes import Reason
 

@@ -10,9 +10,10 @@ from scanner.analysis.orbits.phase_space import PhaseSpace
 from scanner.analysis.orbits.trajectory import trajectory
 from scanner.analysis.portrait import WILD_LAPS, PhasePortrait
 from scanner.arrays import Floats
-from scanner.models.contract import CellModel, Model
+from scanner.models.contract import Model
 from scanner.models.evaluation import shape_of
 from scanner.models.expressions import Index
+from scanner.models.file_model import CellModel
 from scanner.models.groups import DEGREE
 from scanner.models.network.compression import Classes
 from scanner.models.network.lumping import LEVEL, feeding_level

@@ -7,7 +7,8 @@ import numpy as np
 from scanner.arrays import Floats
 from scanner.coordinates.system import System
 from scanner.inputs.starts import in_first_stage, with_histories, without_stages
-from scanner.models.contract import CellModel, Model
+from scanner.models.contract import Model
+from scanner.models.file_model import CellModel
 from scanner.models.groups import DEGREE, NODE_SHARE
 from scanner.models.network.lumping import LEVEL
 from scanner.models.values import Amount, Values

@@ -8,7 +8,8 @@ from scanner.arrays import Columns, Mask
 from scanner.coordinates.building import system_of
 from scanner.coordinates.system import System
 from scanner.errors import notice
-from scanner.models.contract import CellModel, Model
+from scanner.models.contract import Model
+from scanner.models.file_model import CellModel
 from scanner.models.network.lumping import LEVEL
 from scanner.regimes import UNANSWERED
 from scanner.structure.signs import removal_advice

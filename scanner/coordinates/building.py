@@ -6,7 +6,8 @@ from scanner.coordinates.cell_reduction import CellReduction
 from scanner.coordinates.network import as_arrow, built_in_network
 from scanner.coordinates.reduction import Reduction
 from scanner.coordinates.system import System
-from scanner.models.contract import CellModel, Model
+from scanner.models.contract import Model
+from scanner.models.file_model import CellModel
 from scanner.models.network.model import NetworkModel
 from scanner.numerics.platforms import jax_settings
 from scanner.structure.fingerprint import code_digest

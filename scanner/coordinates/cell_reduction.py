@@ -9,7 +9,7 @@ from scanner.coordinates.cells import CellSystem
 from scanner.coordinates.log_system import LogSystem
 from scanner.coordinates.reduction import Reduction
 from scanner.coordinates.system import System
-from scanner.models.contract import CellModel
+from scanner.models.file_model import CellModel
 from scanner.models.values import Amount, Values
 from scanner.numerics.tables import taken, weighted
 from scanner.numerics.types import Row, Scalar, Vector

@@ -7,7 +7,8 @@ import numpy as np
 
 from scanner.arrays import Floats, Integers
 from scanner.coordinates.log_system import LogSystem, Placing
-from scanner.models.contract import CellModel, Model
+from scanner.models.contract import Model
+from scanner.models.file_model import CellModel
 from scanner.models.jacobian import Jacobian
 from scanner.models.values import Amount, Amounts, Values
 from scanner.numerics.bordered import BorderedMatrix, Pattern

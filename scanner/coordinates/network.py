@@ -13,9 +13,9 @@ from scanner import thresholds as th
 from scanner.arrays import Floats
 from scanner.coordinates.system import System
 from scanner.models.algebra import collected, product_of, rewritten, substituted, written_out
-from scanner.models.contract import CellModel, FileModel
 from scanner.models.evaluation import Formulas
 from scanner.models.expressions import Expression, Subscript, digest_of, named, names_in
+from scanner.models.file_model import CellModel, FileModel
 from scanner.models.groups import EDGE_SHARE
 from scanner.models.network.lumping import LEVEL, feeding_level
 from scanner.models.values import Amount, Values

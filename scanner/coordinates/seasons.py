@@ -11,8 +11,9 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from scanner import thresholds as th
-from scanner.models.contract import CellModel, Model
+from scanner.models.contract import Model
 from scanner.models.evaluation import shape_of
+from scanner.models.file_model import CellModel
 from scanner.models.values import Values
 from scanner.numerics.jaxprs import FlatJaxpr, Operation, flatten
 from scanner.numerics.kinks import SWITCHING

@@ -11,7 +11,6 @@ from functools import reduce
 import numpy as np
 
 from scanner.arrays import Floats, Integers, Mask
-from scanner.models.contract import CellModel
 from scanner.models.derivatives import response
 from scanner.models.evaluation import along, constants_in, shape_of
 from scanner.models.expressions import (
@@ -25,6 +24,7 @@ from scanner.models.expressions import (
     depending_on,
     nodes_of,
 )
+from scanner.models.file_model import CellModel
 
 LEAST_SCALE = constant(1e-280)  # of an unknown: a smaller one has no reciprocal
 

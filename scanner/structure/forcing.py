@@ -8,8 +8,9 @@ import numpy as np
 
 from scanner.errors import notice
 from scanner.models.algebra import rewritten, sum_of
-from scanner.models.contract import CellModel, FileModel, Model
+from scanner.models.contract import Model
 from scanner.models.expressions import Expression, constant, depending_on, named, nodes_of
+from scanner.models.file_model import CellModel, FileModel
 from scanner.models.values import Amounts, Field, Values
 from scanner.structure.trials import Trials, vanishes
 

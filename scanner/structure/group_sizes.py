@@ -8,8 +8,8 @@ import numpy as np
 from scanner.arrays import Floats
 from scanner.errors import notice
 from scanner.models.algebra import factors_of, product_of, terms_of
-from scanner.models.contract import CellModel
 from scanner.models.expressions import Expression, depending_on, named, names_in, nodes_of
+from scanner.models.file_model import CellModel
 from scanner.models.values import Amount, Values
 from scanner.numerics.tables import padded
 from scanner.structure.trials import Trials

@@ -9,8 +9,8 @@ import numpy as np
 
 from scanner import thresholds as th
 from scanner.arrays import Floats, Mask
-from scanner.models.contract import CellModel
 from scanner.models.expressions import Expression, depending_on, nodes_of
+from scanner.models.file_model import CellModel
 from scanner.models.groups import is_stage
 from scanner.models.values import Field, Values
 from scanner.structure.trials import Table, Trials

@@ -7,8 +7,9 @@ import numpy as np
 
 from scanner import thresholds as th
 from scanner.arrays import Mask
-from scanner.models.contract import CellModel, Model
+from scanner.models.contract import Model
 from scanner.models.expressions import names_in
+from scanner.models.file_model import CellModel
 from scanner.models.jacobian import Jacobian
 from scanner.models.network.lumping import LEVEL, feeding_level
 from scanner.models.values import Values

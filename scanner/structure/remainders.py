@@ -12,8 +12,9 @@ import numpy as np
 
 from scanner import thresholds as th
 from scanner.arrays import Floats, Mask
-from scanner.models.contract import CellModel, Model
+from scanner.models.contract import Model
 from scanner.models.expressions import nodes_of
+from scanner.models.file_model import CellModel
 from scanner.models.values import Amount, Amounts, Values
 from scanner.numerics.jaxprs import flatten
 from scanner.structure.trials import Table, Trials, random_for

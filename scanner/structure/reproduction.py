@@ -7,7 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from scanner import thresholds as th
-from scanner.models.contract import CellModel, Model
+from scanner.models.contract import Model
+from scanner.models.file_model import CellModel
 from scanner.models.values import Field, Values
 from scanner.numerics.matrices import inverse, log_spectral_radius, product
 from scanner.numerics.tables import taken

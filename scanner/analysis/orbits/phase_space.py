@@ -14,7 +14,7 @@ from scanner.analysis.orbits.integrator import Outcome
 from scanner.analysis.orbits.kernels import OrbitRequest, kernels_of
 from scanner.analysis.orbits.orbit import Orbit
 from scanner.arrays import Floats
-from scanner.models.contract import CellModel
+from scanner.models.file_model import CellModel
 from scanner.models.network.lumping import LEVEL
 from scanner.numerics.platforms import jax_settings
 

@@ -13,9 +13,10 @@ from scanner.inputs.model.stages import amount_of
 from scanner.inputs.names import plain
 from scanner.inputs.numbers import shown
 from scanner.inputs.place import Place
-from scanner.models.contract import CellModel, FileModel, Model
+from scanner.models.contract import Model
 from scanner.models.evaluation import Formulas
 from scanner.models.expressions import names_in
+from scanner.models.file_model import CellModel, FileModel
 from scanner.models.form import Outputs
 from scanner.models.groups import Layout
 from scanner.models.network.lumping import LEVEL, level_of

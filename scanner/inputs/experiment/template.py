@@ -6,7 +6,8 @@ import re
 from scanner.inputs.encoding import locate
 from scanner.inputs.experiment.outputs import MAP_NAMES
 from scanner.inputs.experiment.reader import resolve_model
-from scanner.models.contract import FileModel, Model
+from scanner.models.contract import Model
+from scanner.models.file_model import FileModel
 
 _R0 = "{ start = 0.6, stop = 1.6, num = 51 }"
 # Each slice passes through the figures of the model's paper, where several regimes meet.

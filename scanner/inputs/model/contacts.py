@@ -11,8 +11,8 @@ from scanner.arrays import Floats
 from scanner.errors import notice
 from scanner.inputs.data.reader import Source
 from scanner.models.algebra import bound_by
-from scanner.models.contract import FileModel
 from scanner.models.expressions import Expression, depending_on, names_in, nodes_of
+from scanner.models.file_model import FileModel
 
 CLEARLY_BETTER, NOTABLE = 0.6, 0.02  # of the imbalance as it is read; an imbalance
 POPULATIONS = ("n", "pop", "population", "size", "ages")

@@ -6,67 +6,28 @@ from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
-from scanner.arrays import Mask
-from scanner.errors import notice, silence
+from scanner.errors import silence
 from scanner.inputs.data.reader import Source, sources_in
 from scanner.inputs.encoding import PathLike, locate, normalise_text, read_text
+from scanner.inputs.model.checks import check_digits, check_use
 from scanner.inputs.model.contacts import check_reciprocity
-from scanner.inputs.model.flows import (
-    StatedFlow,
-    equations_of,
-    named_flows,
-    read_equations,
-    read_flows,
-)
-from scanner.inputs.model.keys import Key, read_key
-from scanner.inputs.model.operations import faults_at
+from scanner.inputs.model.form_reader import FormReader
 from scanner.inputs.model.parser import NAME
-from scanner.inputs.model.scope import Piece, Scope, entries, read_formula
-from scanner.inputs.model.stages import Chains, amount_of
-from scanner.inputs.model.transfers import transfers_of
+from scanner.inputs.model.schema import ModelTable, ParameterTable
+from scanner.inputs.model.scope import Scope, entries
 from scanner.inputs.names import find_name, plain, resolve_name
 from scanner.inputs.numbers import number, shown
 from scanner.inputs.place import Place
-from scanner.inputs.schema import Number, Schema, refuse_misplaced, table
+from scanner.inputs.schema import refuse_misplaced, table
 from scanner.inputs.toml import parse_toml
-from scanner.models.algebra import product_of
-from scanner.models.contract import Domain, FileModel, Model, Parameter, clock_beside
+from scanner.models.contract import Model, Parameter
 from scanner.models.data import DataTable
 from scanner.models.degrees import Degrees
-from scanner.models.evaluation import shape_of
-from scanner.models.expressions import Expression, Indices, depending_on, names_in
-from scanner.models.form import Form, Transfer, infecting, net_rates
-from scanner.models.groups import MOST_CELLS, Groups
+from scanner.models.file_model import FileModel
 from scanner.models.network.compression import Classes
 from scanner.models.network.model import NetworkModel
-from scanner.models.values import Values
 
 MAX_CHARACTERS = 200_000
-
-
-class ModelTable(Schema):
-    name: str = ""
-    infected: str | list[str]
-    transmission: str | None = None
-    population: object = None
-    forcing_period: object = None
-    source: str = ""
-    parameters: object
-    indices: object = None
-    data: object = None
-    definitions: object = None
-    flows: object = None
-    equations: object = None
-    initial: object = None
-    new_infections: str | list[str] | None = None
-
-
-class ParameterTable(Schema):
-    default: Number
-    meaning: str = ""
-    domain: Domain = "real"
 
 
 def read_model(
@@ -144,7 +105,7 @@ def _build(
             scope.declare(word, "data", source.place)
         scope.indexing.sources.update(sources)
         period = _size(given.forcing_period, parameters, place / "forcing_period")
-        reading = _FormReader(given, scope, place, parameters, is_forced=period is not None)
+        reading = FormReader(given, scope, place, parameters, is_forced=period is not None)
         model = FileModel(
             text,
             reading.form,
@@ -161,123 +122,10 @@ def _build(
                 **overrides,
             },  # type: ignore[arg-type]
         )
-        _check_use(model, place / "parameters")
-        _check_digits(model, reading.stated)
+        check_use(model, place / "parameters")
+        check_digits(model, reading.stated)
         check_reciprocity(model, sources)
     return model
-
-
-class _FormReader:
-    """Reads the `form` when it is made. `stated` has each flow with the place at which it stands."""
-
-    def __init__(
-        self,
-        given: ModelTable,
-        scope: Scope,
-        place: Place,
-        parameters: Mapping[str, Parameter],
-        is_forced: bool,
-    ) -> None:
-        self.given, self.scope, self.place, indexing = given, scope, place, scope.indexing
-        self.chains = scope.chains = Chains(indexing, scope.is_constant)
-        flows, pieces = self._read_compartments()
-        definitions = [
-            (read_key(key, at), read_formula(value, at))
-            for key, value, at in entries(given.definitions, place / "definitions")
-        ]
-        clock = clock_beside([*parameters, *self.compartments])
-        if is_forced:
-            scope.add_clock(clock, [key.name for key, _ in definitions])
-        meanings = {name: scope.meanings[plain(name)] for name in scope.define(definitions)}
-        self.equations += [f"{key} = {formula.text}" for key, formula in definitions]
-        self.stated = self._transfers(flows)
-        transfers = [transfer for transfer, _ in self.stated]
-        transfers += [Transfer("", name, scope.piecewise(own)) for name, own in pieces.items()]
-        self.infected = _infected(given.infected, self.compartments, place / "infected")
-        self._require_infection(transfers)
-        scope.chains, transfers = None, transfers + self.chains.flows
-        initial = self._initial(clock, place / "initial")
-        indexing.bind_other_data()
-        axes = {name: self._axes(name) for name in self.compartments} | self.chains.delays
-        groups = Groups(
-            {name: own for name, own in axes.items() if own},
-            indexing.degree,
-            indexing.tells_degrees_apart,
-            indexing.labels,
-            tuple(indexing.declared.values()),
-            indexing.axes,
-        )
-        if (size := groups.size_of(axes)) > MOST_CELLS and not groups.degree:
-            raise place.error(
-                f"it has {size:,} compartments in its groups and stages, and at most {MOST_CELLS:,} may be"
-            )
-        rates, kept = net_rates(axes, transfers), tuple(transfers) if flows else ()
-        self.form = Form(rates, kept, meanings, initial, indexing.arrays, None, groups, self.chains.histories)
-
-    def _read_compartments(self) -> tuple[list[StatedFlow], dict[str, list[Piece]]]:
-        given, scope, flows, pieces = self.given, self.scope, list[StatedFlow](), {}
-        if (given.flows is None) == (given.equations is None):
-            raise self.place.error(
-                "give either [flows] or [equations]" + ("" if given.flows is None else ", not both")
-            )
-        if given.equations is None:
-            self.compartments, flows = read_flows(given.flows, scope, self.place / "flows")
-            self.equations = equations_of(self.compartments, flows)
-        else:
-            pieces = read_equations(given.equations, scope, self.place / "equations")
-            self.compartments = [*pieces]
-            self.equations = [f"{key}' = {formula.text}" for own in pieces.values() for key, formula in own]
-        for flow in (each for each in flows if each.stages):
-            with faults_at(flow.rate.place):
-                self.chains.add_stay(flow.source.name, flow.stages)
-        scope.meanings |= {plain(name): amount_of(name, self._axes(name)) for name in self.compartments}
-        return flows, pieces
-
-    def _axes(self, name: str) -> Indices:
-        return (*self.scope.indexing.axes.get(plain(name), ()), *filter(None, [self.chains.stages.get(name)]))
-
-    def _transfers(self, flows: list[StatedFlow]) -> list[tuple[Transfer, Place]]:
-        named, place, staying = self.given.new_infections, self.place / "new_infections", dict[str, Mask]()
-        if named is not None and not flows:
-            raise place.error("this names flows, so it needs [flows] in place of [equations]")
-        chosen = [] if named is None else named_flows(named, flows, place)
-        return [
-            (transfer._replace(is_infection=(flow in chosen and not step) or None), flow.rate.place)
-            for flow in flows
-            for step, transfer in enumerate(transfers_of(flow, self.scope, self.chains, staying))
-        ]
-
-    def _require_infection(self, transfers: list[Transfer]) -> None:
-        infectious = list(self.infected)
-        for name, history in self.chains.histories.items():
-            infectious += [name] * bool(depending_on(infectious, history))
-        entering = [flow._replace(target=infectious[0]) for flow in transfers if flow.target]
-        if not infecting(entering, infectious):
-            raise (self.place / ("flows" if self.stated else "equations")).error(
-                "nobody is ever infected: no flow into the infected compartments depends on any of them"
-            )
-
-    def _initial(self, clock: str, place: Place) -> dict[str, Expression]:
-        """A stay begins in its first stage."""
-        pieces: dict[str, list[Piece]] = {}
-        indexing, amounts = self.scope.indexing, {}
-        for word, value, at in entries(self.given.initial, place):
-            name = resolve_name((key := read_key(word, at)).name, self.compartments, str(at))
-            if len(key.subscripts) != len(axes := indexing.axes.get(plain(name), ())):
-                raise at.error(f"write this as {Key(name, tuple((axis.name,) for axis in axes))}")
-            pieces.setdefault(name, []).append((key, read_formula(value, at)))
-        for name, own in pieces.items():
-            amount, at = self.scope.piecewise(own, is_whole=False), own[0][1].place
-            if depending_on([*self.compartments, *self.chains.delays], amount):
-                raise at.error("an initial value may use parameters, but no compartment")
-            if depending_on([clock], amount):
-                raise at.error("an initial value may use parameters, but not the time")
-            if stage := self.chains.stages.get(name):
-                amount = product_of([indexing.constant(np.arange(stage.size) == 0, (stage,)), amount])
-            amounts[name] = amount
-        if amounts and self.given.population is not None:
-            raise (self.place / "population").error("[initial] fixes the population too; keep one of the two")
-        return amounts
 
 
 def _parameters(given: object, scope: Scope, place: Place) -> dict[str, Parameter]:
@@ -303,16 +151,6 @@ def _parameters(given: object, scope: Scope, place: Place) -> dict[str, Paramete
     return parameters
 
 
-def _infected(given: str | list[str], compartments: list[str], place: Place) -> list[str]:
-    words = [given] if isinstance(given, str) else given
-    infected = [resolve_name(word, compartments, str(place)) for word in words]
-    if len(set(infected)) < len(infected):
-        raise place.error("a compartment is listed twice")
-    if not infected:
-        raise place.error("name at least one compartment")
-    return infected
-
-
 def _transmission(given: str | None, parameters: dict[str, Parameter], place: Place) -> str:
     if "R0" in parameters:
         if given is not None and plain(given) != "R0":
@@ -331,36 +169,3 @@ def _size(given: object, parameters: dict[str, Parameter], place: Place) -> floa
     if number(given, place) <= 0:
         raise place.error(f"must be positive, got {shown(given)}")
     return number(given, place)
-
-
-def _check_use(model: FileModel, place: Place) -> None:
-    used = names_in(*model.form.rates.values(), *model.form.initial.values())
-    unused = [name for name in model.parameters if name not in used]
-    if model.transmission in unused:
-        raise (place / model.transmission).error(
-            f"no flow uses {'the transmission' if model.derives_r0 else 'this'} parameter"
-        )
-    for name in unused:
-        if name not in (model.population, model.forcing_period):
-            notice(f"{place / name}: no flow uses this parameter")
-
-
-def _check_digits(model: FileModel, flows: list[tuple[Transfer, Place]]) -> None:
-    """A rate such as 1 - 1/(1 + I) rounds to zero in a trough, which would read as no infection."""
-    levels, form = np.array([1e-100, 1e-9, 1e-8]), model.form
-    y = [
-        np.multiply.outer(
-            levels if name in model.infected else np.ones(3), np.ones(shape_of(model.groups.of(name)))
-        )
-        for name in model.compartments
-    ]
-    with np.errstate(all="ignore"):
-        rates = form.function(flow.rate for flow, _ in flows)(y, Values({model.clock: 0.0} | model.defaults))
-        for (flow, place), rate in zip(flows, rates, strict=True):
-            deep, low, higher = rate.reshape(3, -1).sum(axis=1) / levels
-            is_infected = flow.source in model.infected or flow.target in model.infected
-            if is_infected and deep == 0 and abs(low - higher) < 0.1 * abs(higher):
-                raise place.error(
-                    "this rate rounds to 0 when few are infected, as it subtracts nearly equal numbers; "
-                    "write it without that difference, such as I/(1 + I) for 1 - 1/(1 + I)"
-                )

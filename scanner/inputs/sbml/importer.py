@@ -16,7 +16,8 @@ from scanner.inputs.numbers import finite
 from scanner.inputs.sbml.document import read_document
 from scanner.inputs.sbml.model_file import Draft, one_line
 from scanner.inputs.sbml.system import ReactionSystem
-from scanner.models.contract import FileModel, Model
+from scanner.models.contract import Model
+from scanner.models.file_model import FileModel
 from scanner.models.values import Values
 from scanner.structure.trials import random_for
 

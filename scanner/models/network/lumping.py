@@ -7,8 +7,9 @@ That holds if they recover at the same rate whatever their degree, and is exact 
 from dataclasses import replace
 
 from scanner.models.algebra import factors_of, product_of, rewritten, sum_of, sum_over, terms_of
-from scanner.models.contract import CellModel, FileModel, Model
+from scanner.models.contract import Model
 from scanner.models.expressions import Expression, named, names_in
+from scanner.models.file_model import CellModel, FileModel
 from scanner.models.form import Form
 from scanner.models.groups import EDGE_SHARE
 

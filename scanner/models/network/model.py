@@ -6,8 +6,9 @@ from collections.abc import Callable
 from functools import cached_property, lru_cache
 
 from scanner.errors import InputError
-from scanner.models.contract import FileModel, Model, NodeCount
+from scanner.models.contract import Model, NodeCount
 from scanner.models.degrees import Degrees
+from scanner.models.file_model import FileModel
 from scanner.models.groups import MOST_CELLS
 from scanner.models.network.compression import Classes, choose_node_count, gauss_classes, linked_count
 from scanner.models.network.lumping import lumped

@@ -15,7 +15,7 @@ from scanner.arrays import Floats, Integers, Mask
 from scanner.coordinates.cells import CellSystem
 from scanner.coordinates.log_system import LogSystem
 from scanner.coordinates.system import System
-from scanner.models.contract import CellModel
+from scanner.models.file_model import CellModel
 from scanner.models.values import Values
 from scanner.numerics.types import Matrix, Row, Scalar
 from scanner.theory.batching import map_rows

@@ -11,6 +11,7 @@ from contextlib import contextmanager
 notice = logging.getLogger("scanner").warning
 # Says what is being compiled, at the level INFO.
 compiling = logging.getLogger("scanner.compiling")
+progress = logging.getLogger("scanner.progress").info  # says which stage of long work has begun
 
 
 class InputError(ValueError):

@@ -16,7 +16,7 @@ from scanner.files import as_csv
 
 if TYPE_CHECKING:
     from scanner.theory.compare.whole_map import Comparison
-    from scanner.theory.curves.results import Curves
+    from scanner.theory.curves.results import Curves, Untraced
 
 MOST_CONTRADICTIONS, MOST_CROSSINGS = 5, 40  # that are printed
 VERDICTS = {
@@ -125,6 +125,15 @@ def _print_curves(found: Curves) -> None:
         remarks = ", ".join(filter(None, (curve.criticality, "numerical" if curve.numerical else None)))
         rows.append((curve.kind, f"from {first} to {last}" if found.y else f"at {first}", remarks))
     print_table(rows + [(point.kind, f"at {place(point.x, point.y)}", "") for point in found.points])
+    _print_untraced(found.untraced)
+
+
+def _print_untraced(untraced: tuple[Untraced, ...]) -> None:
+    if untraced:
+        print("\nNot traced:")
+        places = ([f"{at:.7g}" for at in (each.x, each.y) if at is not None] for each in untraced)
+        words = (f"near ({', '.join(place)})" if place else "anywhere" for place in places)
+        print_table([(each.kind, where, each.reason) for each, where in zip(untraced, words, strict=True)])
 
 
 def _print_verdicts(found: Comparison) -> None:

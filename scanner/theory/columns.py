@@ -1,6 +1,6 @@
 """Many points at once, as tables with one row for each."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TypeVar, cast
 
 import numpy as np
@@ -16,9 +16,14 @@ def rows(table: Mapping[str, np.ndarray], index: Integers | Mask | slice | int) 
     return {name: column[index] for name, column in table.items()}
 
 
-def record_rows(record: Record, index: Integers | Mask | int) -> Record:
+def record_rows(record: Record, index: Integers | Mask | slice | int) -> Record:
     """Like `rows`, for a named tuple of columns."""
     return type(record)(*(column[index] for column in cast(tuple[np.ndarray, ...], record)))
+
+
+def stacked(records: Sequence[Record]) -> Record:
+    """One table from several of the same kind."""
+    return type(records[0])(*map(np.concatenate, zip(*records, strict=True)))
 
 
 def with_fixed(fixed: Mapping[str, float], varied: Parameters) -> dict[str, Floats]:

@@ -12,11 +12,10 @@ from scanner.maps.layers import attractor_codes
 from scanner.models.contract import Model
 from scanner.regimes import DECIDED, Regime
 from scanner.theory.compare.offsets import Crossings
-from scanner.theory.curves.local import Search
+from scanner.theory.curves.diagram import TracedCurve
 from scanner.theory.curves.plane import Plane, neighbours
-from scanner.theory.curves.polylines import TracedCurve, distances
+from scanner.theory.curves.polylines import distances
 from scanner.theory.curves.tracing import Tracer
-from scanner.theory.equilibria.choice import equilibrium_theory, is_large
 
 if TYPE_CHECKING:
     import xarray
@@ -66,10 +65,7 @@ def measure_boundaries(model: Model, plane: Plane, dataset: xarray.Dataset) -> t
     changed = {name: layer[tuple(first)] != layer[tuple(second)] for name, layer in layers.items()}
     cause = np.select([changed[name] for name in CAUSES], list(CAUSES), "")
     is_untraced = changed["stable_irregular"] | (bool(model.forcing_period) & (cause != "stable_free"))
-    if is_large(equilibrium_theory(model)):  # beside a boundary each of its points can take a minute
-        is_untraced, some = is_untraced | (cause == "stable_cycles"), np.zeros(0, int)
-    else:
-        some = np.flatnonzero(~is_untraced)[:: (~is_untraced).sum() // _most_bisected(model) + 1]
+    some = np.flatnonzero(~is_untraced)[:: (~is_untraced).sum() // _most_bisected(model) + 1]
     crossings = Crossings.between(plane, attractor_codes(layers), first, second, some)
     lines = _lines(model, plane, crossings, middle[(cause == "stable_cycles") & ~is_untraced])
 
@@ -134,8 +130,9 @@ def _pairs(regime: Integers) -> tuple[Integers, Integers]:
 
 def _lines(model: Model, plane: Plane, crossings: Crossings, of_cycles: Floats) -> list[TracedCurve]:
     """The slow curves of cycles are traced only while a boundary lacks its curve."""
-    tracer = Tracer(plane, Search(with_criticality=bool(len(of_cycles))))  # which finds the Bautin points
-    for lines in [tracer.local] if model.forcing_period else tracer.stages():
+    tracer = Tracer(plane, with_criticality=bool(len(of_cycles)))  # which finds the Bautin points
+    for diagram in [tracer.diagram] if model.forcing_period else tracer.stages():
+        lines = diagram.lines
         own = [each for each in lines if each.kind in CAUSES["stable_cycles"]]
         if (_in_cells(plane, of_cycles, own) <= REACH).all() and crossings.lie_on(lines, MEETING):
             break

@@ -7,7 +7,8 @@ import numpy as np
 from scanner.arrays import Floats, Integers
 from scanner.theory.columns import rows, with_fixed
 from scanner.theory.curves.plane import Plane
-from scanner.theory.curves.polylines import TracedCurve, nearest
+from scanner.theory.curves.diagram import TracedCurve
+from scanner.theory.curves.polylines import nearest
 
 BAND_SHARE = 0.25
 

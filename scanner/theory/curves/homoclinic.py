@@ -1,9 +1,11 @@
 """Homoclinic curves, at which the fate of a saddle's unstable manifold changes. They have no closed form.
 
-A branch leaves the saddle's level, turns, and comes back. It then either crosses that level or turns again
-short of it. In the plane only the saddle itself lies between those two outcomes.
+A branch leaves the saddle's level, turns, and comes back. It then either passes through a band about that
+level, or turns away again. An orbit that could switch between the two by merely touching the edge of the band
+gets no answer. So between the two answers lies only an orbit that stays in the band for ever.
 """
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -14,109 +16,112 @@ from jaxtyping import PyTree
 
 from scanner.arrays import Floats, Integers, Mask
 from scanner.numerics.types import Count, Flag, Row, Scalar
-from scanner.theory.batching import Velocity, map_rows
-from scanner.theory.columns import Parameters, rows
+from scanner.theory.batching import map_rows
 from scanner.theory.curves.bisection import CurveBisection
-from scanner.theory.curves.lyapunov import jacobians
-from scanner.theory.curves.plane import Plane
-from scanner.theory.curves.polylines import TracedCurve, TracedPoint, joined
-from scanner.theory.equilibria.contract import Equilibria, Theory
+from scanner.theory.curves.defining import COLLISION, TAKENS
+from scanner.theory.curves.diagram import HOMOCLINIC_END, Diagram
+from scanner.theory.curves.saddles import Saddles
 from scanner.theory.integration import Progress, integrate
+from scanner.theory.orbits.trajectory import Dynamics
 
 # The side on which an orbit leaves the saddle, and the crossings of its level that it then makes or misses.
 # With one it goes round the equilibrium on that side; with two, round those on both sides.
 LOOPS = ((1, 1), (-1, 1), (1, 2), (-1, 2))
 TAKENS_REACH = 0.02  # the curve meets that point at a tangent, so the sliver there is lost some way before
+# Where the saddle ends, on a curve of each kind, and how near to that the loop must have come.
+LANDINGS, LANDING_REACH = {"fold": HOMOCLINIC_END, "transcritical": HOMOCLINIC_END, "border": COLLISION}, 4e-3
 UNKNOWN = -1
-OFFSET = 1e-3  # of the distance to the nearest equilibrium: where a shot starts
-TOLERANCE = 1e-9
-MOST_STEPS = 5000
+# Of the distance to the nearest equilibrium: where a shot starts, and half the width of the band.
+OFFSET, BAND = 1e-3, 0.25
+TOLERANCE, MOST_STEPS, MOST_PEAKS = 1e-9, 5000, 2
 AT_REST = 1e-6  # of a shot's highest speed
 
 
 class _Shot(NamedTuple):
-    side: Scalar  # of the saddle's level
-    is_returning: Flag | bool
+    """Heights are distances from the saddle's level on the `side`, in widths of the band."""
+
+    side: Scalar
+    lowest: Scalar | float  # since it turned; infinite before
+    was_rising: Flag | bool
+    peaks: Count | int  # outside the band's middle, since it turned
     crossings: Count | int
     top_speed: Scalar | float
+    is_doubtful: Flag | bool
     is_done: Flag | bool
 
 
-def homoclinics(
-    theory: Theory, plane: Plane, lines: list[TracedCurve], marks: list[TracedPoint]
-) -> list[TracedCurve]:
+def add_homoclinics(diagram: Diagram, saddles_at: Callable[[Floats], Saddles], is_line: bool, lines: int) -> None:
     """By shooting along the saddle's unstable manifold. Both stable and unstable loops are found."""
 
     def keeps_equilibria(zeros: Floats, ones: Floats) -> Mask:
-        found = theory.equilibria(plane.values(np.vstack([zeros, ones]))).found
-        return found[: len(zeros)] == found[len(zeros) :]
+        return np.equal(*np.split(saddles_at(np.vstack([zeros, ones])).count, 2))
 
-    guides = [line.points for line in lines if line.kind in ("hopf", "fold", "border")]
-    return [
-        TracedCurve("homoclinic", joined(line, marks, "bogdanov-takens", TAKENS_REACH))
-        for loop in LOOPS
-        for line in CurveBisection(partial(_passes, theory, plane, *loop), keeps_equilibria).followed(guides)
-    ]
+    def passes(side: int, count: int, places: Floats) -> Integers:
+        """Whether a branch makes its crossing number `count`, given that it made those before."""
+        return np.maximum(crossings(known(places), side, count) - count + 1, UNKNOWN)
+
+    def known(places: Floats) -> Saddles:
+        if len(places) < lines:
+            return saddles_at(places)
+        if (key := places.tobytes()) not in seen:  # each kind of loop is sought at the same places
+            seen[key] = saddles_at(places)
+        return seen[key]
+
+    seen: dict[bytes, Saddles] = {}
+    guides = [line.points for line in diagram.lines if line.kind in ("hopf", "fold", "border")]
+    for loop in LOOPS:
+        for line in CurveBisection(partial(passes, *loop), is_line, keeps_equilibria).followed(guides, lines):
+            diagram.add_nearly("homoclinic", line, {TAKENS: TAKENS_REACH}, LANDINGS, LANDING_REACH)
 
 
-def loop_fates(theory: Theory, values: Parameters) -> Integers:
+def loop_fates(saddles: Saddles) -> Integers:
     """A column for each of the `LOOPS`, which changes where that loop exists."""
-    equilibria = theory.equilibria(values)
-    return np.column_stack([_crossings(theory, values, equilibria, *loop) for loop in LOOPS])
+    return np.column_stack([crossings(saddles, *loop) for loop in LOOPS])
 
 
-def _passes(theory: Theory, plane: Plane, side: int, count: int, points: Floats) -> Integers:
-    """Whether a branch of the saddle makes its crossing number `count`, given that it made those before."""
-    values = plane.values(points)
-    made = _crossings(theory, values, theory.equilibria(values), side, count)
-    return np.maximum(made - count + 1, UNKNOWN)
-
-
-def _crossings(theory: Theory, values: Parameters, equilibria: Equilibria, side: int, most: int) -> Integers:
-    """How often, up to `most`, the branch on one side of the lowest saddle comes back across its level."""
-    slot = equilibria.is_saddle.argmax(axis=1)
-    logarithms = np.pad(np.log(equilibria.level), ((0, 0), (1, 1)), constant_values=np.nan)
-    behind, own, ahead = (logarithms[np.arange(len(slot)), slot + 1 + shift] for shift in (-side, 0, side))
+def crossings(saddles: Saddles, side: int, most: int) -> Integers:
+    """How often, up to `most`, the branch on one side of each saddle comes back across its level."""
+    behind, ahead = saddles.gaps.T[::side]
     # A branch can only come back round an equilibrium.
-    has_room = np.isfinite(ahead) & (np.isfinite(behind) | (most == 1))
-    (index,) = np.nonzero(equilibria.is_saddle.any(axis=1) & has_room)
-    counts = np.full(len(slot), UNKNOWN)
-    if not len(index):
-        return counts
-    gap = np.fmin(np.fmin(np.abs(ahead - own), np.abs(behind - own)), 1)[index]
-    field = theory.field_at(rows(values, index), np.exp(own[index]))
-    eigenvalues, vectors = np.linalg.eig(np.nan_to_num(jacobians(field)))
-    leaving = vectors[np.arange(len(index)), :, eigenvalues.real.argmax(axis=1)].real
-    start = field.state + (side * OFFSET * gap / leaving[:, -1])[:, None] * leaving * field.scale
-    settings = np.column_stack(
-        [own[index], gap, 0.1 / np.abs(eigenvalues).max(axis=1), np.full(len(index), most)]
-    )
-    counts[index] = map_rows(
-        _shoot, field.velocity, field.identity, start, field.values, field.scale, settings
-    )
+    (index,) = np.nonzero(np.isfinite(ahead) & (np.isfinite(behind) | (most == 1)))
+    counts = np.full(len(saddles.count), UNKNOWN)
+    if len(index):
+        gap = np.fmin(np.fmin(ahead, behind), 1)[index]
+        z, leaving, values, scale, rate = jax.tree.map(lambda leaf: leaf[index], saddles[-5:])
+        start = z + side * OFFSET * gap[:, None] * leaving
+        settings = np.column_stack([gap, 0.1 / rate, np.full(len(index), most)])
+        found = map_rows(_shoot, saddles.dynamics, saddles.identity, z, start, values, scale, settings)
+        counts[saddles.point[index]] = found
     return counts
 
 
-def _shoot(velocity: Velocity, start: Row, values: PyTree, scale: Row, settings: Row) -> Count:
-    saddle, gap, first_step, most = settings
-    field = jax.jit(lambda state: velocity(state, values))  # jit, so that it is traced once
+def _shoot(dynamics: Dynamics, saddle: Row, start: Row, values: PyTree, scale: Row, settings: Row) -> Count:
+    (gap, first_step, most), own = settings, dynamics.level(saddle)
+    field = jax.jit(lambda state: dynamics.velocity(state, values))  # jit, so that it is traced once
 
     def note(before: Progress, at: Progress) -> Progress:
-        shot = before.notes
-        height, speed = shot.side * (at.state[-1] - saddle), jnp.abs(at.change / scale).max()
-        is_approaching, has_crossed = shot.side * at.change[-1] < 0, height < 0
-        has_turned_back = shot.is_returning & ~is_approaching & ~has_crossed
-        has_settled = (speed < AT_REST * shot.top_speed) & (height > gap / 2)
+        shot, (level, growth) = before.notes, jax.jvp(dynamics.level, (at.state,), (at.change,))
+        height, is_rising = shot.side * (level - own) / (BAND * gap), shot.side * growth > 0
+        speed = jnp.abs(jnp.where(jnp.isfinite(scale), at.change / scale, 0)).max()
+        has_turned, has_crossed = shot.lowest < jnp.inf, height < -1
+        peaks = shot.peaks + (has_turned & shot.was_rising & ~is_rising & (height > 0.5))
+        is_doubtful = (has_crossed & (peaks > 0)) | (is_rising & (height < -0.5))
+        has_turned_back = (height > shot.lowest + 1) | (peaks > MOST_PEAKS)
+        has_settled = (speed < AT_REST * shot.top_speed) & (height > 1)
+        is_coming = (has_turned | ~is_rising & (height > 1)) & ~has_crossed
         shot = _Shot(
             side=jnp.where(has_crossed, -shot.side, shot.side),
-            is_returning=is_approaching & ~has_crossed,
+            lowest=jnp.where(is_coming, jnp.minimum(shot.lowest, height), jnp.inf),
+            was_rising=is_rising | has_crossed,
+            peaks=peaks,
             crossings=shot.crossings + has_crossed,
             top_speed=jnp.maximum(speed, shot.top_speed),
-            is_done=has_turned_back | has_settled | (shot.crossings + has_crossed >= most),
+            is_doubtful=is_doubtful,
+            is_done=is_doubtful | has_turned_back | has_settled | (shot.crossings + has_crossed >= most),
         )
         return at._replace(notes=shot)
 
-    first = _Shot(jnp.sign(start[-1] - saddle), False, 0, 0.0, False)
+    first = _Shot(jnp.sign(dynamics.level(start) - own), jnp.inf, True, 0, 0, 0.0, False, False)
     last = integrate(
         field,
         Progress(start, field(start), first_step, jnp.zeros(()), first),
@@ -124,4 +129,4 @@ def _shoot(velocity: Velocity, start: Row, values: PyTree, scale: Row, settings:
         lambda _, __, error: jnp.abs(error / scale).max() / (TOLERANCE * gap),
         note,
     ).notes
-    return jnp.where(last.is_done, last.crossings, UNKNOWN)
+    return jnp.where(last.is_done & ~last.is_doubtful, last.crossings, UNKNOWN)

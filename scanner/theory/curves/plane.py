@@ -55,6 +55,10 @@ class Plane:
                 raise InputError(f"the axis {name} has one value, and a curve needs a range")
             self.scales[name] = UnitScale(experiment.varied[name])
 
+    @property
+    def is_line(self) -> bool:
+        return len(self.scales) == 1
+
     def values(self, points: Floats) -> Columns:
         varied = {
             name: scale.value(points[:, axis]) for axis, (name, scale) in enumerate(self.scales.items())
@@ -80,6 +84,11 @@ def lattice(count: int, inset: float = 1e-6) -> Floats:
 def midline(positions: Floats) -> Floats:
     """The points of a plane with one axis."""
     return np.column_stack([positions, np.full(len(positions), 0.5)])
+
+
+def upright(position: float) -> Floats:
+    """A bifurcation of a plane with one axis, as a curve."""
+    return np.column_stack([np.full(3, position), [0, 0.5, 1]])
 
 
 def neighbours(shape: tuple[int, ...]) -> Integers:

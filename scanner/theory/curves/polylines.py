@@ -1,35 +1,30 @@
-"""Curves and points in the unit square, and their geometry."""
+"""The geometry of polylines."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from scanner.arrays import Floats, Integers
-from scanner.theory.curves.plane import in_square
 
+EDGE, CLOSED, LOST = "edge", "closed", "lost"  # how a curve ends, if not at one of its bounds
 PIECES = 4  # into which a spline cuts each chord
-SHORTEST_LINK, LONGEST_LINK = 4e-3, 0.05
 
 
-class TracedCurve(NamedTuple):
-    """A curve in the unit square. On one of endemic equilibria, `level` is that of its middle vertex."""
+class Polyline(NamedTuple):
+    """`ends` say why it stops at its first vertex and at its last."""
 
-    kind: str
     points: Floats
-    criticality: str | None = None
-    level: float = 0.0
+    ends: tuple[str, str]
 
-
-class TracedPoint(NamedTuple):
-    """A special point in the unit square."""
-
-    kind: str
-    point: Floats
+    @classmethod
+    def stub(cls, place: Floats) -> "Polyline":
+        """Where a curve was seen, but could not be followed."""
+        return cls(place[None], (LOST, LOST))
 
 
 def nearest(points: Floats, line: Floats) -> Floats:
     """The place on a polyline that is nearest to each point."""
-    start, along = line[:-1], np.diff(line, axis=0)
+    start, along = line, np.diff(line, axis=0, append=line[-1:])
     square_length = np.maximum((along * along).sum(axis=1), 1e-300)
     feet = np.array(points, float)
     for first in range(0, len(points), 256):
@@ -46,77 +41,37 @@ def distances(points: Floats, line: Floats) -> Floats:
     return np.linalg.norm(points - nearest(points, line), axis=1)
 
 
-def with_line(lines: list[Floats], new: Floats, same: float) -> list[Floats]:
-    """Each curve once: a line that stays within `same` of another is left out."""
-    if any(distances(new, old).max() <= same for old in lines):
-        return lines
-    return [old for old in lines if distances(old, new).max() > same] + [new]
-
-
 def unit_vectors(vectors: Floats) -> Floats:
     return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
 
 
+def square_to(headings: Floats) -> Floats:
+    return unit_vectors(headings)[..., ::-1] * [1, -1]
+
+
 def normals(line: Floats, index: Integers) -> Floats:
     """Of the chords that begin at these vertices."""
-    return unit_vectors(line[index + 1] - line[index])[:, ::-1] * [1, -1]
+    return square_to(line[index + 1] - line[index])
 
 
 def arc_lengths(line: Floats) -> Floats:
     return np.append(0, np.linalg.norm(np.diff(line, axis=0), axis=1).cumsum())
 
 
+def distinct(line: Floats, least: float) -> Floats:
+    """Without vertices that lie this near to the one before or to the last. Both ends stay."""
+    inner, gaps = line[1:-1], np.linalg.norm(np.diff(line, axis=0), axis=1)[:-1]
+    is_apart = (gaps > least) & (np.linalg.norm(inner - line[-1], axis=1) > least)
+    return np.vstack([line[:1], inner[is_apart], line[1:][-1:]])
+
+
 def smoothed(line: Floats) -> Floats:
     from scipy.interpolate import CubicSpline
 
+    if len(line := distinct(line, 1e-6)) < 3:
+        return line
     length = arc_lengths(line)
     stations = np.interp(np.arange(PIECES * (len(line) - 1) + 1) / PIECES, np.arange(len(line)), length)
-    return CubicSpline(length, line)(stations)
+    return np.clip(CubicSpline(length, line)(stations), 0, 1)
 
 
-def clipped(line: Floats) -> Floats:
-    """Only the ends of a line can lie outside the square."""
-    for _ in range(2):
-        first = int(in_square(line).argmax())
-        if first:
-            inside, outside = line[first], line[first - 1]
-            share = np.nanmin((np.clip(outside, 0, 1) - inside) / (outside - inside))
-            line = np.vstack([inside + share * (outside - inside), line[first:]])
-        line = line[::-1]
-    return line
-
-
-def joined(line: Floats, marks: list[TracedPoint], kind: str, reach: float) -> Floats:
-    """The line, continued from either end to the nearest mark of a kind if that is within reach."""
-    points = np.reshape([mark.point for mark in marks if mark.kind == kind], (-1, 2))
-    for _ in range(2 if len(points) else 0):
-        gaps, gaps_from_start = (np.linalg.norm(points - end, axis=1) for end in (line[-1], line[0]))
-        nearest = gaps.argmin()
-        if 0 < gaps[nearest] < min(reach, gaps_from_start[nearest]):
-            line = np.vstack([line, points[nearest]])
-        line = line[::-1]
-    return line
-
-
-def chains(points: Floats) -> list[Floats]:
-    """Smooth lines through points that lie along some curves, in no order."""
-    lines = []
-    while len(points):
-        line, points = [points[0]], points[1:]
-        for _ in range(2):
-            line, points = _extended(line[::-1], points)
-        if len(line) > 2:
-            lines.append(np.clip(smoothed(np.array(line)), 0, 1))
-    return lines
-
-
-def _extended(line: list[Floats], points: Floats) -> tuple[list[Floats], Floats]:
-    """The line, carried on through the nearest points that lie ahead of it, and the points left over."""
-    while True:
-        points = points[np.linalg.norm(points - line[-1], axis=1) > SHORTEST_LINK]
-        gaps = np.linalg.norm(points - line[-1], axis=1)
-        if len(line) > 1:
-            gaps[(points - line[-1]) @ unit_vectors(line[-1] - line[-2]) < gaps / 2] = np.inf
-        if gaps.min(initial=np.inf) > LONGEST_LINK:
-            return line, points
-        line.append(points[gaps.argmin()])

@@ -7,15 +7,11 @@ from typing import Any
 import numpy as np
 
 from scanner.arrays import Floats
-from scanner.errors import notice
 from scanner.files import as_csv
 from scanner.models.contract import Model
-from scanner.theory.curves.local import Search
+from scanner.theory.curves.diagram import Diagram, Gap, TracedCurve
 from scanner.theory.curves.plane import Plane
-from scanner.theory.curves.polylines import TracedCurve, TracedPoint
 from scanner.theory.curves.tracing import Tracer
-from scanner.theory.equilibria.choice import MOST_CONTINUED, is_large
-from scanner.theory.equilibria.contract import Theory
 
 FOUND_BY_INTEGRATION = ("homoclinic", "cycle-fold", "period-doubling")
 
@@ -39,11 +35,21 @@ class Curve:
 
 @dataclass(frozen=True)
 class SpecialPoint:
-    """Where curves meet or end: "backward-threshold", "bogdanov-takens", "bautin" or "cusp"."""
+    """Where curves meet or end, such as "backward-threshold", "bogdanov-takens", "bautin" or "cusp"."""
 
     kind: str
     x: float
     y: float
+
+
+@dataclass(frozen=True)
+class Untraced:
+    """A kind of curve that may be missing or cut short: near this place, or without one anywhere."""
+
+    kind: str
+    x: float | None
+    y: float | None
+    reason: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +61,7 @@ class Curves:
     held: dict[str, float]
     curves: tuple[Curve, ...]
     points: tuple[SpecialPoint, ...]
+    untraced: tuple[Untraced, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """What `scanner curves --json` prints."""
@@ -63,8 +70,9 @@ class Curves:
             | {"x": curve.x.tolist(), "y": [None if math.isnan(y) else y for y in curve.y.tolist()]}
             for curve in self.curves
         ]
-        points = [dict(vars(point)) for point in self.points]
-        return {"x": self.x, "y": self.y, "held": dict(self.held), "curves": curves, "points": points}
+        points, untraced = ([dict(vars(each)) for each in own] for own in (self.points, self.untraced))
+        found = {"curves": curves, "points": points, "untraced": untraced}
+        return {"x": self.x, "y": self.y, "held": dict(self.held), **found}
 
     def __getitem__(self, key: str) -> Any:
         return self.to_dict()[key]
@@ -82,17 +90,19 @@ class Curves:
 
 
 def trace(plane: Plane, numerical: bool) -> Curves:
-    model, tracer = plane.experiment.model, Tracer(plane, Search())
-    if numerical and is_large(tracer.theory):
-        notice(
-            f"{model.name} has over {MOST_CONTINUED} compartments, so its curves of cycles are not traced."
-        )
-    elif numerical and not (isinstance(tracer.theory, Theory) or model.forcing_period):
-        notice(f"For {model.name}, homoclinic curves are not traced.")
-    *_, lines = tracer.stages() if numerical else [tracer.local]
-    curves = tuple(_curve(model, plane, line) for line in lines)
-    points = tuple(_point(plane, mark) for mark in tracer.marks)
-    return Curves(*plane.slice, curves, points)
+    model, tracer = plane.experiment.model, Tracer(plane)
+    *_, diagram = tracer.stages() if numerical else [tracer.diagram]
+    curves = tuple(_curve(model, plane, line) for line in diagram.lines)
+    points = tuple(SpecialPoint(mark.kind, *_place(plane, mark.point)) for mark in diagram.marks)
+    return Curves(*plane.slice, curves, points, untraced_in(plane, diagram))
+
+
+def untraced_in(plane: Plane, diagram: Diagram) -> tuple[Untraced, ...]:
+    def described(gap: Gap) -> Untraced:
+        x, y = (None, None) if gap.point is None else _place(plane, gap.point)
+        return Untraced(gap.kind, x, y if plane.slice.y else None, gap.reason)
+
+    return tuple(map(described, diagram.gaps))
 
 
 def _curve(model: Model, plane: Plane, line: TracedCurve) -> Curve:
@@ -102,6 +112,6 @@ def _curve(model: Model, plane: Plane, line: TracedCurve) -> Curve:
     return Curve(line.kind, x[moves], y[moves], line.criticality, is_numerical)
 
 
-def _point(plane: Plane, mark: TracedPoint) -> SpecialPoint:
-    x, y = plane.coordinates(mark.point[None])
-    return SpecialPoint(mark.kind, float(x[0]), float(y[0]))
+def _place(plane: Plane, point: Floats) -> tuple[float, float]:
+    x, y = plane.coordinates(point[None])
+    return float(x[0]), float(y[0])

@@ -1,38 +1,80 @@
-"""The curves of one slice, by whichever method the model allows."""
+"""The curves of one slice, in stages of rising cost."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING
 
-from scanner.theory.curves.local import LocalBifurcations, Search
+import numpy as np
+
+from scanner.arrays import Floats, Integers
+from scanner.errors import progress
+from scanner.theory.curves.closed_form import ClosedFormCurves
+from scanner.theory.curves.diagram import Diagram
 from scanner.theory.curves.plane import Plane, lattice
-from scanner.theory.curves.polylines import TracedCurve, TracedPoint
-from scanner.theory.equilibria.choice import is_large, theory_for_curves
-from scanner.theory.equilibria.contract import Theory
+from scanner.theory.curves.thresholds import add_threshold
+from scanner.theory.equilibria.choice import equilibrium_theory
+from scanner.theory.equilibria.closed_form import ClosedFormTheory
+
+if TYPE_CHECKING:
+    from scanner.theory.curves.general.curves import GeneralCurves
+    from scanner.theory.curves.saddles import Saddles
+
+LINES, FORCED_LINES = 25, 9  # of the lattices on which curves without equations are sought
 
 
 class Tracer:
-    """Traces the curves of equilibria when it is made, into `local` and `marks`."""
+    """Traces the curves of equilibria into the `diagram` when it is made.
 
-    def __init__(self, plane: Plane, search: Search) -> None:
-        samples = plane.values(lattice(7, inset=0.013).reshape(-1, 2))
-        self.plane, self.theory = plane, theory_for_curves(plane.experiment.model, samples)
-        self.marks: list[TracedPoint] = []
-        if isinstance(self.theory, Theory):
-            found = LocalBifurcations(self.theory, plane, search)
-            self.local, self.marks = found.lines, found.marks
-        else:
-            from scanner.theory.curves.changes import stability_changes
+    What needs JAX is imported late, so that the closed forms start fast.
+    """
 
-            self.local = stability_changes(self.theory, plane)
-
-    def stages(self) -> Iterator[list[TracedCurve]]:
-        """All curves so far, by rising cost: of equilibria, homoclinic, and of the multipliers of cycles."""
-        yield (lines := self.local)
-        if isinstance(self.theory, Theory):
-            from scanner.theory.curves.homoclinic import homoclinics
-
-            yield (lines := lines + homoclinics(self.theory, self.plane, lines, self.marks))
-        if is_large(self.theory):
+    def __init__(self, plane: Plane, with_criticality: bool = True, starts: Floats | None = None) -> None:
+        """`starts` are more places from which closed forms are searched."""
+        self.plane, model = plane, plane.experiment.model
+        self.general: GeneralCurves | None = None
+        progress("Tracing the bifurcations of equilibria")
+        if model.kind == "built-in":
+            self.theory, self.values = equilibrium_theory(model), plane.values
+            more = np.empty((0, 2)) if starts is None else starts
+            self.diagram = ClosedFormCurves(ClosedFormTheory(model), plane, more, with_criticality).diagram
             return
-        from scanner.theory.curves.multipliers import multiplier_curves
+        from scanner.coordinates.special_cases import special_case
+        from scanner.theory.curves.general import curves
+        from scanner.theory.curves.general.atlas import Atlas
+        from scanner.theory.equilibria.choice import searched_theory
 
-        yield lines + multiplier_curves(self.theory, self.plane, lines, self.marks)
+        model = special_case(model, plane.values(lattice(7, inset=0.013).reshape(-1, 2)))
+        atlas = Atlas(searched_theory(model), lambda places, _: plane.values(places))
+        self.theory, self.values = atlas.theory, atlas.values
+        if model.forcing_period:
+            self.diagram = Diagram()
+            add_threshold(self.diagram, plane, self._free_is_stable, FORCED_LINES)
+        else:
+            self.general = curves.GeneralCurves(atlas, plane, with_criticality)
+            self.diagram = self.general.diagram
+
+    def stages(self) -> Iterator[Diagram]:
+        """The diagram with the curves of equilibria, then the homoclinic ones, and then those of cycles."""
+        yield self.diagram
+        from scanner.theory.curves.homoclinic import add_homoclinics
+        from scanner.theory.curves.cycles.curves import CycleCurves
+
+        for saddles_at in self.saddle_finders():
+            progress("Shooting for homoclinic orbits")
+            lines = self.general.lines + 2 if self.general else LINES
+            add_homoclinics(self.diagram, saddles_at, self.plane.is_line, lines)
+        yield self.diagram
+        progress("Looking for cycles")
+        CycleCurves(self.diagram, self.theory, self.plane, self.values)
+        yield self.diagram
+
+    def saddle_finders(self) -> Iterable[Callable[[Floats], "Saddles"]]:
+        from scanner.theory.curves.general.nearby import saddle_finders
+        from scanner.theory.curves.saddles import closed_form_saddles
+
+        if isinstance(theory := self.theory, ClosedFormTheory):
+            return [lambda places: closed_form_saddles(theory, self.values(places))]
+        return saddle_finders(self.general) if self.general else []
+
+    def _free_is_stable(self, places: Floats) -> Integers:
+        found = self.theory.equilibria(self.values(places))
+        return np.where(found.is_valid, found.free_is_stable, -1)

@@ -19,11 +19,10 @@ if TYPE_CHECKING:
     from scanner.numerics.types import Row
 
 ROUNDING = 1e-13  # of the removal rate: the error of a G that is computed from the vector field
-LEAST_LEVEL = 1e-14  # of the ceiling: where a curve that runs to a level of zero is ended
 
 
 class ClosedFormTheory:
-    """The `Theory` of a built-in model."""
+    """The `LevelTheory` of a built-in model. `invasion`, `initial_slope` and `linearise` take complex numbers."""
 
     is_closed_form = is_exhaustive = True
 
@@ -38,27 +37,17 @@ class ClosedFormTheory:
         )
 
     def invasion(self, values: Parameters) -> Floats:
+        """G at a vanishing level."""
         return self.form(values).invasion
 
     def initial_slope(self, values: Parameters) -> Floats:
+        """dG/d(level) at a vanishing level: positive where the bifurcation at R0 = 1 is backward."""
         form = self.form(values)
         depletion = form.beta * form.A / form.d * (self.weight @ self.classes.crowding(form))
         return np.where(form.b != 0, form.relief / form.b, 0) - depletion
 
-    def switches(self, values: Parameters, level: Floats) -> Floats:
-        if not self.closed_form.has_kink:
-            return np.empty((len(level), 0))
-        return (self.form(values).kink / level - 1)[:, None]
-
-    def is_kinked(self, values: Parameters, level: Floats) -> Mask:
-        return np.ones(len(level), bool)
-
-    def covers(self, values: Parameters, level: Floats | None) -> Mask:
-        form = self.form(values)
-        is_valid = self.model.admits({**values, "beta": form.beta})
-        if level is None:
-            return is_valid
-        return is_valid & (level > LEAST_LEVEL * form.ceiling) & (level >= form.kink * (1 - 1e-9))
+    def admits(self, values: Parameters) -> Mask:
+        return self.model.admits({**values, "beta": self.form(values).beta})
 
     def linearise(self, values: Parameters, level: Floats) -> Linearisation:
         """Below a kink this continues the piece above it, so that Newton's method sees a smooth function."""
@@ -84,7 +73,7 @@ class ClosedFormTheory:
     def equilibria(self, values: Parameters, is_thorough: bool = False) -> Equilibria:
         form = self.form(values)
         level = self.closed_form.levels(form, self.classes)
-        is_valid = self.covers(values, None)
+        is_valid = self.admits(values)
         level = np.sort(np.where(is_valid[:, None], level, np.nan), axis=1)[:, :3]
         point, slot = np.nonzero(np.isfinite(level))
         at, there = level[point, slot], record_rows(form, point)

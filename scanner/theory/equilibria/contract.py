@@ -6,7 +6,7 @@ there is called G, and its roots are the endemic equilibria.
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
@@ -87,9 +87,9 @@ class FieldAtEquilibria(NamedTuple):
     """A vector field for JAX, and one equilibrium of it in each row.
 
     Attributes:
-        velocity: Of one state and its values. A state ends in the logarithm of the infected level.
+        velocity: Of one state and its values. In a `LevelTheory` a state ends in the logarithm of the level.
         identity: Equal for fields that compile to the same code; None where that cannot be told.
-        scale: A typical size of each entry of the state.
+        scale: A typical size of each entry of the state that moves. Parameters may follow those.
     """
 
     velocity: Velocity
@@ -117,25 +117,7 @@ class EquilibriumTheory(Protocol):
         """Where a theorem rules out every cycle."""
 
 
-@runtime_checkable
-class Theory(EquilibriumTheory, Protocol):
-    """In closed form, `invasion`, `initial_slope`, `switches` and `linearise` take complex numbers."""
-
-    def invasion(self, values: Parameters) -> Floats:
-        """G at a vanishing level."""
-
-    def initial_slope(self, values: Parameters) -> Floats:
-        """dG/d(level) at a vanishing level: positive where the bifurcation at R0 = 1 is backward."""
-
-    def switches(self, values: Parameters, level: Floats) -> Floats:
-        """A column for each kink that the field may have, which changes sign there."""
-
-    def is_kinked(self, values: Parameters, level: Floats) -> Mask:
-        """Whether G does have a kink at a level where a switch vanishes."""
-
-    def covers(self, values: Parameters, level: Floats | None) -> Mask:
-        """Whether the point is in the domain, and the level one at which `linearise` holds."""
-
-    def linearise(self, values: Parameters, level: Floats) -> Linearisation: ...
+class LevelTheory(EquilibriumTheory, Protocol):
+    """Of a model whose equilibria are the roots of G."""
 
     def field_at(self, values: Parameters, level: Floats) -> FieldAtEquilibria: ...

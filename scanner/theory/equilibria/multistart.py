@@ -1,4 +1,4 @@
-"""Newton's method from many starts, with each set of strains and hosts absent in turn, for one point."""
+"""Newton's method from many starts, with each set of strains and hosts absent in turn."""
 
 from itertools import islice, product
 from typing import NamedTuple
@@ -6,9 +6,9 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jax import Array
 
-from scanner.arrays import Mask
+from scanner.arrays import Floats, Integers, Mask
 from scanner.coordinates.cells import CellSystem
 from scanner.coordinates.log_system import LogSystem
 from scanner.models.values import Values
@@ -16,6 +16,8 @@ from scanner.numerics.matrices import equilibrated_inverse, times
 from scanner.numerics.matrices import product as product_of
 from scanner.numerics.tables import weighted
 from scanner.numerics.types import Flag, Matrix, Row, Scalar
+from scanner.theory.batching import map_rows
+from scanner.theory.columns import Parameters
 
 ITERATIONS, SETTLING, MOST_FACES = 70, 4, 64
 HOST_SCALES = (1e-2, 1.0, 1e4, 1e9)
@@ -24,46 +26,53 @@ NEGLIGIBLE = 1e-30
 
 
 class Attempts(NamedTuple):
-    """`matrix` is the Jacobian at the amounts `y`."""
+    """For each point and start. `matrix` is the Jacobian at the amounts `y`."""
 
-    y: Float[Array, "*starts n"]
-    matrix: Float[Array, "*starts n n"]
-    is_found: Flag
-
-
-def find_hosts(logs: LogSystem, values: dict[str, Scalar]) -> Attempts:
-    """The states without infection, from few hosts and from many."""
-    faces = np.unique(_faces(logs) | logs.diseased, axis=0)
-    scales, damping, absent = map(np.array, zip(*product(HOST_SCALES, (0.0, 1.0), faces), strict=True))
-    starts = np.where(logs.bounded, 0.5, scales[:, None])
-    return jax.lax.map(lambda start: _newton(logs, Values(values), *start), (starts, absent, damping))
+    y: Floats
+    matrix: Floats
+    is_found: Mask
 
 
-def find_roots(logs: LogSystem, values: dict[str, Scalar], draw: Scalar) -> Attempts:
-    """Each whole number `draw` gives other starts."""
-    p, hosts = Values(values), find_hosts(logs, values)
-    healthy = jnp.where(hosts.is_found[:, None], hosts.y, 0).max(axis=0)
-    size = jnp.concatenate([healthy, logs.totals(p)]).max()
-    size = jnp.where(size > NEGLIGIBLE, size, 1)
-    typical = jnp.where(healthy > NEGLIGIBLE, healthy, size)
+class Multistart(NamedTuple):
+    """At the points with these parameters. Each start is a row of one compiled function."""
 
-    absent = _faces(logs)
-    random = np.random.default_rng(0)
-    shares = jnp.mod(random.uniform(size=absent.shape) + draw * random.uniform(size=absent.shape), 1)
-    if isinstance(logs, CellSystem):  # draws of their own would average out over many cells
-        owners = [logs.model.owners[cell] for cell in logs.names]
-        is_together = np.arange(len(absent))[:, None] % 6 < 4
-        shares = jnp.where(is_together, shares[:, np.array([*map(owners.index, owners)])], shares)
-    starts = typical * jnp.exp(-np.where(logs.diseased, 12, 4) * shares**2)
-    starts = jnp.where(logs.bounded, shares, starts)
-    damping = (np.arange(len(absent)) % 2).astype(float)
-    found = jax.lax.map(lambda start: _newton(logs, p, *start), (starts, absent, damping))
-    return jax.tree.map(lambda *parts: jnp.concatenate(parts), hosts, found)
+    logs: LogSystem
+    identity: str | None
+    own: Parameters
 
+    def hosts(self) -> Attempts:
+        """The states without infection, from few hosts and from many."""
+        faces = np.unique(_faces(self.logs) | self.logs.diseased, axis=0)
+        scales, damping, absent = map(np.array, zip(*product(HOST_SCALES, (0.0, 1.0), faces), strict=True))
+        return self._from(np.where(self.logs.bounded, 0.5, scales[:, None]), absent, damping)
 
-def find_roots_near(logs: LogSystem, values: dict[str, Scalar], guesses: Matrix) -> Attempts:
-    """What is empty in a guess stays empty."""
-    return jax.lax.map(lambda y: _newton(logs, Values(values), y, y <= 0, 0.0), guesses)
+    def scattered(self, hosts: Attempts, draw: int) -> Attempts:
+        """Each `draw` gives other starts."""
+        logs, healthy = self.logs, np.where(hosts.is_found[..., None], hosts.y, 0).max(axis=1)
+        size = healthy.max(axis=1)
+        for total in logs.structure.totals:
+            size = np.maximum(size, total.size(Values(self.own)))
+        typical = np.where(healthy > NEGLIGIBLE, healthy, np.where(size > NEGLIGIBLE, size, 1)[:, None])
+
+        absent, random = _faces(logs), np.random.default_rng(0)
+        shares = np.mod(random.uniform(size=absent.shape) + draw * random.uniform(size=absent.shape), 1)
+        if isinstance(logs, CellSystem):  # draws of their own would average out over many cells
+            owners = [logs.model.owners[cell] for cell in logs.names]
+            is_together = np.arange(len(absent))[:, None] % 6 < 4
+            shares = np.where(is_together, shares[:, [*map(owners.index, owners)]], shares)
+        starts = typical[:, None] * np.exp(-np.where(logs.diseased, 12, 4) * shares**2)
+        return self._from(np.where(logs.bounded, shares, starts), absent, np.arange(len(absent)) % 2)
+
+    def near(self, guesses: Floats) -> Attempts:
+        """What is empty in a guess stays empty."""
+        return self._from(guesses, guesses <= 0, np.zeros(guesses.shape[1]))
+
+    def _from(self, starts: Floats, absent: Mask, damping: Floats | Integers) -> Attempts:
+        shape, n = (len(next(iter(self.own.values()))), len(damping)), len(self.logs.names)
+        values = np.column_stack([self.own[name] for name in self.logs.model.parameters]).repeat(shape[1], 0)
+        rows = (np.broadcast_to(each, (*shape, n)).reshape(-1, n) for each in (starts, absent))
+        found = map_rows(_newton, self.logs, self.identity, values, *rows, np.tile(damping, shape[0]))
+        return Attempts._make(each.reshape(*shape, *each.shape[1:]) for each in found)
 
 
 def surplus(logs: LogSystem, totals: Row, y: Row) -> Row:
@@ -79,10 +88,9 @@ def _faces(logs: LogSystem) -> Mask:
     return np.repeat(faces, np.where(faces.any(axis=1), np.where(is_infected, 6, 2), 12), axis=0)
 
 
-def _newton(
-    logs: LogSystem, p: Values, start: Row, absent: Mask | Array, damping: Scalar | float
-) -> Attempts:
+def _newton(logs: LogSystem, values: Row, start: Row, held: Row, damping: Scalar) -> tuple[Row, Matrix, Flag]:
     """With damping the first steps are implicit Euler steps, which lead towards what is stable."""
+    p, absent = Values(dict(zip(logs.model.parameters, values, strict=True))), held > 0
     totals, n, has_cells = logs.totals(p), len(start), isinstance(logs, CellSystem)
     # Dividing a siphon's rates by its total removes the root at which it is empty.
     companions = logs.siphons[logs.siphons.argmax(axis=0)] & logs.siphons.T.any(axis=1, keepdims=True)
@@ -139,4 +147,4 @@ def _newton(
     is_at_rest = jnp.abs(flow(y)) <= 1e-9 * (jnp.abs(matrix) * y).sum(axis=1) + NEGLIGIBLE
     has_totals = (jnp.abs((logs.weights * y).sum(axis=1) / totals - 1) < 1e-6).all()
     is_feasible = ~(logs.bounded & (y > 1 + 1e-9)) & has_totals
-    return Attempts(y, matrix, (size < 1e-7) & (is_at_rest & is_feasible).all() & jnp.isfinite(matrix).all())
+    return y, matrix, (size < 1e-7) & (is_at_rest & is_feasible).all() & jnp.isfinite(matrix).all()

@@ -21,7 +21,7 @@ from scanner.numerics.types import Matrix, Row, Scalar
 from scanner.theory.batching import map_rows
 from scanner.theory.columns import Parameters, rows, with_defaults
 from scanner.theory.equilibria.contract import Equilibria
-from scanner.theory.equilibria.multistart import NEGLIGIBLE, NO_INFECTED, find_hosts
+from scanner.theory.equilibria.multistart import NEGLIGIBLE, NO_INFECTED, Multistart
 
 MOST_SECANTS = 80
 SMALL_R0 = 1e-4  # a lesser one may be lost in the rounding of F, and is reached by a power law from this
@@ -116,7 +116,7 @@ def increasing_root(
 
 def free_states(logs: LogSystem, identity: str | None, own: dict[str, Floats], is_inside: Mask) -> Floats:
     """The amounts in the most populous state that attracts the hosts without infection, or NaN."""
-    y, matrix, is_found = map_rows(find_hosts, logs, identity, own)
+    y, matrix, is_found = Multistart(logs, identity, own).hosts()
     y, hosts = np.where(y > NEGLIGIBLE, y, 0), np.flatnonzero(~logs.diseased)
     is_found = is_found & is_inside[:, None] & (y.any(axis=2) | (not len(hosts)))
     rates = np.linalg.eigvals(matrix[is_found][:, hosts][:, :, hosts])

@@ -14,7 +14,6 @@ from scanner import thresholds as th
 from scanner.coordinates.level import level_of
 from scanner.coordinates.system import System
 from scanner.models.values import Values
-from scanner.numerics.kinks import switches_of
 from scanner.numerics.matrices import inverse, times
 from scanner.numerics.types import Flag, Matrix, Row, Scalar
 
@@ -102,12 +101,6 @@ def rest_state(
     x, growth, slope, matrix = _rest(system, at, guess, level)
     least = system.compartments(system.split(x), level, Values(at.values)).min()
     return x, growth, slope, matrix, ~jnp.isnan(growth) & (least > -1e-9 * at.scale[0])
-
-
-def switches_at(system: System, at: Setting, x: Row, level: Scalar) -> Row:
-    return jnp.concatenate(
-        [x[:0], *map(jnp.ravel, switches_of(partial(_rates, system), at.values, x, level))]
-    )
 
 
 def growth_samples(

@@ -16,7 +16,7 @@ from scanner.coordinates.building import system_of
 from scanner.models.contract import Model
 from scanner.theory.batching import map_rows
 from scanner.theory.columns import Parameters
-from scanner.theory.equilibria.contract import Equilibria, FieldAtEquilibria, Linearisation, by_slot
+from scanner.theory.equilibria.contract import Equilibria, FieldAtEquilibria, by_slot
 from scanner.theory.equilibria.reproduction import in_the_limit, solved
 from scanner.theory.equilibria.rest_states import (
     HOMOTOPY_RATIO,
@@ -25,16 +25,13 @@ from scanner.theory.equilibria.rest_states import (
     free_state,
     growth_samples,
     rest_state,
-    switches_at,
     turning_point,
 )
 from scanner.theory.equilibria.roots import bracketed_root
 
 ROUNDING = 1e-13  # of the model's rates: below it G has no sign
 FIRST_SAMPLE = 1e-13  # of the population
-LEAST_LEVEL = 1e-9  # of the population: below it rounding swamps the slope of G
 SAMPLE_RATIO, THOROUGH_RATIO = 1.6, 1.03  # two turns of G between neighbouring samples go unseen
-KINK_STEP = 1e-5  # of the level: more than the error with which a kink is located
 
 
 class FreeState(NamedTuple):
@@ -63,7 +60,7 @@ class RestState(NamedTuple):
 
 
 class SampledTheory:
-    """The `Theory` of a model file or a Python model."""
+    """The `LevelTheory` of a model file or a Python model."""
 
     is_closed_form, is_exhaustive = False, True
     accuracy = 1e-8
@@ -86,47 +83,6 @@ class SampledTheory:
             stages = np.nan_to_num(ratios).clip(0, 60).round()
         start = free.x if guess is None else guess
         return RestState(*self._map(rest_state, free.setting, start, level, stages))
-
-    def invasion(self, values: Parameters) -> Floats:
-        free = self._free(values)
-        return np.where(np.abs(free.growth) > ROUNDING * free.rate / 10, free.growth, 0)
-
-    def initial_slope(self, values: Parameters) -> Floats:
-        free = self._free(values)
-        level = 10 * LEAST_LEVEL * free.population
-        near, far = (self._rest(free, at).slope / at for at in (level, 2 * level))
-        return 2 * near - far  # Richardson's extrapolation to a level of zero
-
-    def switches(self, values: Parameters, level: Floats) -> Floats:
-        free = self._free(values)
-        return self._map(switches_at, free.setting, self._rest(free, level).x, level)
-
-    def is_kinked(self, values: Parameters, level: Floats) -> Mask:
-        """A smooth slope changes in proportion to a step; across a kink it jumps, however short the step."""
-        free = self._free(values)
-        near, far = (
-            np.abs(self._rest(free, level * (1 + step)).slope - self._rest(free, level * (1 - step)).slope)
-            for step in (KINK_STEP, 20 * KINK_STEP)
-        )
-        return near > far / 2 + 10 * ROUNDING * free.rate
-
-    def covers(self, values: Parameters, level: Floats | None) -> Mask:
-        free = self._free(values)
-        if level is None:
-            return free.is_valid
-        return free.is_valid & (level > LEAST_LEVEL * free.population) & self._rest(free, level).is_feasible
-
-    def linearise(self, values: Parameters, level: Floats) -> Linearisation:
-        rest = self._rest(self._free(values), level)
-        eigenvalues = _eigenvalues(rest)
-        first, second = (eigenvalues[:, index] for index in np.triu_indices(eigenvalues.shape[1], 1))
-        sums = first + second
-        # The product of the sums changes sign smoothly, and the smallest of them gives it a useful size.
-        pair = np.arange(len(level)), np.abs(sums).argmin(axis=1)
-        sign = np.sign(np.prod(np.sign(sums + 0j), axis=1).real)
-        return Linearisation(
-            rest.growth, rest.slope / level, sign * np.abs(sums[pair]), (first * second)[pair].real
-        )
 
     def equilibria(self, values: Parameters, is_thorough: bool = False) -> Equilibria:
         free = self._free(values)

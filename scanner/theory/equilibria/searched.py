@@ -10,11 +10,10 @@ import numpy as np
 from scanner.arrays import Complex, Floats, Integers, Mask
 from scanner.coordinates.building import system_of
 from scanner.models.contract import Model
-from scanner.theory.batching import map_rows
-from scanner.theory.columns import Parameters, record_rows, rows, with_defaults
+from scanner.theory.columns import Parameters, record_rows, rows, stacked, with_defaults
 from scanner.theory.equilibria.contract import Equilibria, by_slot
-from scanner.theory.equilibria.multistart import NEGLIGIBLE, find_roots, find_roots_near
-from scanner.theory.equilibria.reproduction import Solved, in_the_limit, solved
+from scanner.theory.equilibria.multistart import NEGLIGIBLE, Multistart
+from scanner.theory.equilibria.reproduction import Solved, in_the_limit, logs_of, solved
 
 THOROUGH_DRAWS = 4
 MOST_ENTRIES, LEAST_ROWS = 2**19, 8  # of one Jacobian for each point of a batch; points
@@ -54,7 +53,7 @@ class SearchedTheory:
 
     def __init__(self, model: Model) -> None:
         self.model, self.system = model, system_of(model)
-        self.logs = self.system.logs
+        self.logs = logs_of(self.system)
         self.may_be_free = not self.logs.structure.has_one_free_state
 
     def solved(self, values: Parameters) -> Solved:
@@ -70,23 +69,21 @@ class SearchedTheory:
         self, own: dict[str, Floats], is_valid: Mask, draws: int = 1, guesses: Floats | None = None
     ) -> RestPoints:
         """`guesses` has some further starts for each point."""
-        size, parts = max(MOST_ENTRIES // (draws * len(self.logs.names) ** 2), LEAST_ROWS), []
+        size, parts = max(MOST_ENTRIES // (max(draws, 1) * len(self.logs.names) ** 2), LEAST_ROWS), []
         for start in range(0, max(len(is_valid), 1), size):
             some = np.arange(start, min(start + size, len(is_valid)))
             near = None if guesses is None else guesses[some]
             found = self._rest_points(rows(own, some), is_valid[some], draws, near)
             parts.append(found._replace(point=found.point + start))
-        return RestPoints(*map(np.concatenate, zip(*parts, strict=True)))
+        return stacked(parts)
 
     def _rest_points(
         self, own: dict[str, Floats], is_valid: Mask, draws: int, guesses: Floats | None
     ) -> RestPoints:
-        found = [
-            map_rows(find_roots, self.logs, self.system.identity, own, np.full(len(is_valid), float(draw)))
-            for draw in range(draws)
-        ]
-        if guesses is not None:
-            found.append(map_rows(find_roots_near, self.logs, self.system.identity, own, guesses))
+        search = Multistart(self.logs, self.system.identity, own)
+        found = [search.hosts()] if draws else []
+        found += [search.scattered(found[0], draw) for draw in range(draws)]
+        found += [] if guesses is None else [search.near(guesses)]
         y, matrix, is_found = (np.concatenate(parts, axis=1) for parts in zip(*found, strict=True))
         is_found, z = is_found & is_valid[:, None], np.log(np.maximum(y, NEGLIGIBLE))
         for start in range(is_found.shape[1]):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scanner.arrays import Complex, Floats, Integers, Mask
-from scanner.theory.columns import record_rows
+from scanner.theory.columns import record_rows, stacked
 from scanner.theory.orbits.flows import GONE, STRICT, Flows
 from scanner.theory.orbits.trajectory import Status, Trajectory
 
@@ -101,7 +101,7 @@ def solved(matrices: Floats, vectors: Floats) -> Floats:
 
 def distinct(*tables: ClosedOrbits) -> ClosedOrbits:
     """Each stable cycle once, by point and then by falling peak."""
-    orbits = ClosedOrbits(*map(np.concatenate, zip(*tables, strict=True)))
+    orbits = stacked(tables)
     order = np.lexsort((orbits.laps, orbits.point))
     kept: dict[int, list[int]] = {}
     for row in order[orbits.is_stable[order]]:

@@ -13,14 +13,17 @@ from scanner.coordinates.log_system import LogSystem
 from scanner.coordinates.logarithms import LogField
 from scanner.numerics.types import Row, Scalar
 from scanner.theory.batching import map_rows
-from scanner.theory.columns import Parameters, rows
-from scanner.theory.equilibria.contract import EquilibriumTheory, Theory
+from scanner.theory.columns import Parameters, rows, with_defaults
+from scanner.theory.equilibria.closed_form import ClosedFormTheory
+from scanner.theory.equilibria.contract import EquilibriumTheory, LevelTheory
+from scanner.theory.equilibria.reproduction import in_domain, logs_of
 from scanner.theory.equilibria.searched import SearchedTheory
 from scanner.theory.orbits.trajectory import Dynamics, InitialValue, Trajectory, follow
 
 STRICT, MOST_STEPS = 1e-11, 200_000
 FADED = 25.0  # in the logarithm of an amount, below that at equilibrium
 GONE = 50.0  # further below, where a compartment no longer bears on whether a cycle closes
+EMPTY = -250.0  # the logarithm of an amount that takes no part
 PULL = "the rate of the pull"  # no parameter can have this name
 
 
@@ -57,9 +60,13 @@ class Flows(NamedTuple):
 
 
 class EndemicStates(NamedTuple):
-    """The equilibria with infection, in any order, and for each point a state that is as full as any."""
+    """The equilibria with infection, in any order, and for each point a state that is as full as any.
+
+    In `z`, what is empty at `rest` has a little, so that it may invade.
+    """
 
     point: Integers
+    rest: Floats
     z: Floats
     is_saddle: Mask
     full: Floats
@@ -76,7 +83,7 @@ class LogVelocity:
 def flows_at(theory: EquilibriumTheory, values: Parameters) -> tuple[Flows, EndemicStates]:
     if isinstance(theory, SearchedTheory):
         return _in_logarithms(theory, values)
-    by_level: Theory = theory  # type: ignore[assignment]
+    by_level: LevelTheory = theory  # type: ignore[assignment]
     found = theory.equilibria(values)
     point, slot = np.nonzero(np.isfinite(found.level))
     level = np.nan_to_num(np.fmax.reduce(found.level, axis=1), nan=1e-3)
@@ -88,26 +95,31 @@ def flows_at(theory: EquilibriumTheory, values: Parameters) -> tuple[Flows, Ende
     # In the plane the level stays below the count of all hosts; on a network it is a share.
     full = np.column_stack([free.state[:, :-1], np.log(np.maximum(free.state[:, :-1].max(axis=1), level))])
     flows = Flows(Dynamics(top.velocity), top.identity, top.values, scale, floor)
-    return flows, EndemicStates(point, z, found.is_saddle[point, slot], full)
+    return flows, EndemicStates(point, z, z, found.is_saddle[point, slot], full)
 
 
 def moved(theory: EquilibriumTheory, flows: Flows, point: Integers, values: Parameters) -> Flows:
-    """At other values nearby, with the scales of these points. That is much cheaper than `flows_at`."""
+    """At other values nearby, with the scales of these points. That is much cheaper than `flows_at`.
+
+    Only closed forms take R0 here.
+    """
     if isinstance(theory, SearchedTheory):
-        own = theory.parameters(values) | {PULL: flows.values[PULL][point]}
+        own = with_defaults(theory.model, values) | {PULL: flows.values[PULL][point]}
+    elif isinstance(theory, ClosedFormTheory):
+        own = theory.field_at(values, np.exp(flows.floor[point, -1])).values
     else:
-        by_level: Theory = theory  # type: ignore[assignment]
-        own = by_level.field_at(values, np.exp(flows.floor[point, -1])).values
+        own = with_defaults(theory.model, values)
     return flows._replace(values=own, scale=flows.scale[point], floor=flows.floor[point])
 
 
-def _coordinates(logs: LogSystem, logarithms: Floats) -> Floats:
+def coordinates(logs: LogSystem, logarithms: Floats) -> Floats:
     """A share is followed by its odds."""
+    logarithms = logarithms.clip(EMPTY)
     return np.where(logs.bounded, logarithms - np.log(np.maximum(-np.expm1(logarithms), 1e-9)), logarithms)
 
 
 def _in_logarithms(theory: SearchedTheory, values: Parameters) -> tuple[Flows, EndemicStates]:
-    logs, (own, _, is_valid) = theory.system.logs, theory.solved(values)
+    logs, (own, is_valid) = logs_of(theory.system), in_domain(theory.logs, theory.parameters(values))
     found, shape = theory.rest_points(own, is_valid), (len(is_valid), len(logs.names))
 
     def greatest(entries: NDArray[np.floating], like: tuple[int, ...]) -> Floats:
@@ -125,5 +137,5 @@ def _in_logarithms(theory: SearchedTheory, values: Parameters) -> tuple[Flows, E
     flows = Flows(
         dynamics, theory.system.identity, own | {PULL: rate / 10}, np.ones(shape), np.log(most) - FADED
     )
-    z, full = (_coordinates(logs, each) for each in (z, np.log(full)))
-    return flows, EndemicStates(found.point[is_endemic], z, found.is_saddle[is_endemic], full)
+    rest, z, full = (coordinates(logs, each) for each in (np.log(found.y[is_endemic]), z, np.log(full)))
+    return flows, EndemicStates(found.point[is_endemic], rest, z, found.is_saddle[is_endemic], full)

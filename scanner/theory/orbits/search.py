@@ -13,6 +13,8 @@ FAR = np.linspace(0, 1, 101)[1:]  # of the way from there to the feasible region
 NOISE, HALVINGS = 2e-9, 22
 BESIDE, SPREAD, FORCED_SPREAD = (0.02, 0.3, 1.0, 2.5), 8, 32
 ALIKE = 0.03  # in each coordinate
+ROUGH, FEW_LAPS, FEW_STEPS = 1e-6, 12, 30_000
+SPIRAL = 0.995  # of the amplitude: a run that keeps less of it in a lap is coming to rest
 LOOSE, ROUNDS, LAPS, MOST_LAPS = 1e-7, 4, 16, 16
 
 
@@ -21,6 +23,23 @@ def find_cycles(flows: Flows, found: EndemicStates) -> tuple[ClosedOrbits, Mask]
     if found.full.shape[1] == 2 and not flows.dynamics.is_forced:
         return _sampled(flows, found)
     return from_starts(flows, *_starts(flows, found))
+
+
+def recurring_runs(flows: Flows, found: EndemicStates, most: int) -> tuple[Integers, Floats, Integers, Floats]:
+    """A quick look for cycles of up to `most` laps: the point, state, laps and period of runs that nearly repeat."""
+    point, z = _starts(flows, found)
+    patience, every = (4, 2) if flows.dynamics.is_forced else (1, 3)
+    point, z = point[1::every], z[1::every]
+    run = flows.follow(point, z, patience * FEW_LAPS, is_rising=True, tolerance=ROUGH, most_steps=patience * FEW_STEPS)
+    point, z = point[run.status == Status.returned], run.z[run.status == Status.returned]
+    z, laps, is_alive = _recurrence(flows, point, z, most, ROUGH)
+    point, z, laps = (each[is_alive & (laps > 0)] for each in (point, z, laps))
+    lap = flows.follow(point, z, laps, tolerance=ROUGH)
+    later = flows.follow(point, lap.z, laps, tolerance=ROUGH)
+    (kept,) = np.nonzero((later.status == Status.returned) & (later.high - later.low > SPIRAL * (lap.high - lap.low)))
+    keys = np.column_stack([laps, point, np.log(later.high - later.low).round(1)])[kept]
+    kept = kept[np.unique(keys, axis=0, return_index=True)[1]]
+    return point[kept], later.z[kept], laps[kept].astype(int), later.time[kept]
 
 
 def _level_direction(flows: Flows) -> Floats:
@@ -87,7 +106,7 @@ def from_starts(flows: Flows, point: Integers, z: Floats) -> tuple[ClosedOrbits,
         run = flows.follow(point, z, patience * LAPS * 2**turn, is_rising=True, tolerance=LOOSE)
         is_spent[point[run.status == Status.exhausted]] = True
         point, z = point[run.status == Status.returned], run.z[run.status == Status.returned]
-        z, laps, is_alive = _recurrence(flows, point, z)
+        z, laps, is_alive = _recurrence(flows, point, z, MOST_LAPS, LOOSE)
         point, z, laps = point[is_alive], z[is_alive], laps[is_alive]
         # Runs that have come together are followed as one.
         places = np.round(np.maximum(z, flows.floor[point] - 1e3) / flows.scale[point], 3)
@@ -114,15 +133,15 @@ def _leaders(flows: Flows, point: Integers, z: Floats, laps: Floats) -> Integers
     return leader
 
 
-def _recurrence(flows: Flows, point: Integers, z: Floats) -> tuple[Floats, Floats, Mask]:
+def _recurrence(flows: Flows, point: Integers, z: Floats, most: int, tolerance: float) -> tuple[Floats, Floats, Mask]:
     """Each run some laps later; after how many it nearly repeats, or 0; and whether it oscillates."""
     last, is_alive = z.copy(), np.ones(len(z), bool)
     high, low = np.full(len(z), -np.inf), np.full(len(z), np.inf)
     is_faded = z < flows.floor[point] - GONE
-    gaps = np.full((MOST_LAPS, len(z)), np.inf)
-    for lap in range(MOST_LAPS):
+    gaps = np.full((most, len(z)), np.inf)
+    for lap in range(most):
         (left,) = np.nonzero(is_alive & (gaps.min(axis=0) > 1e-3))
-        run = flows.follow(point[left], last[left], tolerance=LOOSE)
+        run = flows.follow(point[left], last[left], tolerance=tolerance)
         last[left], is_alive[left] = run.z, run.status == Status.returned
         high[left], low[left] = np.maximum(high[left], run.high), np.minimum(low[left], run.low)
         miss = np.where(is_faded[left] & (run.z < z[left]), 0, run.z - z[left])

@@ -1,0 +1,1 @@
+"""The bifurcations of cycles, by continuation of their collocation equations."""

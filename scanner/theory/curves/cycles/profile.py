@@ -1,0 +1,89 @@
+"""One period of an orbit, as a polynomial on each interval of a mesh."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss
+
+from scanner.arrays import Floats
+
+DEGREE = 4
+_roots, _weights = leggauss(DEGREE)
+STAGES, QUADRATURE = (_roots + 1) / 2, _weights / 2  # Gauss's points in an interval, and their weights
+NODES = np.r_[0, STAGES]
+POWERS = np.linalg.inv(np.vander(NODES, increasing=True))  # from the values at the nodes to the coefficients
+# From the slopes at the stages to the changes there: the tableau of Gauss's Runge-Kutta method.
+TABLEAU = (STAGES[:, None] ** np.arange(1, DEGREE + 1) / np.arange(1, DEGREE + 1)) @ np.linalg.inv(
+    np.vander(STAGES, increasing=True)
+)
+TO_END = POWERS.sum(axis=0)  # from the values at the nodes to that at the end
+EVEN = 0.15  # the share of the intervals that is spread evenly, whatever the errors
+PARTS, ROUNDS = 32, 6  # into which the bracket of a kink is cut, and how often
+
+
+class Profile(NamedTuple):
+    """`widths` are shares of the period. `table` has the state at the start and the stages of each interval."""
+
+    widths: Floats
+    table: Floats
+
+    @property
+    def starts(self) -> Floats:
+        return self.widths.cumsum() - self.widths
+
+    @property
+    def times(self) -> Floats:
+        """Of the table."""
+        return self.starts[:, None] + self.widths[:, None] * NODES
+
+    @property
+    def weights(self) -> Floats:
+        """Of the stages, in a mean over time."""
+        return self.widths[:, None] * QUADRATURE
+
+    def at(self, times: Floats) -> Floats:
+        times, starts = times % 1, self.starts
+        interval = np.searchsorted(starts, times, "right") - 1
+        share = (times - starts[interval]) / self.widths[interval]
+        basis = share[..., None] ** np.arange(DEGREE + 1) @ POWERS
+        return (basis[..., None, :] @ self.table[interval])[..., 0, :]
+
+    def on(self, starts: Floats) -> "Profile":
+        mesh = Profile(np.diff(starts, append=1), self.table)
+        return mesh._replace(table=self.at(mesh.times))
+
+    def errors(self) -> Floats:
+        """On each interval, about the next term of its polynomial. A small swing is measured against itself."""
+        size = np.ptp(self.table, axis=(0, 1)).clip(1e-4, 1)
+        top = POWERS[-1] @ self.table / size / self.widths[:, None] ** DEGREE
+        jumps = np.abs(top - np.roll(top, 1, axis=0)).max(axis=1) / (self.widths + np.roll(self.widths, 1))
+        return (jumps + np.roll(jumps, -1)) * self.widths ** (DEGREE + 1) / (DEGREE + 1)
+
+    def even_starts(self) -> Floats:
+        """Of intervals with about equal errors."""
+        shares = self.errors() ** (1 / (DEGREE + 1)) + 1e-30
+        total = np.r_[0, ((1 - EVEN) * shares / shares.sum() + EVEN * self.widths).cumsum()]
+        return np.interp(np.arange(len(shares)) / len(shares), total, np.r_[self.starts, 1])
+
+    def kinks(self, sides: Callable[[Floats, Floats], Floats]) -> Floats:
+        """The times at which one of the `sides`, a function of times and states, changes."""
+        times = np.r_[self.times[:, 1:].ravel(), 1 + self.times[0, 1]]
+        (before,) = np.nonzero(np.diff(sides(times % 1, self.at(times)), axis=0).any(axis=1))
+        low, high = times[before], times[before + 1]
+        for _ in range(ROUNDS if len(before) else 0):
+            cuts = np.linspace(low, high, PARTS + 1, axis=1)
+            found = sides(cuts.ravel() % 1, self.at(cuts.ravel())).reshape(*cuts.shape, -1)
+            first = np.diff(found, axis=1).any(axis=2).argmax(axis=1)
+            low, high = (cuts[np.arange(len(cuts)), first + shift] for shift in (0, 1))
+        return high % 1
+
+
+def through(starts: Floats, kinks: Floats) -> Floats:
+    """With the nearest start moved onto each kink, so that the field is smooth on every interval."""
+    starts, is_taken = starts.copy(), np.arange(len(starts)) == 0
+    for kink in kinks[: len(starts) // 2]:
+        if np.abs((starts[is_taken] - kink + 0.5) % 1 - 0.5).min() > 1e-8:
+            nearest = np.where(is_taken, np.inf, np.abs(starts - kink)).argmin()
+            starts[nearest], is_taken[nearest] = kink, True
+    return np.sort(starts)

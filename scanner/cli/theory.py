@@ -132,7 +132,7 @@ def _print_untraced(untraced: tuple[Untraced, ...]) -> None:
     if untraced:
         print("\nNot traced:")
         places = ([f"{at:.7g}" for at in (each.x, each.y) if at is not None] for each in untraced)
-        words = (f"near ({', '.join(place)})" if place else "anywhere" for place in places)
+        words = (f"near ({', '.join(place)})" for place in places)
         print_table([(each.kind, where, each.reason) for each, where in zip(untraced, words, strict=True)])
 
 

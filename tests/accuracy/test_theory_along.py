@@ -7,14 +7,14 @@ import pytest
 import scanner
 from scanner.inputs.experiment.reader import resolve_model
 from scanner.inputs.model.built_in import built_in
-from scanner.theory.curves.one_parameter import bifurcations_along
+from scanner.theory.curves.one_parameter import OneParameter
 from tests.commands import MODELS
 
 FIGURE_3 = {"mu": 0.01, "mu0": 0.005, "mu1": 0.08, "b": 0.017}
 
 
 def along(model, fixed, name, start, stop, spacing=np.linspace):
-    return bifurcations_along(resolve_model(model), fixed, name, spacing(start, stop, 241))
+    return OneParameter(resolve_model(model), fixed, name, spacing(start, stop, 241)).bifurcations()
 
 
 def values_of(found, kind):
@@ -42,7 +42,7 @@ def test_shan_and_zhus_model_file():
 
 def test_the_network_has_three_equilibria_between_two_folds():
     threshold, first, second = along("network", FIGURE_3, "R0", 0.9, 1.1)
-    assert threshold == ("transcritical", pytest.approx(1), 0)
+    assert threshold == ("transcritical", pytest.approx(1), 0, None)
     assert first.kind == second.kind == "fold"
     assert first.value < 1.004 < second.value
 
@@ -74,4 +74,4 @@ def test_a_python_model_has_borders_only_where_its_field_is_kinked():
     own = scanner.Model("own", original.compartments, ["I"], original.parameters, field)
     found, exact = (along(model, {}, "R0", 0.8, 2) for model in (own, original))
     assert [bifurcation.kind for bifurcation in found] == ["transcritical", "fold", "border"]
-    assert np.array([at[1:] for at in found]) == pytest.approx(np.array([at[1:] for at in exact]), rel=1e-6)
+    assert np.array([at[1:3] for at in found]) == pytest.approx(np.array([at[1:3] for at in exact]), rel=1e-6)

@@ -8,9 +8,9 @@ from scanner.analysis.branches.mesh import MeshPoint, ParameterLine, ascending
 from scanner.analysis.orbits.phase_space import PhaseSpace
 from scanner.analysis.sections import periods_of, section
 from scanner.arrays import Floats
-from scanner.errors import notice
-from scanner.theory.curves.one_parameter import Bifurcation, bifurcations_along
+from scanner.theory.curves.one_parameter import Bifurcation, OneParameter
 
+OF_EQUILIBRIA = "transcritical", "fold", "hopf", "border"
 DOTS = 120  # of an irregular attractor
 
 
@@ -41,15 +41,18 @@ class BifurcationDiagram(NamedTuple):
 
 def bifurcation_diagram(line: ParameterLine) -> BifurcationDiagram:
     mesh = line.mesh()
-    bifurcations = _bifurcations(line) if any(point.equilibria for point in mesh) else []
+    if not any(point.equilibria or point.limit_sets.attractors for point in mesh):
+        return BifurcationDiagram(line, mesh, [], [], [])
+    theory = OneParameter(line.model, line.fixed, line.name, line.values)
+    bifurcations = theory.bifurcations(with_cycles=True)
     dots = [each for point in mesh for each in _dots(line, point)]
     if line.model.forcing_period:
         free = [[at for at in point.equilibria if at.kind == "free"] for point in mesh]
         return BifurcationDiagram(line, mesh, joined(mesh, free), bifurcations, dots)
     # Branches turn sharply at a fold, and on a log axis plunge at a transcritical point.
-    finer = ascending(mesh + line.approaching([at.value for at in bifurcations]))
+    finer = ascending(mesh + line.approaching([at.value for at in bifurcations if at.kind in OF_EQUILIBRIA]))
     cycles = cycle_branches(mesh)
-    end_on_loops(line, mesh, cycles)
+    end_on_loops(line, theory, mesh, cycles)
     return BifurcationDiagram(line, mesh, equilibrium_branches(finer) + cycles, bifurcations, dots)
 
 
@@ -61,11 +64,3 @@ def _dots(line: ParameterLine, point: MeshPoint) -> list[Dots]:
         for at in point.limit_sets.attractors
         if at.kind in kinds
     ]
-
-
-def _bifurcations(line: ParameterLine) -> list[Bifurcation]:
-    try:
-        return bifurcations_along(line.model, line.fixed, line.name, line.values)
-    except Exception as error:  # the branches are worth having without them
-        notice(f"The bifurcation points are left out: {error}")
-        return []

@@ -7,16 +7,16 @@ from scanner.analysis.branches.mesh import MeshPoint, ParameterLine
 from scanner.analysis.limit_sets import find_limit_sets
 from scanner.analysis.orbits.phase_space import PhaseSpace
 from scanner.analysis.planar.borders import separatrices
-from scanner.theory.columns import with_fixed
-from scanner.theory.curves.homoclinic import LOOPS, UNKNOWN, loop_fates
-from scanner.theory.equilibria.choice import theory_for_curves
-from scanner.theory.equilibria.contract import Theory
+from scanner.theory.curves.homoclinic import LOOPS, UNKNOWN
+from scanner.theory.curves.one_parameter import OneParameter
 
 REACH, PARTS, ROUNDS = 3, 16, 7  # the loop is sought within so many steps, which are cut up so often
 PATIENCE = 30  # periods of the last cycle
 
 
-def end_on_loops(line: ParameterLine, mesh: list[MeshPoint], branches: list[Branch]) -> None:
+def end_on_loops(
+    line: ParameterLine, theory: OneParameter, mesh: list[MeshPoint], branches: list[Branch]
+) -> None:
     by_saddle = {point.value for point in mesh[1:-1] if any(at.kind == "saddle" for at in point.equilibria)}
     folds = [branch.rows[end] for branch in branches if branch.is_stable for end in (0, -1)]
     for branch in (each for each in branches if each.is_cycle and not each.is_stable):
@@ -26,20 +26,25 @@ def end_on_loops(line: ParameterLine, mesh: list[MeshPoint], branches: list[Bran
                 far = value + sense * REACH * np.interp(value, line.values, np.gradient(line.values))
                 with np.errstate(all="ignore"):
                     rows = _loop(
-                        line, value, float(np.clip(far, *line.values[[0, -1]])), (high + low) / 2, period
+                        line,
+                        theory,
+                        value,
+                        float(np.clip(far, *line.values[[0, -1]])),
+                        (high + low) / 2,
+                        period,
                     )
                 branch.rows = branch.rows + rows if end else rows + branch.rows
 
 
-def _loop(line: ParameterLine, near: float, far: float, middle: float, period: float) -> Vertices:
+def _loop(
+    line: ParameterLine, theory: OneParameter, near: float, far: float, middle: float, period: float
+) -> Vertices:
     """The row of the first homoclinic loop on the way, if that swings across the level `middle`."""
-    theory = theory_for_curves(line.model, with_fixed(line.fixed, {line.name: np.array([near, far])}))
-    if not isinstance(theory, Theory):
-        return []
     loop = None
     for _ in range(ROUNDS):
         values = np.linspace(near, far, PARTS + 1)
-        found = loop_fates(theory, with_fixed(line.fixed, {line.name: values}))
+        if (found := theory.loop_fates(values)) is None:
+            break
         steps, kinds = np.nonzero((found != found[0]) & (found != UNKNOWN) & (found[0] != UNKNOWN))
         if not len(steps):
             break

@@ -11,7 +11,16 @@ import numpy as np
 from scanner.arrays import Floats, Integers, Mask
 from scanner.theory.curves.follower import Pace, Vertices, both_ways
 from scanner.theory.curves.plane import in_square, lattice, midline, upright
-from scanner.theory.curves.polylines import EDGE, Polyline, arc_lengths, distances, normals, smoothed, square_to, unit_vectors
+from scanner.theory.curves.polylines import (
+    EDGE,
+    Polyline,
+    arc_lengths,
+    distances,
+    normals,
+    smoothed,
+    square_to,
+    unit_vectors,
+)
 
 PACE = Pace(first=2e-3, longest=0.06, shortest=2e-4, most=300, turn=0.3)
 SAME_CURVE, MOST_FAILURES = 2e-3, 6
@@ -97,7 +106,9 @@ class CurveBisection:
     def _seeds(self, guides: list[Floats], lines: int) -> tuple[Floats, Floats]:
         """Brackets of the crossings with a lattice, and with probes set square on the guiding curves."""
         inset = self.width
-        grid = midline(np.linspace(inset, 1 - inset, 4 * lines))[None] if self.is_line else lattice(lines, inset)
+        grid = (
+            midline(np.linspace(inset, 1 - inset, 4 * lines))[None] if self.is_line else lattice(lines, inset)
+        )
         on_grid = self._outcomes(grid)
         groups = [(grid, on_grid), (grid.swapaxes(0, 1), on_grid.T)]
         for guide in guides:

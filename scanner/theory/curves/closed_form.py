@@ -24,7 +24,9 @@ SEED_LINES = 41
 class ClosedFormCurves:
     """Traces them into the `diagram` when it is made. `starts` are more places from which to search."""
 
-    def __init__(self, theory: ClosedFormTheory, plane: Plane, starts: Floats, with_criticality: bool) -> None:
+    def __init__(
+        self, theory: ClosedFormTheory, plane: Plane, starts: Floats, with_criticality: bool
+    ) -> None:
         self.theory, self.plane, self.diagram = theory, plane, Diagram()
         self.bounds = {DOMAIN: self._in_domain, FADED: self._has_level}
         places = np.vstack([self._changes(), lattice(7, inset=0.02).reshape(-1, 2), starts])

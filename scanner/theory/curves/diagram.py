@@ -8,18 +8,29 @@ import numpy as np
 
 from scanner.arrays import Floats
 from scanner.theory.columns import record_rows
-from scanner.theory.curves.defining import FADED
+from scanner.theory.curves.defining import COLLISION, FADED, TAKENS
 from scanner.theory.curves.follower import Equations, Path, Test, Vertices, zeros_of
-from scanner.theory.curves.polylines import CLOSED, EDGE, LOST, Polyline, distances, distinct, nearest
+from scanner.theory.curves.polylines import CLOSED, EDGE, LOST, distances, distinct, nearest
 
 SAME_POINT, SAME_CURVE = 2e-5, 5e-5
 MEETING = 1e-3  # a curve that fades this near to the point where it must end is joined to it
 CRITICALITY = {-1.0: "supercritical", 1.0: "subcritical"}
 THRESHOLD, INVASION, HOMOCLINIC_END = "backward-threshold", "invasion", "homoclinic-end"
+CUT_SHORT, SEEN = "it could not be followed further", "it was seen, but could not be followed"
+# Where a curve of cycles may end: at these points, from so far; or on these curves, at a point of this name.
+POINTS = {"homoclinic": {TAKENS: 0.02}, "cycle-fold": {"bautin": 0.01}, "torus": {"fold-hopf": 0.01}}
+LOOPS = dict.fromkeys(["homoclinic", "fold", "transcritical"], HOMOCLINIC_END) | {"border": COLLISION}
+LANDINGS = {
+    "homoclinic": LOOPS,
+    "cycle-fold": LOOPS | {"period-doubling": "resonance", "cycle-fold": "cycle-cusp"},
+    "period-doubling": LOOPS | {"cycle-fold": "resonance"},
+    "torus": dict.fromkeys(["cycle-fold", "period-doubling"], "resonance"),
+}
+LANDING = 4e-3
 
 
 class TracedCurve(NamedTuple):
-    """A curve in the unit square. On one of endemic equilibria, `level` is that of its middle vertex."""
+    """A curve in the unit square. With one axis, `level` is that of its equilibrium, or its cycle's peak."""
 
     kind: str
     points: Floats
@@ -35,10 +46,10 @@ class TracedPoint(NamedTuple):
 
 
 class Gap(NamedTuple):
-    """What could not be traced: at a `point` of the square, or without one anywhere."""
+    """What could not be traced: near a `point` of the square."""
 
     kind: str
-    point: Floats | None
+    point: Floats
     reason: str
 
 
@@ -68,16 +79,16 @@ class Diagram:
         self.marks.append(TracedPoint(kind, point))
         return point
 
-    def lose(self, kind: str, point: Floats | None, reason: str) -> None:
+    def lose(self, kind: str, point: Floats, reason: str) -> None:
         known = (gap.point for gap in self.gaps if (gap.kind, gap.reason) == (kind, reason))
-        if not any(old is None or point is None or np.linalg.norm(old - point) < MEETING for old in known):
+        if not any(np.linalg.norm(old - point) < MEETING for old in known):
             self.gaps.append(Gap(kind, point, reason))
 
     def add(self, line: TracedCurve, ends: tuple[str, str] = (EDGE, EDGE)) -> None:
         """Each end gets its point, or is noted as lost. Two states can share a curve, which then counts once."""
         points = line.points[:, :2]
         if len(points) == 1 and ends == (LOST, LOST):
-            self.lose(line.kind, points[0], "it was seen, but could not be followed")
+            self.lose(line.kind, points[0], SEEN)
         if np.ptp(points, axis=0).max() < SAME_POINT or self.distance(points, line.kind).max() < SAME_CURVE:
             return
         for end in ends:
@@ -92,46 +103,62 @@ class Diagram:
         if np.abs(point - 0.5).max() > 0.5 - SAME_POINT:  # a parameter of zero may be singular
             return np.where(np.abs(point - 0.5) > 0.5 - SAME_POINT, point.round(), point)
         if end == LOST:
-            self.lose(kind, point, "it could not be followed further")
+            self.lose(kind, point, CUT_SHORT)
             return None
         if end != FADED:
             return self.mark(end, point)
         is_threshold = kind == "fold" and self.near(INVASION, point, SAME_POINT) is None
         return self.mark(THRESHOLD, point, MEETING) if is_threshold else self.mark(INVASION, point)
 
-    def add_nearly(
-        self, kind: str, line: Polyline, points: dict[str, float], curves: dict[str, str], reach: float
-    ) -> None:
-        """A curve whose equations degenerate shortly before its end, which a straight line then reaches.
+    def join_loose_ends(self) -> None:
+        """The equations of cycles degenerate shortly before a curve's end, which a straight line then reaches."""
+        self.gaps = [gap for gap in self.gaps if not (gap.kind in LANDINGS and self._is_closed(gap))]
 
-        Args:
-            points: The kinds of point at which it can end, and from how far.
-            curves: The kinds of curve on which it can end, from within `reach`; and what that point is called.
-        """
-        vertices, ends = line.points, list(line.ends)
-        if len(vertices) == 1 and self.distance(vertices, kind, *curves)[0] < reach:
-            return
-        for at in (0, 1) if len(vertices) > 1 else ():
-            feet = {name: self.near(name, vertices[0], most) for name, most in points.items()}
-            for other in (each for each in self.lines if each.kind in curves):
-                foot = nearest(vertices[:1], other.points)[0]
-                if np.linalg.norm(foot - vertices[0]) < reach:
-                    feet.setdefault(curves[other.kind], foot)
-            for name, foot in feet.items():
-                is_ahead = foot is not None and np.less(*np.linalg.norm(vertices[[0, -1]] - foot, axis=1))
-                if ends[at] == LOST and is_ahead:
-                    ends[at], vertices = name, np.vstack([foot, vertices])
-            vertices = vertices[::-1]
-        self.add(TracedCurve(kind, vertices), (ends[0], ends[1]))
+    def _is_closed(self, gap: Gap) -> bool:
+        if gap.reason != CUT_SHORT:
+            return bool(self.distance(gap.point[None], gap.kind, *LANDINGS[gap.kind])[0] < 2 * LANDING)
+        is_closed = True
+        for at, end in self._ends_at(gap):
+            if landing := self._landing(at, end):
+                line, foot = self.lines[at], self.mark(*landing, LANDING / 4)
+                points = np.vstack([line.points, foot] if end else [foot, line.points])
+                self.lines[at] = line._replace(points=distinct(points, 1e-9))
+            is_closed &= landing is not None
+        return is_closed
+
+    def _ends_at(self, gap: Gap) -> list[tuple[int, int]]:
+        ends = ((at, end) for at, line in enumerate(self.lines) if line.kind == gap.kind for end in (0, -1))
+        return [
+            (at, end) for at, end in ends if np.linalg.norm(self.lines[at].points[end] - gap.point) < MEETING
+        ]
+
+    def _landing(self, at: int, end: int) -> tuple[str, Floats] | None:
+        kind, (point, other) = self.lines[at].kind, self.lines[at].points[[end, -1 - end]]
+        for name, reach in (POINTS.get(kind, {}) | {"cycle-cusp": LANDING}).items():
+            known = self.near(name, point, reach)
+            if known is not None and np.linalg.norm(known - point) < np.linalg.norm(known - other):
+                return name, known
+        others = [line for index, line in enumerate(self.lines) if index != at]
+        for own, name in LANDINGS[kind].items():
+            for line in (line for line in others if line.kind == own):
+                foot = nearest(point[None], line.points)[0]
+                is_met = (
+                    own != kind or kind == "homoclinic" or (foot == line.points[[0, -1]]).all(axis=1).any()
+                )
+                if is_met and np.linalg.norm(foot - point) < LANDING:
+                    return name, foot
+        return None
 
     def add_marks(
-        self, kinds: list[str], equations: Equations, paths: list[Path], test: Test, noise: Floats | float = 0
+        self, kinds: list[str], equations: Equations, paths: list[Path], test: Test
     ) -> list[Vertices]:
         """Where each column of a test vanishes along the paths. Gives those vertices, if there are paths."""
         if not paths:
             return []
-        zeros = zeros_of(equations, paths, test, noise)
-        found = [record_rows(zeros.vertices, ~zeros.is_pole & (zeros.column == at)) for at in range(len(kinds))]
+        zeros = zeros_of(equations, paths, test)
+        found = [
+            record_rows(zeros.vertices, ~zeros.is_pole & (zeros.column == at)) for at in range(len(kinds))
+        ]
         for kind, vertices in zip(kinds, found, strict=True):
             for point in vertices.points:
                 self.mark(kind, point[:2])

@@ -160,7 +160,7 @@ def onward(equations: Equations, seeds: Vertices) -> list[Path]:
     pace, count = equations.pace, len(seeds.points)
     at, beyond = (Vertices._make(map(np.copy, seeds)) for _ in range(2))
     step, bend, failures = np.full(count, pace.first), np.zeros_like(seeds.points), np.zeros(count)
-    ends, left = np.full(count, LOST, object), np.arange(count)
+    ends, left, streak = np.full(count, LOST, object), np.arange(count), np.full(count, 3)
     trail, crossed = [(left, seeds)], np.zeros(count, bool)
     for turn in range(pace.most):
         room, axis = _room(record_rows(at, left))
@@ -176,14 +176,17 @@ def onward(equations: Equations, seeds: Vertices) -> list[Path]:
         size = np.where(lands, room, np.minimum(step[left], 0.8 * room))
         found, angle, is_good = _stepped(equations, here, bend[left], size, np.where(lands, axis, -1))
         failures[left] += lands & ~is_good
-        growth = np.clip(pace.turn / 2 / (angle + 1e-9), 0.7, 3)
-        step[left] = np.where(is_good, np.minimum(growth * size, pace.longest), size / 3)
+        streak[left] = (streak[left] + 1) * is_good  # a step that has just failed grows back with care
+        growth = np.clip(pace.turn / 2 / (angle + 1e-9), 0.7, np.minimum(1 + streak[left] ** 2 / 8, 3))
+        step[left] = np.where(is_good, np.minimum(growth * size, pace.longest), size / 2.5)
         bend[left] *= is_good[:, None]  # it may be what misled
 
         # A long step may have jumped to another curve, so only a short one is believed to cross a bound.
         is_past = is_good & ~(found.bounds > 0).all(axis=1)
         is_hasty = is_past & (size > pace.ending) & ~np.isneginf(found.bounds).any(axis=1)
-        share = np.where(found.bounds > 0, 1, here.bounds / (here.bounds - found.bounds)).min(axis=1, initial=1)
+        share = np.where(found.bounds > 0, 1, here.bounds / (here.bounds - found.bounds)).min(
+            axis=1, initial=1
+        )
         step[left[is_hasty]] = np.maximum(0.9 * np.nan_to_num(share) * size, 0.9 * pace.ending)[is_hasty]
         is_good, is_past = is_good & ~is_hasty, is_past & ~is_hasty
         beyond.put(left[is_past], record_rows(found, is_past))
@@ -207,7 +210,9 @@ def onward(equations: Equations, seeds: Vertices) -> list[Path]:
         return np.nan_to_num(np.where(is_broken[sought[which]], found.bounds, np.inf), nan=-1).min(axis=1)
 
     if len(sought):
-        inside, outside = located(equations, record_rows(at, sought), record_rows(beyond, sought), least_bound)
+        inside, outside = located(
+            equations, record_rows(at, sought), record_rows(beyond, sought), least_bound
+        )
         trail.append((sought, inside))
         beyond.put(sought, outside)
     for path in index:
@@ -235,7 +240,11 @@ def _stepped(
     found = equations.corrected(guesses, normals, size)
     found.points[row, axis[row]] = heading > 0  # without the rounding
     cosine = (measured(equations, found.tangents) * measured(equations, here.tangents)).sum(axis=1)
-    angle, miss, pace = np.arccos(cosine.clip(-1, 1)), length(equations, found.points - guesses), equations.pace
+    angle, miss, pace = (
+        np.arccos(cosine.clip(-1, 1)),
+        length(equations, found.points - guesses),
+        equations.pace,
+    )
     is_smooth = (angle < pace.turn) & (miss < pace.turn * size)
     is_corner = (size <= pace.corner) & (miss < CORNER_MISS)
     return found, angle, (is_smooth | is_corner) & found.is_found & in_square(found.points)
@@ -269,7 +278,9 @@ def located(
     values, moved = np.array([test(each, left) for each in sides]), np.full(len(left), -1)
     failures = np.zeros(len(left))  # after each, the next cut is elsewhere
     for _ in range(MOST_CUTS):
-        left = left[length(equations, sides[1].points[left] - sides[0].points[left]) > equations.pace.accuracy]
+        left = left[
+            length(equations, sides[1].points[left] - sides[0].points[left]) > equations.pace.accuracy
+        ]
         if not len(left):
             break
         share = np.nan_to_num(values[0, left] / (values[0, left] - values[1, left]), nan=0.5)
@@ -325,7 +336,9 @@ def filled(equations: Equations, paths: Sequence[Path]) -> list[Path]:
         share = (np.arange(len(index)) - np.searchsorted(index, index) + 1) / (extra[index] + 1)
         new = _between(equations, record_rows(whole, index), record_rows(whole, index + 1), share)
         index, new = index[new.is_wanted] + 1, record_rows(new, new.is_wanted)
-        whole = Vertices._make(np.insert(old, index, part, axis=0) for old, part in zip(whole, new, strict=True))
+        whole = Vertices._make(
+            np.insert(old, index, part, axis=0) for old, part in zip(whole, new, strict=True)
+        )
         owner = np.insert(owner, index, owner[index])
     rows = _groups(owner, np.arange(len(owner)))
     return [path._replace(vertices=record_rows(whole, rows[at])) for at, path in enumerate(paths)]

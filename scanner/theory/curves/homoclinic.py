@@ -18,8 +18,7 @@ from scanner.arrays import Floats, Integers, Mask
 from scanner.numerics.types import Count, Flag, Row, Scalar
 from scanner.theory.batching import map_rows
 from scanner.theory.curves.bisection import CurveBisection
-from scanner.theory.curves.defining import COLLISION, TAKENS
-from scanner.theory.curves.diagram import HOMOCLINIC_END, Diagram
+from scanner.theory.curves.diagram import Diagram, TracedCurve
 from scanner.theory.curves.saddles import Saddles
 from scanner.theory.integration import Progress, integrate
 from scanner.theory.orbits.trajectory import Dynamics
@@ -27,13 +26,11 @@ from scanner.theory.orbits.trajectory import Dynamics
 # The side on which an orbit leaves the saddle, and the crossings of its level that it then makes or misses.
 # With one it goes round the equilibrium on that side; with two, round those on both sides.
 LOOPS = ((1, 1), (-1, 1), (1, 2), (-1, 2))
-TAKENS_REACH = 0.02  # the curve meets that point at a tangent, so the sliver there is lost some way before
-# Where the saddle ends, on a curve of each kind, and how near to that the loop must have come.
-LANDINGS, LANDING_REACH = {"fold": HOMOCLINIC_END, "transcritical": HOMOCLINIC_END, "border": COLLISION}, 4e-3
 UNKNOWN = -1
 # Of the distance to the nearest equilibrium: where a shot starts, and half the width of the band.
 OFFSET, BAND = 1e-3, 0.25
 TOLERANCE, MOST_STEPS, MOST_PEAKS = 1e-9, 5000, 2
+RETURN = 1.0  # in the logarithm of each disease compartment
 AT_REST = 1e-6  # of a shot's highest speed
 
 
@@ -46,19 +43,25 @@ class _Shot(NamedTuple):
     peaks: Count | int  # outside the band's middle, since it turned
     crossings: Count | int
     top_speed: Scalar | float
+    closest: Scalar | float  # to the saddle, since it last turned
     is_doubtful: Flag | bool
     is_done: Flag | bool
 
 
-def add_homoclinics(diagram: Diagram, saddles_at: Callable[[Floats], Saddles], is_line: bool, lines: int) -> None:
+def add_homoclinics(
+    diagram: Diagram, saddles_at: Callable[[Floats], Saddles], is_line: bool, lines: int
+) -> None:
     """By shooting along the saddle's unstable manifold. Both stable and unstable loops are found."""
 
-    def keeps_equilibria(zeros: Floats, ones: Floats) -> Mask:
-        return np.equal(*np.split(saddles_at(np.vstack([zeros, ones])).count, 2))
+    def is_loop(side: int, count: int, zeros: Floats, ones: Floats) -> Mask:
+        """No equilibrium comes or goes, and the orbit is not on its way to another saddle."""
+        saddles = saddles_at(np.vstack([zeros, ones]))
+        closest = _shots(saddles, side, count)[1].reshape(2, -1).min(axis=0)
+        return np.equal(*np.split(saddles.count, 2)) & (closest < RETURN)
 
     def passes(side: int, count: int, places: Floats) -> Integers:
         """Whether a branch makes its crossing number `count`, given that it made those before."""
-        return np.maximum(crossings(known(places), side, count) - count + 1, UNKNOWN)
+        return np.maximum(_shots(known(places), side, count)[0] - count + 1, UNKNOWN)
 
     def known(places: Floats) -> Saddles:
         if len(places) < lines:
@@ -70,39 +73,47 @@ def add_homoclinics(diagram: Diagram, saddles_at: Callable[[Floats], Saddles], i
     seen: dict[bytes, Saddles] = {}
     guides = [line.points for line in diagram.lines if line.kind in ("hopf", "fold", "border")]
     for loop in LOOPS:
-        for line in CurveBisection(partial(passes, *loop), is_line, keeps_equilibria).followed(guides, lines):
-            diagram.add_nearly("homoclinic", line, {TAKENS: TAKENS_REACH}, LANDINGS, LANDING_REACH)
+        curve = CurveBisection(partial(passes, *loop), is_line, partial(is_loop, *loop))
+        for line in curve.followed(guides, lines):
+            levels = saddles_at(line.points[[len(line.points) // 2]]).level
+            diagram.add(TracedCurve("homoclinic", line.points, level=levels.max(initial=0)), line.ends)
+    diagram.join_loose_ends()
 
 
 def loop_fates(saddles: Saddles) -> Integers:
     """A column for each of the `LOOPS`, which changes where that loop exists."""
-    return np.column_stack([crossings(saddles, *loop) for loop in LOOPS])
+    return np.column_stack([_shots(saddles, *loop)[0] for loop in LOOPS])
 
 
-def crossings(saddles: Saddles, side: int, most: int) -> Integers:
-    """How often, up to `most`, the branch on one side of each saddle comes back across its level."""
+def _shots(saddles: Saddles, side: int, most: int) -> tuple[Integers, Floats]:
+    """How often, up to `most`, the branch on one side comes back across the level; and how near it then came."""
     behind, ahead = saddles.gaps.T[::side]
     # A branch can only come back round an equilibrium.
     (index,) = np.nonzero(np.isfinite(ahead) & (np.isfinite(behind) | (most == 1)))
-    counts = np.full(len(saddles.count), UNKNOWN)
+    counts, closest = np.full(len(saddles.count), UNKNOWN), np.full(len(saddles.count), np.inf)
     if len(index):
         gap = np.fmin(np.fmin(ahead, behind), 1)[index]
         z, leaving, values, scale, rate = jax.tree.map(lambda leaf: leaf[index], saddles[-5:])
         start = z + side * OFFSET * gap[:, None] * leaving
         settings = np.column_stack([gap, 0.1 / rate, np.full(len(index), most)])
         found = map_rows(_shoot, saddles.dynamics, saddles.identity, z, start, values, scale, settings)
-        counts[saddles.point[index]] = found
-    return counts
+        counts[saddles.point[index]], closest[saddles.point[index]] = found
+    return counts, closest
 
 
-def _shoot(dynamics: Dynamics, saddle: Row, start: Row, values: PyTree, scale: Row, settings: Row) -> Count:
+def _shoot(
+    dynamics: Dynamics, saddle: Row, start: Row, values: PyTree, scale: Row, settings: Row
+) -> tuple[Count, Scalar]:
     (gap, first_step, most), own = settings, dynamics.level(saddle)
     field = jax.jit(lambda state: dynamics.velocity(state, values))  # jit, so that it is traced once
+    diseased = dynamics.logs.diseased if dynamics.logs else 0.0
 
     def note(before: Progress, at: Progress) -> Progress:
         shot, (level, growth) = before.notes, jax.jvp(dynamics.level, (at.state,), (at.change,))
         height, is_rising = shot.side * (level - own) / (BAND * gap), shot.side * growth > 0
-        speed = jnp.abs(jnp.where(jnp.isfinite(scale), at.change / scale, 0)).max()
+        speed, distance = (
+            jnp.abs(each / scale).max() for each in (at.change, (at.state - saddle) * diseased)
+        )
         has_turned, has_crossed = shot.lowest < jnp.inf, height < -1
         peaks = shot.peaks + (has_turned & shot.was_rising & ~is_rising & (height > 0.5))
         is_doubtful = (has_crossed & (peaks > 0)) | (is_rising & (height < -0.5))
@@ -116,12 +127,13 @@ def _shoot(dynamics: Dynamics, saddle: Row, start: Row, values: PyTree, scale: R
             peaks=peaks,
             crossings=shot.crossings + has_crossed,
             top_speed=jnp.maximum(speed, shot.top_speed),
+            closest=jnp.where(has_turned, jnp.minimum(shot.closest, distance), jnp.inf),
             is_doubtful=is_doubtful,
             is_done=is_doubtful | has_turned_back | has_settled | (shot.crossings + has_crossed >= most),
         )
         return at._replace(notes=shot)
 
-    first = _Shot(jnp.sign(dynamics.level(start) - own), jnp.inf, True, 0, 0, 0.0, False, False)
+    first = _Shot(jnp.sign(dynamics.level(start) - own), jnp.inf, True, 0, 0, 0.0, jnp.inf, False, False)
     last = integrate(
         field,
         Progress(start, field(start), first_step, jnp.zeros(()), first),
@@ -129,4 +141,4 @@ def _shoot(dynamics: Dynamics, saddle: Row, start: Row, values: PyTree, scale: R
         lambda _, __, error: jnp.abs(error / scale).max() / (TOLERANCE * gap),
         note,
     ).notes
-    return jnp.where(last.is_done & ~last.is_doubtful, last.crossings, UNKNOWN)
+    return jnp.where(last.is_done & ~last.is_doubtful, last.crossings, UNKNOWN), last.closest

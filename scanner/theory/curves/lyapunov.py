@@ -45,6 +45,8 @@ def _multilinear(field: FieldAtEquilibria, *directions: Complex) -> Complex:
     """The second or third derivative along complex directions, as a sum over real and imaginary parts."""
     choices = np.array(list(product((0, 1), repeat=len(directions))))
     scaled = (direction * field.scale for direction in directions)
-    along = [np.stack([each.real, each.imag], axis=1)[:, choices[:, slot]] for slot, each in enumerate(scaled)]
+    along = [
+        np.stack([each.real, each.imag], axis=1)[:, choices[:, slot]] for slot, each in enumerate(scaled)
+    ]
     parts = derivatives(field, along[0], along[1], along[-1])[len(along)]  # one kernel serves both
     return np.einsum("c,pcn->pn", 1j ** choices.sum(axis=1), parts[..., : field.scale.shape[1]]) / field.scale

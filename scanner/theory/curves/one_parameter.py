@@ -1,4 +1,4 @@
-"""The bifurcations of equilibria along one parameter: those of a plane whose second axis has no effect."""
+"""The bifurcations along one parameter: those of a plane whose second axis has no effect."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -6,56 +6,67 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from scanner.arrays import Floats, Integers
+from scanner.errors import notice
 from scanner.experiment import Experiment
 from scanner.inputs.experiment.reader import point_values
 from scanner.maps.slices import Slice
 from scanner.models.contract import Model
-from scanner.theory.curves.local import Search
 from scanner.theory.curves.plane import Plane, midline
 from scanner.theory.curves.tracing import Tracer
 
-AT_KINK = 1e-4  # of the range and of the level: differences that straddle a kink can feign a zero this near
-INSET = 1e-5  # of the range: so would differences that reach past its end, and out of the domain
+INSET = 1e-5  # of the range, for a parameter of zero may be a special case
 
 
 class Bifurcation(NamedTuple):
     """
     Attributes:
-        kind: "transcritical", "fold", "hopf" or "border".
+        kind, criticality: As for a `Curve`.
         value: Of the parameter.
-        level: The infected level of the equilibrium; zero where the infection invades.
+        level: The infected level of the equilibrium or saddle, or the peak of the cycle.
     """
 
     kind: str
     value: float
     level: float
+    criticality: str | None = None
 
 
-def bifurcations_along(
-    model: Model, fixed: Mapping[str, float], name: str, values: ArrayLike
-) -> list[Bifurcation]:
-    """The bifurcations of equilibria, by ascending value, as the parameter `name` runs over `values`.
+class OneParameter:
+    """As the parameter `name`, which may be "R0", runs over `values`. What `fixed` leaves out has its default."""
 
-    `name` may be "R0". Parameters that `fixed` leaves out take their defaults.
-    """
-    grid = np.asarray(values, float)
-    others = point_values(model, {**fixed, name: grid[0]})
-    del others[name]
-    plane = Plane(Experiment(model, others, {name: grid}), Slice(name, None, {}))
-    scale = plane.scales[name]
-    # Newton's method starts from every value given, so a finer grid tells closer bifurcations apart.
-    starts = midline(scale.position(scale.grid).clip(INSET, 1 - INSET))
-    with np.errstate(all="ignore"):
-        lines = Tracer(plane, Search(with_criticality=False, with_borders=True, starts=starts)).local
-    found = [(line.kind, line.points[len(line.points) // 2, 0], line.level) for line in lines]
-    borders = [(position, level) for kind, position, level in found if kind == "border"]
+    @np.errstate(all="ignore")
+    def __init__(self, model: Model, fixed: Mapping[str, float], name: str, values: ArrayLike) -> None:
+        grid = np.asarray(values, float)
+        others = point_values(model, {**fixed, name: grid[0]})
+        del others[name]
+        plane = Plane(Experiment(model, others, {name: grid}), Slice(name, None, {}))
+        self.name, self.scale = name, plane.scales[name]
+        self.tracer = Tracer(
+            plane, starts=midline(self.scale.position(self.scale.grid).clip(INSET, 1 - INSET))
+        )
 
-    def is_at_kink(position: float, level: float) -> bool:
-        return any(abs(position - at) < AT_KINK and abs(level / kink - 1) < AT_KINK for at, kink in borders)
+    @np.errstate(all="ignore")
+    def bifurcations(self, with_cycles: bool = False) -> list[Bifurcation]:
+        """By ascending value."""
+        *_, diagram = self.tracer.stages() if with_cycles else [self.tracer.diagram]
+        for gap in diagram.gaps:
+            notice(
+                f"Not traced: {gap.kind} near {self.name} = {self.scale.value(gap.point[0]):.7g}: {gap.reason}."
+            )
+        middles = self.scale.clipped_value(
+            np.array([at.points[len(at.points) // 2, 0] for at in diagram.lines])
+        )
+        found = zip(diagram.lines, middles.tolist(), strict=True)
+        return sorted(
+            (Bifurcation(at.kind, x, at.level, at.criticality) for at, x in found), key=lambda at: at.value
+        )
 
-    bifurcations = [
-        Bifurcation(kind, float(scale.clipped_value(position)), level)
-        for kind, position, level in found
-        if kind == "border" or model.kind == "built-in" or not is_at_kink(position, level)
-    ]
-    return sorted(bifurcations, key=lambda bifurcation: bifurcation.value)
+    def loop_fates(self, values: Floats) -> Integers | None:
+        """As `homoclinic.loop_fates` gives them; None if there is no saddle."""
+        from scanner.theory.curves.homoclinic import loop_fates
+
+        finders = self.tracer.saddle_finders()
+        return next(
+            (loop_fates(saddles_at(midline(self.scale.position(values)))) for saddles_at in finders), None
+        )

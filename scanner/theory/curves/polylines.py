@@ -73,5 +73,3 @@ def smoothed(line: Floats) -> Floats:
     length = arc_lengths(line)
     stations = np.interp(np.arange(PIECES * (len(line) - 1) + 1) / PIECES, np.arange(len(line)), length)
     return np.clip(CubicSpline(length, line)(stations), 0, 1)
-
-

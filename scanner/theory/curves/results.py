@@ -44,10 +44,10 @@ class SpecialPoint:
 
 @dataclass(frozen=True)
 class Untraced:
-    """A kind of curve that may be missing or cut short: near this place, or without one anywhere."""
+    """A kind of curve that is missing or cut short near this place. With one axis, y is None."""
 
     kind: str
-    x: float | None
+    x: float
     y: float | None
     reason: str
 
@@ -99,7 +99,7 @@ def trace(plane: Plane, numerical: bool) -> Curves:
 
 def untraced_in(plane: Plane, diagram: Diagram) -> tuple[Untraced, ...]:
     def described(gap: Gap) -> Untraced:
-        x, y = (None, None) if gap.point is None else _place(plane, gap.point)
+        x, y = _place(plane, gap.point)
         return Untraced(gap.kind, x, y if plane.slice.y else None, gap.reason)
 
     return tuple(map(described, diagram.gaps))

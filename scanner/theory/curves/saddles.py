@@ -14,7 +14,6 @@ from scanner.theory.orbits.flows import PULL, LogVelocity, coordinates
 from scanner.theory.orbits.trajectory import Dynamics
 
 
-
 class Saddles(NamedTuple):
     """`count` has the number of equilibria at each place. The rest have a row for each saddle.
 
@@ -28,6 +27,7 @@ class Saddles(NamedTuple):
     identity: str | None
     count: Integers
     point: Integers
+    level: Floats
     gaps: Floats
     z: Floats
     leaving: Floats
@@ -43,14 +43,18 @@ def closed_form_saddles(theory: ClosedFormTheory, values: Parameters) -> Saddles
     field = theory.field_at(rows(values, point[chosen]), found.level[point, slot][chosen])
     direction, rate = _leaving(jacobians(field))
     leaving = direction / direction[:, -1:] * field.scale
-    head = Dynamics(field.velocity), field.identity, found.found, point[chosen]
+    head = Dynamics(field.velocity), field.identity, found.found, point[chosen], np.exp(field.state[:, -1])
     return Saddles(*head, gaps, field.state, leaving, field.values, field.scale, rate)
 
 
 def searched_saddles(theory: SearchedTheory, own: Parameters, found: RestPoints) -> Saddles:
     """Among equilibria with the same compartments filled."""
     logs, found = theory.logs, record_rows(found, found.level > 0)
-    chosen, gaps = _lowest(found.point, found.level, (found.eigenvalues.real > 0).sum(axis=1) == 1)
+    is_filled = found.y > 0
+    within = np.linalg.eigvals(found.matrix * (is_filled[:, None] & is_filled[:, :, None]))
+    chosen, gaps = _lowest(found.point, found.level, (within.real > 0).sum(axis=1) == 1)
+    is_alone = (found.eigenvalues.real > 0).sum(axis=1)[chosen] == 1  # nothing can invade it
+    chosen, gaps = chosen[is_alone], gaps[is_alone]
     saddles = record_rows(found, chosen)
     (direction, rate), y = _leaving(saddles.matrix), saddles.y
     is_free = (y > 0) & ~(logs.bounded & (y > 1 - 1e-9))
@@ -58,7 +62,7 @@ def searched_saddles(theory: SearchedTheory, own: Parameters, found: RestPoints)
     leaving = np.where(is_free, direction / (y * (1 - y * logs.bounded)) / growth, 0)
     z, values = coordinates(logs, np.log(y)), rows(own, saddles.point) | {PULL: rate / 10}
     count = np.bincount(found.point, minlength=len(next(iter(own.values()))))
-    head = Dynamics(LogVelocity(logs), logs), theory.system.identity, count, saddles.point
+    head = Dynamics(LogVelocity(logs), logs), theory.system.identity, count, saddles.point, saddles.level
     return Saddles(*head, gaps, z, leaving, values, np.where(is_free, 1, np.inf), rate)
 
 

@@ -17,11 +17,18 @@ WIDTH, BESIDE = 1e-7, 4e-3  # of the square
 FreeState = Callable[[Floats], tuple[Mask, Mask]]  # at these places: whether it is stable, and they are valid
 
 
-def add_threshold(diagram: Diagram, plane: Plane, is_stable: Callable[[Floats], Integers], lines: int) -> None:
+def add_threshold(
+    diagram: Diagram, plane: Plane, is_stable: Callable[[Floats], Integers], lines: int
+) -> None:
     """By bisection: under forcing or a power law, and where R0 is 1 throughout. -1 is outside the domain."""
     for points, ends in CurveBisection(is_stable, plane.is_line, width=WIDTH).followed([], lines):
-        around = [is_stable((points[at] + BESIDE * lattice(3, 0).reshape(-1, 2) - BESIDE / 2).clip(0, 1)) for at in (0, -1)]
-        first, last = (DOMAIN if end == LOST and -1 in own else end for end, own in zip(ends, around, strict=True))
+        around = [
+            is_stable((points[at] + BESIDE * lattice(3, 0).reshape(-1, 2) - BESIDE / 2).clip(0, 1))
+            for at in (0, -1)
+        ]
+        first, last = (
+            DOMAIN if end == LOST and -1 in own else end for end, own in zip(ends, around, strict=True)
+        )
         diagram.add(TracedCurve("transcritical", points), (first, last))
 
 

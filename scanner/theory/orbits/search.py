@@ -15,6 +15,7 @@ BESIDE, SPREAD, FORCED_SPREAD = (0.02, 0.3, 1.0, 2.5), 8, 32
 ALIKE = 0.03  # in each coordinate
 ROUGH, FEW_LAPS, FEW_STEPS = 1e-6, 12, 30_000
 SPIRAL = 0.995  # of the amplitude: a run that keeps less of it in a lap is coming to rest
+DEEPEST = 150.0  # in the logarithm of the level
 LOOSE, ROUNDS, LAPS, MOST_LAPS = 1e-7, 4, 16, 16
 
 
@@ -25,19 +26,24 @@ def find_cycles(flows: Flows, found: EndemicStates) -> tuple[ClosedOrbits, Mask]
     return from_starts(flows, *_starts(flows, found))
 
 
-def recurring_runs(flows: Flows, found: EndemicStates, most: int) -> tuple[Integers, Floats, Integers, Floats]:
+def recurring_runs(
+    flows: Flows, found: EndemicStates, most: int
+) -> tuple[Integers, Floats, Integers, Floats]:
     """A quick look for cycles of up to `most` laps: the point, state, laps and period of runs that nearly repeat."""
     point, z = _starts(flows, found)
     patience, every = (4, 2) if flows.dynamics.is_forced else (1, 3)
     point, z = point[1::every], z[1::every]
-    run = flows.follow(point, z, patience * FEW_LAPS, is_rising=True, tolerance=ROUGH, most_steps=patience * FEW_STEPS)
+    run = flows.follow(
+        point, z, patience * FEW_LAPS, is_rising=True, tolerance=ROUGH, most_steps=patience * FEW_STEPS
+    )
     point, z = point[run.status == Status.returned], run.z[run.status == Status.returned]
     z, laps, is_alive = _recurrence(flows, point, z, most, ROUGH)
     point, z, laps = (each[is_alive & (laps > 0)] for each in (point, z, laps))
     lap = flows.follow(point, z, laps, tolerance=ROUGH)
     later = flows.follow(point, lap.z, laps, tolerance=ROUGH)
-    (kept,) = np.nonzero((later.status == Status.returned) & (later.high - later.low > SPIRAL * (lap.high - lap.low)))
-    keys = np.column_stack([laps, point, np.log(later.high - later.low).round(1)])[kept]
+    swing = np.where(later.status == Status.returned, later.high - later.low, 0)
+    (kept,) = np.nonzero((swing > SPIRAL * (lap.high - lap.low)) & (swing < DEEPEST))
+    keys = np.column_stack([laps, point, np.log(swing).round(1)])[kept]
     kept = kept[np.unique(keys, axis=0, return_index=True)[1]]
     return point[kept], later.z[kept], laps[kept].astype(int), later.time[kept]
 
@@ -133,7 +139,9 @@ def _leaders(flows: Flows, point: Integers, z: Floats, laps: Floats) -> Integers
     return leader
 
 
-def _recurrence(flows: Flows, point: Integers, z: Floats, most: int, tolerance: float) -> tuple[Floats, Floats, Mask]:
+def _recurrence(
+    flows: Flows, point: Integers, z: Floats, most: int, tolerance: float
+) -> tuple[Floats, Floats, Mask]:
     """Each run some laps later; after how many it nearly repeats, or 0; and whether it oscillates."""
     last, is_alive = z.copy(), np.ones(len(z), bool)
     high, low = np.full(len(z), -np.inf), np.full(len(z), np.inf)

@@ -2,11 +2,12 @@
 
 They are implicit, so a stiff model costs no more, and they hold a cycle that repels as well as one that attracts.
 
-A point has its place; three features, in which steps are measured; labels; and its profile in units of the scale.
+A point has its place; three features, in which steps are measured; labels; the logarithms of the widths
+of its intervals; and their table, in units of the scale.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -96,13 +97,33 @@ class Collocation:
         """Minus infinity for a coordinate that is no logarithm."""
         return self.flows.floor[0, self.is_kept]
 
+    def logarithms(self, states: Floats) -> Floats:
+        """Of the amounts, where a coordinate is that of odds."""
+        logs = self.flows.dynamics.logs
+        return states - np.logaddexp(0, states) * logs.bounded[self.is_kept] if logs else states
+
+    def level(self, point: Floats) -> float:
+        """At its peak; under forcing, at the start of a period."""
+        logs, amounts = self.flows.dynamics.logs, np.exp(self.logarithms(self.profile(point).table))
+        levels = (amounts @ logs.level_weights[self.is_kept] if logs else amounts[..., -1]).ravel()
+        return float(levels[0] if self.flows.dynamics.is_forced else levels.max())
+
     def point(self, place: Floats, period: float, profile: Profile) -> Floats:
-        labels = np.zeros(PROFILE - MEASURED.stop)
-        return np.r_[place, 0, np.log(period), 0, labels, profile.widths, profile.table.ravel()]
+        return _with_profile(np.r_[place, 0, np.log(period), np.zeros(PROFILE)], profile)
 
     def profile(self, point: Floats) -> Profile:
-        widths, table = point[PROFILE : PROFILE + self.intervals], point[PROFILE + self.intervals :]
-        return Profile(widths, table.reshape(self.intervals, DEGREE + 1, -1))
+        widths, table = np.exp(point[PROFILE : PROFILE + self.intervals]), point[PROFILE + self.intervals :]
+        return Profile(widths / widths.sum(), table.reshape(self.intervals, DEGREE + 1, -1))
+
+    def size(self, point: Floats, change: Floats) -> float:
+        sizes = np.r_[np.ones(PROFILE + self.intervals), self.profile(point).sizes().ravel()]
+        return float(np.abs(change / sizes).max())
+
+    def refined(self, point: Floats) -> tuple["Collocation", Floats]:
+        """With each interval cut in two."""
+        profile = self.profile(point)
+        profile = profile.on(np.column_stack([profile.starts, profile.starts + profile.widths / 2]).ravel())
+        return replace(self, intervals=2 * self.intervals), _with_profile(point, profile)
 
     def flows_at(self, places: Floats) -> Flows:
         return moved(self.theory, self.flows, np.zeros(len(places), int), self.values(places))
@@ -128,21 +149,31 @@ class Collocation:
 
         kinks = profile.kinks(sides)
         profile = profile.on(through(profile.even_starts() if is_evened else profile.starts, kinks))
-        return np.r_[point[:PROFILE], profile.widths, profile.table.ravel()], bool(len(kinks))
+        return _with_profile(point, profile), bool(len(kinks))
 
     def _slopes(self, point: Floats) -> tuple[Floats, Floats]:
         """The derivative by the share of the period at each stage; and its own by the state and the place."""
         profile, across = self.profile(point), point[ACROSS]
         (count, _, n), headings = profile.table.shape, np.array([across, square_to(across)])
         # The differences lead inwards, since a parameter may have no meaning beyond an edge.
-        steps = DIFFERENCE * np.where(np.abs(point[:2] + DIFFERENCE * headings - 0.5).max(axis=1) > 0.5, -1, 1)
+        steps = DIFFERENCE * np.where(
+            np.abs(point[:2] + DIFFERENCE * headings - 0.5).max(axis=1) > 0.5, -1, 1
+        )
         flows = self.flows_at(point[:2] + np.vstack([[0, 0], steps[:, None] * headings]))
         place = np.tile(np.r_[np.zeros(n, int), 1, 2], count * DEGREE)
-        times, states = profile.times[:, 1:].repeat(n + 2), profile.table[:, 1:].reshape(-1, n).repeat(n + 2, 0)
+        times, states = (
+            profile.times[:, 1:].repeat(n + 2),
+            profile.table[:, 1:].reshape(-1, n).repeat(n + 2, 0),
+        )
         field, periods = self._field(flows, place, np.exp(point[PERIOD]), times, states)
-        directions = np.tile(np.eye(n + 2, n) @ (np.eye(len(self.rest))[self.is_kept] * self.scale[:, None]), (count * DEGREE, 1))
+        directions = np.tile(
+            np.eye(n + 2, n) @ (np.eye(len(self.rest))[self.is_kept] * self.scale[:, None]),
+            (count * DEGREE, 1),
+        )
         rates, changes = (
-            (each[:, 0, np.flatnonzero(self.is_kept)] * periods[:, None] / self.scale).reshape(count, DEGREE, -1, n)
+            (each[:, 0, np.flatnonzero(self.is_kept)] * periods[:, None] / self.scale).reshape(
+                count, DEGREE, -1, n
+            )
             for each in derivatives(field, directions[:, None])
         )
         changes[:, :, n:] = (rates[:, :, n:] - rates[:, :, :1]) / steps[:, None]
@@ -151,17 +182,24 @@ class Collocation:
     def _features(self, profile: Profile) -> tuple[Floats, Floats]:
         """The amplitude and the mean, and their gradients by the stages."""
         stages, weights, is_log = profile.table[:, 1:], profile.weights[..., None], np.isfinite(self.floor)
-        swing, top = stages - (weights * stages).sum(axis=(0, 1)), stages.max(axis=(0, 1))
+        swing, logarithms = stages - (weights * stages).sum(axis=(0, 1)), self.logarithms(stages)
+        top = logarithms.max(axis=(0, 1))
         square = (weights * swing**2).sum() + self.flows.dynamics.is_forced * FORCED_AMPLITUDE**2
-        amounts, share = weights * np.exp(stages - top), is_log / is_log.sum()
+        amounts, share = weights * np.exp(logarithms - top), is_log / is_log.sum()
         means = amounts.sum(axis=(0, 1))
         features = np.log(square) / 2, share @ (np.log(means) + top)
-        return np.array(features), np.array([weights * swing / square, share * amounts / means])
+        return np.array(features), np.array(
+            [weights * swing / square, share * amounts / means * np.exp(logarithms - stages)]
+        )
 
     def linearised(self, point: Floats) -> Changes:
         """It also sets the point's features. The stages are eliminated on each interval, and the rest is sparse."""
         profile, (slopes, gradient) = self.profile(point), self._slopes(point)
-        (count, _, n), table, rule = profile.table.shape, profile.table, profile.widths[:, None, None] * TABLEAU
+        (count, _, n), table, rule = (
+            profile.table.shape,
+            profile.table,
+            profile.widths[:, None, None] * TABLEAU,
+        )
         point[[AMPLITUDE, MEAN]], by_stages = self._features(profile)
         # Columns: the interval's first state, the period, the place across and beside, and the miss.
         pushes = np.concatenate([slopes[..., None], gradient[..., n:], slopes[..., None]], axis=3)
@@ -171,7 +209,9 @@ class Collocation:
         coupling = rule[:, :, None, :, None] * gradient[..., :n].swapaxes(1, 2)[:, None]
         inner = np.eye(DEGREE * n) - coupling.reshape(count, DEGREE * n, -1)
         stages = solutions(inner, sides.reshape(count, DEGREE * n, -1)).reshape(sides.shape)
-        ends = (TO_END[1:] @ stages.reshape(count, DEGREE, -1)).reshape(count, n, -1) + TO_END[0] * np.eye(n, n + 4)
+        ends = (TO_END[1:] @ stages.reshape(count, DEGREE, -1)).reshape(count, n, -1) + TO_END[0] * np.eye(
+            n, n + 4
+        )
         ends[..., -1] += TO_END @ table - np.roll(table[:, 0], -1, axis=0)
 
         # No change shifts the orbit along itself, or under forcing alters its period.
@@ -189,11 +229,19 @@ class Collocation:
         inside = stages[..., :n] @ first[:, None] + stages[..., n:] @ others
         changes = np.zeros((len(point), 3))
         changes[:2] = np.column_stack([point[ACROSS], square_to(point[ACROSS])]) @ others[1:3]
-        changes[PERIOD], changes[[AMPLITUDE, MEAN]] = others[0], by_stages.reshape(2, -1) @ inside.reshape(-1, 3)
-        changes[PROFILE + count :] = np.concatenate([first[:, None], inside], axis=1).reshape(-1, 3)
+        changes[PERIOD], changes[[AMPLITUDE, MEAN]] = (
+            others[0],
+            by_stages.reshape(2, -1) @ inside.reshape(-1, 3),
+        )
+        widths, rest = profile.with_moving_mesh(np.concatenate([first[:, None], inside], axis=1))
+        changes[PROFILE:] = np.vstack([widths, rest.reshape(-1, 3)])
         flow = unit_vectors(POWERS[1] @ table) * (not is_forced)
         square = np.eye(n) - flow[:, :, None] * flow[:, None]
         return Changes(*changes.T, ends[..., :n] @ square)
+
+
+def _with_profile(point: Floats, profile: Profile) -> Floats:
+    return np.r_[point[:PROFILE], np.log(profile.widths), profile.table.ravel()]
 
 
 def _cyclic_solutions(ends: Floats, rows: Floats, corner: Floats) -> Floats:

@@ -7,9 +7,18 @@ import numpy as np
 from scanner.arrays import Floats
 from scanner.errors import progress
 from scanner.theory.columns import Parameters, record_rows
-from scanner.theory.curves.cycles.collocation import ACROSS, AMPLITUDE, FAMILY, MEASURED, PERIOD, TESTS, Collocation
+from scanner.theory.curves.cycles.collocation import (
+    ACROSS,
+    AMPLITUDE,
+    FAMILY,
+    MEASURED,
+    PERIOD,
+    TESTS,
+    Collocation,
+)
 from scanner.theory.curves.cycles.seeds import Seeds
 from scanner.theory.curves.cycles.systems import (
+    DEEP,
     DOUBLING,
     ENDLESS,
     FLAT,
@@ -22,55 +31,72 @@ from scanner.theory.curves.cycles.systems import (
     CriticalCycles,
 )
 from scanner.theory.curves.defining import COLLISION, FADED, TAKENS
-from scanner.theory.curves.diagram import HOMOCLINIC_END, INVASION, Diagram
+from scanner.theory.curves.diagram import HOMOCLINIC_END, LOOPS, SEEN, Diagram, TracedCurve
 from scanner.theory.curves.follower import Path, Vertices, both_ways, onward, zeros_of
 from scanner.theory.curves.plane import Plane, in_square, midline, upright
-from scanner.theory.curves.polylines import CLOSED, EDGE, LOST, Polyline, arc_lengths, nearest, normals, smoothed
+from scanner.theory.curves.polylines import (
+    CLOSED,
+    EDGE,
+    LOST,
+    Polyline,
+    arc_lengths,
+    nearest,
+    normals,
+    smoothed,
+    unit_vectors,
+)
 from scanner.theory.equilibria.contract import EquilibriumTheory
 
 TICKS = np.array([0.021, 0.26, 0.51, 0.74, 0.978])  # of the lines on which runs look for cycles
 LINE_TICKS = np.linspace(0.004, 0.997, 17)
+STRIDE = 0.04
 SPACING = 0.4  # along a Hopf curve, between the branches that leave it
 FROM_HOPF, FROM_BAUTIN = 0.02, (0.05, 0.015, 0.004)  # amplitudes
 BY_BAUTIN, BY_ZERO = 0.008, 0.05  # how far from its guess a curve may be taken up
-SAME_CURVE, SAME_PERIOD, EXPLAINED = 1e-3, 0.1, 4e-3
+SAME_CURVE, SAME_PERIOD = 1e-3, 0.1
 NOISE = np.array([FLAT, 1e-6, 1e-6])
 STABLE = 0.05  # in the logarithm of the largest multiplier
+ALIKE = {
+    "torus": ["cycle-fold"],
+    "homoclinic": ["transcritical"],
+}  # beside these, such a curve says nothing new
 ENDINGS = {ENDLESS: "homoclinic", FADED: "transcritical"}
-# The equations degenerate as a cycle shrinks to a point, or as its period grows without bound.
-POINTS = {"bautin": 0.01, "fold-hopf": 0.01, TAKENS: 0.01}
-LOOPS = dict.fromkeys(["homoclinic", "fold", "transcritical"], HOMOCLINIC_END) | {"border": COLLISION}
-LANDINGS = {
-    "cycle-fold": LOOPS | {"period-doubling": "resonance"},
-    "period-doubling": LOOPS | {"cycle-fold": "resonance"},
-    "torus": dict.fromkeys(["cycle-fold", "period-doubling"], "resonance"),
-    "homoclinic": LOOPS,
-    "transcritical": dict.fromkeys(["hopf", "transcritical", "cycle-fold"], INVASION),
-}
 
 
 class CycleCurves:
     """Adds them to the diagram when it is made."""
 
     def __init__(
-        self, diagram: Diagram, theory: EquilibriumTheory, plane: Plane, values: Callable[[Floats], Parameters]
+        self,
+        diagram: Diagram,
+        theory: EquilibriumTheory,
+        plane: Plane,
+        values: Callable[[Floats], Parameters],
     ) -> None:
         self.diagram, self.plane, self.seeds = diagram, plane, Seeds(theory, values)
         self.branches: list[Floats] = []
+        self.loose: list[tuple[Collocation, Floats, Floats]] = []
         hopfs = [line.points for line in diagram.lines if line.kind == "hopf"]
         for point in diagram.places("bautin"):
             self._from_bautin(point, min(hopfs, key=lambda line: np.linalg.norm(line - point, axis=1).min()))
         for line in hopfs:
             length = arc_lengths(line)
             count = 1 if plane.is_line else int(length[-1] / SPACING + 0.9)
-            for at in np.searchsorted(length, (np.arange(count) + 0.5) / count * length[-1]).clip(0, len(line) - 2):
+            for at in np.searchsorted(length, (np.arange(count) + 0.5) / count * length[-1]).clip(
+                0, len(line) - 2
+            ):
                 self._from_hopf(line[at], normals(line, at))
-        nodes = midline(LINE_TICKS) if plane.is_line else np.stack(np.meshgrid(TICKS, TICKS), -1).reshape(-1, 2)
+        nodes = (
+            midline(LINE_TICKS) if plane.is_line else np.stack(np.meshgrid(TICKS, TICKS), -1).reshape(-1, 2)
+        )
         for place, period, guess in self.seeds.from_runs(nodes):
             axes = [axis for axis in range(len(plane.scales)) if not self._is_known(place, axis, period)]
             problem, point = guess() if axes else (None, place)
             for axis in axes if problem else ():
-                self._follow(problem, point, np.eye(2)[axis], np.eye(len(point))[axis], both_ways)
+                self._follow(problem, point, np.eye(2)[axis], axis)
+        for end in self.loose:
+            self._check_beyond(*end)
+        diagram.join_loose_ends()
 
     def _is_known(self, place: Floats, axis: int, period: float) -> bool:
         """Whether a branch along that axis passes the place with about that period."""
@@ -79,7 +105,10 @@ class CycleCurves:
             (before,) = np.nonzero(offsets[:-1] * offsets[1:] <= 0)
             share = np.nan_to_num(offsets[before] / (offsets[before] - offsets[before + 1]))
             misses = periods[before] + share * (periods[before + 1] - periods[before])
-            if np.abs(rows[:, 1 - axis] - place[1 - axis]).max() < 1e-6 and (np.abs(misses) < SAME_PERIOD).any():
+            if (
+                np.abs(rows[:, 1 - axis] - place[1 - axis]).max() < 1e-6
+                and (np.abs(misses) < SAME_PERIOD).any()
+            ):
                 return True
         return False
 
@@ -89,65 +118,110 @@ class CycleCurves:
             if seed := self.seeds.about_focus(place, amplitude):
                 problem, point = seed
                 point[ACROSS], point[FAMILY] = across, np.eye(MEASURED.stop)[AMPLITUDE]
-                if self._add_curve("cycle-fold", problem, point, np.eye(1, len(point), AMPLITUDE)[0], BY_BAUTIN):
+                if self._add_curve(
+                    "cycle-fold", problem, point, np.eye(1, len(point), AMPLITUDE)[0], BY_BAUTIN
+                ):
                     return
         self.diagram.lose("cycle-fold", place, "it could not be started from its Bautin point")
 
     def _from_hopf(self, place: Floats, across: Floats) -> None:
         if not self._ends_at(place) and (seed := self.seeds.about_focus(place, FROM_HOPF)):
-            self._follow(*seed, across, np.eye(1, len(seed[1]), AMPLITUDE)[0], onward)
+            self._follow(*seed, across, AMPLITUDE)
 
     def _ends_at(self, place: Floats) -> bool:
-        return any(np.linalg.norm(rows[[0, -1], :2] - place, axis=1).min() < SAME_CURVE for rows in self.branches)
+        return any(
+            np.linalg.norm(rows[[0, -1], :2] - place, axis=1).min() < SAME_CURVE for rows in self.branches
+        )
 
-    def _follow(self, problem: Collocation, guess: Floats, across: Floats, normal: Floats, follow) -> None:
+    def _follow(self, problem: Collocation, guess: Floats, across: Floats, leading: int) -> None:
+        """`leading` is the coordinate that the first step changes. An amplitude only grows."""
         progress(f"Following branch {len(self.branches) + 1} of cycles")
         guess = guess.copy()
         guess[ACROSS] = across
-        branch = BranchOfCycles(problem, lambda at: self.diagram.distance(at, *LOOPS))
-        start = branch.corrected(guess[None], normal[None], np.array([np.inf]))
-        if not start.is_wanted[0]:
+        first = BranchOfCycles(problem, lambda at: self.diagram.distance(at, *LOOPS))
+        start = first.corrected(guess[None], np.eye(1, len(guess), leading), np.array([np.inf]))
+        for seed in _ways(start, leading != AMPLITUDE):
+            pieces = list(first.pieces(seed))
+            self.branches.append(np.vstack([path.vertices.points[:, MEASURED] for _, path in pieces]))
+            for branch, path in pieces:
+                self._examine(branch, path)
+            last = record_rows(path.vertices, [-1])
+            if path.ends[1] in ENDINGS:
+                self._add_from(branch, ENDINGS[path.ends[1]], last)
+            elif path.ends[1] not in (LOST, UNRESOLVED, DEEP):
+                continue
+            elif abs(last.points[0, TESTS][SLOPE]) < FLAT:
+                self._add_canards(pieces)
+            elif last.points[0, TESTS][GROWTH] < STABLE:
+                self.loose.append((branch.problem, last.points[0], last.tangents[0, :2]))
+
+    def _add_canards(self, pieces: list[tuple[BranchOfCycles, Path]]) -> None:
+        """A branch that repels may explode within rounding of one place, and be lost before it turns back.
+
+        If a run then finds a stable cycle on the side from which it came, and none on the other, it has folded.
+        """
+        rows = [
+            (branch, record_rows(path.vertices, [at]))
+            for branch, path in pieces
+            for at in range(len(path[0][0]))
+        ]
+        moving = [at for at, (_, vertex) in enumerate(rows) if abs(vertex.points[0, TESTS][SLOPE]) > FLAT]
+        if not moving or (before := rows[moving[-1]][1]).points[0, TESTS][GROWTH] < 0:
             return
-        (path,) = follow(branch, start)
-        self.branches.append(path.vertices.points[:, MEASURED])
-        self._examine(branch, path)
+        problem, point = rows[-1][0].problem, rows[-1][1].points[0]
+        sides = point[:2] + SAME_CURVE * np.outer([-1, 1], unit_vectors(before.tangents[0, :2]))
+        if self.seeds.carried(problem, point, sides) == 1:
+            self._add_from(rows[moving[-1] + 1][0], "cycle-fold", rows[moving[-1] + 1][1])
 
     def _examine(self, branch: BranchOfCycles, path: Path) -> None:
         def tests(at: Vertices) -> Floats:
             found = at.points[:, TESTS][:, :GROWTH].copy()
-            found[:, SLOPE] = np.copysign(found[:, SLOPE], (at.tangents[:, :2] * at.points[:, ACROSS]).sum(axis=1))
+            found[:, SLOPE] = np.copysign(
+                found[:, SLOPE], (at.tangents[:, :2] * at.points[:, ACROSS]).sum(axis=1)
+            )
             return found
 
         zeros = zeros_of(branch, [path], tests, NOISE)
         for at, test in enumerate(zeros.column):
             vertex = record_rows(zeros.vertices, [at])
             if test == SLOPE:
-                self._add_from(branch, "cycle-fold", vertex)
+                if vertex.points[0, AMPLITUDE] > np.log(FROM_BAUTIN[0]):  # a smaller one is by a Bautin point
+                    self._add_from(branch, "cycle-fold", vertex)
             elif vertex.points[0, TESTS][GROWTH] < 10 * STABLE and abs(vertex.points[0, TESTS][test]) < 0.5:
                 self._add_from(branch, "period-doubling" if test == DOUBLING else "torus", vertex)
-        for at, end in zip((0, -1), path.ends, strict=True):
-            vertex = record_rows(path.vertices, [at])
-            is_stable, place = vertex.points[0, TESTS][GROWTH] < STABLE, vertex.points[:, :2]
-            if end in ENDINGS:
-                self._add_from(branch, ENDINGS[end], vertex)
-            elif end in (LOST, UNRESOLVED) and is_stable and self.diagram.distance(place)[0] > EXPLAINED:
-                self.diagram.lose("cycle", place[0], "a stable cycle could not be followed further")
+
+    def _check_beyond(self, problem: Collocation, point: Floats, heading: Floats) -> None:
+        """Runs carry a stable cycle on where its equations failed. If it ends, a curve must be there."""
+        places = point[:2] + STRIDE * np.arange(int(1.5 / STRIDE))[:, None] * unit_vectors(heading)
+        places = places[in_square(places)]
+        last = self.seeds.carried(problem, point, places[1:])
+        if last + 1 < len(places) and self.diagram.distance(places[[last]])[0] > 1.5 * STRIDE:
+            self.diagram.lose(
+                "cycle", places[last], "a stable cycle ends near here, but could not be followed"
+            )
 
     def _add_from(self, branch: BranchOfCycles, kind: str, vertex: Vertices) -> None:
         point, tangent = vertex.points[0].copy(), vertex.tangents[0, MEASURED]
         # Beside a loop a branch may wind for ever, within rounding of that loop.
-        place, alike = point[None, :2], [kind, "homoclinic", *["cycle-fold"] * (kind == "torus")]
-        if self.diagram.distance(place, *alike)[0] < SAME_CURVE or self.diagram.distance(place, "fold")[0] < FLAT:
+        place, alike = point[None, :2], [kind, "homoclinic", *ALIKE.get(kind, [])]
+        if (
+            self.diagram.distance(place, *alike)[0] < SAME_CURVE
+            or self.diagram.distance(place, "fold")[0] < SAME_CURVE / 10
+        ):
             return
         point[FAMILY], normal = tangent / np.linalg.norm(tangent), np.zeros(len(point))
         normal[:2] = point[ACROSS][::-1] * [1, -1]
         if not self._add_curve(kind, branch.problem, point, normal, BY_ZERO):
-            self.diagram.lose(kind, point[:2], "it was seen, but could not be followed")
+            self.diagram.lose(kind, point[:2], SEEN)
 
-    def _add_curve(self, kind: str, problem: Collocation, guess: Floats, normal: Floats, reach: float) -> bool:
+    def _add_curve(
+        self, kind: str, problem: Collocation, guess: Floats, normal: Floats, reach: float
+    ) -> bool:
         """Whether its equations could be solved, within reach of the guess."""
         test = {"period-doubling": DOUBLING, "torus": TORUS}.get(kind, SLOPE)
-        system = CriticalCycles(problem, lambda at: self.diagram.distance(at, "homoclinic"), test)
+        system = CriticalCycles(
+            problem, lambda at: self.diagram.distance(at, "homoclinic"), test, kind != "homoclinic"
+        )
         start = system.corrected(guess[None], normal[None], np.array([np.inf]))
         place = start.points[:, :2]
         if not np.linalg.norm(place - guess[:2]) < reach:
@@ -155,10 +229,28 @@ class CycleCurves:
         if start.is_wanted[0] and self.diagram.distance(place, kind)[0] > SAME_CURVE / 10:
             progress(f"Following a {kind} curve")
             if self.plane.is_line:
-                line = Polyline(upright(place[0, 0]), (EDGE, EDGE))
+                self.diagram.add(
+                    TracedCurve(kind, upright(place[0, 0]), level=problem.level(start.points[0]))
+                )
+            elif normal[AMPLITUDE]:
+                line, end = _half(system, start)
+                self.diagram.add(TracedCurve(kind, np.vstack([guess[:2], smoothed(line)])), ("bautin", end))
             else:
-                (path,) = (onward if normal[AMPLITUDE] else both_ways)(system, start)
-                first, last = (end if end in (EDGE, CLOSED) else LOST for end in path.ends)
-                line = Polyline(smoothed(path.vertices.points[:, :2]), (first, last))
-            self.diagram.add_nearly(kind, line, POINTS, LANDINGS[kind], EXPLAINED)
+                ways = _ways(start, True)
+                ahead, last = _half(system, ways[0])
+                back, first = (place, CLOSED) if last == CLOSED else _half(system, ways[1])
+                self.diagram.add(TracedCurve(kind, smoothed(np.vstack([back[::-1], ahead]))), (first, last))
         return True
+
+
+def _ways(start: Vertices, has_both: bool) -> list[Vertices]:
+    return [start, start._replace(tangents=-start.tangents)][: (1 + has_both) * int(start.is_wanted[0])]
+
+
+def _half(system: CriticalCycles, start: Vertices) -> tuple[Floats, str]:
+    """The places of a curve from one vertex on, and how it ends."""
+    paths = [path for _, path in system.pieces(start)]
+    places = np.vstack(
+        [*(path.vertices.points[:-1, :2] for path in paths), paths[-1].vertices.points[-1:, :2]]
+    )
+    return places, {EDGE: EDGE, CLOSED: CLOSED, ENDLESS: HOMOCLINIC_END}.get(paths[-1].ends[1], LOST)

@@ -17,9 +17,12 @@ POWERS = np.linalg.inv(np.vander(NODES, increasing=True))  # from the values at 
 TABLEAU = (STAGES[:, None] ** np.arange(1, DEGREE + 1) / np.arange(1, DEGREE + 1)) @ np.linalg.inv(
     np.vander(STAGES, increasing=True)
 )
+SLOPES = np.vander(NODES, DEGREE, increasing=True) * np.arange(1, DEGREE + 1) @ POWERS[1:]
 TO_END = POWERS.sum(axis=0)  # from the values at the nodes to that at the end
 EVEN = 0.15  # the share of the intervals that is spread evenly, whatever the errors
-PARTS, ROUNDS = 32, 6  # into which the bracket of a kink is cut, and how often
+RIGIDITY = 3.0  # the squared change of the table that costs as much as doubling a width
+SMOOTHINGS, GRADING = 4, 3.0
+PARTS, ROUNDS = 128, 3  # into which the bracket of a kink is cut, and how often
 
 
 class Profile(NamedTuple):
@@ -58,13 +61,37 @@ class Profile(NamedTuple):
         size = np.ptp(self.table, axis=(0, 1)).clip(1e-4, 1)
         top = POWERS[-1] @ self.table / size / self.widths[:, None] ** DEGREE
         jumps = np.abs(top - np.roll(top, 1, axis=0)).max(axis=1) / (self.widths + np.roll(self.widths, 1))
-        return (jumps + np.roll(jumps, -1)) * self.widths ** (DEGREE + 1) / (DEGREE + 1)
+        least = np.minimum(jumps, np.roll(jumps, -1))  # one end may lie on a kink
+        return 2 * least * self.widths ** (DEGREE + 1) / (DEGREE + 1)
 
     def even_starts(self) -> Floats:
         """Of intervals with about equal errors."""
-        shares = self.errors() ** (1 / (DEGREE + 1)) + 1e-30
+        density = (self.errors() ** (1 / (DEGREE + 1)) + 1e-30) / self.widths
+        for _ in range(SMOOTHINGS):  # neighbours then differ little in width
+            density = np.maximum(density, np.maximum(np.roll(density, 1), np.roll(density, -1)) / GRADING)
+        shares = density * self.widths
+        shares = (np.roll(shares, 1) + 2 * shares + np.roll(shares, -1)) / 4
         total = np.r_[0, ((1 - EVEN) * shares / shares.sum() + EVEN * self.widths).cumsum()]
         return np.interp(np.arange(len(shares)) / len(shares), total, np.r_[self.starts, 1])
+
+    def sizes(self) -> Floats:
+        """Against which a change of the table counts. Deep in a trough, much may change to no effect."""
+        top, span = self.table.max(axis=(0, 1)), np.ptp(self.table, axis=(0, 1))
+        return span.clip(1e-3, 1) + (top - self.table) / 3
+
+    def with_moving_mesh(self, changes: Floats) -> tuple[Floats, Floats]:
+        """The same changes of the orbit, to first order: of the widths' logarithms, and what is left for the table.
+
+        A sharp outbreak that comes a little later is far from linear in the table, unless its intervals go along.
+        """
+        count, slopes = len(self.widths), SLOPES @ self.table / self.widths[:, None, None]
+        along = slopes[:, 0] / self.sizes()[:, 0] ** 2
+        stretch = (np.roll(np.eye(count), 1, axis=1) - np.eye(count)) / self.widths[:, None]
+        matrix = np.diag((along * slopes[:, 0]).sum(axis=1)) + RIGIDITY * stretch.T @ stretch
+        matrix[0, 0] += 1e30  # the first interval starts at zero
+        delays = -np.linalg.solve(matrix, (along[:, None] @ changes[:, 0])[:, 0])
+        inside = delays[:, None] + NODES[:, None] * (np.roll(delays, -1, axis=0) - delays)[:, None]
+        return stretch @ delays, changes + slopes[..., None] * inside[:, :, None]
 
     def kinks(self, sides: Callable[[Floats, Floats], Floats]) -> Floats:
         """The times at which one of the `sides`, a function of times and states, changes."""

@@ -14,9 +14,11 @@ from scanner.theory.derivatives import derivatives
 from scanner.theory.equilibria.contract import EquilibriumTheory, FieldAtEquilibria
 from scanner.theory.orbits.flows import GONE, Flows, flows_at
 from scanner.theory.orbits.search import recurring_runs
+from scanner.theory.orbits.trajectory import Status
 
 INTERVALS, FEW_INTERVALS, MANY_COMPARTMENTS = 40, 24, 16  # for a lap
-MOST_LAPS = 4
+MOST_LAPS, FEW_LAPS = 4, 6
+SWING = 0.05  # in the logarithm of the level
 MOST_TILT = 1e-2  # of an eigenvalue's real part against its frequency
 LOOSE, REFINEMENTS = 1e-7, 4
 
@@ -29,7 +31,9 @@ class Seeds:
     values: Callable[[Floats], Parameters]
 
     def _problem(self, flows: Flows, row: int, z: Floats, laps: int) -> Collocation:
-        values, scale, floor = jax.tree.map(lambda leaf: leaf[[row]], (flows.values, flows.scale, flows.floor))
+        values, scale, floor = jax.tree.map(
+            lambda leaf: leaf[[row]], (flows.values, flows.scale, flows.floor)
+        )
         own, is_kept = flows._replace(values=values, scale=scale, floor=floor), z > floor[0] - GONE
         count = FEW_INTERVALS if len(z) > MANY_COMPARTMENTS else INTERVALS
         return Collocation(self.theory, self.values, own, is_kept, z, laps, count * laps)
@@ -48,11 +52,15 @@ class Seeds:
         row, critical = np.unravel_index(tilt.argmin(), tilt.shape)
         problem = self._problem(flows, 0, z[row], 1)
         mesh, q = _even(problem), vectors[row, problem.is_kept, critical]
-        swing = (np.sqrt(2) * amplitude * np.exp(2j * np.pi * mesh.times[..., None]) * q / np.linalg.norm(q)).real
+        swing = (
+            np.sqrt(2) * amplitude * np.exp(2j * np.pi * mesh.times[..., None]) * q / np.linalg.norm(q)
+        ).real
         profile = mesh._replace(table=z[row, problem.is_kept] / problem.scale + swing)
         return problem, problem.point(place, 2 * np.pi / values[row, critical].imag, profile)
 
-    def from_runs(self, places: Floats) -> Iterator[tuple[Floats, float, Callable[[], tuple[Collocation, Floats]]]]:
+    def from_runs(
+        self, places: Floats
+    ) -> Iterator[tuple[Floats, float, Callable[[], tuple[Collocation, Floats]]]]:
         """The place and period of each, and what makes its guess."""
         flows, endemic = flows_at(self.theory, self.values(places))
         for row, z, laps, period in zip(*recurring_runs(flows, endemic, MOST_LAPS), strict=True):
@@ -62,6 +70,15 @@ class Seeds:
                 return problem, problem.point(places[row], period, _sampled(problem, z, period))
 
             yield places[row], period, guess
+
+    def carried(self, problem: Collocation, point: Floats, places: Floats) -> int:
+        """At how many of the places, one after another, a run from this cycle keeps oscillating."""
+        z, index = np.tile(problem.rest, (len(places), 1)), np.arange(len(places))
+        z[:, problem.is_kept] = problem.profile(point).table[0, 0] * problem.scale
+        flows = problem.flows_at(places)
+        first = flows.follow(index, z, FEW_LAPS, is_rising=True, tolerance=LOOSE)
+        later = flows.follow(index, first.z, problem.laps, tolerance=LOOSE)
+        return int(np.argmin([*(later.status != Status.at_rest) & (later.high - later.low > SWING), False]))
 
 
 def _even(problem: Collocation) -> Profile:
@@ -74,7 +91,9 @@ def _sampled(problem: Collocation, z: Floats, period: float) -> Profile:
 
     def later(z: Floats, since: Floats, times: Floats) -> Floats:
         duration = unit * np.maximum(times - since, 1e-14)
-        return problem.flows.follow(np.zeros(len(z), int), z, since=unit * since, duration=duration, tolerance=LOOSE).z
+        return problem.flows.follow(
+            np.zeros(len(z), int), z, since=unit * since, duration=duration, tolerance=LOOSE
+        ).z
 
     mesh = _even(problem)
     known, states = mesh.starts, z[None]

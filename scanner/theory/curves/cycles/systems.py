@@ -6,8 +6,9 @@ of canards. So one system follows all of these: it keeps the slope within a tole
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -23,24 +24,36 @@ from scanner.theory.curves.cycles.collocation import (
     Changes,
     Collocation,
 )
-from scanner.theory.curves.defining import FADED
-from scanner.theory.curves.follower import Pace, Vertices
-from scanner.theory.curves.polylines import square_to
+from scanner.theory.curves.defining import FADED, solutions
+from scanner.theory.curves.follower import Pace, Path, Vertices, onward
+from scanner.theory.curves.polylines import LOST, square_to
 
 SLOPE, DOUBLING, TORUS, GROWTH = range(4)  # the tests. The last is the logarithm of the largest multiplier.
-ITERATIONS, LONGEST_CHANGE = 9, 1.0  # of the profile, against its range or 1
-MOST_ERROR = 1.0  # in `Profile.errors`, which overstates that of the place a millionfold
-FLAT, STIFFNESS = 1e-5, 3e-3  # a slope that counts as zero; and the least curvature that Newton's method assumes
+ITERATIONS, ROUNDS = 7, 5  # that close an orbit, and that make a test vanish
+LONGEST_CHANGE, SOLVED, CLOSED = 1.0, 1e-3, 5e-5  # of the profile, against its range or 1
+MOST_ERROR = 0.1  # in `Profile.errors`, which overstates that of the place a millionfold
+FLAT, STIFFNESS = 1e-5, 3e-3  # a slope that counts as zero; and a change of it that is too small to go by
+GAIN = 2e-6  # in the place: what is left to gain towards a fold
 DIFFERENCE = 1e-5  # in the measured coordinates, for the gradient of a test
+MOST_INTERVALS, MOST_UNKNOWNS = 160, 1200  # for a lap: of the finest mesh, and of one that is refined
+FINE = 300  # a path that is lost with so much less than the most error needs no finer mesh
 MOST_MULTIPLIER = 1e6
-NEARING, AT_CURVE = 2e-3, 5e-4  # a slope, and a distance from a curve, at which a branch has reached that curve
-LINGERING, BESIDE_REST = 0.4, 0.01  # the share of a period that is spent within this share of the range
+NEARING, AT_CURVE = (
+    2e-3,
+    5e-4,
+)  # a slope, and a distance from a curve, at which a branch has reached that curve
+LINGERING, CRAWL = 0.5, 0.05  # the share of a period that is spent at under this many ranges a period
+DEEPEST, UNSURE = (
+    50.0,
+    5e-4,
+)  # an amplitude that takes many steps to no purpose; a slope's noise, over the error
 FADING = 12.0  # above the floor of a logarithm
-SHRUNK, UNRESOLVED, REACHED, ENDLESS = "shrunk", "unresolved", "reached", "endless"
+Solution = tuple[Floats, Floats]
+SHRUNK, UNRESOLVED, DEEP, REACHED, ENDLESS = "shrunk", "unresolved", "deep", "reached", "endless"
 
 
 @dataclass(frozen=True)
-class _Cycles(ABC):
+class Cycles(ABC):
     """`distance` is that of places from the curves at which a period grows without bound."""
 
     problem: Collocation
@@ -49,30 +62,39 @@ class _Cycles(ABC):
     least = 0.01  # amplitude
 
     @abstractmethod
-    def solved(self, point: Floats, normal: Floats, reach: float) -> tuple[Floats, Floats] | None:
+    def solved(self, point: Floats, normal: Floats, reach: float, has_kinks: bool) -> Solution | None:
         """The point and its tangent."""
 
     @abstractmethod
     def bounds(self, point: Floats, tangent: Floats) -> Floats:
         """For each of the `ends`."""
 
+    def pieces(self, start: Vertices) -> Iterator[tuple[Self, Path]]:
+        """Onward from one vertex. Where the mesh proves too coarse, a finer one takes over."""
+        (path,), problem = onward(self, start), self.problem
+        yield self, path
+        is_rough = path.ends[1] in (LOST, UNRESOLVED) and path.vertices.bounds[-3:, 1].min() < np.log(FINE)
+        if is_rough and problem.intervals * len(problem.scale) <= MOST_UNKNOWNS * problem.laps:
+            finer, point = problem.refined(path.vertices.points[-1])
+            system, normal = replace(self, problem=finer), np.resize(path.vertices.tangents[-1], len(point))
+            start = system.corrected(point[None], normal[None], np.array([np.inf]))
+            if start.is_wanted[0] and finer.intervals <= MOST_INTERVALS * problem.laps:
+                yield from system.pieces(start)
+
     def corrected(self, guesses: Floats, normals: Floats, reach: Floats) -> Vertices:
         return stacked(list(map(self._corrected, guesses, normals[:, MEASURED] * self.weights**2, reach)))
 
     def _corrected(self, guess: Floats, normal: Floats, reach: float) -> Vertices:
         point, has_kinks = self.problem.remeshed(guess, is_evened=True)
-        found = self.solved(point, normal, reach)
-        for _ in range(1 if np.isinf(reach) or has_kinks else 0):  # the mesh was made for another orbit
-            found = found and self.solved(self.problem.remeshed(found[0], np.isinf(reach))[0], normal, reach)
+        found = self.solved(point, normal, reach, has_kinks)
+        if found and np.isinf(reach):  # the mesh was made for a rough guess
+            point, has_kinks = self.problem.remeshed(found[0], is_evened=True)
+            found = self.solved(point, normal, reach, has_kinks)
         point, tangent = found or (np.nan * guess, np.nan * guess)
-        tangent = tangent / np.linalg.norm(tangent[MEASURED] * self.weights) * np.sign(tangent[MEASURED] @ normal)
+        tangent = (
+            tangent / np.linalg.norm(tangent[MEASURED] * self.weights) * np.sign(tangent[MEASURED] @ normal)
+        )
         return Vertices(point[None], tangent[None], self.bounds(point, tangent)[None])
-
-    def size(self, point: Floats, change: Floats) -> float:
-        """Of a change of the profile. Deep in a trough, much may change to no effect."""
-        table = self.problem.profile(point).table
-        sizes = np.ptp(table, axis=(0, 1)).clip(1e-3, 1) + (table.max(axis=(0, 1)) - table) / 3
-        return max(np.abs(self.problem.profile(change).table / sizes).max(), np.abs(change[MEASURED]).max())
 
     def slope(self, point: Floats, changes: Changes) -> float:
         return changes.family[:2] @ point[ACROSS] / np.linalg.norm(changes.family[AMPLITUDE : MEASURED.stop])
@@ -86,56 +108,65 @@ class _Cycles(ABC):
         sound = 1 if largest < MOST_MULTIPLIER and has_room else np.nan
         return np.array([self.slope(point, changes), sound * doubling, sound * torus, np.log(largest)])
 
-    def is_degenerate(self, point: Floats) -> list[bool]:
-        errors = self.problem.profile(point).errors()
-        return [point[AMPLITUDE] < np.log(self.least), errors.max() > MOST_ERROR]
+    def lingers(self, point: Floats) -> bool:
+        """Whether the amounts all but rest for most of the period."""
+        profile, is_log = self.problem.profile(point), np.isfinite(self.problem.floor)
+        states = self.problem.logarithms(profile.table[:, 0])
+        amounts = np.where(is_log, np.exp(states - states.max(axis=0)), states)
+        speeds = np.abs(np.roll(amounts, -1, axis=0) - amounts).max(axis=1) / profile.widths
+        return bool(profile.widths @ (speeds < CRAWL * np.ptp(amounts, axis=0).max()) > LINGERING)
+
+    def _own_bounds(self, point: Floats) -> list[float]:
+        error = self.problem.profile(point).errors().max()
+        return [1 if point[AMPLITUDE] > np.log(self.least) else -np.inf, np.log(MOST_ERROR / error)]
 
 
 @dataclass(frozen=True)
-class BranchOfCycles(_Cycles):
-    pace = Pace(first=0.02, longest=0.1, shortest=2e-4, most=120, turn=0.5, accuracy=4e-3, ending=1)
-    ends = SHRUNK, UNRESOLVED, REACHED, ENDLESS, FADED
+class BranchOfCycles(Cycles):
+    pace = Pace(first=0.02, longest=0.1, shortest=2e-4, most=160, turn=0.5, accuracy=5e-3, ending=5e-3)
+    ends = SHRUNK, UNRESOLVED, DEEP, REACHED, ENDLESS, FADED
 
-    def solved(self, point: Floats, normal: Floats, reach: float) -> tuple[Floats, Floats] | None:
+    def solved(self, point: Floats, normal: Floats, reach: float, has_kinks: bool) -> Solution | None:
         point[FAMILY], goal, last = normal / np.abs(normal).max(), point[MEASURED].copy(), np.inf
         for _ in range(ITERATIONS * (2 if np.isinf(reach) else 1)):
             changes = self.problem.linearised(point)
             # A seed stays where it is, for its features are not known before.
             behind = point[FAMILY] @ (goal - point[MEASURED]) if np.isfinite(reach) else 0
-            size = self.size(point, change := changes.closing + behind * changes.family)
+            size = self.problem.size(point, change := changes.closing + behind * changes.family)
             if not size < (np.inf if np.isinf(reach) else min(2 * last, 3 * LONGEST_CHANGE)):
                 break
-            point, last = point + change * min(1, LONGEST_CHANGE / size), size
-            if size < 2e-3:
+            point, last = point + change * LONGEST_CHANGE / max(size, LONGEST_CHANGE), size
+            if has_kinks and SOLVED <= size < 100 * SOLVED:
+                point = self.problem.remeshed(point, is_evened=False)[0]
+            elif size < SOLVED:
                 point[TESTS] = self.tests(point, changes)
-                point[TESTS][SLOPE] *= np.sign(changes.family[MEASURED] @ normal)
+                point[TESTS][SLOPE] *= (
+                    abs(point[TESTS][SLOPE]) > UNSURE * self.problem.profile(point).errors().max()
+                )
                 return point, changes.family
         return None
 
     def bounds(self, point: Floats, tangent: Floats) -> Floats:
-        profile, slope = self.problem.profile(point), abs(point[TESTS][SLOPE])
-        stages, is_slowing = profile.table[:, 1:], tangent[PERIOD] > 0
-        longest = stages[profile.widths.argmax(), 0]
-        is_beside = (np.abs(stages - longest) <= BESIDE_REST * np.ptp(stages, axis=(0, 1))).all(axis=2)
-        is_thin = (stages.max(axis=(0, 1)) < self.problem.floor + FADING).any()
-        is_large = point[AMPLITUDE] > np.log(10 * self.least)
+        slope, lingers, amplitude = abs(point[TESTS][SLOPE]), self.lingers(point), np.exp(point[AMPLITUDE])
+        top = self.problem.logarithms(self.problem.profile(point).table).max(axis=(0, 1))
         is_over = [
-            *self.is_degenerate(point),
-            slope < NEARING and is_large and self.distance(point[None, :2])[0] < AT_CURVE,
-            slope < FLAT and is_slowing and (profile.weights * is_beside).sum() > LINGERING,
-            slope < FLAT and is_thin,
+            amplitude > DEEPEST and (slope > 5 * NEARING or (slope < FLAT and not lingers)),
+            slope < NEARING and amplitude > 10 * self.least and self.distance(point[None, :2])[0] < AT_CURVE,
+            slope < FLAT and tangent[PERIOD] > 0 and lingers,
+            slope < FLAT and (top < self.problem.floor + FADING).any(),
         ]
-        return np.where(is_over, -np.inf, 1)
+        return np.r_[self._own_bounds(point), np.where(is_over, -np.inf, 1)]
 
 
 @dataclass(frozen=True)
-class CriticalCycles(_Cycles):
+class CriticalCycles(Cycles):
     """Those at which a test vanishes."""
 
     test: int
-    pace = Pace(first=0.01, longest=0.08, shortest=3e-4, most=150, ending=3e-3, accuracy=1)
-    weights, least = np.array([1, 1, 0.02, 0.01, 0.01]), 0.002
-    ends = SHRUNK, UNRESOLVED, REACHED
+    has_period: bool  # or else the curve is one of loops
+    pace = Pace(first=0.01, longest=0.08, shortest=1e-4, most=150, ending=3e-3, accuracy=1)
+    weights, least = np.array([1, 1, 0.03, 0.03, 0.03]), 0.002
+    ends = SHRUNK, UNRESOLVED, REACHED, ENDLESS
 
     def _value(self, point: Floats, changes: Changes) -> float:
         return self.slope(point, changes) if self.test == SLOPE else self.tests(point, changes)[self.test]
@@ -144,37 +175,62 @@ class CriticalCycles(_Cycles):
         """Of the test, along the branch and beside it."""
         found = []
         for change in (changes.family, changes.beside):
-            step = DIFFERENCE / self.size(point, change)
+            step = DIFFERENCE / self.problem.size(point, change)
             moved = point + step * change
             moved = self.problem.remeshed(moved, is_evened=False)[0] if has_kinks else moved
-            found.append((self._value(moved, self.problem.linearised(moved)) - self._value(point, changes)) / step)
+            found.append(
+                (self._value(moved, self.problem.linearised(moved)) - self._value(point, changes)) / step
+            )
         return np.array(found)
 
-    def solved(self, point: Floats, normal: Floats, reach: float) -> tuple[Floats, Floats] | None:
-        goal, gradient, has_kinks = point[MEASURED].copy(), None, self.problem.remeshed(point, False)[1]
-        for count in range(ITERATIONS * (3 if np.isinf(reach) else 1)):
-            point = self.problem.remeshed(point, is_evened=False)[0] if has_kinks else point
-            changes = self.problem.linearised(point)
-            change, goal = changes.closing, goal if np.isfinite(reach) or count else point[MEASURED].copy()
-            is_closed = self.size(point, change) < 0.02
-            if is_closed:
-                # Near a Bautin point the slope goes as the square of the amplitude, and its curvature as the fourth power.
-                small = (self.test == SLOPE) * np.exp(2 * min(point[AMPLITUDE], 0))
-                if gradient is None or count % 3 == 1:
-                    gradient = self._gradient(point, changes, has_kinks)
-                    gradient[0] += np.copysign(STIFFNESS * small**2, gradient[0])
-                value, directions = self._value(point, changes), np.array([changes.family, changes.beside])
-                excess = value - np.clip(value, -FLAT * small, FLAT * small)
-                matrix = np.array([gradient, directions[:, MEASURED] @ normal])
-                misses = [[-excess, 0], [(goal - (point + change)[MEASURED]) @ normal, 1]]
-                step, tangent = (np.linalg.pinv(np.nan_to_num(matrix), 1e-15) @ misses).T @ directions
-                change = change + step
-            size = self.size(point, change)
-            if not size < (np.inf if np.isinf(reach) else 3 * LONGEST_CHANGE):
+    def solved(self, point: Floats, normal: Floats, reach: float, has_kinks: bool) -> Solution | None:
+        goal, gradient = point[MEASURED].copy(), np.zeros(2)
+        for count in range(ROUNDS * (3 if np.isinf(reach) else 1)):
+            if not (
+                closed := self._closed(point, has_kinks, 2 * ITERATIONS if np.isinf(reach) else ITERATIONS)
+            ):
                 break
-            point = point + change * min(1, LONGEST_CHANGE / 2 / size)
-            if is_closed and count and abs(value) < 1e-2 and size < 3e-3 and np.abs(change[:2]).max() < 2e-5:
+            point, changes = closed
+            goal = goal if np.isfinite(reach) or count else point[MEASURED].copy()
+            value, directions = self._value(point, changes), np.array([changes.family, changes.beside])
+            # Near a Bautin point the slope goes as the square of the amplitude, and its change as the fourth.
+            small = (self.test == SLOPE) * np.exp(2 * min(point[AMPLITUDE], 0))
+            gradient = gradient if count % 2 else self._gradient(point, changes, has_kinks)
+            excess, point = value - np.clip(value, -FLAT * small, FLAT * small), point + changes.closing
+            ahead, free = self._split(directions[:, MEASURED], normal)
+            # Where the test hardly depends on the place along the branch, that goes on as it did.
+            cure = free * (gradient @ free) / ((gradient @ free) ** 2 + (STIFFNESS * small**2 * free[0]) ** 2)
+            tangent = (ahead - cure * (gradient @ ahead)) @ directions
+            onto, curing = (goal - point[MEASURED]) @ normal * tangent, -excess * cure @ directions
+            distance = np.linalg.norm(curing[MEASURED] * self.weights)
+            is_near = self.test == SLOPE and abs(excess) * distance < GAIN * self.weights[-1]
+            step = onto + curing * (min(1, reach / 10 / distance) if is_near else 1)
+            if not (size := self.problem.size(point, step)) < (np.inf if np.isinf(reach) else LONGEST_CHANGE):
+                break
+            point = point + step * LONGEST_CHANGE / max(3 * size, LONGEST_CHANGE)
+            rest = self.problem.size(point, onto) if is_near else max(size, 100 * np.abs(step[:2]).max())
+            if abs(value) < SOLVED and rest < 10 * SOLVED:
                 return self._relabelled(point, changes, tangent), tangent
+        return None
+
+    def _split(self, directions: Floats, normal: Floats) -> tuple[Floats, Floats]:
+        """Shares of the two directions: that go one unit along the normal, and that stay square to it."""
+        along, weighted = directions @ normal, directions * self.weights
+        ahead = solutions((weighted @ weighted.T)[None], along[None, :, None])[0, :, 0]
+        return ahead / (ahead @ along), along[::-1] * [1, -1]
+
+    def _closed(self, point: Floats, has_kinks: bool, most: int) -> tuple[Floats, Changes] | None:
+        """A test is only as good as the orbit is closed."""
+        last = 2 * LONGEST_CHANGE
+        for _ in range(most):
+            if has_kinks and (last < 100 * SOLVED or last == 2 * LONGEST_CHANGE):
+                point = self.problem.remeshed(point, is_evened=False)[0]
+            size = self.problem.size(point, (changes := self.problem.linearised(point)).closing)
+            if size < CLOSED:
+                return point, changes
+            if not size < 2 * last:
+                break
+            point, last = point + changes.closing * min(1, LONGEST_CHANGE / size), size
         return None
 
     def _relabelled(self, point: Floats, changes: Changes, tangent: Floats) -> Floats:
@@ -185,4 +241,9 @@ class CriticalCycles(_Cycles):
 
     def bounds(self, point: Floats, tangent: Floats) -> Floats:
         apart = self.distance(point[None, :2]).clip(max=1) - AT_CURVE / 10
-        return np.r_[np.where(self.is_degenerate(point), -np.inf, 1), apart]
+        is_endless = (
+            self.has_period
+            and np.linalg.norm(tangent[:2]) < AT_CURVE / 3 * tangent[PERIOD]
+            and self.lingers(point)
+        )
+        return np.r_[self._own_bounds(point), apart, -np.inf if is_endless else 1]

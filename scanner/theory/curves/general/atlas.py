@@ -37,7 +37,9 @@ class Atlas:
         if self.series is None:
             return self.theory.parameters(given)
         power, coefficients = self.series
-        across, up = (chebvander(2 * places[:, axis] - 1, coefficients.shape[1 + axis] - 1) for axis in (0, 1))
+        across, up = (
+            chebvander(2 * places[:, axis] - 1, coefficients.shape[1 + axis] - 1) for axis in (0, 1)
+        )
         own = coefficients[square] if self.count > 1 else coefficients
         factor = np.exp((across[:, None] @ own @ up[:, :, None])[:, 0, 0])
         return with_defaults(self.model, given | {self.model.transmission: factor * given["R0"] ** power})

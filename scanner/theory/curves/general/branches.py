@@ -128,7 +128,9 @@ class Branches:
         return self.branch.reached(seeds[is_new], upwards[is_new])
 
     def _keys(self, pinned: Floats) -> list[bytes]:
-        table = np.c_[(pinned[:, :2] / SAME_PLACE).round(), pinned[:, self.steady.square], pinned[:, self.steady.roles]]
+        table = np.c_[
+            (pinned[:, :2] / SAME_PLACE).round(), pinned[:, self.steady.square], pinned[:, self.steady.roles]
+        ]
         return [row.tobytes() for row in table + 0.0]
 
     def _solved(self, kind: str, rows: Floats, kept: Floats | None = None) -> Vertices:

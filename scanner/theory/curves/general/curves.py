@@ -32,7 +32,6 @@ from scanner.theory.equilibria.reproduction import free_states
 # By the most compartments: how many lines run each way, and the longest chord of a branch along one.
 LATTICES = {16: (11, 0.02), 64: (7, 0.04), np.inf: (4, 0.08)}
 FINER = 4  # where there is only the one line
-BACKWARD_NOISE, FOLD_NOISE = 1e-6, np.array([1e-4, 1e-9])  # the coefficient of a cusp fades with the level
 HEIGHTS = (0.65, 0.75, 0.85)  # of an invader's depth: where a fold is sought beside a backward threshold
 BESIDE_TAKENS = 2e-3
 NEAR = 1e-3
@@ -117,7 +116,9 @@ class GeneralCurves:
             if (found := self._seeds(kind)) is not None:
                 has_sign = kind == "hopf" and self.with_criticality
                 signs = np.sign(self._lyapunov(found)[:, 0]) if has_sign else np.zeros(len(found.points))
-                for x, sign, level in zip(found.points[:, 0], signs, self.steady.level(found.points), strict=True):
+                for x, sign, level in zip(
+                    found.points[:, 0], signs, self.steady.level(found.points), strict=True
+                ):
                     self.diagram.add(TracedCurve(kind, upright(x), CRITICALITY.get(sign), float(level)))
 
     def _paths(self, kind: str, *more: Vertices) -> list[Path]:
@@ -127,21 +128,26 @@ class GeneralCurves:
         keys = np.c_[seeds.points[:, steady.roles], seeds.points[:, steady.choice] * (kind == "border")]
         family = np.unique(np.nan_to_num(keys), axis=0, return_inverse=True)[1]
         paths = with_named_ends(system, curves_through(system, seeds, family))
-        return [path._replace(ends=tuple(LOST if at == OUT_OF_RANGE else at for at in path.ends)) for path in paths]
+        return [
+            path._replace(ends=tuple(LOST if at == OUT_OF_RANGE else at for at in path.ends))
+            for path in paths
+        ]
 
     def _add(self, kind: str, paths: list[Path]) -> None:
-        for path in sorted(paths, key=lambda path: FADED in path.ends):  # other ends give a point more exactly
+        for path in sorted(
+            paths, key=lambda path: FADED in path.ends
+        ):  # other ends give a point more exactly
             self.diagram.add(TracedCurve(kind, path.vertices.points), path.ends)
 
     def _add_curves(self) -> None:
         diagram, invasion, fold = self.diagram, self.branches.invasion, self.branches.fold
         self._add("transcritical", paths := self._paths("transcritical"))
         test = self._tested(partial(backwardness, invasion))
-        thresholds = diagram.add_marks([THRESHOLD], invasion, paths, test, BACKWARD_NOISE)
+        thresholds = diagram.add_marks([THRESHOLD], invasion, paths, test)
         self._add("border", self._paths("border"))
         self.folds = self._paths("fold", *map(self._beside_thresholds, thresholds))
         test = self._tested(partial(fold_coefficients, fold))
-        takens = diagram.add_marks(["cusp", TAKENS], fold, self.folds, test, FOLD_NOISE)[1:]
+        takens = diagram.add_marks(["cusp", TAKENS], fold, self.folds, test)[1:]
         self._add("fold", self.folds)
         hopfs = self._paths("hopf", *map(self._beside_takens, takens))
         for path in hopfs if self.with_criticality else ():

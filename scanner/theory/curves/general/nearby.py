@@ -18,7 +18,9 @@ def saddle_finders(curves: GeneralCurves) -> Iterator[Callable[[Floats], Saddles
     steady, pieces = curves.steady, list[tuple[bool, Floats]]()
     for path, signs in zip(curves.branches.paths, curves.branches.parities, strict=True):
         if steady.level(path.vertices.points[:1])[0] > 0:
-            pieces += [(sign < 0, path.vertices.points[signs == sign]) for sign in np.unique(signs[signs != 0])]
+            pieces += [
+                (sign < 0, path.vertices.points[signs == sign]) for sign in np.unique(signs[signs != 0])
+            ]
     for face in np.unique([own[0, steady.roles] for is_saddle, own in pieces if is_saddle], axis=0):
         guides = []
         for wanted in (True, False):

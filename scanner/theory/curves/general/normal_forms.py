@@ -9,6 +9,7 @@ from scanner.theory.curves.general.systems import Fold, Invasion
 
 COUPLED = 1e-22  # of the fastest rate: less is a product with an empty compartment
 LINEAR = 1e-5
+BACKWARD_NOISE, CUSP_NOISE = 1e-9, 1e-4  # the coefficient of a cusp fades with the level
 
 
 def with_invaders(system: Invasion, rows: Floats) -> Floats:
@@ -19,7 +20,9 @@ def with_invaders(system: Invasion, rows: Floats) -> Floats:
     values, vectors = np.linalg.eig(matrix)
     right = np.abs(vectors[index, :, values.real.argmax(axis=1)])
     shift = values.real.max(axis=1, initial=-np.inf) + 1e-9 * linear.rate
-    left = solutions(shift[:, None, None] * np.eye(steady.n) - matrix.swapaxes(1, 2), right[..., None])[..., 0]
+    left = solutions(shift[:, None, None] * np.eye(steady.n) - matrix.swapaxes(1, 2), right[..., None])[
+        ..., 0
+    ]
     is_filled = np.eye(steady.n, dtype=bool)[(left * right).argmax(axis=1)]
     fills = matrix > COUPLED * linear.rate[:, None, None]
     while (is_new := (fills & is_filled[:, None]).any(axis=2) & ~is_filled).any():
@@ -52,21 +55,23 @@ def invasion_direction(system: Invasion, points: Floats) -> Floats:
 
 
 def backwardness(system: Invasion, points: Floats) -> Floats:
-    """The coefficient a of Castillo-Chavez and Song (2004), over its terms: positive if backward."""
+    """The coefficient a of Castillo-Chavez and Song (2004): positive if backward."""
     steady, logs, v = system.steady, system.steady.logs, invasion_direction(system, points)
     linear, is_invader = steady.linear(points, v), points[:, steady.roles] == Role.invader
     shift = 1e-10 * linear.rate[:, None, None] * np.eye(steady.n)
     w = solutions(shift - linear.among(is_invader).swapaxes(1, 2), (v * is_invader)[..., None])[..., 0]
-    w *= np.sign((w * v).sum(axis=1, keepdims=True))
+    w /= (w * v).sum(axis=1, keepdims=True)
     # Where hosts vanish with a strain, the rates are not linear at any depth and rounding hides the rest.
     has_each = (is_invader[:, None] | ~logs.siphons).all(axis=2)
     is_mixed = has_each[:, logs.is_strain].any(axis=1) & has_each[:, ~logs.is_strain].any(axis=1)
-    return np.where(is_mixed, np.nan, _quadratic(linear, w, v))
+    return np.where(is_mixed, np.nan, _quadratic(linear, w, v, BACKWARD_NOISE))
 
 
-def _quadratic(linear: Linear, w: Floats, v: Floats) -> Floats:
+def _quadratic(linear: Linear, w: Floats, v: Floats, noise: float) -> Floats:
+    """w·B(v, v), or zero if it is under this share of its terms."""
     terms = w[:, :, None] * linear.second[:, 0, :, 2:] * v[:, None]
-    return terms.sum(axis=(1, 2)) / np.abs(terms).sum(axis=(1, 2))
+    total = terms.sum(axis=(1, 2))
+    return total * (np.abs(total) > noise * np.abs(terms).sum(axis=(1, 2)))
 
 
 def fold_coefficients(system: Fold, points: Floats) -> Floats:
@@ -76,7 +81,9 @@ def fold_coefficients(system: Fold, points: Floats) -> Floats:
     w = np.linalg.svd(matrix)[0][:, :, -1]
     # This sign keeps w continuous along the curve, as v is.
     w *= np.linalg.slogdet(np.block([[matrix, w[..., None]], [v[:, None], 0 * v[:, :1, None]]]))[0][:, None]
-    return np.column_stack([_quadratic(linear, w, v), (w * v).sum(axis=1) / np.linalg.norm(v, axis=1)])
+    return np.column_stack(
+        [_quadratic(linear, w, v, CUSP_NOISE), (w * v).sum(axis=1) / np.linalg.norm(v, axis=1)]
+    )
 
 
 def jordan_chain(system: Fold, points: Floats) -> Floats:

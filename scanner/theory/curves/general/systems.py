@@ -121,7 +121,9 @@ class BranchOfEquilibria(EquilibriumCurve):
         self.pace = self.pace._replace(first=0.05, longest=0.15, accuracy=1e-7, sag=chord / 10, chord=chord)
 
     def conditions(self, points: Floats, linear: Linear) -> tuple[Floats, Floats]:
-        return np.zeros(len(points)), np.eye(2 + self.steady.n)[points[:, self.steady.choice].astype(int), None]
+        return np.zeros(len(points)), np.eye(2 + self.steady.n)[
+            points[:, self.steady.choice].astype(int), None
+        ]
 
     def own_bounds(self, points: Floats, linear: Linear) -> list[Floats]:
         return []
@@ -143,7 +145,9 @@ class Invasion(EquilibriumCurve):
         """With the invaders moved together to their depth, or above it by a share of that."""
         steady, points, (excess, weights) = self.steady, points.copy(), self.depth(points)
         rise = height * np.where((weights < 0).any(axis=1), FULL_DEPTH, DEPTH) - excess
-        points[:, steady.z] += rise[:, None] * np.where(weights < 0, -1, points[:, steady.roles] == Role.invader)
+        points[:, steady.z] += rise[:, None] * np.where(
+            weights < 0, -1, points[:, steady.roles] == Role.invader
+        )
         return points
 
     def conditions(self, points: Floats, linear: Linear) -> tuple[Floats, Floats]:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from scanner.theory.compare.boundaries import Boundary
     from scanner.theory.compare.contradictions import Contradiction
     from scanner.theory.compare.whole_map import Comparison, Coverage
-    from scanner.theory.curves.results import Curve, Curves, SpecialPoint
+    from scanner.theory.curves.results import Curve, Curves, SpecialPoint, Untraced
 
 # Imported on first use, so that `scanner --help` and reading a map do not wait for JAX.
 _HOMES = {
@@ -37,6 +37,7 @@ _HOMES = {
     "Regime": "regimes",
     "ScanError": "errors",
     "SpecialPoint": "theory.curves.results",
+    "Untraced": "theory.curves.results",
     "boundaries": "theory.api",
     "branch": "plots.branch",
     "compare": "theory.api",
@@ -67,6 +68,7 @@ __all__ = [
     "Regime",
     "ScanError",
     "SpecialPoint",
+    "Untraced",
     "boundaries",
     "branch",
     "compare",

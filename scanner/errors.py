@@ -11,7 +11,9 @@ from contextlib import contextmanager
 notice = logging.getLogger("scanner").warning
 # Says what is being compiled, at the level INFO.
 compiling = logging.getLogger("scanner.compiling")
-progress = logging.getLogger("scanner.progress").info  # says which stage of long work has begun
+# Says what long work is doing now, at the level INFO.
+working = logging.getLogger("scanner.working")
+working_on = working.info
 
 
 class InputError(ValueError):

@@ -3,9 +3,11 @@
 import csv
 import io
 import os
+import shutil
+import tempfile
 import uuid
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -13,6 +15,8 @@ from scanner.errors import InputError, ScanError
 
 FORMULA_STARTS = ("=", "+", "-", "@")
 SIGNATURE_BYTES = 4096  # how far into a file its signature may stand
+
+_unfinished: set[Path] = set()
 
 
 def check_output_path(
@@ -62,6 +66,7 @@ def _check_replaceable(path: Path, kind: str, signature: bytes) -> None:
 def written_by_rename(path: Path, temporary: Path, is_durable: bool = False) -> Iterator[BinaryIO]:
     """A file that takes its name only once it is whole. If `is_durable`, that holds after a power cut too."""
     temporary.unlink(missing_ok=True)  # a killed writer may have left it
+    _unfinished.add(temporary)
     file = temporary.open("x+b")
     try:
         with file:
@@ -72,6 +77,22 @@ def written_by_rename(path: Path, temporary: Path, is_durable: bool = False) -> 
         temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
+        _unfinished.discard(temporary)
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory() as name:
+        _unfinished.add(folder := Path(name))
+        yield folder
+    _unfinished.discard(folder)
+
+
+def remove_unfinished() -> None:
+    """For a process that is about to end without unwinding."""
+    for path in _unfinished.copy():
+        with suppress(OSError):
+            shutil.rmtree(path) if path.is_dir() else path.unlink()
 
 
 @contextmanager

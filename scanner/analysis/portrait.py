@@ -15,11 +15,13 @@ from scanner.analysis.planar.borders import separatrices, unstable_cycles
 from scanner.analysis.sections import crossings, periods_of, section
 from scanner.arrays import Floats
 from scanner.errors import notice
+from scanner.theory.curves.polylines import distances
 
 LAPS = 6  # shown of a cycle
 MOST_LAPS = 12  # shown of a spiral, which would otherwise fill in
 WILD_LAPS = 40  # shown of an irregular attractor, or of a forced orbit from the user's start
 DOTS = 600  # in the section of an irregular attractor
+VISIBLE, PROLONGINGS = 0.01, 4  # a share of the picture; times that an orbit is followed for longer
 SETTLING = 5  # time constants
 SEED = 10.0  # in u below the cycle's section: a level that has yet to move the other compartments
 SAME_PEAK = 1e-2  # in u
@@ -40,6 +42,7 @@ class PhasePortrait:
         equilibria: Without an unstable disease-free state, if the caller chose the starts.
         horizon: Roughly how long the slowest attractor takes to show itself.
         sections: The places at which a trajectory, or its attractor, crosses the section, by its index.
+        unfinished: The trajectories that end before they have reached an attractor.
     """
 
     space: PhaseSpace
@@ -50,6 +53,7 @@ class PhasePortrait:
     equilibria: list[SteadyState]
     horizon: float
     sections: dict[int, Floats] = field(default_factory=dict)
+    unfinished: list[int] = field(default_factory=list)
 
 
 def phase_portrait(
@@ -64,9 +68,15 @@ def phase_portrait(
     horizon = _horizon(space)
     chosen = [(start, None) for start in starts] or _starts(space, horizon)
     orbits = [space.orbit(start, duration or 4 * horizon).smoothed() for start, _ in chosen]
+    goals = [space.place(at.state)[None] for at in equilibria if at.is_stable]
+    goals += [lap.places for lap, cycle in laps if cycle.is_stable]
     if duration is None:
+        orbits = [_prolonged(space, start, on, goals) for (start, _), on in zip(chosen, orbits, strict=True)]
         end = max(_settled(space, orbit, horizon) for orbit in orbits)
-        orbits = [orbit.until(end) for orbit in orbits]
+        orbits = [orbit.until(min(end, _last_lap(space, orbit, 2))) for orbit in orbits]
+    unfinished = [
+        at for at, orbit in enumerate(orbits) if goals and not irregular and not _has_arrived(orbit, goals)
+    ]
     saddles = [at for at in equilibria if at.kind == "saddle" and space.is_planar]
     entering = [on.smoothed() for at in saddles for on in separatrices(space, at, -20 * horizon)]
     leaving = [on.smoothed() for at in saddles for on in separatrices(space, at, 8 * horizon)]
@@ -81,7 +91,9 @@ def phase_portrait(
         for index, (start, _) in enumerate(chosen)
         if irregular and start is irregular.state
     }
-    return PhasePortrait(space, trajectories, laps, entering, leaving, equilibria, horizon, sections)
+    return PhasePortrait(
+        space, trajectories, laps, entering, leaving, equilibria, horizon, sections, unfinished
+    )
 
 
 def basins_within_cycles(portrait: PhasePortrait) -> dict[int, Orbit]:
@@ -159,8 +171,29 @@ def _settled(space: PhaseSpace, orbit: Orbit, horizon: float) -> float:
     seen = np.c_[orbit.S, np.exp(orbit.u)]
     is_away = (np.abs(seen - seen[-1]) > 0.01 * np.ptp(seen, axis=0)).any(axis=1)
     at_rest = np.inf if orbit.is_cut_short else 1.25 * orbit.times[is_away].max(initial=horizon / 10)
+    return min(at_rest, _last_lap(space, orbit, 1))
+
+
+def _last_lap(space: PhaseSpace, orbit: Orbit, factor: int) -> float:
+    """When an orbit has made so many times the laps that are usually shown. Those too small to see are free."""
     laps = WILD_LAPS if space.limit_sets.irregular else LAPS if space.limit_sets.cycles else MOST_LAPS
-    return min(at_rest, orbit.time_of_peak(1 + laps))
+    return orbit.time_of_peak(1 + factor * laps, VISIBLE * min(np.ptp(orbit.u), 1))
+
+
+def _has_arrived(orbit: Orbit, goals: list[Floats]) -> bool:
+    """Whether its end cannot be told from one of these equilibria or cycles, each given by its places."""
+    whole, *lines = (np.c_[each[:, 0], np.exp(each[:, 1])] for each in (orbit.places, *goals))
+    size = np.ptp(np.vstack([whole, *lines]), axis=0) + 1e-6 * np.abs(whole[-1]) + 1e-300
+    return min(distances(whole[-1:] / size, line / size)[0] for line in lines) < VISIBLE
+
+
+def _prolonged(space: PhaseSpace, start: Floats, orbit: Orbit, goals: list[Floats]) -> Orbit:
+    """An orbit may seem to rest long before it does, where one process is far slower than the others."""
+    for _ in range(PROLONGINGS if goals and not space.limit_sets.irregular else 0):
+        if orbit.is_cut_short or _has_arrived(orbit, goals) or _last_lap(space, orbit, 1) < np.inf:
+            break
+        orbit = space.orbit(start, 8 * orbit.times[-1]).smoothed()
+    return orbit
 
 
 def _starts(space: PhaseSpace, horizon: float) -> list[tuple[Floats, int | None]]:

@@ -8,6 +8,7 @@ import typer
 
 from scanner.cli import checking, describing, drawing, scanning, sharing, theory
 from scanner.cli.options import keep_off_gpus
+from scanner.cli.waiting import WATCH
 from scanner.errors import InputError, ScanError, announcing_compilation
 
 FIRST_COLLECTION = (
@@ -39,7 +40,8 @@ COMMANDS: list[Callable[..., None]] = [
     checking.check,
 ]
 for command in COMMANDS:
-    app.command(command.__name__.rstrip("_"))(command)
+    own = drawing.PlotCommand if command is drawing.plot else None
+    app.command(command.__name__.rstrip("_"), cls=own)(command)
 
 
 @app.callback()
@@ -49,6 +51,7 @@ def _before(context: typer.Context) -> None:
 
 
 def main() -> None:
+    WATCH.start()
     gc.set_threshold(FIRST_COLLECTION)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

@@ -10,7 +10,7 @@ import typer
 
 import scanner
 from scanner.cli.drawing import Log, write
-from scanner.cli.options import Assignments, Json, MapPath, ModelName
+from scanner.cli.options import Assignments, Json, Labels, MapPath, ModelName, labels_in
 from scanner.cli.reporting import in_a_line, print_counts, print_table
 from scanner.errors import InputError
 from scanner.plots.saving import figure_path
@@ -107,11 +107,12 @@ def point(
         list[str] | None, typer.Option(metavar="S,I", help="Draw the trajectory from here. Repeatable.")
     ] = None,
     log: Log = None,
+    label: Labels = None,
 ) -> None:
     """Show the equilibria and attractors at one point."""
-    if plot is None and (start or log is not None):
-        raise InputError("--start, --log and --linear shape the figure, so they need --plot FIG")
-    plot = plot and figure_path(plot)
+    if plot is None and (start or label or log is not None):
+        raise InputError("--start, --label, --log and --linear shape the figure, so they need --plot FIG")
+    plot, labels = plot and figure_path(plot), labels_in(label)
     from scanner.cli.subject import read_subject
 
     subject = read_subject(model, values, basins)
@@ -122,7 +123,7 @@ def point(
     if plot:
         starts = [words.split(",") for words in start or []]
         draw = partial(scanner.portrait, starts=starts, log=log, solver=subject.solver_changes, basins=table)
-        write(lambda: draw(subject.model, subject.values), plot)
+        write(lambda: draw(subject.model, subject.values, labels=labels), plot)
     if as_json:
         print(json.dumps(found.to_dict()))
     else:

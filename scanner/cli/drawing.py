@@ -1,23 +1,39 @@
 """Commands that draw figures."""
 
+import re
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
+from typer.core import TyperCommand
 
 import scanner
-from scanner.cli.options import Assignments, At, MapPath, ModelName, Overwrite, X, Y, assignments, out_option
+from scanner.cli.options import (
+    Assignments,
+    At,
+    Labels,
+    MapPath,
+    ModelName,
+    Overwrite,
+    X,
+    Y,
+    assignments,
+    labels_in,
+    out_option,
+)
 from scanner.cli.reporting import DATA_SUFFIXES, data_path, write_data
-from scanner.errors import InputError
+from scanner.errors import InputError, notice
 from scanner.files import as_csv
 from scanner.plots.saving import figure_path, save
 
 if TYPE_CHECKING:
     from scanner.plots.style.canvas import GivenAxes
 
+KINDS = "--kinds-of-curves"
 Log = Annotated[
-    bool | None, typer.Option("--log/--linear", help="The axis of the level. By default, whichever fits.")
+    bool | None, typer.Option("--log/--linear", help="The vertical axis. By default, whichever fits.")
 ]
 
 
@@ -40,21 +56,34 @@ def plot(
     curves: Annotated[
         bool | None,
         typer.Option(
-            "--curves/--no-curves", help="All curves, or none. By default a sheet omits the slow ones."
+            "--curves/--no-curves",
+            help="All curves, or none; or some kinds, as in --curves hopf,fold. By default a sheet omits the slow ones.",
         ),
     ] = None,
+    kinds: Annotated[str | None, typer.Option(KINDS, hidden=True)] = None,
+    label: Labels = None,
     resolution: Annotated[
         int | None, typer.Option(metavar="N", help="Scan the slices anew, at N by N, for a sharp figure.")
     ] = None,
 ) -> None:
     """Draw a slice of a map, or a sheet of slices."""
-    out, held = figure_path(out), assignments(at)
-    write(
-        lambda: scanner.plot(
-            path, x, y, layer=layer, split=split, cutoff=cutoff, curves=curves, at=held, resolution=resolution
-        ),
-        out,
-    )
+    out, held, labels = figure_path(out), assignments(at), labels_in(label)
+    if kinds is not None and curves is False:
+        raise InputError("--curves and --no-curves are both given; keep one of the two")
+    draw = partial(scanner.plot, path, x, y, layer=layer, split=split, cutoff=cutoff, resolution=resolution)
+    write(lambda: draw(curves=curves if kinds is None else kinds, labels=labels, at=held), out)
+
+
+class PlotCommand(TyperCommand):
+    """`--curves` stands alone, or before some kinds. A word after it that names a file is the map."""
+
+    def parse_args(self, ctx: typer.Context, args: list[str]) -> list[str]:  # type: ignore[override]
+        words = []
+        for word, after in zip(args, [*args[1:], "-"], strict=False):
+            has_kinds = re.fullmatch(r"[A-Za-z][A-Za-z, -]*", after) and not Path(after).is_file()
+            is_given = word.startswith("--curves=") or (word == "--curves" and has_kinds)
+            words.append(word.replace("--curves", KINDS, 1) if is_given else word)
+        return super().parse_args(ctx, words)
 
 
 def branch(
@@ -64,7 +93,12 @@ def branch(
     ],
     out: Annotated[Path, out_option("FILE", "A .png, .pdf or .svg figure, or .csv or .json data.")],
     values: Assignments = None,
+    y: Annotated[
+        str | None,
+        typer.Option("--y", metavar="FORMULA", help="The vertical axis. By default the infected level."),
+    ] = None,
     log: Log = None,
+    label: Labels = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Draw the equilibria and cycles against one parameter, or write them as data."""
@@ -85,14 +119,17 @@ def branch(
     fixed = {name: value for name, value in subject.values.items() if name != varied}
     solver = subject.solver_changes
     if is_data:
-        from scanner.analysis.branches.data import MEASURES, diagram_content, diagram_rows
+        from scanner.analysis.branches.data import diagram_content, diagram_rows, measures_of
         from scanner.analysis.branches.request import diagram_for
 
-        diagram = diagram_for(subject.model, fixed, {word: ends}, solver)
-        names = "branch", "kind", "stable", diagram.line.name, *MEASURES
+        if label or log is not None:
+            notice("--label, --log and --linear shape a figure, and have no effect on a file of data")
+        diagram = diagram_for(subject.model, fixed, {word: ends}, solver, y)
+        names = "branch", "kind", "stable", diagram.line.name, *measures_of(diagram)
         write_data(out, as_csv(names, diagram_rows(diagram)), diagram_content(diagram))
         return typer.echo(f"Wrote {out}", err=True)
-    return write(lambda: scanner.branch(subject.model, fixed, vary={word: ends}, log=log, solver=solver), out)
+    draw = partial(scanner.branch, vary={word: ends}, y=y, log=log, labels=labels_in(label), solver=solver)
+    return write(lambda: draw(subject.model, fixed), out)
 
 
 def write(draw: Callable[[], "GivenAxes"], path: Path) -> None:

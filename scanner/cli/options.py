@@ -36,6 +36,10 @@ At = Annotated[
     list[str] | None,
     typer.Option("--at", metavar="NAME=VALUE", help="Hold another axis at a value. Repeatable."),
 ]
+Labels = Annotated[
+    list[str] | None,
+    typer.Option("--label", metavar="NAME=TEXT", help="Your own words for a name in the figure. Repeatable."),
+]
 DataFile = Annotated[Path | None, out_option("FILE", "Write them to a .json or .csv file.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an existing .json or .csv file.")]
 
@@ -43,6 +47,19 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an existin
 def keep_off_gpus() -> None:
     """Before JAX is imported. Merely starting CUDA takes seconds, and some memory of every GPU."""
     os.environ["JAX_PLATFORMS"] = "cpu"
+
+
+def labels_in(words: list[str] | None) -> dict[str, str]:
+    """Unlike a value, a label may hold commas and signs of equality."""
+    labels: dict[str, str] = {}
+    for word in words or []:
+        name, _, text = (part.strip() for part in word.partition("="))
+        if not (name and text):
+            raise InputError(f"--label {word!r}: need NAME=TEXT, as in --label 'b=Hospital beds'")
+        if name in labels:
+            raise InputError(f"--label: {name} is given twice")
+        labels[name] = text
+    return labels
 
 
 def assignments(words: list[str] | None) -> dict[str, str]:

@@ -1,18 +1,15 @@
 """Commands that lead from a model to a map."""
 
-import os
-import signal
-import sys
 import time
 from importlib.util import find_spec
 from pathlib import Path
-from types import FrameType
 from typing import Annotated
 
 import typer
 
 from scanner.cli.options import Device, Workers, keep_off_gpus, out_option
 from scanner.cli.reporting import print_counts
+from scanner.cli.waiting import WATCH
 from scanner.errors import InputError, ScanError, notice
 
 
@@ -61,8 +58,10 @@ def run(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a finished map.")] = False,
 ) -> None:
     """Scan an experiment. The same command resumes an interrupted run."""
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, _stop)
+    WATCH.last_words, WATCH.code = (
+        "Stopped. Finished chunks are kept; run the same command again to resume.",
+        1,
+    )
     began = time.monotonic()
     if device == "cpu" or cluster is not None:
         keep_off_gpus()
@@ -80,11 +79,3 @@ def run(
     print(f"Wrote {out} in {time.monotonic() - began:.1f} s. Device: {summary['device']}.")
     if summary["counts"]["undecided"] + summary["counts"]["invalid"] == summary["points"]:
         raise ScanError(f"{out}: no point has a verdict, for the reasons above")
-
-
-def _stop(number: int, frame: FrameType | None) -> None:
-    """Every file appears whole or not at all, so nothing needs to be waited for, not even the compiler."""
-    cursor = "\x1b[?25h" if sys.stderr.isatty() else ""
-    message = "Stopped. Finished chunks are kept; run the same command again to resume."
-    os.write(2, f"{cursor}\n{message}\n".encode())
-    os._exit(1)

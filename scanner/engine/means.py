@@ -1,4 +1,4 @@
-"""The long-run means of a map's outputs, on the attractor with the highest mean infected level.
+"""The long-run means of outputs, and their extremes.
 
 Compartments that only keep count are found here: at rest on an equilibrium, and periodic on a cycle.
 """
@@ -14,13 +14,15 @@ from jax.flatten_util import ravel_pytree
 
 from scanner.arrays import Integers
 from scanner.coordinates.contract import ModelField
+from scanner.coordinates.level import LevelField
 from scanner.coordinates.seasons import Timed, TimedField
+from scanner.coordinates.system import System
 from scanner.engine.integrate.sections import Period
 from scanner.engine.integrate.solvers import Unrolled
-from scanner.engine.integrate.step import Flow, Stepper, first_stepper
+from scanner.engine.integrate.step import Attempt, Flow, Stepper, first_stepper
 from scanner.engine.results import End, InvariantSets, Marks
 from scanner.models.form import Outputs
-from scanner.models.values import Values
+from scanner.models.values import Amount, Values
 from scanner.numerics.matrices import inverse, product, times
 from scanner.numerics.tables import taken
 from scanner.numerics.trees import choose, only_first, picked
@@ -28,6 +30,7 @@ from scanner.numerics.types import Count, Matrix, Row, Scalar
 
 TOLERANCE, CLOSED = 1e-7, 1e-5  # of a step, and of the passive compartments after a lap
 LONG_MEAN = 500  # laps, where there is no period
+SMOOTH = 0.1  # of an output: how far it may bulge within a step
 LEAST_STEPS = 50  # in a forcing period
 MOST_STEPS = 200_000.0  # of a lap. At R0 = 1 a period can be beyond any number, and the means are then NaN.
 
@@ -39,10 +42,8 @@ def long_run_means(
     sets: InvariantSets,
     forcing_period: Scalar | None,
 ) -> dict[str, Scalar]:
-    """Of equally infected attractors, the most populous counts. `names` are the system's."""
-    known = {name: at for at, name in enumerate([*names, *outputs.passive])}
-    sources = np.array([known.get(name, len(known)) for name in outputs.names])
-    averager, is_counted = _Averager(field, outputs, sources, forcing_period), sets.attractors()
+    """On the attractor with the highest mean level. Of equally infected attractors, the most populous counts. `names` are the system's."""
+    averager, is_counted = _Averager.of(field, names, outputs, forcing_period, False), sets.attractors()
     # Where the infection fades and the hosts keep no time, only what is the same for any hosts has a mean.
     is_vague = (sets.kind == End.faded) & (sets.period == 0)
     is_counted &= ~is_vague | ~(is_counted & ~is_vague).any()
@@ -52,7 +53,7 @@ def long_run_means(
         best, most, left = carry
         row, duration, varies = picked((sets.state, durations, is_vague), jnp.argmax(left))
         assert row is not None
-        means, hosts = averager.means(row, duration), field.compartments(field.from_row(row))[0].sum()
+        means, hosts = averager.measures(row, duration)[0], field.compartments(field.from_row(row))[0].sum()
         means = jnp.where(varies & (means != averager.at_rest(row - 1)[0]), jnp.nan, means)
         is_lower = (means[0] < best[0]) | ((means[0] == best[0]) & (hosts <= most))
         return *choose(is_lower, (best, most), (means, hosts)), left & ~only_first(left)
@@ -60,6 +61,20 @@ def long_run_means(
     first = jnp.full(1 + len(outputs.results), jnp.nan, float), jnp.zeros(()), is_counted
     means = jax.lax.while_loop(lambda carry: carry[2].any(), one, first)[0]
     return {name: mean for (name, _), mean in zip(outputs.formulas, means[1:], strict=True)}
+
+
+@dataclass(frozen=True)
+class Measured:
+    system: System
+    outputs: Outputs
+
+
+def measures_from(subject: Measured, values: dict[str, Amount], row: Row, duration: Scalar) -> Matrix:
+    """The mean, the least and the largest of each output, over so long a time from a state (x, u)."""
+    system, model = subject.system, subject.system.model
+    period = jnp.asarray(model.period_of(values), float) if model and system.is_forced else None
+    averager = _Averager.of(LevelField(system, values, 1.0), system.names, subject.outputs, period, True)
+    return averager.measures(row, duration)[:, 1:]
 
 
 class _Tally(NamedTuple):
@@ -72,11 +87,45 @@ class _Tally(NamedTuple):
 
 
 @dataclass(frozen=True)
+class _Extremes(Period):
+    """Its notes are the last, the least and the largest rate of the integrals with which a state ends."""
+
+    def arrive(self, before: Stepper, after: Stepper, attempt: Attempt) -> Stepper:
+        (first, low, high), count = before.notes, before.notes.shape[1]
+        last, mean = attempt.velocity.z[-count:], (after.state.z - before.state.z)[-count:] / attempt.h
+        # The turn of the parabola with these ends and this mean, unless the ends are so far apart as at a jump.
+        bulge, rise = 6 * mean - 3 * (first + last), last - first
+        has_turn = (jnp.abs(rise) < jnp.abs(bulge)) & (jnp.abs(bulge) < SMOOTH * jnp.abs(mean))
+        turn = jnp.where(has_turn, first + (rise + bulge) ** 2 / (4 * bulge), last)
+        notes = last, jnp.minimum(low, jnp.minimum(last, turn)), jnp.maximum(high, jnp.maximum(last, turn))
+        return super().arrive(before, after, attempt)._replace(notes=jnp.stack(notes))
+
+
+@dataclass(frozen=True)
 class _Averager:
     field: ModelField
     outputs: Outputs
     sources: Integers
     forcing_period: Scalar | None
+    has_extremes: bool
+
+    @classmethod
+    def of(
+        cls,
+        field: ModelField,
+        names: Sequence[str],
+        outputs: Outputs,
+        period: Scalar | None,
+        has_extremes: bool,
+    ) -> "_Averager":
+        known = {name: at for at, name in enumerate([*names, *outputs.passive])}
+        return cls(
+            field,
+            outputs,
+            np.array([known.get(name, len(known)) for name in outputs.names]),
+            period,
+            has_extremes,
+        )
 
     def _at(self, t: Scalar) -> "_Averager":
         period = self.forcing_period
@@ -112,23 +161,28 @@ class _Averager:
         passive = jax.lax.fori_loop(0, 12, newton, passive) if len(passive) else passive
         return self._measure(row, passive), passive
 
-    def means(self, row: Row, duration: Scalar) -> Row:
-        """Newton's method closes the passive compartments, in one step where their equations are linear."""
+    def measures(self, row: Row, duration: Scalar) -> Matrix:
+        """A row of means, and perhaps one each of the least and the largest values.
+
+        Newton's method closes the passive compartments, in one step where their equations are linear.
+        """
         eye = jnp.eye(len(self.outputs.passive))
 
-        def one_lap(carry: tuple[Row, Row, Count]) -> tuple[Row, Row, Count]:
-            means, passive, left = carry
-            lap = self._lap(_Tally(row, passive, eye, jnp.zeros_like(means)), duration)
+        def one_lap(carry: tuple[Matrix, Row, Count]) -> tuple[Matrix, Row, Count]:
+            measures, passive, left = carry
+            lap, extremes = self._lap(_Tally(row, passive, eye, jnp.zeros_like(measures[0])), duration)
+            measures = jnp.vstack([lap.integrals / duration, *extremes])
             if not len(passive):
-                return lap.integrals / duration, passive, 0 * left
+                return measures, passive, 0 * left
             change = times(inverse(eye - lap.monodromy)[0], lap.passive - passive)
             is_open = (jnp.abs(change) > CLOSED * jnp.abs(passive)).any()
-            return lap.integrals / duration, passive + change, jnp.where(is_open, left - 1, 0)
+            return measures, passive + change, jnp.where(is_open, left - 1, 0)
 
-        start = *self.at_rest(row), jnp.int32(6) * (duration > 0)
+        at_rest, passive = self.at_rest(row)
+        start = jnp.stack([at_rest] * (3 if self.has_extremes else 1)), passive, jnp.int32(6) * (duration > 0)
         return jax.lax.while_loop(lambda carry: carry[2] > 0, one_lap, start)[0]
 
-    def _lap(self, first: _Tally, duration: Scalar) -> _Tally:
+    def _lap(self, first: _Tally, duration: Scalar) -> tuple[_Tally, list[Row]]:
         flat, unravel = ravel_pytree(first)
 
         @jax.jit
@@ -152,8 +206,18 @@ class _Averager:
             return ((error.z / (TOLERANCE * size + 1e-300)) ** 2).mean()
 
         longest = duration if self.forcing_period is None else self.forcing_period / LEAST_STEPS
-        flow = Flow(TimedField(rates), Unrolled(), norm, Period(duration, longest))
-        at = first_stepper(flow.field, Timed(flat, jnp.zeros(())), 1e-4 * duration, None, has_level=False)
+        flow = Flow(
+            TimedField(rates),
+            Unrolled(),
+            norm,
+            (_Extremes if self.has_extremes else Period)(duration, longest),
+        )
+        notes = (
+            jnp.stack([rates(flat, jnp.zeros(()))[-len(first.integrals) :]] * 3)
+            if self.has_extremes
+            else None
+        )
+        at = first_stepper(flow.field, Timed(flat, jnp.zeros(())), 1e-4 * duration, notes, has_level=False)
         at = flow.laps(at, jnp.ones(()), jnp.asarray(MOST_STEPS))[0]
         lap: _Tally = unravel(jnp.where(at.is_waiting, at.state.z, jnp.nan))
-        return lap
+        return lap, [*jnp.where(at.is_waiting, at.notes[1:], jnp.nan)] if self.has_extremes else []

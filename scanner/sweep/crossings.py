@@ -8,6 +8,7 @@ import numpy as np
 
 from scanner.arrays import Columns, Floats, Integers, Mask
 from scanner.backends.classifier import Classifier
+from scanner.errors import working_on
 from scanner.experiment import Experiment
 from scanner.maps.layers import UNKNOWN, attractor_codes
 from scanner.maps.slices import is_logarithmic
@@ -43,15 +44,18 @@ def bisect_changes(
     device: str,
     probes: Floats | None = None,
     band_share: float = 0.0,
+    enough: Floats | float = 0.0,
 ) -> Brackets:
     """`values` has the other parameters of each pair. A band without verdicts lies within one bracket.
 
     A pair's row of `probes` is tried before any middle. Good guesses save the many slow points near a change.
     Undecided points are the slowest of all, so `band_share` of a band's width may do for each of its edges.
+    A bracket is left once it is as narrow as `enough`.
     """
     devices = worker_devices(device, None)
     is_log = is_logarithmic(experiment.varied[along][experiment.varied[along] != 0])
-    least = LEAST_WIDTH * (first.high - first.low)
+    least, done = np.maximum(LEAST_WIDTH * (first.high - first.low), enough), list[int]()
+    working_on(f"Bisecting {len(first.pair):,} pairs of points")
 
     def bisect(part: Brackets, device: jax.Device) -> Brackets:
         classifier = Classifier(
@@ -63,6 +67,8 @@ def bisect_changes(
             allowed = np.maximum(allowed, band_share * _bands_beside(part))
             is_wide = (part.high - part.low > allowed) & (np.bincount(part.pair)[part.pair] <= MOST_BRACKETS)
             if not is_wide.any():
+                done.append(len(np.unique(part.pair)))
+                working_on(f"Bisecting: {sum(done):,} of {len(first.pair):,} pairs are done")
                 return part
             wide = part.rows(is_wide)
             middle = np.where(

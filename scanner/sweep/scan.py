@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import sys
-import tempfile
 from collections.abc import Callable
 from contextlib import closing, nullcontext
 from dataclasses import replace
@@ -19,6 +18,7 @@ from scanner.coordinates.building import system_of
 from scanner.coordinates.special_cases import special_case
 from scanner.errors import InputError, ScanError, announcing_compilation
 from scanner.experiment import Experiment
+from scanner.files import scratch_folder
 from scanner.inputs.experiment.settings import heeded
 from scanner.maps.checkpoints import Checkpoints
 from scanner.maps.chunks import Tiling
@@ -88,8 +88,8 @@ def sweep(
 def swept_in_memory(
     experiment: Experiment, scan: Callable[[Experiment, Path], None] = sweep
 ) -> xarray.Dataset:
-    with tempfile.TemporaryDirectory() as folder:
-        scan(experiment, path := Path(folder, "map.h5"))
+    with scratch_folder() as folder:
+        scan(experiment, path := folder / "map.h5")
         with load(path) as dataset:
             return dataset.load()
 

@@ -129,9 +129,9 @@ def boundaries(
 
     Returns:
         Along the dimension `crossing`: each axis, the regimes `below` and `above`, the `width` within which
-            the change lies, and the `kind` of bifurcation, which is empty where it cannot be told.
+            the change lies, and the `kind` of bifurcation.
     """
-    from scanner.theory.crossings import map_boundaries
+    from scanner.theory.crossings.table import map_boundaries
 
     values = _merged(at, held)
     with _opened(source) as dataset, np.errstate(all="ignore"):

@@ -15,11 +15,15 @@ DOTS = 120  # of an irregular attractor
 
 
 class Dots(NamedTuple):
-    """The u at which an attractor crosses the section. It repeats after `periods`, or with 0 never."""
+    """The u at which an attractor crosses the section. It repeats after `periods`, or with 0 never.
+
+    `shown` has the extremes of the line's formula on it, if there is one.
+    """
 
     value: float
     periods: int
     u: Floats
+    shown: tuple[float, ...]
 
 
 class BifurcationDiagram(NamedTuple):
@@ -60,7 +64,7 @@ def _dots(line: ParameterLine, point: MeshPoint) -> list[Dots]:
     space = PhaseSpace(point.limit_sets)
     kinds = ("endemic", "cycle", "irregular") if space.forcing_period else ("irregular",)
     return [
-        Dots(point.value, periods_of(space, at), section(space, at, DOTS)[:, 1])
+        Dots(point.value, periods_of(space, at), section(space, at, DOTS)[:, 1], point.shown.get(id(at), ()))
         for at in point.limit_sets.attractors
         if at.kind in kinds
     ]

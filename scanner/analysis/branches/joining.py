@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise, product
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -14,16 +15,25 @@ from scanner.regimes import Regime
 JUMP = 0.7  # in u: cycles whose peaks differ by more at neighbouring points are not one branch
 UNRELATED = 1e9  # the gap between limit sets of different kinds, for an assignment needs finite costs
 
-Vertices = list[tuple[float, float, float, float]]
+
+class Vertex(NamedTuple):
+    """The parameter, the extremes of u, and those of the formula that is shown in its place, if any."""
+
+    value: float
+    high: float
+    low: float
+    period: float = np.nan
+    most: float = np.nan
+    least: float = np.nan
 
 
 @dataclass
 class Branch:
-    """Of equilibria or cycles of one stability. A row has the parameter, the extremes of u, and a period."""
+    """Of equilibria or cycles of one stability."""
 
     is_cycle: bool
     is_stable: bool
-    rows: Vertices = field(default_factory=list)
+    rows: list[Vertex] = field(default_factory=list)
 
 
 def equilibrium_branches(mesh: list[MeshPoint]) -> list[Branch]:
@@ -51,7 +61,8 @@ def joined(
             if branch is None or branch.is_stable != at.is_stable:
                 branch = Branch(at.kind == "cycle", at.is_stable, branch.rows[-1:] if branch else [])
                 branches.append(branch)
-            branch.rows.append((point.value, *_extremes(at), getattr(at, "period", np.nan)))
+            shown = point.shown.get(id(at), ())
+            branch.rows.append(Vertex(point.value, *_extremes(at), getattr(at, "period", np.nan), *shown))
             ends.append(branch)
     return branches
 
@@ -86,7 +97,10 @@ def _reach_zero(branches: list[Branch], mesh: list[MeshPoint]) -> None:
             lowest = next((at.u for at in point.equilibria if at.kind != "free"), None)
             for rows in (branch.rows for branch in branches):
                 if rows[end][:2] == (point.value, lowest):
-                    rows.insert(len(rows) if end else 0, ((a.value + b.value) / 2, -np.inf, -np.inf, np.nan))
+                    zero = Vertex(
+                        (a.value + b.value) / 2, -np.inf, -np.inf, np.nan, *a.shown.get(id(before[0]), ())
+                    )
+                    rows.insert(len(rows) if end else 0, zero)
 
 
 def _close_folds(branches: list[Branch], mesh: list[MeshPoint]) -> None:

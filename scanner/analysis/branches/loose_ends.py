@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scanner.analysis.branches.joining import Branch, Vertices
+from scanner.analysis.branches.joining import Branch, Vertex
 from scanner.analysis.branches.mesh import MeshPoint, ParameterLine
 from scanner.analysis.limit_sets import find_limit_sets
 from scanner.analysis.orbits.phase_space import PhaseSpace
@@ -21,7 +21,7 @@ def end_on_loops(
     folds = [branch.rows[end] for branch in branches if branch.is_stable for end in (0, -1)]
     for branch in (each for each in branches if each.is_cycle and not each.is_stable):
         for end, inner, sense in ((0, -1, -1), (-1, 0, 1)):
-            (value, high, low, period), other = branch.rows[end], branch.rows[inner]
+            (value, high, low, period, _, _), other = branch.rows[end], branch.rows[inner]
             if value in by_saddle and branch.rows[end] not in folds and high - low >= other[1] - other[2]:
                 far = value + sense * REACH * np.interp(value, line.values, np.gradient(line.values))
                 with np.errstate(all="ignore"):
@@ -38,7 +38,7 @@ def end_on_loops(
 
 def _loop(
     line: ParameterLine, theory: OneParameter, near: float, far: float, middle: float, period: float
-) -> Vertices:
+) -> list[Vertex]:
     """The row of the first homoclinic loop on the way, if that swings across the level `middle`."""
     loop = None
     for _ in range(ROUNDS):
@@ -58,5 +58,5 @@ def _loop(
             u = orbit.smoothed().u
             extremes = np.r_[saddle.u, u[np.flatnonzero(np.diff(np.diff(u) > 0))[:turns] + 1]]
             if side * (u[0] - saddle.u) > 0 and extremes.min() < middle < extremes.max():
-                return [(float(near), float(extremes.max()), float(extremes.min()), np.inf)]
+                return [Vertex(float(near), float(extremes.max()), float(extremes.min()), np.inf)]
     return []

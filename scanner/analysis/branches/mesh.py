@@ -11,12 +11,15 @@ import numpy as np
 
 from scanner import thresholds as th
 from scanner.analysis.limit_sets import LimitSets, PeriodicOrbit, SteadyState, find_limit_sets
+from scanner.analysis.measures import measures_on
 from scanner.analysis.orbits.phase_space import PhaseSpace
 from scanner.analysis.planar.borders import unstable_cycles
 from scanner.arrays import Floats
 from scanner.coordinates.building import system_of
+from scanner.errors import working_on
 from scanner.experiment import Solver
 from scanner.models.contract import Model
+from scanner.models.form import Outputs
 from scanner.regimes import Reason, Regime
 
 PARTS = 4  # into which a step across a change is cut, in each round
@@ -26,11 +29,15 @@ APPROACH = float(PARTS) ** -np.arange(ROUNDS + 1, 9)  # distances from a bifurca
 
 
 class MeshPoint(NamedTuple):
-    """`cycles` are the stable and the unstable ones, where they were sought."""
+    """`cycles` are the stable and the unstable ones, where they were sought.
+
+    `shown` has the largest and the least of the line's formula on each limit set, by the `id` of that.
+    """
 
     value: float
     limit_sets: LimitSets
     cycles: list[PeriodicOrbit]
+    shown: dict[int, tuple[float, float]]
 
     @property
     def equilibria(self) -> list[SteadyState]:
@@ -46,6 +53,7 @@ class ParameterLine:
     name: str
     values: Floats
     solver: Solver | None = None
+    formula: Outputs | None = None  # for the vertical axis, in place of the level
 
     @property
     def _is_large(self) -> bool:
@@ -76,6 +84,8 @@ class ParameterLine:
         if self._is_large:
             solver = replace(solver, max_steps=min(solver.max_steps, FEWER_STEPS) if with_cycles else 1)
 
+        working_on(f"Finding the attractors at {len(values):,} values of {self.name}")
+
         def examine(some: Floats) -> list[LimitSets]:
             return find_limit_sets(self.model, {**self.fixed, self.name: some}, solver)
 
@@ -84,11 +94,22 @@ class ParameterLine:
         with ThreadPoolExecutor(count) as pool:
             parts = list(pool.map(examine, (values[first::count] for first in range(count))))
         found = [parts[index % count][index // count] for index in range(len(values))]
-        return [
-            MeshPoint(float(value), at, self._cycles(at) if with_cycles else [])
+        mesh = [
+            MeshPoint(float(value), at, self._cycles(at) if with_cycles else [], {})
             for value, at in zip(values, found, strict=True)
             if at.reason != Reason.on_bifurcation
         ]
+        if self.formula:
+            sets = [
+                (point, at)
+                for point in mesh
+                for at in (*point.equilibria, *point.cycles, *point.limit_sets.attractors)
+            ]
+            sets = list({id(at): (point, at) for point, at in sets}.values())
+            measures = measures_on(self.formula, [(point.limit_sets, at) for point, at in sets])
+            for (point, at), (_, least, most) in zip(sets, measures[:, :, 0], strict=True):
+                point.shown[id(at)] = most, least
+        return mesh
 
     def _cycles(self, at: LimitSets) -> list[PeriodicOrbit]:
         if self.model.forcing_period:

@@ -8,6 +8,7 @@ from scanner.analysis.branches.diagram import BifurcationDiagram, bifurcation_di
 from scanner.analysis.branches.mesh import ParameterLine
 from scanner.arrays import Floats
 from scanner.errors import InputError
+from scanner.inputs.experiment.outputs import read_output
 from scanner.inputs.experiment.reader import point_values
 from scanner.inputs.experiment.settings import solver_settings
 from scanner.inputs.names import find_name, resolve_name
@@ -20,7 +21,11 @@ SAMPLES = 241
 
 
 def diagram_for(
-    model: Model, given: Mapping[str, object], vary: object, solver: Mapping[str, object] | None
+    model: Model,
+    given: Mapping[str, object],
+    vary: object,
+    solver: Mapping[str, object] | None,
+    y: str | None = None,
 ) -> BifurcationDiagram:
     name, grid = _range(model, vary)
     if find_name(name, given):
@@ -28,7 +33,8 @@ def diagram_for(
     fixed = point_values(model, {**given, name: grid[0]})
     del fixed[name]
     settings = solver_settings(solver or {}, Place("solver"), model)
-    diagram = bifurcation_diagram(ParameterLine(model, fixed, name, grid, settings))
+    formula = None if y is None else read_output(y, model, Place("y"))
+    diagram = bifurcation_diagram(ParameterLine(model, fixed, name, grid, settings, formula))
     if not (diagram.branches or diagram.dots):
         why = diagram.mesh[0].limit_sets.reason if diagram.mesh else Reason.on_bifurcation
         raise InputError(f"there is nothing to draw, because all along this range {EXPLANATIONS[why]}")

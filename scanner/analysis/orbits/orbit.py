@@ -61,9 +61,11 @@ class Orbit:
         part = self.rows(slice(np.searchsorted(self.times, time) + 1))
         return replace(part, outcome=Outcome.finished) if time < self.times[-1] else part
 
-    def time_of_peak(self, count: int) -> float:
+    def time_of_peak(self, count: int, prominence: float = 0.0) -> float:
         """When u peaks for the `count`th time, or else infinity. A stiff orbit's jitter makes no peaks."""
-        peaks = find_peaks(self.u.round(6), prominence=1e-5)[0]  # each wiggle costs a search of the orbit
+        peaks = find_peaks(self.u.round(6), prominence=max(prominence, 1e-5))[
+            0
+        ]  # each wiggle costs a search of the orbit
         return float(self.times[peaks[count - 1]]) if len(peaks) >= count else np.inf
 
     def then(self, sequel: "Orbit") -> "Orbit":

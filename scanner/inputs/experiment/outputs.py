@@ -1,5 +1,6 @@
 """The [outputs] table: formulas of compartments and parameters, each of which becomes a layer."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -32,8 +33,16 @@ MAP_NAMES = (
 
 
 def read_outputs(given: object, model: Model, place: Place) -> Outputs | None:
-    if not (stated := entries(given, place)):
-        return None
+    stated = entries(given, place)
+    return _outputs(stated, model, place) if stated else None
+
+
+def read_output(formula: object, model: Model, place: Place) -> Outputs:
+    """One that needs no name."""
+    return _outputs([("vertical_axis", formula, place)], model, place)
+
+
+def _outputs(stated: Sequence[tuple[str, object, Place]], model: Model, place: Place) -> Outputs:
     if len(stated) > MOST_OUTPUTS:
         raise place.error(f"at most {MOST_OUTPUTS} are allowed, got {len(stated)}")
     is_bare = isinstance(model, NetworkModel) and model.kind == "built-in"  # a scan knows only its level

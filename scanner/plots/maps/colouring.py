@@ -13,7 +13,7 @@ from scanner.arrays import Floats, Mask
 from scanner.maps.layers import COUNTS, IRREGULAR_LAYERS, LAYERS
 from scanner.maps.provenance import forcing_period_of
 from scanner.plots.style.canvas import AxesArray, listed
-from scanner.plots.style.labels import numeral, typeset
+from scanner.plots.style.labels import numeral, own_label, typeset
 from scanner.plots.style.legends import swatch
 from scanner.plots.style.palette import (
     COEXISTENCE,
@@ -46,7 +46,7 @@ Kind = tuple[str, ColorType, Mask]  # label, colour, and the cells of that kind
 
 
 def layer_title(layer: str) -> str:
-    return TITLES.get(layer) or typeset(layer)
+    return own_label(layer) or TITLES.get(layer) or typeset(layer)
 
 
 class Colouring:

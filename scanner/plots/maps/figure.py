@@ -1,6 +1,6 @@
 """`scanner.plot`: which picture fits a map, and how its panels are laid out."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -25,7 +25,7 @@ from scanner.maps.reading import load
 from scanner.maps.slices import choose_slice
 from scanner.models.contract import Model
 from scanner.plots.maps.colouring import Colouring
-from scanner.plots.maps.overlay import Overlay
+from scanner.plots.maps.overlay import Overlay, kinds_in
 from scanner.plots.maps.panels import draw_line, draw_plane, draw_scatter
 from scanner.plots.maps.sheets import Sheet, pair_grid, plan_sheet
 from scanner.plots.style.canvas import (
@@ -37,7 +37,7 @@ from scanner.plots.style.canvas import (
     listed,
     single_axes,
 )
-from scanner.plots.style.labels import equations
+from scanner.plots.style.labels import equations, labelled
 from scanner.plots.style.legends import legend_below, legend_beside
 from scanner.theory.curves.plane import UnitScale
 
@@ -54,6 +54,7 @@ class Look:
     split: bool
     cutoff: float | None
     curves: bool | None
+    kinds: list[str] | None
     resolution: int | None
 
 
@@ -67,7 +68,8 @@ def plot(
     layer: str = "regime",
     split: bool = False,
     cutoff: float | None = None,
-    curves: bool | None = None,
+    curves: bool | str | Sequence[str] | None = None,
+    labels: Mapping[str, str] | None = None,
     model: str | Path | Model | None = None,
     at: Mapping[str, object] | None = None,
     resolution: int | None = None,
@@ -83,8 +85,9 @@ def plot(
         layer: What the colours show.
         split: Colour bistable points by which attractors coexist.
         cutoff: Hatch the cycles whose `log10_trough` is below this.
-        curves: True for all bifurcation curves, False for none. By default a sheet or a forced map
-            omits the slow ones.
+        curves: True for all bifurcation curves, False for none, or some kinds, such as "hopf,fold".
+            By default a sheet or a forced map omits the slow ones.
+        labels: Your own words for names, such as `{"b": "Beds"}`.
         model: The model of a map that cannot store it, for the curves.
         at: Values of other axes. Each becomes the nearest on the grid, with a notice.
         resolution: Scan the slices anew, with this many values along x and along y.
@@ -94,8 +97,10 @@ def plot(
         The Axes, or an array of them for a sheet.
     """
     values = with_keywords(at, held, "at")
-    with load(source) if isinstance(source, str | Path) else nullcontext(source) as dataset:
-        look = _checked(Look(ax, layer, split, cutoff, curves, resolution), dataset)
+    kinds = None if curves is None or isinstance(curves, int | np.bool_) else kinds_in(curves)
+    wanted = None if curves is None else bool(curves if kinds is None else kinds)
+    with labelled(labels), load(source) if isinstance(source, str | Path) else nullcontext(source) as dataset:
+        look = _checked(Look(ax, layer, split, cutoff, wanted, kinds, resolution), dataset)
         if "point" in dataset.dims:
             return _plot_table(dataset, x, y, values, look)
         return _plot_grid(dataset, x, y, values, look, model)
@@ -153,7 +158,7 @@ def _plot_grid(
     has_area = min(cells.sizes[x], cells.sizes[y]) > 1
     is_wanted = has_area and (has_model if look.curves is None else look.curves)
     with_slow = bool(look.curves) or not (sheet.varied or "forcing_period" in source.attrs)
-    overlay = Overlay(source, resolved, is_wanted, with_slow, look.layer != "regime")
+    overlay = Overlay(source, resolved, is_wanted, with_slow, look.kinds, look.layer != "regime")
     return _plot_planes(cells, x, y, sheet, title, overlay, look)
 
 

@@ -9,7 +9,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 from numpy.typing import ArrayLike
 
-from scanner.errors import notice
+from scanner.errors import InputError, notice, suggestion
+from scanner.inputs.numbers import shown
 from scanner.models.contract import Model
 from scanner.plots.style.palette import MARK, Pen
 
@@ -24,29 +25,62 @@ CURVES: dict[str, Pen] = {
     "homoclinic": {"linewidth": 0.8, "color": PURPLE, "zorder": 1.9},
     "fold of cycles": {"linewidth": 0.9, "linestyle": (0, (1, 1)), "color": PURPLE, "zorder": 1.9},
     "period doubling": {"linewidth": 0.9, "linestyle": (0, (4, 1, 1, 1, 1, 1))},
+    "torus": {"linewidth": 0.9, "linestyle": (0, (2, 1, 1, 1)), "color": PURPLE},
     "border collision": {"linewidth": 1.0, "linestyle": (0, (8, 2)), "color": PURPLE},
 }
 CURVE_NAMES = {
+    "transcritical": "transcritical",
+    "fold": "fold",
     "hopf": "Hopf",
-    "cycle-fold": "fold of cycles",
     "border": "border collision",
+    "homoclinic": "homoclinic",
+    "cycle-fold": "fold of cycles",
     "period-doubling": "period doubling",
+    "torus": "torus",
 }
+# Each with its label, marker and size. The edge of the domain shows by its colour.
 POINTS = {
     "backward-threshold": ("backward threshold", "s", 5.8),
     "bogdanov-takens": ("Bogdanov–Takens", "o", 4.2),
     "bautin": ("Bautin", "D", 4.0),
     "cusp": ("cusp", "^", 5.2),
+    "cycle-cusp": ("cusp of cycles", "v", 5.2),
+    "fold-hopf": ("fold–Hopf", "p", 5.2),
+    "invasion": ("invasion", "h", 5.0),
+    "border-collision": ("end at a kink", "P", 5.2),
+    "homoclinic-end": ("homoclinic end", ".", 6.0),
+    "resonance": ("resonance", "*", 6.5),
 }
+NOT_TRACED = Pen(linestyle="none", marker="x", markersize=6, markeredgewidth=1.2, color="#c1121f", zorder=5)
+ON_CURVE = 1e-6  # of a vertex's values
+
+
+def kinds_in(given: object) -> list[str]:
+    """From a list of kinds of curve, or from text with commas."""
+    words = given.split(",") if isinstance(given, str) else given
+    if not isinstance(words, Sequence) or not all(isinstance(word, str) for word in words):
+        raise InputError(f"curves: expected True, False or kinds of curve, got {shown(given)}")
+    kinds = [word.strip().lower() for word in words]
+    for kind in kinds:
+        if kind not in CURVE_NAMES:
+            raise InputError(f"curves: there is no kind {shown(kind)}; {suggestion(kind, CURVE_NAMES)}")
+    return kinds
 
 
 class Overlay:
     """Draws the curves of one slice after another, and gives up, with a notice, if they cannot be found."""
 
     def __init__(
-        self, source: xarray.Dataset, model: Model | None, is_wanted: bool, numerical: bool, on_dark: bool
+        self,
+        source: xarray.Dataset,
+        model: Model | None,
+        is_wanted: bool,
+        numerical: bool,
+        kinds: list[str] | None,
+        on_dark: bool,
     ) -> None:
-        self.source, self.model, self.numerical, self.is_wanted = source, model, numerical, is_wanted
+        self.source, self.model, self.is_wanted, self.kinds = source, model, is_wanted, kinds
+        self.numerical = numerical and (kinds is None or not set(kinds) <= {"fold", "hopf", "border"})
         self.effects = [withStroke(linewidth=2.2, foreground="white")] if on_dark else []
         self.drawn: dict[str, Line2D] = {}
 
@@ -65,17 +99,26 @@ class Overlay:
         except Exception as error:  # the map is worth having without them
             notice(f"The bifurcation curves are left out: {error}")
             self.is_wanted = False
+            self.drawn["untraced"] = Line2D([], [], **(NOT_TRACED | Pen(label="curves not traced")))
             return
-        for curve in found.curves:
-            label = CURVE_NAMES.get(curve.kind, curve.kind)
-            if curve.kind == "hopf" and curve.criticality:
-                label = f"{curve.criticality} {label}"
-            self._add(
-                ax, curve.x, curve.y, label, Pen(color="black") | CURVES.get(label, Pen()), self.effects
-            )
+        chosen = [curve for curve in found.curves if curve.kind in (self.kinds or CURVE_NAMES)]
+        for curve in chosen:
+            label = " ".join(filter(None, (curve.criticality, CURVE_NAMES[curve.kind])))
+            self._add(ax, curve.x, curve.y, label, Pen(color="black") | CURVES[label], self.effects)
         for point in sorted(found.points, key=lambda point: point.kind):  # a square may hold a circle
-            label, marker, size = POINTS.get(point.kind, (point.kind, "P", 5))
-            self._add(ax, [point.x], [point.y], label, MARK | Pen(marker=marker, markersize=size))
+            is_met = (
+                np.isclose(on.x, point.x, ON_CURVE, 0) & np.isclose(on.y, point.y, ON_CURVE, 0)
+                for on in chosen
+            )
+            if point.kind in POINTS and (self.kinds is None or any(each.any() for each in is_met)):
+                label, marker, size = POINTS[point.kind]
+                self._add(ax, [point.x], [point.y], label, MARK | Pen(marker=marker, markersize=size))
+        for gap in found.untraced:
+            if self.kinds is None or gap.kind in self.kinds or gap.kind not in CURVE_NAMES:
+                notice(f"Not traced: {gap.kind} near {x} = {gap.x:.7g}, {y} = {gap.y:.7g}: {gap.reason}.")
+                self._add(
+                    ax, [gap.x], [gap.y], f"not traced: {CURVE_NAMES.get(gap.kind, gap.kind)}", NOT_TRACED
+                )
 
     def _add(
         self, ax: Axes, x: ArrayLike, y: ArrayLike, label: str, pen: Pen, effects: Sequence[withStroke] = ()

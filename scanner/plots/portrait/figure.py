@@ -20,7 +20,7 @@ from scanner.inputs.place import Place
 from scanner.models.contract import Model
 from scanner.plots.portrait.panels import draw_by_group, draw_phase_plane, draw_series
 from scanner.plots.style.canvas import PAGE_WIDTH, AxesArray, GivenAxes, canvas, given_axes
-from scanner.plots.style.labels import equations, notable
+from scanner.plots.style.labels import equations, labelled, notable
 from scanner.plots.style.legends import legend_below, legend_beside
 from scanner.plots.style.levels import LevelAxis
 from scanner.regimes import EXPLANATIONS
@@ -39,6 +39,7 @@ def portrait(
     duration: float | None = None,
     log: bool | None = None,
     shade: bool = True,
+    labels: Mapping[str, str] | None = None,
     network: object = None,
     data: Mapping[str, object] | None = None,
     solver: Mapping[str, object] | None = None,
@@ -58,6 +59,7 @@ def portrait(
         duration: How long trajectories run. By default until they have settled.
         log: Whether the level has a log axis. By default it has one where troughs are deep.
         shade: Shade the basins where a planar model has several attractors.
+        labels: Your own words for names, such as `{"b": "Beds"}`.
         solver: As for `point`.
         basins: As for `point`.
 
@@ -90,7 +92,7 @@ def portrait(
         raise InputError(
             f"ax: this portrait has {len(painters)} panels, but there are {given_axes(ax).size} Axes"
         )
-    with canvas(ax, (PAGE_WIDTH, 3.3 if has_groups else 4.2)) as figure:
+    with labelled(labels), canvas(ax, (PAGE_WIDTH, 3.3 if has_groups else 4.2)) as figure:
         axes = _panels(figure, has_groups) if ax is None else given_axes(ax).ravel()
         handles = [
             handle for paint, panel in zip(painters, axes, strict=False) for handle in paint(panel, orbits)

@@ -1,12 +1,13 @@
 """One panel of a portrait: the phase plane, trajectories against time, or the infected in each group."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullLocator
+from numpy.typing import ArrayLike
 
 from scanner.analysis.by_group import group_profile, shown_index
 from scanner.analysis.limit_sets import SteadyState
@@ -22,6 +23,7 @@ from scanner.plots.style.scales import label_axis
 
 SEPARATRIX_LAPS = 5
 MOST_LABELS, LONGEST_LABEL = 20, 16
+SLOW_DRIFT = 25  # times as long as the first outbreaks
 BESIDE = 0.1  # in u
 ENTERING = Pen(label="stable manifold", color="black", linewidth=0.9)
 LEAVING = Pen(label="unstable manifold", color="#a23b8c", linewidth=0.8)
@@ -29,6 +31,7 @@ TRAJECTORY = Pen(linewidth=0.6, marker="o", markevery=[0], markersize=2)
 SECTION = Pen(linestyle="none", marker="o", markeredgewidth=0, zorder=3.5)
 STABLE_CYCLE = Pen(label="stable cycle", color=CYCLE_INK, linewidth=1.7, zorder=3)
 UNSTABLE_CYCLE = Pen(label="unstable cycle", color="black", linewidth=1.1, linestyle=(0, (3, 1.5)))
+UNFINISHED = Pen(label="not yet at its attractor", marker=">", markersize=4.5, clip_on=False, zorder=4)
 DOTS = Pen(marker="o", markersize=2.5, linewidth=0.6, markeredgewidth=0)
 
 
@@ -50,6 +53,7 @@ def draw_phase_plane(
         _arrow(ax, line, orbit.is_backward)
         handles.append(line)
     pens = trajectory_pens(portrait)
+    handles += _draw_unfinished(ax, portrait, lambda orbit: (orbit.S[-1], levels.height(orbit.u[-1])))
     for index, places in portrait.sections.items():
         pen = Pen(color=pens[index]["color"], markersize=4.5 if len(places) <= 16 else 1.5)
         ax.plot(places[:, 0], levels.height(places[:, 1]), **(SECTION | pen))
@@ -68,13 +72,31 @@ def draw_series(ax: Axes, portrait: PhasePortrait, levels: LevelAxis | None) -> 
         handles += ax.plot(
             orbit.times, levels.height(orbit.u) if levels else orbit.S, **(pen | Pen(linewidth=0.8))
         )
-    end = min(orbit.times[-1] for orbit, _ in portrait.trajectories) or 1
-    ax.set(xlabel=typeset("t"), xlim=(-0.02 * end, end))  # or the frame would hide a sudden outbreak
+    handles += _draw_unfinished(
+        ax, portrait, lambda on: (on.times[-1], levels.height(on.u[-1]) if levels else on.S[-1])
+    )
+    end = max(orbit.times[-1] for orbit, _ in portrait.trajectories) or 1
+    early = min(min(orbit.time_of_peak(3, 0.1), orbit.times[-1]) for orbit, _ in portrait.trajectories)
+    if (
+        not portrait.space.forcing_period and end > SLOW_DRIFT * early > 0
+    ):  # or the outbreaks would be one line
+        ax.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(early)), linscale=0.6)
+    start = -0.02 * (
+        end if ax.get_xscale() == "linear" else early
+    )  # or the frame would hide a sudden outbreak
+    ax.set(xlabel=typeset("t"), xlim=(start, end))
     if levels:
         levels.dress(ax, most_ticks=7 if shown_index(portrait.space.model) else 5)
     else:
         ax.set_ylabel(typeset(portrait.space.names[0]))
     return handles
+
+
+def _draw_unfinished(
+    ax: Axes, portrait: PhasePortrait, end_of: Callable[[Orbit], tuple[ArrayLike, ArrayLike]]
+) -> list[Artist]:
+    ends = (end_of(portrait.trajectories[index][0]) for index in portrait.unfinished)
+    return [line for x, y in ends for line in ax.plot(x, y, **(MARK | UNFINISHED))]
 
 
 def draw_by_group(ax: Axes, portrait: PhasePortrait) -> list[Artist]:

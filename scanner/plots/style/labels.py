@@ -1,9 +1,13 @@
 """Names and numbers as a journal prints them."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 
+from scanner.errors import InputError, notice, suggestion
 from scanner.inputs.names import plain
+from scanner.inputs.numbers import shown
 
 GREEK = re.compile(
     "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|iota|kappa|lambda|mu|nu|xi|pi|rho|sigma|tau|upsilon|phi|chi"
@@ -11,14 +15,46 @@ GREEK = re.compile(
 )
 SYMBOL = re.compile(rf"({GREEK.pattern}|[A-Za-z])(?:([0-9]+)|_([A-Za-z0-9]+))?")
 
+_own: ContextVar[tuple[dict[str, str], set[str]]] = ContextVar("labels")  # and the names that were asked for
+
 
 def literal(text: str) -> str:
     """Text that matplotlib shows as it is."""
     return text.replace("$", r"\$")
 
 
+@contextmanager
+def labelled(labels: object) -> Iterator[None]:
+    """The user's own words for some names, in the figure that is drawn meanwhile. They stay text."""
+    if labels is not None and not (
+        isinstance(labels, Mapping) and all(isinstance(at, str) for at in labels.values())
+    ):
+        raise InputError(f"labels: expected a mapping of names to text, got {shown(labels)}")
+    words, met = (
+        {plain(str(name)): " ".join(text.split()) for name, text in (labels or {}).items()},
+        set[str](),
+    )
+    token = _own.set((words, met))
+    try:
+        yield
+    finally:
+        _own.reset(token)
+    for name in sorted(words.keys() - met):
+        notice(
+            f"The label for {name} has no effect, since the figure does not show that name; {suggestion(name, met)}"
+        )
+
+
+def own_label(name: str) -> str | None:
+    words, met = _own.get(({}, set()))
+    met.add(plain(name))
+    return literal(words[plain(name)]) if plain(name) in words else None
+
+
 def typeset(name: str) -> str:
     """`mu1` becomes μ₁. Only a letter with a subscript is set as mathematics; any other name stays text."""
+    if (own := own_label(name)) is not None:
+        return own
     match = SYMBOL.fullmatch(plain(name))
     if match is None:
         return literal(name)

@@ -1,5 +1,6 @@
-"""The axis of the infected level: linear, or logarithmic to any depth."""
+"""The vertical axis: of the infected level, linear or logarithmic to any depth; or of a formula."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -11,10 +12,31 @@ from scipy.optimize import brentq
 
 from scanner.analysis.limit_sets import DECADE
 from scanner.arrays import Floats
-from scanner.plots.style.labels import power_of_ten, typeset
+from scanner.plots.style.labels import own_label, power_of_ten, typeset
 from scanner.plots.style.palette import Pen
 
+MOST_DECADES = 8  # of a formula, which may fall to zero
 DEEP = 25  # decades below the equilibria: a deeper trough would squeeze them into a line
+
+
+@dataclass(frozen=True)
+class FormulaAxis:
+    text: str
+    is_log: bool
+    low: float
+    high: float
+    headroom: float
+
+    def dress(self, ax: Axes) -> None:
+        words = re.sub(r"[^\W\d]\w*|\$", lambda name: typeset(name[0]), self.text)
+        ax.set_ylabel(own_label(self.text) or own_label("y") or words)
+        ends = np.array([self.low, self.high])
+        if self.is_log:
+            ax.set_yscale("log", nonpositive="mask")
+            ends = np.log(ends.clip(self.high * 10.0**-MOST_DECADES))
+        span = np.ptp(ends) or abs(ends[1]) or 1
+        ends += span * np.array([-0.04, self.headroom])
+        ax.set_ylim(*(np.exp(ends) if self.is_log else ends))
 
 
 @dataclass(frozen=True)
@@ -42,7 +64,7 @@ class LevelAxis:
         return np.maximum(log10, self._at(-0.1)) if self.shows_zero else log10
 
     def dress(self, ax: Axes, most_ticks: int = 7) -> None:
-        label = " + ".join(map(typeset, self.name.split("+")))
+        label = own_label(self.name) or own_label("level") or " + ".join(map(typeset, self.name.split("+")))
         ax.set_ylabel(label)
         if not self.is_log:
             low, high = 0 if self.shows_zero else np.exp(self.low), np.exp(self.high)

@@ -23,14 +23,15 @@ if TYPE_CHECKING:
 REACH = 1.0  # cells. A curve that passes between two grid points is within 0.5 of the middle between them.
 # Pairs. Beyond the plane, a point beside a Hopf curve can take seconds.
 MOST_BISECTED, FEW_BISECTED, FEWEST_BISECTED = 4000, 400, 24
-MEETING = 5e-5  # of the square
+MEETING, COARSE = 5e-5, 1e-3  # of the square
+LAST_STAGE = 2
 UNTRACED = "untraced"
 
 # The curves across which each count can change. The first count that differs chooses among nearby curves.
 CAUSES = {
     "stable_free": ("transcritical",),
     "stable_endemic": ("fold", "hopf", "border"),
-    "stable_cycles": ("homoclinic", "cycle-fold", "period-doubling"),
+    "stable_cycles": ("homoclinic", "cycle-fold", "period-doubling", "torus"),
 }
 KINDS = [kind for kinds in CAUSES.values() for kind in kinds]
 
@@ -41,8 +42,8 @@ class Boundary:
 
     Attributes:
         curve: The kind of curve that explains them; None if no curve is within a cell; "untraced" for
-            what theory has no curves for: irregular attractors, the cycles of a large model, and under
-            forcing all but the invasion.
+            what theory has no curves for: irregular attractors, and under forcing all but the
+            invasion.
         distance: The largest distance in cells from the middle of a pair to such a curve, or else to any.
         at: The middle of that pair.
         offset: For each axis, how far the curve lies from the boundary at most, once that is bisected.
@@ -65,9 +66,22 @@ def measure_boundaries(model: Model, plane: Plane, dataset: xarray.Dataset) -> t
     changed = {name: layer[tuple(first)] != layer[tuple(second)] for name, layer in layers.items()}
     cause = np.select([changed[name] for name in CAUSES], list(CAUSES), "")
     is_untraced = changed["stable_irregular"] | (bool(model.forcing_period) & (cause != "stable_free"))
-    some = np.flatnonzero(~is_untraced)[:: (~is_untraced).sum() // _most_bisected(model) + 1]
-    crossings = Crossings.between(plane, attractor_codes(layers), first, second, some)
-    lines = _lines(model, plane, crossings, middle[(cause == "stable_cycles") & ~is_untraced])
+    most, width = _effort(model)
+    some = np.flatnonzero(~is_untraced)[:: (~is_untraced).sum() // most + 1]
+    # The slow curves of cycles are traced only while a boundary lacks its curve.
+    of_cycles = middle[(cause == "stable_cycles") & ~is_untraced]
+    tracer, crossings = Tracer(plane, with_criticality=bool(len(of_cycles))), None
+    for stage, diagram in enumerate([tracer.diagram] if model.forcing_period else tracer.stages()):
+        lines = diagram.lines
+        own = [each for each in lines if each.kind in CAUSES["stable_cycles"]]
+        if stage == LAST_STAGE or (_in_cells(plane, of_cycles, own) <= REACH).all():
+            ends = np.array([first, second])
+            crossings = crossings or Crossings.between(
+                plane, attractor_codes(layers), ends, some, lines, width
+            )
+            if crossings.lie_on(lines, max(MEETING, width)):
+                break
+    assert crossings is not None
 
     gaps = {kind: _in_cells(plane, middle, [each for each in lines if each.kind == kind]) for kind in KINDS}
     table = np.array([*gaps.values(), np.where(is_untraced, REACH, np.inf)])
@@ -77,7 +91,7 @@ def measure_boundaries(model: Model, plane: Plane, dataset: xarray.Dataset) -> t
     offsets = np.array(
         [crossings.offsets(len(middle), [at for at in lines if at.kind == kind]) for kind in kinds]
     )
-    is_met = is_near & (np.linalg.norm(offsets[..., :2], axis=2) < MEETING)
+    is_met = is_near & (np.linalg.norm(offsets[..., :2], axis=2) < max(MEETING, width))
     # Best is a curve on which the bisected boundary lies, and next one of a kind that can cause the change.
     best = (np.minimum(table, 1e6) + 2 * REACH * (~(is_apt & is_near) + 2.0 * ~is_met)).argmin(axis=0)
     distance, offset = table[best, np.arange(len(best))], offsets[best, np.arange(len(best)), 2:]
@@ -100,12 +114,13 @@ def measure_boundaries(model: Model, plane: Plane, dataset: xarray.Dataset) -> t
     return tuple(found)
 
 
-def _most_bisected(model: Model) -> int:
+def _effort(model: Model) -> tuple[int, float]:
+    """How many pairs are bisected, and to what width in the square if not to the full."""
     if model.kind == "built-in":
-        return MOST_BISECTED
+        return MOST_BISECTED, 0.0
     from scanner.coordinates.building import system_of  # the first need of JAX
 
-    return FEWEST_BISECTED if system_of(model).may_be_irregular else FEW_BISECTED
+    return (FEW_BISECTED, 0.0) if system_of(model).reduces_to_level else (FEWEST_BISECTED, COARSE)
 
 
 def _layers_in(plane: Plane, dataset: xarray.Dataset) -> Columns:
@@ -126,17 +141,6 @@ def _pairs(regime: Integers) -> tuple[Integers, Integers]:
     is_pair = (ends[0] != ends[1]) & np.isin(ends, DECIDED).all(axis=0)
     first, second = np.stack(np.unravel_index(edges[:, is_pair], regime.shape), axis=1)
     return first, second
-
-
-def _lines(model: Model, plane: Plane, crossings: Crossings, of_cycles: Floats) -> list[TracedCurve]:
-    """The slow curves of cycles are traced only while a boundary lacks its curve."""
-    tracer = Tracer(plane, with_criticality=bool(len(of_cycles)))  # which finds the Bautin points
-    for diagram in [tracer.diagram] if model.forcing_period else tracer.stages():
-        lines = diagram.lines
-        own = [each for each in lines if each.kind in CAUSES["stable_cycles"]]
-        if (_in_cells(plane, of_cycles, own) <= REACH).all() and crossings.lie_on(lines, MEETING):
-            break
-    return lines
 
 
 def _in_cells(plane: Plane, middle: Floats, lines: list[TracedCurve]) -> Floats:

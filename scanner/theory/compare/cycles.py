@@ -41,7 +41,7 @@ def check_cycles(
         again, details = Classifier(theory.model, experiment.solver, experiment.basins).examine(
             rows(values, index)
         )
-        hinted, is_lasting = _from_hints(flows, index, details.sets)
+        hinted, is_lasting = closed_from_hints(flows, index, details.sets)
         orbits = distinct(orbits, hinted)
         findings = _findings(orbits, layers, is_forced)
         claimed = layers["stable_cycles"].astype(int) + is_forced * layers["stable_endemic"]
@@ -89,7 +89,7 @@ def _finding(orbits: ClosedOrbits, claim: Columns, is_forced: bool) -> Finding |
     return None
 
 
-def _from_hints(flows: Flows, index: Integers, sets: InvariantSets) -> tuple[ClosedOrbits, Mask]:
+def closed_from_hints(flows: Flows, index: Integers, sets: InvariantSets) -> tuple[ClosedOrbits, Mask]:
     """The cycles that close near the scan's; and at which points each of the scan's at least keeps going."""
     row, run = np.nonzero(sets.attractors(End.cycle, End.endemic) & (sets.period > 0))
     z, period, point = np.asarray(sets.state)[row, run], np.asarray(sets.period)[row, run], index[row]

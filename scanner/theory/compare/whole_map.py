@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from scanner.arrays import Columns, Integers, Mask
-from scanner.errors import InputError
+from scanner.errors import InputError, working_on
 from scanner.experiment import Experiment
 from scanner.maps.chunks import Tiling
 from scanner.maps.layers import LAYERS, derived_name
@@ -120,6 +120,7 @@ def compare_map(
         columns = {name: np.array([value]) for name, value in experiment.fixed.items()}
         experiment = replace(experiment, fixed={}, varied=columns, is_table=True)
         dataset = dataset.expand_dims("point")
+    working_on("Holding the map against theory")
     verdicts: Counter[str] = Counter()
     table = np.zeros((256, 2 ** len(Regime)), int)
     listed: list[tuple[int, Contradiction]] = []
@@ -130,6 +131,7 @@ def compare_map(
         listed[:] = sorted(listed, key=lambda entry: entry[0])[:MOST_LISTED]
 
     for index, layers, found in _judged(experiment, dataset):
+        working_on(f"Holding the map against theory: {verdicts.total():,} of {experiment.size:,} points")
         verdicts.update({Agreement(code).name: int(n) for code, n in enumerate(np.bincount(found.verdict))})
         np.add.at(table, (layers["regime"], found.allowed), 1)
         near += int(found.is_near.sum())
@@ -175,6 +177,7 @@ def _checked(experiment: Experiment, sample: Columns) -> tuple[Mask, dict[int, F
         with np.errstate(all="ignore"):
             return part, check_cycles(theory, experiment, rows(values, part), rows(sample, part))
 
+    working_on(f"Integrating at {count:,} open points")
     values, size = experiment.values_at(sample["index"]), min(-(-count // threads), CHECKED_TOGETHER)
     tasks = [
         (theory, own[start : start + size])

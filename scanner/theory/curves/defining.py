@@ -29,7 +29,7 @@ class DefiningSystem(ABC):
 
     @abstractmethod
     def watched(self, points: Floats, tangents: Floats) -> Floats:
-        """The `bounds` of these vertices."""
+        """The `bounds` of these vertices. It may set the labels of the points."""
 
     def corrected(self, guesses: Floats, normals: Floats | None, reach: Floats) -> Vertices:
         """Without normals, each step leads to the nearest point of the linearised curve."""
@@ -58,7 +58,8 @@ class DefiningSystem(ABC):
             last[left], left = size, left[~is_done & (size < np.maximum(reach[left], 100 * NOISY))]
         is_found, bounds = np.isfinite(tangents[:, 0]), np.full((len(points), len(self.ends)), np.nan)
         if is_found.any():
-            bounds[is_found] = self.watched(points[is_found], tangents[is_found])
+            bounds[is_found] = self.watched(found := points[is_found], tangents[is_found])
+            points[is_found] = found
         return Vertices(np.where(is_found[:, None], points, np.nan), tangents, bounds)
 
     def reached(self, guesses: Floats, normals: Floats | None = None) -> Vertices:

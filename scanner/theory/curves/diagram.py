@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scanner.arrays import Floats
+from scanner.arrays import Floats, Mask
 from scanner.theory.columns import record_rows
 from scanner.theory.curves.defining import COLLISION, FADED, TAKENS
 from scanner.theory.curves.follower import Equations, Path, Test, Vertices, zeros_of
@@ -53,6 +53,11 @@ class Gap(NamedTuple):
     reason: str
 
 
+def is_on_edge(points: Floats) -> Mask:
+    """There a parameter of zero may make any test vanish, and any curve stop."""
+    return np.asarray(np.abs(points[..., :2] - 0.5).max(axis=-1) > 0.5 - SAME_POINT)
+
+
 @dataclass
 class Diagram:
     lines: list[TracedCurve] = field(default_factory=list)
@@ -81,7 +86,7 @@ class Diagram:
 
     def lose(self, kind: str, point: Floats, reason: str) -> None:
         known = (gap.point for gap in self.gaps if (gap.kind, gap.reason) == (kind, reason))
-        if not any(np.linalg.norm(old - point) < MEETING for old in known):
+        if not is_on_edge(point) and not any(np.linalg.norm(old - point) < MEETING for old in known):
             self.gaps.append(Gap(kind, point, reason))
 
     def add(self, line: TracedCurve, ends: tuple[str, str] = (EDGE, EDGE)) -> None:
@@ -100,7 +105,7 @@ class Diagram:
     def _end(self, kind: str, end: str, point: Floats) -> Floats | None:
         if end in (EDGE, CLOSED):
             return None
-        if np.abs(point - 0.5).max() > 0.5 - SAME_POINT:  # a parameter of zero may be singular
+        if is_on_edge(point):
             return np.where(np.abs(point - 0.5) > 0.5 - SAME_POINT, point.round(), point)
         if end == LOST:
             self.lose(kind, point, CUT_SHORT)
@@ -160,7 +165,7 @@ class Diagram:
             record_rows(zeros.vertices, ~zeros.is_pole & (zeros.column == at)) for at in range(len(kinds))
         ]
         for kind, vertices in zip(kinds, found, strict=True):
-            for point in vertices.points:
+            for point in vertices.points[~is_on_edge(vertices.points)]:
                 self.mark(kind, point[:2])
         return found
 

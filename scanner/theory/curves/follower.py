@@ -310,9 +310,11 @@ def zeros_of(equations: Equations, paths: Sequence[Path], test: Test, noise: Flo
     def own(found: Vertices, which: Integers) -> Floats:
         return test(found)[np.arange(len(which)), column[which]] if len(which) else np.zeros(0)
 
-    found = located(equations, record_rows(whole, first), record_rows(whole, second), own)[0]
-    least = 0.01 * np.maximum(np.abs(values[first, column]), np.abs(values[second, column]))
-    is_pole = np.abs(own(found, np.arange(len(first)))) > least
+    found, _ = sides = located(equations, record_rows(whole, first), record_rows(whole, second), own)
+    left = np.abs([own(each, np.arange(len(first))) for each in sides])
+    is_pole = left.all(axis=0) & (
+        left.max(axis=0) > 0.3 * np.abs(values[[first, second], column]).max(axis=0)
+    )
     index = first - np.searchsorted(owner, owner[first])
     return Zeros(found, owner[first], index, column, is_pole, np.split(values, np.cumsum(sizes)[:-1]))
 

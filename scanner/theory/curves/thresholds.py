@@ -9,8 +9,8 @@ from scanner.arrays import Floats, Integers, Mask
 from scanner.theory.curves.bisection import CurveBisection
 from scanner.theory.curves.defining import DOMAIN
 from scanner.theory.curves.diagram import Diagram, TracedCurve
-from scanner.theory.curves.polylines import LOST
 from scanner.theory.curves.plane import Plane, lattice
+from scanner.theory.curves.polylines import LOST
 from scanner.theory.equilibria.roots import halved
 
 WIDTH, BESIDE = 1e-7, 4e-3  # of the square

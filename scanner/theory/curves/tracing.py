@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from scanner.arrays import Floats, Integers
-from scanner.errors import progress
+from scanner.errors import working_on
 from scanner.theory.curves.closed_form import ClosedFormCurves
 from scanner.theory.curves.diagram import Diagram
 from scanner.theory.curves.plane import Plane, lattice
@@ -31,7 +31,7 @@ class Tracer:
         """`starts` are more places from which closed forms are searched."""
         self.plane, model = plane, plane.experiment.model
         self.general: GeneralCurves | None = None
-        progress("Tracing the bifurcations of equilibria")
+        working_on("Tracing the bifurcations of equilibria")
         if model.kind == "built-in":
             self.theory, self.values = equilibrium_theory(model), plane.values
             more = np.empty((0, 2)) if starts is None else starts
@@ -43,7 +43,7 @@ class Tracer:
         from scanner.theory.equilibria.choice import searched_theory
 
         model = special_case(model, plane.values(lattice(7, inset=0.013).reshape(-1, 2)))
-        atlas = Atlas(searched_theory(model), lambda places, _: plane.values(places))
+        atlas = Atlas(searched_theory(model), lambda places, _: plane.values(places), plane.is_line)
         self.theory, self.values = atlas.theory, atlas.values
         if model.forcing_period:
             self.diagram = Diagram()
@@ -55,15 +55,15 @@ class Tracer:
     def stages(self) -> Iterator[Diagram]:
         """The diagram with the curves of equilibria, then the homoclinic ones, and then those of cycles."""
         yield self.diagram
-        from scanner.theory.curves.homoclinic import add_homoclinics
         from scanner.theory.curves.cycles.curves import CycleCurves
+        from scanner.theory.curves.homoclinic import add_homoclinics
 
         for saddles_at in self.saddle_finders():
-            progress("Shooting for homoclinic orbits")
+            working_on("Shooting for homoclinic orbits")
             lines = self.general.lines + 2 if self.general else LINES
             add_homoclinics(self.diagram, saddles_at, self.plane.is_line, lines)
         yield self.diagram
-        progress("Looking for cycles")
+        working_on("Looking for cycles")
         CycleCurves(self.diagram, self.theory, self.plane, self.values)
         yield self.diagram
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from scanner.arrays import Floats
-from scanner.errors import progress
+from scanner.errors import working_on
 from scanner.theory.columns import Parameters, record_rows
 from scanner.theory.curves.cycles.collocation import (
     ACROSS,
@@ -23,24 +23,21 @@ from scanner.theory.curves.cycles.systems import (
     ENDLESS,
     FLAT,
     GROWTH,
-    SHRUNK,
     SLOPE,
     TORUS,
     UNRESOLVED,
     BranchOfCycles,
     CriticalCycles,
 )
-from scanner.theory.curves.defining import COLLISION, FADED, TAKENS
+from scanner.theory.curves.defining import FADED
 from scanner.theory.curves.diagram import HOMOCLINIC_END, LOOPS, SEEN, Diagram, TracedCurve
-from scanner.theory.curves.follower import Path, Vertices, both_ways, onward, zeros_of
+from scanner.theory.curves.follower import Path, Vertices, zeros_of
 from scanner.theory.curves.plane import Plane, in_square, midline, upright
 from scanner.theory.curves.polylines import (
     CLOSED,
     EDGE,
     LOST,
-    Polyline,
     arc_lengths,
-    nearest,
     normals,
     smoothed,
     unit_vectors,
@@ -135,7 +132,7 @@ class CycleCurves:
 
     def _follow(self, problem: Collocation, guess: Floats, across: Floats, leading: int) -> None:
         """`leading` is the coordinate that the first step changes. An amplitude only grows."""
-        progress(f"Following branch {len(self.branches) + 1} of cycles")
+        working_on(f"Following branch {len(self.branches) + 1} of cycles")
         guess = guess.copy()
         guess[ACROSS] = across
         first = BranchOfCycles(problem, lambda at: self.diagram.distance(at, *LOOPS))
@@ -227,7 +224,7 @@ class CycleCurves:
         if not np.linalg.norm(place - guess[:2]) < reach:
             return False
         if start.is_wanted[0] and self.diagram.distance(place, kind)[0] > SAME_CURVE / 10:
-            progress(f"Following a {kind} curve")
+            working_on(f"Following a {kind} curve")
             if self.plane.is_line:
                 self.diagram.add(
                     TracedCurve(kind, upright(place[0, 0]), level=problem.level(start.points[0]))

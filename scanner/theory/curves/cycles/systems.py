@@ -7,13 +7,13 @@ of canards. So one system follows all of these: it keeps the slope within a tole
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 
 from scanner.arrays import Floats
-from scanner.theory.columns import stacked
+from scanner.theory.columns import record_rows, stacked
 from scanner.theory.curves.cycles.collocation import (
     ACROSS,
     AMPLITUDE,
@@ -35,7 +35,7 @@ MOST_ERROR = 0.1  # in `Profile.errors`, which overstates that of the place a mi
 FLAT, STIFFNESS = 1e-5, 3e-3  # a slope that counts as zero; and a change of it that is too small to go by
 GAIN = 2e-6  # in the place: what is left to gain towards a fold
 DIFFERENCE = 1e-5  # in the measured coordinates, for the gradient of a test
-MOST_INTERVALS, MOST_UNKNOWNS = 160, 1200  # for a lap: of the finest mesh, and of one that is refined
+MOST_INTERVALS, MOST_UNKNOWNS = 160, 2400  # for a lap, on the finest mesh
 FINE = 300  # a path that is lost with so much less than the most error needs no finer mesh
 MOST_MULTIPLIER = 1e6
 NEARING, AT_CURVE = (
@@ -58,8 +58,12 @@ class Cycles(ABC):
 
     problem: Collocation
     distance: Callable[[Floats], Floats]
-    weights = np.array([1, 1, 0.05, 0.05, 0.05])
+    weight: float = field(default=0.04, kw_only=True)  # of each feature
     least = 0.01  # amplitude
+
+    @property
+    def weights(self) -> Floats:
+        return np.r_[1, 1, np.full(3, self.weight)]
 
     @abstractmethod
     def solved(self, point: Floats, normal: Floats, reach: float, has_kinks: bool) -> Solution | None:
@@ -70,16 +74,26 @@ class Cycles(ABC):
         """For each of the `ends`."""
 
     def pieces(self, start: Vertices) -> Iterator[tuple[Self, Path]]:
-        """Onward from one vertex. Where the mesh proves too coarse, a finer one takes over."""
+        """Onward from one vertex. If the path is lost, a finer mesh takes over, or other weights.
+
+        In a narrow slice the place moves so fast that every fold is a sharp turn, unless the features weigh more.
+        """
         (path,), problem = onward(self, start), self.problem
         yield self, path
-        is_rough = path.ends[1] in (LOST, UNRESOLVED) and path.vertices.bounds[-3:, 1].min() < np.log(FINE)
-        if is_rough and problem.intervals * len(problem.scale) <= MOST_UNKNOWNS * problem.laps:
-            finer, point = problem.refined(path.vertices.points[-1])
-            system, normal = replace(self, problem=finer), np.resize(path.vertices.tangents[-1], len(point))
-            start = system.corrected(point[None], normal[None], np.array([np.inf]))
-            if start.is_wanted[0] and finer.intervals <= MOST_INTERVALS * problem.laps:
-                yield from system.pieces(start)
+        (point, normal, _), end = record_rows(path.vertices, -1), path.ends[1]
+        most = min(MOST_INTERVALS, MOST_UNKNOWNS / len(problem.scale)) * problem.laps
+        if end in (LOST, UNRESOLVED) and path.vertices.bounds[-3:, 1].min() < np.log(FINE):
+            problem, point = problem.refined(point)
+            system, is_allowed = replace(self, problem=problem), problem.intervals <= most
+        else:
+            is_turn = np.linalg.norm(normal[:2]) > 0.3 and len(path.vertices.points) < self.pace.most / 3
+            system, is_allowed = (
+                replace(self, weight=10 * self.weight),
+                end == LOST and is_turn and self.weight < 1,
+            )
+        if is_allowed:
+            start = system.corrected(point[None], np.resize(normal, (1, len(point))), np.array([np.inf]))
+            yield from system.pieces(start) if start.is_wanted[0] else ()
 
     def corrected(self, guesses: Floats, normals: Floats, reach: Floats) -> Vertices:
         return stacked(list(map(self._corrected, guesses, normals[:, MEASURED] * self.weights**2, reach)))
@@ -165,7 +179,7 @@ class CriticalCycles(Cycles):
     test: int
     has_period: bool  # or else the curve is one of loops
     pace = Pace(first=0.01, longest=0.08, shortest=1e-4, most=150, ending=3e-3, accuracy=1)
-    weights, least = np.array([1, 1, 0.03, 0.03, 0.03]), 0.002
+    least = 0.002
     ends = SHRUNK, UNRESOLVED, REACHED, ENDLESS
 
     def _value(self, point: Floats, changes: Changes) -> float:
@@ -203,7 +217,7 @@ class CriticalCycles(Cycles):
             tangent = (ahead - cure * (gradient @ ahead)) @ directions
             onto, curing = (goal - point[MEASURED]) @ normal * tangent, -excess * cure @ directions
             distance = np.linalg.norm(curing[MEASURED] * self.weights)
-            is_near = self.test == SLOPE and abs(excess) * distance < GAIN * self.weights[-1]
+            is_near = self.test == SLOPE and abs(excess) * distance < GAIN * self.weight
             step = onto + curing * (min(1, reach / 10 / distance) if is_near else 1)
             if not (size := self.problem.size(point, step)) < (np.inf if np.isinf(reach) else LONGEST_CHANGE):
                 break

@@ -21,15 +21,22 @@ EXACT = 3e-4  # of the theory's accuracy: what the last coefficients may be
 
 
 class Atlas:
-    """`given` has the values, as a user gave them, at some places and in the squares with these numbers."""
+    """`given` has the values, as a user gave them, at some places and in the squares with these numbers.
+
+    With `is_line` the second axis has no effect.
+    """
 
     def __init__(
-        self, theory: SearchedTheory, given: Callable[[Floats, Integers], Columns], count: int = 1
+        self,
+        theory: SearchedTheory,
+        given: Callable[[Floats, Integers], Columns],
+        is_line: bool,
+        count: int = 1,
     ) -> None:
         self.theory, self.given, self.count = theory, given, count
         self.model = theory.model
         self.needs_solving = self.model.derives_r0 and "R0" in given(np.full((1, 2), 0.5), np.zeros(1, int))
-        self.series = self._fitted() if self.needs_solving else None
+        self.series = self._fitted(is_line) if self.needs_solving else None
 
     def values(self, places: Floats, square: Integers | int = 0) -> Columns:
         square = np.broadcast_to(square, len(places))
@@ -53,19 +60,20 @@ class Atlas:
         given["R0"] = factor * given["R0"]
         return np.log(self.theory.parameters(given)[self.model.transmission]), np.log(given["R0"])
 
-    def _fitted(self) -> tuple[float, Floats] | None:
+    def _fitted(self, is_line: bool) -> tuple[float, Floats] | None:
         middle = np.full((1, 2), 0.5), np.zeros(1, int)
         power = np.round((self._logarithms(*middle, 2)[0] - self._logarithms(*middle)[0])[0] / np.log(2), 2)
         power = power if power == round(2 * power, 0) / 2 else 1.0
         stages = np.zeros(2, int)
         while stages.max() < len(NODES) and np.prod(sizes := np.take(NODES, stages)) <= MOST_NODES:
+            sizes[1] = 1 if is_line else sizes[1]
             nodes = [chebpts1(size) for size in sizes]
             places = (np.stack(np.meshgrid(*nodes, indexing="ij"), axis=-1).reshape(-1, 2) + 1) / 2
             squares = np.arange(self.count).repeat(len(places))
             rate, r0 = self._logarithms(np.tile(places, (self.count, 1)), squares)
             across, up = (np.linalg.inv(chebvander(each, len(each) - 1)) for each in nodes)
             found = across @ (rate - power * r0).reshape(self.count, *sizes) @ up.T
-            tails = np.array([np.abs(found[:, -2:]).max(), np.abs(found[:, :, -2:]).max()])
+            tails = np.array([np.abs(found[:, -2:]).max(), np.abs(found[:, :, 1:][:, :, -2:]).max(initial=0)])
             if not np.isfinite(tails).all():
                 break
             if (tails < EXACT * self.theory.accuracy).all():

@@ -7,7 +7,6 @@ import numpy as np
 from scanner.arrays import Floats, Integers, Mask
 from scanner.theory.columns import record_rows, stacked
 from scanner.theory.curves.defining import FADED
-from scanner.theory.curves.polylines import LOST
 from scanner.theory.curves.follower import Path, Vertices, curves_through, zeros_of
 from scanner.theory.curves.general.atlas import Atlas
 from scanner.theory.curves.general.endings import with_named_ends
@@ -21,6 +20,7 @@ from scanner.theory.curves.general.systems import (
     Hopf,
     Invasion,
 )
+from scanner.theory.curves.polylines import LOST
 
 WATCHED = 6  # eigenvalues, from the right
 NOISE = 1e-13  # of the fastest rate
@@ -48,11 +48,13 @@ class Branches:
         has_power_threshold: The first cases grow faster or slower than in proportion to their number.
     """
 
-    def __init__(self, atlas: Atlas, lines: Lines, chord: float, is_critical: bool = False) -> None:
+    def __init__(
+        self, atlas: Atlas, lines: Lines, chord: float, draws: int, is_critical: bool = False
+    ) -> None:
         """With `is_critical`, R0 is 1 throughout, and the state without infection is neutral."""
         keys, first, node = np.unique(np.c_[lines.places, lines.square], True, True, axis=0)
         own = atlas.values(keys[:, :2], lines.square[first])
-        rest = atlas.theory.rest_points(own, atlas.admits(own))
+        rest = atlas.theory.rest_points(own, atlas.admits(own), draws)
         self.steady = steady = Steady(atlas, rest)
         self.branch, self.is_critical = BranchOfEquilibria(steady, chord), is_critical
         self.invasion, self.fold, self.hopf = Invasion(steady), Fold(steady), Hopf(steady)

@@ -7,10 +7,8 @@ import numpy as np
 
 from scanner.arrays import Floats, Integers, Mask
 from scanner.theory.columns import record_rows, stacked
-
 from scanner.theory.curves.defining import FADED, TAKENS
 from scanner.theory.curves.diagram import CRITICALITY, THRESHOLD, Diagram, TracedCurve
-from scanner.theory.curves.polylines import LOST
 from scanner.theory.curves.follower import Path, Vertices, curves_through
 from scanner.theory.curves.general.atlas import Atlas
 from scanner.theory.curves.general.branches import Branches, Lines
@@ -26,6 +24,7 @@ from scanner.theory.curves.general.steady import Role
 from scanner.theory.curves.general.systems import OUT_OF_RANGE
 from scanner.theory.curves.lyapunov import first_lyapunov
 from scanner.theory.curves.plane import Plane, midline, upright
+from scanner.theory.curves.polylines import LOST
 from scanner.theory.curves.thresholds import add_threshold, jumps_along_edges
 from scanner.theory.equilibria.reproduction import free_states
 
@@ -50,7 +49,9 @@ class GeneralCurves:
         size = len(atlas.theory.logs.names)
         self.lines, chord = next(own for most, own in LATTICES.items() if size <= most)
         is_critical = atlas.model.derives_r0 and plane.fixed.get("R0") == 1 and "R0" not in plane.scales
-        self.branches = Branches(atlas, self._lattice(), chord / (FINER if plane.is_line else 1), is_critical)
+        self.branches = Branches(
+            atlas, self._lattice(), chord / (FINER if plane.is_line else 1), 1, is_critical
+        )
         self.steady = self.branches.steady
         if is_critical:  # the direction of the bifurcation then decides the free state's stability
             add_threshold(self.diagram, plane, self._is_forward, self.lines)

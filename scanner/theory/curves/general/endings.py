@@ -5,8 +5,8 @@ import numpy as np
 from scanner.theory.columns import record_rows, stacked
 from scanner.theory.curves.defining import COLLISION, DOMAIN, FADED
 from scanner.theory.curves.follower import Path
-from scanner.theory.curves.polylines import LOST
 from scanner.theory.curves.general.systems import OUT_OF_RANGE, EquilibriumCurve
+from scanner.theory.curves.polylines import LOST
 
 SLOW = 1e-3  # the share of a step that moves the place, below which rounding may stop a curve early
 NEAR = 1e-5

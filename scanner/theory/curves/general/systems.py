@@ -118,7 +118,9 @@ class BranchOfEquilibria(EquilibriumCurve):
 
     def __init__(self, steady: Steady, chord: float) -> None:
         super().__init__(steady)
-        self.pace = self.pace._replace(first=0.05, longest=0.15, accuracy=1e-7, sag=chord / 10, chord=chord)
+        self.pace = self.pace._replace(
+            first=0.05, longest=0.15, accuracy=1e-7, sag=min(chord / 40, 1e-3), chord=chord
+        )
 
     def conditions(self, points: Floats, linear: Linear) -> tuple[Floats, Floats]:
         return np.zeros(len(points)), np.eye(2 + self.steady.n)[
@@ -217,9 +219,16 @@ class Border(EquilibriumCurve):
 
     def is_kinked(self, points: Floats, linear: Linear) -> Mask:
         """Whether the field differs across the switch. Another limit may bind first, or it may be a guard."""
-        _, gradient, side = self._own(points, linear)
-        across, is_present = points.copy(), ~linear.is_held
-        across[:, self.steady.z] -= side[:, None] * BESIDE_KINK * (gradient / self.weights**2)[:, 2:]
+        (switch, gradient, side), across, is_present = (
+            self._own(points, linear),
+            points.copy(),
+            ~linear.is_held,
+        )
+        direction = (gradient / self.weights**2)[:, 2:]
+        share = (direction * gradient[:, 2:]).sum(axis=1)  # of the way across that the state alone goes
+        across[:, self.steady.z] -= (side * (2 * np.abs(switch) / share + BESIDE_KINK / share**0.5))[
+            :, None
+        ] * direction
         other = self.steady.linear(across)
         jump = (np.abs(other.matrix - linear.matrix) * is_present[:, None]).sum(axis=2)
         jump += np.abs(other.growth - linear.growth)

@@ -177,7 +177,11 @@ def _settled(space: PhaseSpace, orbit: Orbit, horizon: float) -> float:
 def _last_lap(space: PhaseSpace, orbit: Orbit, factor: int) -> float:
     """When an orbit has made so many times the laps that are usually shown. Those too small to see are free."""
     laps = WILD_LAPS if space.limit_sets.irregular else LAPS if space.limit_sets.cycles else MOST_LAPS
-    return orbit.time_of_peak(1 + factor * laps, VISIBLE * min(np.ptp(orbit.u), 1))
+    least = VISIBLE * min(np.ptp(orbit.u), 1)
+    is_endless = (
+        orbit.time_of_peak(1 + MOST_LAPS, least) < np.inf or np.ptp(orbit.u[len(orbit.u) * 3 // 4 :]) > 1
+    )
+    return orbit.time_of_peak(1 + factor * laps, least) if is_endless else np.inf
 
 
 def _has_arrived(orbit: Orbit, goals: list[Floats]) -> bool:

@@ -70,6 +70,7 @@ def compare(
         _print_coverage(found)
         _print_contradictions(found)
         _print_boundaries(found)
+        _print_untraced(found.untraced)
     raise typer.Exit(1 if found.contradicted else 0)
 
 

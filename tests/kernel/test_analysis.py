@@ -93,7 +93,7 @@ def test_a_branch_its_hopf_point_and_its_cycles():
 
 
 def test_a_branch_outlives_a_failure_of_theory(monkeypatch, caplog):
-    monkeypatch.setattr("scanner.analysis.branches.diagram.bifurcations_along", lambda *_: 1 / 0)
+    monkeypatch.setattr("scanner.analysis.branches.diagram.OneParameter", lambda *_: 1 / 0)
     diagram = bifurcation_diagram(ParameterLine(built_in("saturated"), {}, "b", np.array([0.7, 0.8])))
     assert diagram.branches and not diagram.bifurcations and "points are left out" in caplog.text
 

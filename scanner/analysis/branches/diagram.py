@@ -2,12 +2,13 @@
 
 from typing import NamedTuple
 
-from scanner.analysis.branches.joining import Branch, cycle_branches, equilibrium_branches, joined
+from scanner.analysis.branches.joining import Branch, Vertex, cycle_branches, equilibrium_branches, joined
 from scanner.analysis.branches.loose_ends import end_on_loops
 from scanner.analysis.branches.mesh import MeshPoint, ParameterLine, ascending
 from scanner.analysis.orbits.phase_space import PhaseSpace
 from scanner.analysis.sections import periods_of, section
 from scanner.arrays import Floats
+from scanner.errors import notice
 from scanner.theory.curves.one_parameter import Bifurcation, OneParameter
 
 OF_EQUILIBRIA = "transcritical", "fold", "hopf", "border"
@@ -47,8 +48,7 @@ def bifurcation_diagram(line: ParameterLine) -> BifurcationDiagram:
     mesh = line.mesh()
     if not any(point.equilibria or point.limit_sets.attractors for point in mesh):
         return BifurcationDiagram(line, mesh, [], [], [])
-    theory = OneParameter(line.model, line.fixed, line.name, line.values)
-    bifurcations = theory.bifurcations(with_cycles=True)
+    theory, bifurcations = _theory(line)
     dots = [each for point in mesh for each in _dots(line, point)]
     if line.model.forcing_period:
         free = [[at for at in point.equilibria if at.kind == "free"] for point in mesh]
@@ -56,7 +56,10 @@ def bifurcation_diagram(line: ParameterLine) -> BifurcationDiagram:
     # Branches turn sharply at a fold, and on a log axis plunge at a transcritical point.
     finer = ascending(mesh + line.approaching([at.value for at in bifurcations if at.kind in OF_EQUILIBRIA]))
     cycles = cycle_branches(mesh)
-    end_on_loops(line, theory, mesh, cycles)
+    if theory and PhaseSpace(mesh[0].limit_sets).is_planar:
+        end_on_loops(line, theory, mesh, cycles)
+    elif theory and not line.formula:  # beyond the plane, no orbit leads to an unstable cycle
+        cycles += [Branch(True, False, [Vertex(*row) for row in rows]) for rows in theory.unstable_cycles()]
     return BifurcationDiagram(line, mesh, equilibrium_branches(finer) + cycles, bifurcations, dots)
 
 
@@ -68,3 +71,12 @@ def _dots(line: ParameterLine, point: MeshPoint) -> list[Dots]:
         for at in point.limit_sets.attractors
         if at.kind in kinds
     ]
+
+
+def _theory(line: ParameterLine) -> tuple[OneParameter | None, list[Bifurcation]]:
+    try:
+        theory = OneParameter(line.model, line.fixed, line.name, line.values)
+        return theory, theory.bifurcations(with_cycles=True)
+    except Exception as error:  # the branches are worth having without them
+        notice(f"The bifurcation points are left out: {error}")
+        return None, []

@@ -48,7 +48,7 @@ POINTS = {
     "fold-hopf": ("fold–Hopf", "p", 5.2),
     "invasion": ("invasion", "h", 5.0),
     "border-collision": ("end at a kink", "P", 5.2),
-    "homoclinic-end": ("homoclinic end", ".", 6.0),
+    "homoclinic-end": ("homoclinic end", "d", 3.6),
     "resonance": ("resonance", "*", 6.5),
 }
 NOT_TRACED = Pen(linestyle="none", marker="x", markersize=6, markeredgewidth=1.2, color="#c1121f", zorder=5)

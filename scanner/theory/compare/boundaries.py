@@ -12,9 +12,10 @@ from scanner.maps.layers import attractor_codes
 from scanner.models.contract import Model
 from scanner.regimes import DECIDED, Regime
 from scanner.theory.compare.offsets import Crossings
-from scanner.theory.curves.diagram import TracedCurve
+from scanner.theory.curves.diagram import TOO_LARGE, TracedCurve
 from scanner.theory.curves.plane import Plane, neighbours
 from scanner.theory.curves.polylines import distances
+from scanner.theory.curves.results import Untraced, untraced_in
 from scanner.theory.curves.tracing import Tracer
 
 if TYPE_CHECKING:
@@ -42,8 +43,8 @@ class Boundary:
 
     Attributes:
         curve: The kind of curve that explains them; None if no curve is within a cell; "untraced" for
-            what theory has no curves for: irregular attractors, and under forcing all but the
-            invasion.
+            what theory has no curves for: irregular attractors, the cycles of a very large model, and
+            under forcing all but the invasion.
         distance: The largest distance in cells from the middle of a pair to such a curve, or else to any.
         at: The middle of that pair.
         offset: For each axis, how far the curve lies from the boundary at most, once that is bisected.
@@ -57,11 +58,13 @@ class Boundary:
     offset: dict[str, float]
 
 
-def measure_boundaries(model: Model, plane: Plane, dataset: xarray.Dataset) -> tuple[Boundary, ...]:
+def measure_boundaries(
+    model: Model, plane: Plane, dataset: xarray.Dataset
+) -> tuple[tuple[Boundary, ...], tuple[Untraced, ...]]:
     layers = _layers_in(plane, dataset)
     first, second = _pairs(layers["regime"])
     if not first.size:
-        return ()
+        return (), ()
     middle = (first + second).T / 2
     changed = {name: layer[tuple(first)] != layer[tuple(second)] for name, layer in layers.items()}
     cause = np.select([changed[name] for name in CAUSES], list(CAUSES), "")
@@ -82,6 +85,7 @@ def measure_boundaries(model: Model, plane: Plane, dataset: xarray.Dataset) -> t
             if crossings.lie_on(lines, max(MEETING, width)):
                 break
     assert crossings is not None
+    is_untraced |= (cause == "stable_cycles") & any(gap.reason == TOO_LARGE for gap in diagram.gaps)
 
     gaps = {kind: _in_cells(plane, middle, [each for each in lines if each.kind == kind]) for kind in KINDS}
     table = np.array([*gaps.values(), np.where(is_untraced, REACH, np.inf)])
@@ -111,7 +115,7 @@ def measure_boundaries(model: Model, plane: Plane, dataset: xarray.Dataset) -> t
         most = zip(plane.scales, np.fmax.reduce(offset[members]), strict=False)
         own = {name: float(gap) for name, gap in most if curve and np.isfinite(gap)}
         found.append(Boundary((Regime(one).name, Regime(other).name), curve, len(members), largest, at, own))
-    return tuple(found)
+    return tuple(found), untraced_in(plane, diagram)
 
 
 def _effort(model: Model) -> tuple[int, float]:

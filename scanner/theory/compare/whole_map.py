@@ -31,6 +31,7 @@ from scanner.theory.compare.contradictions import (
 from scanner.theory.compare.pointwise import Agreement, Judgement, judge
 from scanner.theory.compare.sampling import Reservoir, strata
 from scanner.theory.curves.plane import Plane
+from scanner.theory.curves.results import Untraced
 from scanner.theory.equilibria.choice import equilibrium_theory, theories_at
 from scanner.theory.equilibria.contract import EquilibriumTheory
 
@@ -76,6 +77,7 @@ class Comparison:
         table: For each regime in the map, how many points theory allows each set of regimes.
         contradictions: The first few, in the map's order.
         slice: The `x`, `y` and `held` values of the slice of `boundaries`; None if the map has no slices.
+        untraced: What could not be traced there, as far as curves were needed.
     """
 
     model: str
@@ -94,6 +96,7 @@ class Comparison:
     boundaries: tuple[Boundary, ...]
     verified: int
     cycles: Coverage
+    untraced: tuple[Untraced, ...] = ()
 
     @property
     def unexplained(self) -> int:
@@ -103,7 +106,7 @@ class Comparison:
     def to_dict(self) -> dict[str, Any]:
         """What `scanner compare --json` prints."""
         content: dict[str, Any] = asdict(self) | {"unexplained": self.unexplained}
-        return content | {key: list(content[key]) for key in ("contradictions", "boundaries")}
+        return content | {key: list(content[key]) for key in ("contradictions", "boundaries", "untraced")}
 
     def __getitem__(self, key: str) -> Any:
         return self.to_dict()[key]
@@ -147,6 +150,7 @@ def compare_map(
         note(sample["index"][row], rows(sample, row), findings[row])
     coverage = _coverage(sample, is_verified, len(findings), verdicts["open"] - near)
     verdicts.update(open=-len(findings), contradicted=len(findings))
+    boundaries, untraced = measure_boundaries(experiment.model, plane, dataset) if plane else ((), ())
     return Comparison(
         model=experiment.model.name,
         points=experiment.size,
@@ -160,9 +164,10 @@ def compare_map(
         },
         contradictions=tuple(wrong for _, wrong in listed),
         slice=plane.slice._asdict() if plane else None,
-        boundaries=measure_boundaries(experiment.model, plane, dataset) if plane else (),
+        boundaries=boundaries,
         verified=int(is_verified.sum()),
         cycles=coverage,
+        untraced=untraced,
     )
 
 

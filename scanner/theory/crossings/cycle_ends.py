@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from scanner.arrays import Columns, Floats, Integers, Mask
+from scanner.arrays import Columns, Floats, Mask
 from scanner.backends.classifier import Classifier
 from scanner.coordinates.special_cases import special_cases
 from scanner.errors import notice
@@ -17,12 +17,13 @@ from scanner.theory.equilibria.contract import EquilibriumTheory
 from scanner.theory.orbits.closing import ClosedOrbits, closed
 from scanner.theory.orbits.flows import FADED, Flows, flows_at, moved
 
-OFFSETS = 1e-5 * np.array([9, 3, 1])  # of the value, on the side that has the cycle
-FARTHEST = 3000  # last offsets: a cycle that goes on for so long has only lost its basin
+BEFORE = 1e-4  # of the value, on the side that has the cycle: where it is taken up
+FINEST, FARTHEST = 5e-3, 300  # in those distances. A cycle that goes on for so long has only lost its basin.
 NOTABLE, SAME_PEAK = 3e-4, 0.3  # of the value; in the logarithm of the level
-CRITICAL = 0.7  # the size of a multiplier that has come near to 1
-# Beside a loop the period grows by as much for each threefold approach. Towards a fold the next gain is 0.58.
-STEADY_GROWTH, LEAST_GROWTH = 0.8, 0.003
+CRITICAL = 0.9  # the size of a multiplier that has come near to 1
+SLOWING = (
+    0.05  # of the period, over the last stretch. Beside a loop it grows by a tenth for each e-fold nearer.
+)
 
 
 def ends_of_cycles(
@@ -34,8 +35,7 @@ def ends_of_cycles(
     # Under forcing, an orbit that hands over to one of twice its period shows which way it went.
     is_below = np.where(yearly[0] != yearly[1], yearly[0] > yearly[1], counts[0] > counts[1])
     is_below = is_below if experiment.model.forcing_period else counts[0] > counts[1]
-    offsets = np.outer(np.abs(values[along]), OFFSETS) + ((found.high - found.low) / 2)[:, None]
-    offsets *= np.where(is_below, -1, 1)[:, None]
+    offsets = (BEFORE * np.abs(values[along]) + (found.high - found.low) / 2) * np.where(is_below, -1, 1)
     kinds, shortfall = np.full(len(offsets), "", "U16"), np.zeros(len(offsets))
     for case, own in special_cases(experiment.model, values).items():
         kinds[own], shortfall[own] = _ends(
@@ -50,58 +50,49 @@ def ends_of_cycles(
 
 
 def _ends(
-    experiment: Experiment, theory: EquilibriumTheory, values: Columns, along: str, offsets: Floats
+    experiment: Experiment, theory: EquilibriumTheory, values: Columns, along: str, before: Floats
 ) -> tuple[NDArray[np.str_], Floats]:
     """The kinds, and the share of the value by which each bracket lies short of its bifurcation."""
 
-    def carried(orbits: ClosedOrbits, offset: Floats) -> tuple[ClosedOrbits, Integers]:
-        """To an offset for each; and which of them closed there, stable or not."""
-        own = rows(values, orbits.point)
-        own = own | {along: own[along] + offset}
-        there = moved(theory, flows, orbits.point, own_values(own))
-        found, which = closed(there, np.arange(len(offset)), orbits.z, orbits.laps)
-        is_same = np.abs(found.high - orbits.high[which]) < SAME_PEAK
-        return record_rows(found._replace(point=orbits.point[which]), is_same), which[is_same]
-
-    own_values = searched_theory(theory.model).parameters
-    start = values | {along: values[along] + offsets[:, 0]}
+    parameters, start = searched_theory(theory.model).parameters, values | {along: values[along] + before}
     flows = flows_at(theory, start)[0]
     sets = Classifier(theory.model, experiment.solver, experiment.basins).examine(start)[1].sets
-    near = closed_from_hints(flows, np.arange(len(offsets)), sets)[0]
-    near = record_rows(near, near.is_stable)
+    orbits = closed_from_hints(flows, np.arange(len(before)), sets)[0]
+    orbits = record_rows(orbits, orbits.is_stable)
 
-    def advance(index: Integers, offset: Floats) -> Mask:
-        """Moves those of the cycles that still attract there, and says which."""
-        found, which = carried(record_rows(near, index), offset)
-        for whole, part in zip(near, found, strict=True):
-            whole[index[which[found.is_stable]]] = part[found.is_stable]
-        return np.isin(np.arange(len(index)), which[found.is_stable])
+    # Each is carried to its end, which may lie beyond where the scan's starts lose it. Places are in `before`.
+    place, step = np.ones(len(orbits.z)), np.full(len(orbits.z), 0.7)
+    places, periods = [place.copy()], [orbits.period.copy()]
+    while len(left := np.flatnonzero((step > FINEST) & (place > -FARTHEST))):
+        point, own = orbits.point[left], rows(values, orbits.point[left])
+        own[along] = own[along] + (place - step)[left] * before[point]
+        there = moved(theory, flows, point, parameters(own))
+        found, which = closed(there, np.arange(len(left)), orbits.z[left], orbits.laps[left])
+        is_same = found.is_stable & (np.abs(found.high - orbits.high[left[which]]) < SAME_PEAK)
+        goes_on = left[which[is_same]]
+        for whole, part in zip(orbits[1:], found[1:], strict=True):
+            whole[goes_on] = part[is_same]
+        place[goes_on] -= step[goes_on]
+        step[left] *= np.where(np.isin(left, goes_on), 1.5, 0.25)
+        places.append(place.copy())
+        periods.append(orbits.period.copy())
 
-    # Always towards the end, since a cycle beside a loop may lie outside the basin of one further from it.
-    periods = [near.period.copy()]
-    for offset in offsets[near.point, 1:].T:
-        periods.append(np.where(advance(np.arange(len(offset)), offset), near.period, np.nan))
-    before, last = np.diff(periods, axis=0)
-    # The scan's starts may lose a cycle a little before it ends. Offsets are now multiples of the last.
-    unit, place, step = offsets[near.point, -1], np.ones(len(near.z)), np.full(len(near.z), 2.0)
-    while len(left := np.flatnonzero((step > 1) & (place > -FARTHEST))):
-        goes_on = advance(left, ((place - step) * unit)[left])
-        place[left] -= step[left] * goes_on
-        step[left] *= np.where(goes_on, 1.6, 0.3)
-    size, is_real = np.abs(near.multiplier), near.multiplier.imag == 0
+    earlier = np.maximum((np.array(places) >= place + 0.5).sum(axis=0) - 1, 0)
+    slowing = orbits.period / np.array(periods)[earlier, np.arange(len(place))] - 1
+    size, multiplier = np.abs(orbits.multiplier), orbits.multiplier
     cases = {
         "basin": place <= -FARTHEST,
-        "transcritical": (size > CRITICAL) & _fades(flows, near),
-        "torus": (size > CRITICAL) & ~is_real,
-        "period-doubling": (size > CRITICAL) & (near.multiplier.real < 0),
-        "homoclinic": (last > STEADY_GROWTH * before) & (last > LEAST_GROWTH * near.period),
+        "transcritical": (size > CRITICAL) & _fades(flows, orbits),
+        "torus": (size > CRITICAL) & (multiplier.imag != 0),
+        "period-doubling": (size > CRITICAL) & (multiplier.real < 0),
+        "homoclinic": (size < CRITICAL) & (slowing > SLOWING),
         # Through canards a cycle folds before its multiplier shows it. Its period then stays bounded.
-        "cycle-fold": (size > CRITICAL) | (np.isfinite(last) & (place > -2)),
+        "cycle-fold": place < 0.5,
     }
-    names, kinds = np.select(list(cases.values()), list(cases), ""), np.full(len(offsets), "", "U16")
-    order, shortfall = np.lexsort((size, place)), np.zeros(len(offsets))  # the first to end has the last word
-    kinds[near.point[order]] = names[order]
-    shortfall[near.point[order]] = np.where(names == "basin", 0, -place * OFFSETS[-1])[order]
+    names, kinds = np.select(list(cases.values()), list(cases), ""), np.full(len(before), "", "U16")
+    order, shortfall = np.argsort(place), np.zeros(len(before))  # the first to end has the last word
+    kinds[orbits.point[order]] = names[order]
+    shortfall[orbits.point[order]] = np.where(names == "basin", 0, -place * BEFORE)[order]
     return kinds, shortfall
 
 

@@ -17,6 +17,8 @@ MEETING = 1e-3  # a curve that fades this near to the point where it must end is
 CRITICALITY = {-1.0: "supercritical", 1.0: "subcritical"}
 THRESHOLD, INVASION, HOMOCLINIC_END = "backward-threshold", "invasion", "homoclinic-end"
 CUT_SHORT, SEEN = "it could not be followed further", "it was seen, but could not be followed"
+MOST_CONTINUED = 64  # compartments, for cycles: the work of a step grows as the cube of their number
+TOO_LARGE = f"there are cycles, but with over {MOST_CONTINUED} compartments their curves are not sought"
 # Where a curve of cycles may end: at these points, from so far; or on these curves, at a point of this name.
 POINTS = {"homoclinic": {TAKENS: 0.02}, "cycle-fold": {"bautin": 0.01}, "torus": {"fold-hopf": 0.01}}
 LOOPS = dict.fromkeys(["homoclinic", "fold", "transcritical"], HOMOCLINIC_END) | {"border": COLLISION}

@@ -62,6 +62,11 @@ class OneParameter:
             (Bifurcation(at.kind, x, at.level, at.criticality) for at, x in found), key=lambda at: at.value
         )
 
+    @np.errstate(all="ignore")
+    def unstable_cycles(self) -> list[Floats]:
+        """Once the cycles have been traced: stretches whose rows have a value, the extremes of u, and a period."""
+        return [np.c_[self.scale.value(rows[:, 0]), rows[:, 1:]] for rows in self.tracer.cycles.repelling()]
+
     def loop_fates(self, values: Floats) -> Integers | None:
         """As `homoclinic.loop_fates` gives them; None if there is no saddle."""
         from scanner.theory.curves.homoclinic import loop_fates

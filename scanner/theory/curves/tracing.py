@@ -8,7 +8,7 @@ import numpy as np
 from scanner.arrays import Floats, Integers
 from scanner.errors import working_on
 from scanner.theory.curves.closed_form import ClosedFormCurves
-from scanner.theory.curves.diagram import Diagram
+from scanner.theory.curves.diagram import MOST_CONTINUED, Diagram
 from scanner.theory.curves.plane import Plane, lattice
 from scanner.theory.curves.thresholds import add_threshold
 from scanner.theory.equilibria.choice import equilibrium_theory
@@ -31,6 +31,7 @@ class Tracer:
         """`starts` are more places from which closed forms are searched."""
         self.plane, model = plane, plane.experiment.model
         self.general: GeneralCurves | None = None
+        self.size = 2  # compartments that bear on the infection; a built-in network is as cheap
         working_on("Tracing the bifurcations of equilibria")
         if model.kind == "built-in":
             self.theory, self.values = equilibrium_theory(model), plane.values
@@ -45,6 +46,7 @@ class Tracer:
         model = special_case(model, plane.values(lattice(7, inset=0.013).reshape(-1, 2)))
         atlas = Atlas(searched_theory(model), lambda places, _: plane.values(places), plane.is_line)
         self.theory, self.values = atlas.theory, atlas.values
+        self.size = len(atlas.theory.logs.names)
         if model.forcing_period:
             self.diagram = Diagram()
             add_threshold(self.diagram, plane, self._free_is_stable, FORCED_LINES)
@@ -56,6 +58,7 @@ class Tracer:
         """The diagram with the curves of equilibria, then the homoclinic ones, and then those of cycles."""
         yield self.diagram
         from scanner.theory.curves.cycles.curves import CycleCurves
+        from scanner.theory.curves.cycles.seeds import Seeds
         from scanner.theory.curves.homoclinic import add_homoclinics
 
         for saddles_at in self.saddle_finders():
@@ -64,7 +67,7 @@ class Tracer:
             add_homoclinics(self.diagram, saddles_at, self.plane.is_line, lines)
         yield self.diagram
         working_on("Looking for cycles")
-        CycleCurves(self.diagram, self.theory, self.plane, self.values)
+        self.cycles = CycleCurves(self.diagram, self.plane, Seeds(self.theory, self.values), self.size)
         yield self.diagram
 
     def saddle_finders(self) -> Iterable[Callable[[Floats], "Saddles"]]:
@@ -73,7 +76,7 @@ class Tracer:
 
         if isinstance(theory := self.theory, ClosedFormTheory):
             return [lambda places: closed_form_saddles(theory, self.values(places))]
-        return saddle_finders(self.general) if self.general else []
+        return saddle_finders(self.general) if self.general and self.size <= MOST_CONTINUED else []
 
     def _free_is_stable(self, places: Floats) -> Integers:
         found = self.theory.equilibria(self.values(places))

@@ -17,6 +17,7 @@ import numpy as np
 from jaxtyping import PyTree
 from scipy.sparse import csc_matrix
 from scipy.sparse.linalg import splu
+from scipy.special import logsumexp
 
 from scanner.arrays import Complex, Floats, Integers, Mask
 from scanner.numerics.kinks import switches_of
@@ -102,11 +103,15 @@ class Collocation:
         logs = self.flows.dynamics.logs
         return states - np.logaddexp(0, states) * logs.bounded[self.is_kept] if logs else states
 
+    def log_levels(self, point: Floats) -> Floats:
+        """At each entry of its table."""
+        logs, logarithms = self.flows.dynamics.logs, self.logarithms(self.profile(point).table)
+        weights = logs.level_weights[self.is_kept] if logs else np.eye(len(self.scale))[-1]
+        return logsumexp(logarithms, axis=2, b=weights).ravel()
+
     def level(self, point: Floats) -> float:
         """At its peak; under forcing, at the start of a period."""
-        logs, amounts = self.flows.dynamics.logs, np.exp(self.logarithms(self.profile(point).table))
-        levels = (amounts @ logs.level_weights[self.is_kept] if logs else amounts[..., -1]).ravel()
-        return float(levels[0] if self.flows.dynamics.is_forced else levels.max())
+        return float(np.exp(self.log_levels(point)[: 1 if self.flows.dynamics.is_forced else None].max()))
 
     def point(self, place: Floats, period: float, profile: Profile) -> Floats:
         return _with_profile(np.r_[place, 0, np.log(period), np.zeros(PROFILE)], profile)

@@ -1,12 +1,12 @@
 """The curves of cycles in a plane: from each Bautin point, and from the branches along some lines."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 
 import numpy as np
 
 from scanner.arrays import Floats
 from scanner.errors import working_on
-from scanner.theory.columns import Parameters, record_rows
+from scanner.theory.columns import record_rows
 from scanner.theory.curves.cycles.collocation import (
     ACROSS,
     AMPLITUDE,
@@ -16,7 +16,7 @@ from scanner.theory.curves.cycles.collocation import (
     TESTS,
     Collocation,
 )
-from scanner.theory.curves.cycles.seeds import Seeds
+from scanner.theory.curves.cycles.seeds import MANY_COMPARTMENTS, Run, Seeds
 from scanner.theory.curves.cycles.systems import (
     DEEP,
     DOUBLING,
@@ -30,8 +30,16 @@ from scanner.theory.curves.cycles.systems import (
     CriticalCycles,
 )
 from scanner.theory.curves.defining import FADED
-from scanner.theory.curves.diagram import HOMOCLINIC_END, LOOPS, SEEN, Diagram, TracedCurve
-from scanner.theory.curves.follower import Path, Vertices, zeros_of
+from scanner.theory.curves.diagram import (
+    HOMOCLINIC_END,
+    LOOPS,
+    MOST_CONTINUED,
+    SEEN,
+    TOO_LARGE,
+    Diagram,
+    TracedCurve,
+)
+from scanner.theory.curves.follower import Path, Vertices, filled, zeros_of
 from scanner.theory.curves.plane import Plane, in_square, midline, upright
 from scanner.theory.curves.polylines import (
     CLOSED,
@@ -42,7 +50,6 @@ from scanner.theory.curves.polylines import (
     smoothed,
     unit_vectors,
 )
-from scanner.theory.equilibria.contract import EquilibriumTheory
 
 TICKS = np.array([0.021, 0.26, 0.51, 0.74, 0.978])  # of the lines on which runs look for cycles
 LINE_TICKS = np.linspace(0.004, 0.997, 17)
@@ -63,40 +70,58 @@ ENDINGS = {ENDLESS: "homoclinic", FADED: "transcritical"}
 class CycleCurves:
     """Adds them to the diagram when it is made."""
 
-    def __init__(
-        self,
-        diagram: Diagram,
-        theory: EquilibriumTheory,
-        plane: Plane,
-        values: Callable[[Floats], Parameters],
-    ) -> None:
-        self.diagram, self.plane, self.seeds = diagram, plane, Seeds(theory, values)
+    def __init__(self, diagram: Diagram, plane: Plane, seeds: Seeds, size: int) -> None:
+        """`size` counts the compartments. A branch of a large model takes seconds, so fewer are followed."""
+        self.diagram, self.plane, self.seeds, is_large = diagram, plane, seeds, size > MANY_COMPARTMENTS
         self.branches: list[Floats] = []
+        self.pieces: list[tuple[BranchOfCycles, Path]] = []
         self.loose: list[tuple[Collocation, Floats, Floats]] = []
-        hopfs = [line.points for line in diagram.lines if line.kind == "hopf"]
+        hopfs, ticks = [line.points for line in diagram.lines if line.kind == "hopf"], TICKS[:: 1 + is_large]
+        nodes = (
+            midline(LINE_TICKS) if plane.is_line else np.stack(np.meshgrid(ticks, ticks), -1).reshape(-1, 2)
+        )
+        runs = list(seeds.from_runs(nodes))
+        if size > MOST_CONTINUED:
+            for place in [*(line[len(line) // 2] for line in hopfs), *(run.place for run in runs)][:1]:
+                diagram.lose("cycle", place, TOO_LARGE)
+            return
         for point in diagram.places("bautin"):
             self._from_bautin(point, min(hopfs, key=lambda line: np.linalg.norm(line - point, axis=1).min()))
         for line in hopfs:
             length = arc_lengths(line)
-            count = 1 if plane.is_line else int(length[-1] / SPACING + 0.9)
-            for at in np.searchsorted(length, (np.arange(count) + 0.5) / count * length[-1]).clip(
-                0, len(line) - 2
-            ):
+            count = 1 if plane.is_line else int(np.ceil(length[-1] / SPACING / (1 + is_large) - 0.1))
+            stations = (np.arange(count) + 0.5) / count * length[-1]
+            for at in np.searchsorted(length, stations).clip(0, len(line) - 2):
                 self._from_hopf(line[at], normals(line, at))
-        nodes = (
-            midline(LINE_TICKS) if plane.is_line else np.stack(np.meshgrid(TICKS, TICKS), -1).reshape(-1, 2)
-        )
-        for place, period, guess in self.seeds.from_runs(nodes):
-            axes = [axis for axis in range(len(plane.scales)) if not self._is_known(place, axis, period)]
-            problem, point = guess() if axes else (None, place)
-            for axis in axes if problem else ():
-                self._follow(problem, point, np.eye(2)[axis], axis)
+        for run in runs:
+            axes = [axis for axis in range(len(plane.scales)) if not self._is_known(run, axis)]
+            if is_large:  # one line through each node will do
+                axes = axes[-1:] if len(axes) == len(plane.scales) else []
+            if axes:
+                problem, point = seeds.sampled(run)
+                for axis in axes:
+                    self._follow(problem, point, np.eye(2)[axis], axis)
         for end in self.loose:
             self._check_beyond(*end)
         diagram.join_loose_ends()
 
-    def _is_known(self, place: Floats, axis: int, period: float) -> bool:
-        """Whether a branch along that axis passes the place with about that period."""
+    def repelling(self) -> Iterator[Floats]:
+        """Stretches of the branches that do not attract. A row has a position, the extremes of u, and the period."""
+        for branch, path in self.pieces:
+            repels = path.vertices.points[:, TESTS][:, GROWTH] > 0
+            ends = np.flatnonzero(np.diff(np.r_[False, repels, False])).reshape(-1, 2)
+            for first, last in ends:
+                part = path._replace(vertices=record_rows(path.vertices, slice(max(first - 1, 0), last + 1)))
+                points = filled(branch, [part])[0].vertices.points
+                points = points[np.convolve(points[:, TESTS][:, GROWTH] > 0, np.ones(3))[1:-1] > 0]
+                levels = np.array([branch.problem.log_levels(point) for point in points])
+                yield np.column_stack(
+                    [points[:, 0], levels.max(axis=1), levels.min(axis=1), np.exp(points[:, PERIOD])]
+                )
+
+    def _is_known(self, run: Run, axis: int) -> bool:
+        """Whether a branch along that axis passes the run's place with about that period."""
+        place, period = run.place, run.period
         for rows in self.branches:
             offsets, periods = rows[:, axis] - place[axis], rows[:, PERIOD] - np.log(period)
             (before,) = np.nonzero(offsets[:-1] * offsets[1:] <= 0)
@@ -142,6 +167,7 @@ class CycleCurves:
             self.branches.append(np.vstack([path.vertices.points[:, MEASURED] for _, path in pieces]))
             for branch, path in pieces:
                 self._examine(branch, path)
+            self.pieces += pieces
             last = record_rows(path.vertices, [-1])
             if path.ends[1] in ENDINGS:
                 self._add_from(branch, ENDINGS[path.ends[1]], last)

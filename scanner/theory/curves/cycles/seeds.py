@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -21,6 +22,15 @@ MOST_LAPS, FEW_LAPS = 4, 6
 SWING = 0.05  # in the logarithm of the level
 MOST_TILT = 1e-2  # of an eigenvalue's real part against its frequency
 LOOSE, REFINEMENTS = 1e-7, 4
+
+
+class Run(NamedTuple):
+    """One that nearly repeats, from the state z."""
+
+    place: Floats
+    period: float
+    z: Floats
+    problem: Collocation
 
 
 @dataclass(frozen=True)
@@ -58,18 +68,13 @@ class Seeds:
         profile = mesh._replace(table=z[row, problem.is_kept] / problem.scale + swing)
         return problem, problem.point(place, 2 * np.pi / values[row, critical].imag, profile)
 
-    def from_runs(
-        self, places: Floats
-    ) -> Iterator[tuple[Floats, float, Callable[[], tuple[Collocation, Floats]]]]:
-        """The place and period of each, and what makes its guess."""
+    def from_runs(self, places: Floats) -> Iterator[Run]:
         flows, endemic = flows_at(self.theory, self.values(places))
         for row, z, laps, period in zip(*recurring_runs(flows, endemic, MOST_LAPS), strict=True):
+            yield Run(places[row], period, z, self._problem(flows, row, z, laps))
 
-            def guess(row: int = row, z: Floats = z, laps: int = laps, period: float = period):
-                problem = self._problem(flows, row, z, laps)
-                return problem, problem.point(places[row], period, _sampled(problem, z, period))
-
-            yield places[row], period, guess
+    def sampled(self, run: Run) -> tuple[Collocation, Floats]:
+        return run.problem, run.problem.point(run.place, run.period, _sampled(run.problem, run.z, run.period))
 
     def carried(self, problem: Collocation, point: Floats, places: Floats) -> int:
         """At how many of the places, one after another, a run from this cycle keeps oscillating."""

@@ -137,7 +137,17 @@ class Cycles(ABC):
 
 @dataclass(frozen=True)
 class BranchOfCycles(Cycles):
-    pace = Pace(first=0.02, longest=0.1, shortest=2e-4, most=160, turn=0.5, accuracy=5e-3, ending=5e-3)
+    pace = Pace(
+        first=0.02,
+        longest=0.1,
+        shortest=2e-4,
+        most=160,
+        turn=0.5,
+        accuracy=5e-3,
+        ending=5e-3,
+        sag=3e-4,
+        chord=0.02,
+    )
     ends = SHRUNK, UNRESOLVED, DEEP, REACHED, ENDLESS, FADED
 
     def solved(self, point: Floats, normal: Floats, reach: float, has_kinks: bool) -> Solution | None:

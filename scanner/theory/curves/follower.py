@@ -255,7 +255,7 @@ def _returns(equations: Equations, seeds: Vertices, here: Vertices, found: Verti
     chord, offset = (measured(equations, each.points - here.points) for each in (found, seeds))
     square = (chord * chord).sum(axis=1)
     share = (offset * chord).sum(axis=1) / square
-    is_near = ((offset - share[:, None] * chord) ** 2).sum(axis=1) < 0.05**2 * square
+    is_near = ((offset - share[:, None] * chord) ** 2).sum(axis=1) < (equations.pace.turn / 4) ** 2 * square
     is_along = (measured(equations, seeds.tangents) * chord).sum(axis=1) > 0.8 * np.sqrt(square)
     return np.asarray((share > 1e-6) & (share <= 1) & is_near & is_along)
 

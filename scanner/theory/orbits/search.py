@@ -15,7 +15,7 @@ BESIDE, SPREAD, FORCED_SPREAD = (0.02, 0.3, 1.0, 2.5), 8, 32
 ALIKE = 0.03  # in each coordinate
 ROUGH, FEW_LAPS, FEW_STEPS = 1e-6, 12, 30_000
 SPIRAL = 0.995  # of the amplitude: a run that keeps less of it in a lap is coming to rest
-DEEPEST = 150.0  # in the logarithm of the level
+DEEPEST, NEARLY = 150.0, 0.1  # in the logarithm of the level
 LOOSE, ROUNDS, LAPS, MOST_LAPS = 1e-7, 4, 16, 16
 
 
@@ -42,7 +42,8 @@ def recurring_runs(
     lap = flows.follow(point, z, laps, tolerance=ROUGH)
     later = flows.follow(point, lap.z, laps, tolerance=ROUGH)
     swing = np.where(later.status == Status.returned, later.high - later.low, 0)
-    (kept,) = np.nonzero((swing > SPIRAL * (lap.high - lap.low)) & (swing < DEEPEST))
+    is_back = (np.abs(later.z - lap.z) < NEARLY * flows.scale[point]) | (later.z < flows.floor[point] - GONE)
+    (kept,) = np.nonzero((swing > SPIRAL * (lap.high - lap.low)) & (swing < DEEPEST) & is_back.all(axis=1))
     keys = np.column_stack([laps, point, np.log(swing).round(1)])[kept]
     kept = kept[np.unique(keys, axis=0, return_index=True)[1]]
     return point[kept], later.z[kept], laps[kept].astype(int), later.time[kept]

@@ -2,7 +2,7 @@
 
 They are implicit, so a stiff model costs no more, and they hold a cycle that repels as well as one that attracts.
 
-A point has its place; three features, in which steps are measured; labels; the logarithms of the widths
+A point has its place; some features, in which steps are measured; labels; the logarithms of the widths
 of its intervals; and their table, in units of the scale.
 """
 
@@ -31,10 +31,13 @@ from scanner.theory.derivatives import derivatives
 from scanner.theory.equilibria.contract import EquilibriumTheory, FieldAtEquilibria
 from scanner.theory.orbits.flows import Flows, moved
 
-# The features are logarithms: of the root mean square about the mean, of the period, and of the mean amounts.
-AMPLITUDE, PERIOD, MEAN, MEASURED = 2, 3, 4, slice(5)
+# The features are the logarithms of the root mean square about the mean, of the period, and of the mean amounts;
+# and under forcing the first harmonic, since an orbit may fold by a change of its phase alone.
+AMPLITUDE, PERIOD, MEAN, MEASURED = 2, 3, 4, slice(7)
+OF_PROFILE = [AMPLITUDE, MEAN, 5, 6]
 # The labels: how the measured coordinates change along a branch, the heading of its line, and its tests.
-FAMILY, ACROSS, TESTS, PROFILE = slice(5, 10), slice(10, 12), slice(12, 16), 16
+FAMILY, ACROSS, TESTS, PROFILE = slice(7, 14), slice(14, 16), slice(16, 20), 20
+HARMONIC = 3.0  # the weight of that
 DIFFERENCE = 1e-7  # in the square
 FORCED_AMPLITUDE = 0.3  # is added under forcing, where an orbit passes through no amplitude unharmed
 
@@ -124,6 +127,31 @@ class Collocation:
         sizes = np.r_[np.ones(PROFILE + self.intervals), self.profile(point).sizes().ravel()]
         return float(np.abs(change / sizes).max())
 
+    def nearest_repeat(self, point: Floats) -> tuple[float, int]:
+        """By what share of its range the orbit differs from a shorter one gone round several times; and how often."""
+        profile, counts = (
+            self.profile(point),
+            [count for count in range(2, self.laps + 1) if self.laps % count == 0],
+        )
+        size = np.ptp(profile.table, axis=(0, 1)).max() + 1e-300
+        misses = (
+            np.abs(profile.at(profile.times + 1 / count) - profile.table).max() / size for count in counts
+        )
+        return min(zip(misses, counts, strict=True), default=(1.0, 1))
+
+    def shortened(self, point: Floats, repeats: int) -> tuple["Collocation", Floats]:
+        """With only the first of so many rounds."""
+        profile, point, count = self.profile(point), point.copy(), self.intervals // repeats
+        starts = np.interp(
+            np.arange(count) / count * ((profile.starts < 1 / repeats).sum() - 1),
+            np.arange(self.intervals),
+            profile.starts,
+        )
+        mesh = Profile(np.diff(starts * repeats, append=1).clip(1e-9), profile.table)
+        point[PERIOD] -= np.log(repeats)
+        shorter = replace(self, laps=self.laps // repeats, intervals=count)
+        return shorter, _with_profile(point, mesh._replace(table=profile.at(mesh.times / repeats)))
+
     def refined(self, point: Floats) -> tuple["Collocation", Floats]:
         """With each interval cut in two."""
         profile = self.profile(point)
@@ -185,17 +213,21 @@ class Collocation:
         return rates[:, :, 0], changes.swapaxes(2, 3)
 
     def _features(self, profile: Profile) -> tuple[Floats, Floats]:
-        """The amplitude and the mean, and their gradients by the stages."""
+        """Those `OF_PROFILE`, and their gradients by the stages."""
         stages, weights, is_log = profile.table[:, 1:], profile.weights[..., None], np.isfinite(self.floor)
         swing, logarithms = stages - (weights * stages).sum(axis=(0, 1)), self.logarithms(stages)
         top = logarithms.max(axis=(0, 1))
         square = (weights * swing**2).sum() + self.flows.dynamics.is_forced * FORCED_AMPLITUDE**2
         amounts, share = weights * np.exp(logarithms - top), is_log / is_log.sum()
         means = amounts.sum(axis=(0, 1))
-        features = np.log(square) / 2, share @ (np.log(means) + top)
-        return np.array(features), np.array(
-            [weights * swing / square, share * amounts / means * np.exp(logarithms - stages)]
-        )
+        by_amplitude, angles = weights * swing / square, 2 * np.pi * profile.times[:, 1:, None]
+        waves = np.array([np.cos(angles), np.sin(angles)]) * weights * share * self.flows.dynamics.is_forced
+        waves *= HARMONIC / np.sqrt(square)
+        harmonic = (waves * stages).sum(axis=(1, 2, 3))
+        by_mean = share * amounts / means * np.exp(logarithms - stages)
+        by_harmonic = waves - harmonic[:, None, None, None] * by_amplitude
+        features = np.r_[np.log(square) / 2, share @ (np.log(means) + top), harmonic]
+        return features, np.array([by_amplitude, by_mean, *by_harmonic])
 
     def linearised(self, point: Floats) -> Changes:
         """It also sets the point's features. The stages are eliminated on each interval, and the rest is sparse."""
@@ -205,7 +237,7 @@ class Collocation:
             profile.table,
             profile.widths[:, None, None] * TABLEAU,
         )
-        point[[AMPLITUDE, MEAN]], by_stages = self._features(profile)
+        point[OF_PROFILE], by_stages = self._features(profile)
         # Columns: the interval's first state, the period, the place across and beside, and the miss.
         pushes = np.concatenate([slopes[..., None], gradient[..., n:], slopes[..., None]], axis=3)
         sides = (rule @ pushes.reshape(count, DEGREE, -1)).reshape(pushes.shape)
@@ -222,7 +254,7 @@ class Collocation:
         # No change shifts the orbit along itself, or under forcing alters its period.
         is_forced, family = self.flows.dynamics.is_forced, point[FAMILY]
         phase = profile.weights[..., None] * slopes * (not is_forced)
-        along = np.tensordot(family[[AMPLITUDE, MEAN]], by_stages, 1)
+        along = np.tensordot(family[OF_PROFILE], by_stages, 1)
         rows = np.array([phase / (np.abs(phase).sum() + 1e-300), along]).reshape(2, count, 1, -1)
         rows = (rows @ stages.reshape(count, DEGREE * n, -1))[:, :, 0]
         corner = rows[:, :, n:].sum(axis=1)
@@ -234,11 +266,13 @@ class Collocation:
         inside = stages[..., :n] @ first[:, None] + stages[..., n:] @ others
         changes = np.zeros((len(point), 3))
         changes[:2] = np.column_stack([point[ACROSS], square_to(point[ACROSS])]) @ others[1:3]
-        changes[PERIOD], changes[[AMPLITUDE, MEAN]] = (
+        changes[PERIOD], changes[OF_PROFILE] = (
             others[0],
-            by_stages.reshape(2, -1) @ inside.reshape(-1, 3),
+            by_stages.reshape(len(OF_PROFILE), -1) @ inside.reshape(-1, 3),
         )
-        widths, rest = profile.with_moving_mesh(np.concatenate([first[:, None], inside], axis=1))
+        widths, rest = np.zeros((count, 3)), np.concatenate([first[:, None], inside], axis=1)
+        if not is_forced:  # a season keeps its time
+            widths, rest = profile.with_moving_mesh(rest)
         changes[PROFILE:] = np.vstack([widths, rest.reshape(-1, 3)])
         flow = unit_vectors(POWERS[1] @ table) * (not is_forced)
         square = np.eye(n) - flow[:, :, None] * flow[:, None]
@@ -253,7 +287,10 @@ def _cyclic_solutions(ends: Floats, rows: Floats, corner: Floats) -> Floats:
     """The first states of the intervals, the period and the place across: a column for each of the `Changes`."""
     count, n, _ = ends.shape
     size, states = count * n, np.arange(count * n).reshape(count, n)
-    borders, whole = np.full((count, 2), size) + [0, 1], np.vstack([ends[..., n:].reshape(size, 4), corner])
+    borders, whole = (
+        np.tile([size, size + 1], (count, 1)),
+        np.vstack([ends[..., n:].reshape(size, 4), corner]),
+    )
     blocks = [
         (states[:, :, None], np.hstack([states, borders])[:, None], ends[..., : n + 2]),
         (states, np.roll(states, -1, axis=0), -1.0),

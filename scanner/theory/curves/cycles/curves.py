@@ -16,13 +16,14 @@ from scanner.theory.curves.cycles.collocation import (
     TESTS,
     Collocation,
 )
-from scanner.theory.curves.cycles.seeds import MANY_COMPARTMENTS, Run, Seeds
+from scanner.theory.curves.cycles.seeds import MANY_COMPARTMENTS, Seeds
 from scanner.theory.curves.cycles.systems import (
     DEEP,
     DOUBLING,
     ENDLESS,
     FLAT,
     GROWTH,
+    LOPSIDED,
     SLOPE,
     TORUS,
     UNRESOLVED,
@@ -94,7 +95,9 @@ class CycleCurves:
             for at in np.searchsorted(length, stations).clip(0, len(line) - 2):
                 self._from_hopf(line[at], normals(line, at))
         for run in runs:
-            axes = [axis for axis in range(len(plane.scales)) if not self._is_known(run, axis)]
+            axes = [
+                axis for axis in range(len(plane.scales)) if not self._is_known(run.place, run.period, axis)
+            ]
             if is_large:  # one line through each node will do
                 axes = axes[-1:] if len(axes) == len(plane.scales) else []
             if axes:
@@ -119,9 +122,8 @@ class CycleCurves:
                     [points[:, 0], levels.max(axis=1), levels.min(axis=1), np.exp(points[:, PERIOD])]
                 )
 
-    def _is_known(self, run: Run, axis: int) -> bool:
-        """Whether a branch along that axis passes the run's place with about that period."""
-        place, period = run.place, run.period
+    def _is_known(self, place: Floats, period: float, axis: int) -> bool:
+        """Whether a branch along that axis passes the place with about that period."""
         for rows in self.branches:
             offsets, periods = rows[:, axis] - place[axis], rows[:, PERIOD] - np.log(period)
             (before,) = np.nonzero(offsets[:-1] * offsets[1:] <= 0)
@@ -162,6 +164,11 @@ class CycleCurves:
         guess[ACROSS] = across
         first = BranchOfCycles(problem, lambda at: self.diagram.distance(at, *LOOPS))
         start = first.corrected(guess[None], np.eye(1, len(guess), leading), np.array([np.inf]))
+        if start.is_found[0] and (repeat := problem.nearest_repeat(start.points[0]))[0] < 1e-3:
+            problem, guess = problem.shortened(start.points[0], repeat[1])  # the run was still closing in
+            if not self._is_known(guess[:2], np.exp(guess[PERIOD]), leading):
+                self._follow(problem, guess, across, leading)
+            return
         for seed in _ways(start, leading != AMPLITUDE):
             pieces = list(first.pieces(seed))
             self.branches.append(np.vstack([path.vertices.points[:, MEASURED] for _, path in pieces]))
@@ -169,6 +176,8 @@ class CycleCurves:
                 self._examine(branch, path)
             self.pieces += pieces
             last = record_rows(path.vertices, [-1])
+            if path.ends[1] == CLOSED:
+                break
             if path.ends[1] in ENDINGS:
                 self._add_from(branch, ENDINGS[path.ends[1]], last)
             elif path.ends[1] not in (LOST, UNRESOLVED, DEEP):
@@ -208,7 +217,12 @@ class CycleCurves:
         for at, test in enumerate(zeros.column):
             vertex = record_rows(zeros.vertices, [at])
             if test == SLOPE:
-                if vertex.points[0, AMPLITUDE] > np.log(FROM_BAUTIN[0]):  # a smaller one is by a Bautin point
+                # A small one is by a Bautin point, and a branch also turns back where it halves its period.
+                point = vertex.points[0]
+                if (
+                    point[AMPLITUDE] > np.log(FROM_BAUTIN[0])
+                    and branch.problem.nearest_repeat(point)[0] > LOPSIDED
+                ):
                     self._add_from(branch, "cycle-fold", vertex)
             elif vertex.points[0, TESTS][GROWTH] < 10 * STABLE and abs(vertex.points[0, TESTS][test]) < 0.5:
                 self._add_from(branch, "period-doubling" if test == DOUBLING else "torus", vertex)

@@ -22,7 +22,7 @@ TO_END = POWERS.sum(axis=0)  # from the values at the nodes to that at the end
 EVEN = 0.15  # the share of the intervals that is spread evenly, whatever the errors
 RIGIDITY = 3.0  # the squared change of the table that costs as much as doubling a width
 SMOOTHINGS, GRADING = 4, 3.0
-PARTS, ROUNDS = 128, 3  # into which the bracket of a kink is cut, and how often
+PARTS, BESIDE = 128, 2e-9  # into which the bracket of a kink is cut; and how narrow it gets
 
 
 class Profile(NamedTuple):
@@ -95,22 +95,25 @@ class Profile(NamedTuple):
 
     def kinks(self, sides: Callable[[Floats, Floats], Floats]) -> Floats:
         """The times at which one of the `sides`, a function of times and states, changes."""
-        times = np.r_[self.times[:, 1:].ravel(), 1 + self.times[0, 1]]
-        (before,) = np.nonzero(np.diff(sides(times % 1, self.at(times)), axis=0).any(axis=1))
+        starts, ends = self.starts[:, None], (self.starts + self.widths)[:, None]
+        times = np.r_[np.hstack([starts + BESIDE, self.times[:, 1:], ends - BESIDE]).ravel(), 1 + BESIDE]
+        before, switch = np.nonzero(np.diff(sides(times % 1, self.at(times)), axis=0))
         low, high = times[before], times[before + 1]
-        for _ in range(ROUNDS if len(before) else 0):
-            cuts = np.linspace(low, high, PARTS + 1, axis=1)
-            found = sides(cuts.ravel() % 1, self.at(cuts.ravel())).reshape(*cuts.shape, -1)
-            first = np.diff(found, axis=1).any(axis=2).argmax(axis=1)
-            low, high = (cuts[np.arange(len(cuts)), first + shift] for shift in (0, 1))
-        return high % 1
+        while len(left := np.flatnonzero(high - low > 3 * BESIDE)):
+            cuts, index = np.linspace(low[left], high[left], PARTS + 1, axis=1), np.arange(len(left))
+            found = sides(cuts.ravel() % 1, self.at(cuts.ravel())).reshape(*cuts.shape, -1)[
+                index, :, switch[left]
+            ]
+            first = np.diff(found, axis=1).argmax(axis=1)
+            low[left], high[left] = cuts[index, first], cuts[index, first + 1]
+        return np.unique((low + high) / 2 % 1)
 
 
 def through(starts: Floats, kinks: Floats) -> Floats:
     """With the nearest start moved onto each kink, so that the field is smooth on every interval."""
     starts, is_taken = starts.copy(), np.arange(len(starts)) == 0
     for kink in kinks[: len(starts) // 2]:
-        if np.abs((starts[is_taken] - kink + 0.5) % 1 - 0.5).min() > 1e-8:
+        if np.abs((starts[is_taken] - kink + 0.5) % 1 - 0.5).min() > 10 * BESIDE:
             nearest = np.where(is_taken, np.inf, np.abs(starts - kink)).argmin()
             starts[nearest], is_taken[nearest] = kink, True
     return np.sort(starts)

@@ -48,6 +48,10 @@ DEEPEST, UNSURE = (
     5e-4,
 )  # an amplitude that takes many steps to no purpose; a slope's noise, over the error
 FADING = 12.0  # above the floor of a logarithm
+HALVED, LOPSIDED = (
+    "halved",
+    0.05,
+)  # of its range: a cycle that differs less from a shorter one is merging with it
 Solution = tuple[Floats, Floats]
 SHRUNK, UNRESOLVED, DEEP, REACHED, ENDLESS = "shrunk", "unresolved", "deep", "reached", "endless"
 
@@ -63,7 +67,7 @@ class Cycles(ABC):
 
     @property
     def weights(self) -> Floats:
-        return np.r_[1, 1, np.full(3, self.weight)]
+        return np.r_[1, 1, np.full(MEASURED.stop - 2, self.weight)]
 
     @abstractmethod
     def solved(self, point: Floats, normal: Floats, reach: float, has_kinks: bool) -> Solution | None:
@@ -86,12 +90,12 @@ class Cycles(ABC):
             problem, point = problem.refined(point)
             system, is_allowed = replace(self, problem=problem), problem.intervals <= most
         else:
-            is_turn = np.linalg.norm(normal[:2]) > 0.3 and len(path.vertices.points) < self.pace.most / 3
+            is_turn = np.linalg.norm(normal[:2]) > 0.3
             system, is_allowed = (
                 replace(self, weight=10 * self.weight),
                 end == LOST and is_turn and self.weight < 1,
             )
-        if is_allowed:
+        if is_allowed and len(path.vertices.points) < self.pace.most / 2:  # or it has only run out of steps
             start = system.corrected(point[None], np.resize(normal, (1, len(point))), np.array([np.inf]))
             yield from system.pieces(start) if start.is_wanted[0] else ()
 
@@ -190,7 +194,7 @@ class CriticalCycles(Cycles):
     has_period: bool  # or else the curve is one of loops
     pace = Pace(first=0.01, longest=0.08, shortest=1e-4, most=150, ending=3e-3, accuracy=1)
     least = 0.002
-    ends = SHRUNK, UNRESOLVED, REACHED, ENDLESS
+    ends = SHRUNK, UNRESOLVED, REACHED, HALVED, ENDLESS
 
     def _value(self, point: Floats, changes: Changes) -> float:
         return self.slope(point, changes) if self.test == SLOPE else self.tests(point, changes)[self.test]
@@ -270,4 +274,9 @@ class CriticalCycles(Cycles):
             and np.linalg.norm(tangent[:2]) < AT_CURVE / 3 * tangent[PERIOD]
             and self.lingers(point)
         )
-        return np.r_[self._own_bounds(point), apart, -np.inf if is_endless else 1]
+        return np.r_[
+            self._own_bounds(point),
+            apart,
+            self.problem.nearest_repeat(point)[0] - LOPSIDED,
+            -np.inf if is_endless else 1,
+        ]

@@ -5,13 +5,12 @@ from collections.abc import Sequence
 import jax
 import numpy as np
 
-from scanner.analysis.limit_sets import IrregularSet, LimitSet, LimitSets
+from scanner.analysis.limit_sets import IrregularSet, LimitSet, LimitSets, PeriodicOrbit
 from scanner.analysis.orbits.phase_space import DEEP
 from scanner.arrays import Floats
+from scanner.backends.measures import measures_along
 from scanner.coordinates.building import system_of
-from scanner.engine.means import LONG_MEAN, Measured, measures_from
 from scanner.models.form import Outputs
-from scanner.theory.batching import map_rows
 
 
 def measures_on(outputs: Outputs, sets: Sequence[tuple[LimitSets, LimitSet]]) -> Floats:
@@ -21,17 +20,17 @@ def measures_on(outputs: Outputs, sets: Sequence[tuple[LimitSets, LimitSet]]) ->
         index, system = [row for row, (point, _) in enumerate(sets) if point.model is model], system_of(model)
         values = [sets[row][0].values | dict(system.constants) for row in index]
         states = np.array([sets[row][1].state for row in index])
-        identity = system.identity and repr((system.identity, outputs.formulas))
         table = (
             jax.tree.map(lambda *each: np.array(each), *values),
             np.where(np.isneginf(states), DEEP, states),
         )
-        durations = np.array([_duration(*sets[row]) for row in index])
-        found[index] = map_rows(measures_from, Measured(system, outputs), identity, *table, durations)
+        laps = np.array([_lap_time(*sets[row]) for row in index])
+        is_irregular = np.array([sets[row][1].kind == "irregular" for row in index])
+        found[index] = measures_along(system, outputs, *table, laps, is_irregular)
     return np.where(np.abs(found) < np.exp(DEEP / 2), 0, found)
 
 
-def _duration(point: LimitSets, at: LimitSet) -> float:
+def _lap_time(point: LimitSets, at: LimitSet) -> float:
     if isinstance(at, IrregularSet):
-        return LONG_MEAN * at.lap_time
-    return float(getattr(at, "period", point.model.period_of(point.values)))
+        return at.lap_time
+    return at.period if isinstance(at, PeriodicOrbit) else float(point.model.period_of(point.values))

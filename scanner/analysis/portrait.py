@@ -175,7 +175,7 @@ def _settled(space: PhaseSpace, orbit: Orbit, horizon: float) -> float:
 
 
 def _last_lap(space: PhaseSpace, orbit: Orbit, factor: int) -> float:
-    """When an orbit has made so many times the laps that are usually shown. Those too small to see are free."""
+    """When an orbit that keeps swinging has made so many times the laps that are usually shown."""
     laps = WILD_LAPS if space.limit_sets.irregular else LAPS if space.limit_sets.cycles else MOST_LAPS
     least = VISIBLE * min(np.ptp(orbit.u), 1)
     is_endless = (

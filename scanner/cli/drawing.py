@@ -57,7 +57,7 @@ def plot(
         bool | None,
         typer.Option(
             "--curves/--no-curves",
-            help="All curves, or none; or some kinds, as in --curves hopf,fold. By default a sheet omits the slow ones.",
+            help="All curves, none, or some: --curves hopf,fold. By default a sheet omits the slow ones.",
         ),
     ] = None,
     kinds: Annotated[str | None, typer.Option(KINDS, hidden=True)] = None,

@@ -51,7 +51,7 @@ class Watch(logging.Handler):
                     silence = min(1.2 * silence, LONGEST_SILENCE_SECONDS)
 
     def _stop(self) -> None:
-        """Every file appears whole or not at all, so nothing needs to be waited for, not even the compiler."""
+        """Every file appears whole or not at all, so nothing is waited for, not even the compiler."""
         remove_unfinished()
         cursor = "\x1b[?25h" if sys.stderr.isatty() else ""
         os.write(2, f"{cursor}\n{self.last_words}\n".encode())

@@ -42,7 +42,10 @@ def long_run_means(
     sets: InvariantSets,
     forcing_period: Scalar | None,
 ) -> dict[str, Scalar]:
-    """On the attractor with the highest mean level. Of equally infected attractors, the most populous counts. `names` are the system's."""
+    """On the attractor with the highest mean level, and of equal ones the most populous.
+
+    `names` are the system's.
+    """
     averager, is_counted = _Averager.of(field, names, outputs, forcing_period, False), sets.attractors()
     # Where the infection fades and the hosts keep no time, only what is the same for any hosts has a mean.
     is_vague = (sets.kind == End.faded) & (sets.period == 0)
@@ -93,7 +96,7 @@ class _Extremes(Period):
     def arrive(self, before: Stepper, after: Stepper, attempt: Attempt) -> Stepper:
         (first, low, high), count = before.notes, before.notes.shape[1]
         last, mean = attempt.velocity.z[-count:], (after.state.z - before.state.z)[-count:] / attempt.h
-        # The turn of the parabola with these ends and this mean, unless the ends are so far apart as at a jump.
+        # The turn of the parabola with these ends and this mean, unless it bulges as it does at a jump.
         bulge, rise = 6 * mean - 3 * (first + last), last - first
         has_turn = (jnp.abs(rise) < jnp.abs(bulge)) & (jnp.abs(bulge) < SMOOTH * jnp.abs(mean))
         turn = jnp.where(has_turn, first + (rise + bulge) ** 2 / (4 * bulge), last)

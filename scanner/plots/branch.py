@@ -68,7 +68,7 @@ def branch(
         vary: One parameter, or R0, with its range: `{"b": (0.1, 0.7)}`, or `{"b": (0.01, 1, "log")}`.
         ax: The Axes to draw on. By default a new figure.
         y: A formula for the vertical axis, as in `[outputs]`. By default the infected level.
-        log: Whether that axis is logarithmic. By default the level's is, where a linear one would hide a branch.
+        log: Whether that axis is logarithmic. By default the level's is, if a branch would be hidden.
         labels: Your own words for names, such as `{"b": "Beds"}`. The formula's name is its text, or `y`.
         solver: As for `point`.
     """
@@ -154,9 +154,7 @@ def _draw_diagram(ax: Axes, diagram: BifurcationDiagram, levels: LevelAxis | For
     handles += _draw_dots(ax, diagram, levels)
     for kind, pen in BIFURCATIONS.items():
         for at in (at for at in diagram.bifurcations if at.kind == kind):
-            own = Pen(label=f"{at.criticality} Hopf") if at.criticality else Pen()
-            own |= Pen(markerfacecolor="0.6") if at.criticality == "subcritical" else Pen()
-            handles += ax.plot(at.value, _mark_height(levels, diagram, at), **(MARK | pen | own))
+            handles += ax.plot(at.value, _mark_height(levels, diagram, at), **(MARK | pen))
     places = np.array([point.value for point in diagram.mesh])
     edges = np.r_[places[0], (places[1:] + places[:-1]) / 2, places[-1]]
     cells = xarray.Dataset({"regime": ("point", [point.limit_sets.regime for point in diagram.mesh])})

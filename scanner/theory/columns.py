@@ -16,7 +16,7 @@ def rows(table: Mapping[str, np.ndarray], index: Integers | Mask | slice | int) 
     return {name: column[index] for name, column in table.items()}
 
 
-def record_rows(record: Record, index: Integers | Mask | slice | int) -> Record:
+def record_rows(record: Record, index: Integers | Mask | list[int] | slice | int) -> Record:
     """Like `rows`, for a named tuple of columns."""
     return type(record)(*(column[index] for column in cast(tuple[np.ndarray, ...], record)))
 

@@ -1,14 +1,15 @@
 """Derivatives of a vector field along directions. One direction fills one row, so the code stays small."""
 
 from collections.abc import Callable
+from functools import reduce
 
 import jax
 import numpy as np
 from jaxtyping import PyTree
 
 from scanner.arrays import Floats
+from scanner.backends.rows import Velocity, map_rows
 from scanner.numerics.types import Row
-from scanner.theory.batching import Velocity, map_rows
 from scanner.theory.equilibria.contract import FieldAtEquilibria
 
 
@@ -41,9 +42,8 @@ def _along(velocity: Velocity, table: Row, values: PyTree) -> list[Row]:
 
         return both
 
-    def function(state: Row) -> list[Row]:
+    def plain(state: Row) -> list[Row]:
         return [velocity(state, values)]
 
-    for direction in table[1:]:
-        function = deeper(function, direction)
-    return function(table[0])
+    first: Callable[[Row], list[Row]] = plain
+    return reduce(deeper, table[1:], first)(table[0])

@@ -94,6 +94,25 @@ def test_other_models_have_boundaries_too():
     )
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "fixed", "axis", "kinds"),
+    [
+        ("allee", {"alpha": 0.12}, {"sigma": [2, 2.8, 3.5]}, ["hopf", "homoclinic"]),
+        ("boosting", {"kappa": 0.11}, {"nu": [8, 13, 20]}, ["hopf", "cycle-fold"]),
+        ("rival_strains", {"betaB": 2.2}, {"betaA": [1, 1.6, 2.5, 3.2, 4.9]}, None),
+    ],
+)
+def test_every_row_of_a_users_model_has_the_kind_of_the_curve_there(name, fixed, axis, kinds):
+    ds, (along,) = scanner.scan(zoo.path(name), fixed, axis), axis
+    found, curves = scanner.boundaries(ds, along), scanner.curves(ds).curves
+    assert found.sizes["crossing"] >= 2 and found.kind.values.tolist() == (
+        kinds or found.kind.values.tolist()
+    )
+    for kind, value in zip(found.kind.values, found[along].values, strict=True):
+        assert min(abs(curve.x.item() / value - 1) for curve in curves if curve.kind == kind) < 1e-4
+
+
 def test_the_command_writes_a_row_for_each_crossing(command, tmp_path):
     axes = {"mu1": [30, 36], "b": [0.7, 0.3, 2]}
     scanner.scan("saturated", {"beta": 0.2}, axes, tmp_path / "map.h5").close()
@@ -158,7 +177,7 @@ def test_a_branch_is_written_as_data_with_its_unstable_cycle_ended_on_the_saddle
     )
     (cycle,) = (branch for branch in content["branches"] if branch["kind"] == "cycle")
     assert [float(row["peak"]) for row in rows if row["kind"] == "cycle"] == cycle["peak"]
-    assert {point["kind"] for point in content["points"]} == {"fold", "hopf", "transcritical"}
+    assert {point["kind"] for point in content["points"]} == {"fold", "hopf", "homoclinic", "transcritical"}
     _, saddle, _ = scanner.point("saturated", b=0.1, R0=cycle["x"][-1]).equilibria
     assert not cycle["stable"] and cycle["period"][-1] is None and cycle["peak"][-1] > cycle["peak"][-2]
     assert 10 ** cycle["log10_trough"][-1] == pytest.approx(saddle.level, rel=1e-3)

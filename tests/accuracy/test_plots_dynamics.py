@@ -1,6 +1,7 @@
 """Portraits and branch diagrams, against SciPy and published values."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -16,7 +17,8 @@ from scanner.inputs.model.built_in import built_in
 from scanner.models.groups import EDGE_SHARE
 from scanner.plots.portrait import panels
 from scanner.plots.portrait.inks import COLOURS
-from tests import oracles
+from tests import oracles, zoo
+from tests.commands import MODELS, ROOT
 
 
 def drawn(ax, label):
@@ -138,10 +140,94 @@ def test_point_prints_only_json_beside_its_figure(tmp_path):
         ("branch saturated --vary mu1=1:2 -o FIG", "outside the model's domain"),
         ("point saturated --plot FIG.txt", "must end in"),
         ("point saturated --plot FIG --start 1,2,3", "a value for S, I"),
+        ("branch saturated --vary b=0.5:1 --y I/bedz -o FIG", "y: .*bedz"),
+        ("branch saturated --vary b=0.7:1 --y -1-I --log -o FIG", "no positive value"),
+        ("branch saturated --vary b=0.5:1 --label Beds -o FIG", "need NAME=TEXT"),
+        ("plot none.h5 --curves hopf,flod -o FIG", "did you mean 'fold'"),
+        ("point saturated --label b=Beds", "need --plot"),
         ("point saturated --log", "need --plot"),
     ],
 )
 def test_bad_input_leaves_no_figure(tmp_path, words, message):
     result = CliRunner().invoke(app, [word.replace("FIG", str(tmp_path / "a.png")) for word in words.split()])
-    assert isinstance(result.exception, InputError) and message in str(result.exception)
+    assert isinstance(result.exception, InputError) and re.search(message, str(result.exception))
     assert not list(tmp_path.iterdir())
+
+
+ADMISSIONS = ROOT / "data" / "cases" / "admissions.toml"
+
+
+def legend_of(ax):
+    return [text.get_text() for text in (ax.get_legend() or ax.figure.legends[0]).get_texts()]
+
+
+def test_a_formula_on_the_vertical_axis_with_a_compartment_that_only_keeps_count():
+    ax = scanner.branch(MODELS / "saturated.toml", vary={"b": (0.55, 0.7)}, y="R/I", labels={"y": "$ratio$"})
+    assert ax.get_ylabel() == r"\$ratio\$"
+    (hopf,) = drawn(ax, "Hopf")
+    for b, ratio in [*hopf, *max(drawn(ax, "stable equilibrium"), key=len)[::20]]:
+        level = scanner.point("saturated", b=b).equilibria[-1].state["I"]
+        assert ratio == pytest.approx((10 + 26 * b / (b + level)) / 0.1, rel=1e-4)
+    b, most = drawn(ax, "stable cycle")[0][0]
+    run = scanner.simulate(
+        "saturated", b=b, start={"S": 190, "I": 0.1, "R": 5}, times=np.linspace(0, 1500, 60_001)
+    )
+    assert most == pytest.approx(float((run.R / run.I)[-2000:].max()), rel=1e-3)
+
+
+def test_a_low_backward_branch_gets_a_log_axis():
+    def height_of_fold(**options):
+        ax = scanner.branch("verhulst", b=5, c=10, vary={"R0": (0.6, 3)}, **options)
+        return ax.transLimits.transform(drawn(ax, "fold")[0])[0, 1]
+
+    assert height_of_fold(log=False) < 0.1 < 0.3 < height_of_fold()
+
+
+@pytest.mark.slow
+def test_a_branch_beyond_the_plane_has_its_unstable_cycle_and_marks_each_end():
+    ax = scanner.branch(zoo.path("boosting"), vary={"nu": (10, 16)}, log=False)
+    assert {"Hopf", "fold of cycles", "unstable cycle"} <= set(legend_of(ax))
+    ends = np.vstack(drawn(ax, "unstable cycle"))[:, 0]
+    marks = [drawn(ax, label)[0][0, 0] for label in ("Hopf", "fold of cycles")]
+    assert [ends.min(), ends.max()] == pytest.approx(marks, rel=2e-3)
+    assert np.vstack(drawn(ax, "stable cycle"))[:, 0].max() == pytest.approx(marks[1], rel=5e-3)
+
+
+@pytest.mark.slow
+def test_an_orbit_goes_on_to_its_attractor_or_says_that_it_has_not_arrived():
+    ax = scanner.portrait(ADMISSIONS, B=100, R0=1.2)[0]
+    assert drawn(ax, "endemic outcome")[0][-1, 0] == pytest.approx(14_880, abs=800)
+    early = scanner.portrait(ADMISSIONS, B=100, R0=1.6, duration=3000)[0]
+    assert drawn(early, "not yet at its attractor")[0] == pytest.approx(
+        drawn(early, "endemic outcome")[0][-1:]
+    )
+    assert "not yet at its attractor" not in legend_of(scanner.portrait(ADMISSIONS, B=100, R0=1.6)[0])
+
+
+@pytest.mark.parametrize(
+    "words", ["MAP --curves hopf,fold", "--curves=Hopf,fold MAP", "--curves fold,hopf MAP"]
+)
+def test_only_the_chosen_kinds_of_curve_are_drawn_and_a_label_stays_text(words, tmp_path, monkeypatch):
+    def command(*words):
+        assert CliRunner().invoke(app, words).exit_code == 0
+
+    figures = []
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("scanner.cli.drawing.save", lambda figure, path: figures.append(figure))
+    (tmp_path / "slice.toml").write_text(
+        'model = "saturated"\n[axes]\nb = [0.05, 0.3, 0.7]\nR0 = [0.5, 1.1, 2]'
+    )
+    scanner.run("slice.toml", "slice.h5").close()
+    command(
+        "plot", *words.replace("MAP", "slice.h5").split(), "-o", "a.png", "--label", "b=Beds, in $1,000$ = k"
+    )
+    command("plot", "--curves", "slice.h5", "-o", "a.png")
+    some, every = (figure.axes[0] for figure in figures)
+    assert some.get_ylabel() == r"Beds, in \$1,000\$ = k" and every.get_ylabel() == "$b$"
+    assert {"fold", "subcritical Hopf", "Bautin"} <= set(legend_of(some))
+    assert set(legend_of(every)) - set(legend_of(some)) == {
+        "transcritical",
+        "homoclinic",
+        "fold of cycles",
+        "homoclinic end",
+    }

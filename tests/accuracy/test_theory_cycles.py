@@ -8,8 +8,8 @@ from scipy.integrate import solve_ivp
 
 import scanner
 from scanner import InputError, Regime
+from scanner.backends import rows
 from scanner.backends.fused.compiler.code import UnsupportedError
-from scanner.theory import batching
 from scanner.theory.compare.sampling import Reservoir, strata
 from tests import zoo
 from tests.commands import MODELS
@@ -141,8 +141,8 @@ def test_the_check_runs_on_xla_where_the_fused_compiler_cannot(monkeypatch):
     def refuse(*arguments):
         raise UnsupportedError("anything")
 
-    monkeypatch.setattr(batching, "fused_rows", refuse)
-    monkeypatch.setattr(batching, "_untranslatable", set())
+    monkeypatch.setattr(rows, "fused_rows", refuse)
+    monkeypatch.setattr(rows, "_untranslatable", set())
     assert scanner.compare(scanner.scan("saturated", points={"b": [0.3, 0.5]})).verified == 2
 
 

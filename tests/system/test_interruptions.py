@@ -5,6 +5,7 @@ import fcntl
 import json
 import signal
 import subprocess
+import sys
 import time
 
 import h5py
@@ -252,3 +253,29 @@ def test_a_run_of_the_first_release_has_no_fingerprint_and_says_so(tmp_path, req
         options = request.getfixturevalue("stopped_sis")
     assert "model_fingerprint" not in scanner.scan(sis(1.0), **options).attrs
     assert "taken to be unchanged" in caplog.text
+
+
+def test_a_long_command_shows_progress_and_stops_at_once_without_a_trace(tmp_path):
+    """The work is replaced by a call that ignores signals, as compiled code does."""
+    script = """
+import ctypes, pathlib, scanner.cli, scanner.errors, scanner.files
+def work(**_):
+    lock, library = ctypes.create_string_buffer(64), ctypes.CDLL(None)
+    with scanner.files.appearing(pathlib.Path("half.csv")):
+        scanner.errors.working_on("Bisecting")
+        library.pthread_mutex_lock(lock)
+        library.pthread_mutex_lock(lock)
+scanner.cli.app = work
+scanner.cli.main()
+"""
+    with subprocess.Popen(
+        [sys.executable, "-c", script], cwd=tmp_path, stderr=subprocess.PIPE, text=True
+    ) as process:
+        assert process.stderr.readline().startswith("Bisecting ... (0:00:")
+        assert len(list(tmp_path.iterdir())) == 1
+        process.send_signal(signal.SIGINT)
+        try:
+            assert process.wait(60) == 130
+        finally:
+            process.kill()
+        assert process.stderr.read().endswith("\nStopped.\n") and not list(tmp_path.iterdir())

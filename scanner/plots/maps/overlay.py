@@ -117,7 +117,11 @@ class Overlay:
             if self.kinds is None or gap.kind in self.kinds or gap.kind not in CURVE_NAMES:
                 notice(f"Not traced: {gap.kind} near {x} = {gap.x:.7g}, {y} = {gap.y:.7g}: {gap.reason}.")
                 self._add(
-                    ax, [gap.x], [gap.y], f"not traced: {CURVE_NAMES.get(gap.kind, gap.kind)}", NOT_TRACED
+                    ax,
+                    [gap.x],
+                    [gap.y or 0],
+                    f"not traced: {CURVE_NAMES.get(gap.kind, gap.kind)}",
+                    NOT_TRACED,
                 )
 
     def _add(

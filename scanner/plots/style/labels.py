@@ -40,9 +40,7 @@ def labelled(labels: object) -> Iterator[None]:
     finally:
         _own.reset(token)
     for name in sorted(words.keys() - met):
-        notice(
-            f"The label for {name} has no effect, since the figure does not show that name; {suggestion(name, met)}"
-        )
+        notice(f"The label for {name} has no effect: no such name is shown; {suggestion(name, sorted(met))}")
 
 
 def own_label(name: str) -> str | None:

@@ -62,6 +62,7 @@ class Pen(TypedDict, total=False):
     markerfacecolor: ColorType
     markeredgewidth: float
     zorder: float
+    clip_on: bool
     alpha: float
     rasterized: bool
 

@@ -69,15 +69,15 @@ def measure_boundaries(
     changed = {name: layer[tuple(first)] != layer[tuple(second)] for name, layer in layers.items()}
     cause = np.select([changed[name] for name in CAUSES], list(CAUSES), "")
     is_untraced = changed["stable_irregular"] | (bool(model.forcing_period) & (cause != "stable_free"))
-    most, width = _effort(model)
-    some = np.flatnonzero(~is_untraced)[:: (~is_untraced).sum() // most + 1]
+    count, width = _effort(model)
+    some = np.flatnonzero(~is_untraced)[:: (~is_untraced).sum() // count + 1]
     # The slow curves of cycles are traced only while a boundary lacks its curve.
     of_cycles = middle[(cause == "stable_cycles") & ~is_untraced]
     tracer, crossings = Tracer(plane, with_criticality=bool(len(of_cycles))), None
     for stage, diagram in enumerate([tracer.diagram] if model.forcing_period else tracer.stages()):
         lines = diagram.lines
-        own = [each for each in lines if each.kind in CAUSES["stable_cycles"]]
-        if stage == LAST_STAGE or (_in_cells(plane, of_cycles, own) <= REACH).all():
+        apt = [each for each in lines if each.kind in CAUSES["stable_cycles"]]
+        if stage == LAST_STAGE or (_in_cells(plane, of_cycles, apt) <= REACH).all():
             ends = np.array([first, second])
             crossings = crossings or Crossings.between(
                 plane, attractor_codes(layers), ends, some, lines, width

@@ -44,7 +44,7 @@ def ends_of_cycles(
     if count := np.count_nonzero(shortfall > NOTABLE):
         notice(
             f"At {count:,} of the crossings the scan's starts lose a cycle before it ends, by up to "
-            f"{shortfall.max():.2%} of {along}, since its basin is small there. `curves` gives the bifurcation itself."
+            f"{shortfall.max():.2%} of {along}, for its basin is small. `curves` gives the end itself."
         )
     return np.where(has_chaos & (kinds == "basin"), "global", kinds)
 
@@ -60,7 +60,7 @@ def _ends(
     orbits = closed_from_hints(flows, np.arange(len(before)), sets)[0]
     orbits = record_rows(orbits, orbits.is_stable)
 
-    # Each is carried to its end, which may lie beyond where the scan's starts lose it. Places are in `before`.
+    # Each is carried to its end, which may lie past where the scan loses it. Places are in `before`.
     place, step = np.ones(len(orbits.z)), np.full(len(orbits.z), 0.7)
     places, periods = [place.copy()], [orbits.period.copy()]
     while len(left := np.flatnonzero((step > FINEST) & (place > -FARTHEST))):

@@ -52,7 +52,8 @@ class CurveBisection:
     is_line: bool
     is_genuine: Callable[[Floats, Floats], Mask] | None = None
     width: float = 1e-5
-    weights, pace, ends = np.ones(2), PACE, ()
+    pace: Pace = PACE
+    weights, ends = np.ones(2), ()
 
     def followed(self, guides: list[Floats], lines: int) -> list[Polyline]:
         """The curves that cross a lattice of so many lines, or run beside a guide. A stub is one place."""
@@ -124,7 +125,7 @@ class CurveBisection:
                 rises = (found[:, :-1] == 0) & (found[:, 1:] == 1)
                 zeros.append(along[:, :-1][rises])
                 ones.append(along[:, 1:][rises])
-        zero, one = self._narrowed(*map(np.concatenate, (zeros, ones)), np.full(sum(map(len, ones)), inset))
+        zero, one = self._narrowed(np.vstack(zeros), np.vstack(ones), np.full(sum(map(len, ones)), inset))
         return zero[np.isfinite(zero[:, 0])], one[np.isfinite(zero[:, 0])]
 
     def _outcomes(self, points: Floats) -> Integers:

@@ -62,7 +62,7 @@ class ClosedFormCurves:
         return self.theory.linearise(*self._at(points))
 
     def _in_domain(self, points: Floats) -> Floats:
-        return self.theory.admits(self.plane.values(points)) - 0.5
+        return np.where(self.theory.admits(self.plane.values(points)), 1.0, -1.0)
 
     def _has_level(self, points: Floats) -> Floats:
         values, level = self._at(points)

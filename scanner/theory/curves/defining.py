@@ -1,16 +1,18 @@
 """A curve on which one equation fewer holds than there are unknowns, corrected by Newton's method."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 import numpy as np
 
-from scanner.arrays import Floats
+from scanner.arrays import Complex, Floats
 from scanner.theory.curves.follower import Pace, Vertices, length
 
 ITERATIONS, FAR_ITERATIONS = 7, 16  # from a guess within reach of the curve, and from any other
 SOLVED, NOISY = 2e-8, 1e-6  # the last change; and if rounding keeps it from shrinking
+Numbers = TypeVar("Numbers", Floats, Complex)
 LONGEST_CHANGE = 0.1
 # Bounds that curves share. Past the last, an amount has all but vanished and the curve has ceased to move.
 DOMAIN, TAKENS, COLLISION, FADED = "domain-edge", "bogdanov-takens", "border-collision", "faded"
@@ -72,7 +74,7 @@ class ImplicitCurve(DefiningSystem):
     """Two `conditions` in the place and one more coordinate. Complex points give their exact derivatives."""
 
     conditions: Callable[[Floats], tuple[Floats, ...]]
-    bounds: dict[str, Callable[[Floats], Floats]]
+    bounds: Mapping[str, Callable[[Floats], Floats]]
     weights: Floats = field(default_factory=lambda: np.ones(3))
 
     def __post_init__(self) -> None:
@@ -87,10 +89,10 @@ class ImplicitCurve(DefiningSystem):
         return np.column_stack([bound(points) for bound in self.bounds.values()])
 
 
-def solutions(matrices: Floats, sides: Floats) -> Floats:
+def solutions(matrices: Numbers, sides: Numbers) -> Numbers:
     """NaN where a matrix is singular, so that one does not spoil a whole table."""
     try:
-        return np.linalg.solve(matrices, sides)
+        return np.asarray(np.linalg.solve(matrices, sides))
     except np.linalg.LinAlgError:
         is_regular = np.abs(np.linalg.slogdet(matrices)[0]) > 0
         found = np.full(sides.shape, np.nan, np.result_type(matrices, sides))

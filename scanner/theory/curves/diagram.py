@@ -55,9 +55,9 @@ class Gap(NamedTuple):
     reason: str
 
 
-def is_on_edge(points: Floats) -> Mask:
+def is_on_edge(points: Floats, reach: float = SAME_POINT) -> Mask:
     """There a parameter of zero may make any test vanish, and any curve stop."""
-    return np.asarray(np.abs(points[..., :2] - 0.5).max(axis=-1) > 0.5 - SAME_POINT)
+    return np.asarray(np.abs(points[..., :2] - 0.5).max(axis=-1) > 0.5 - reach)
 
 
 @dataclass
@@ -92,8 +92,12 @@ class Diagram:
             self.gaps.append(Gap(kind, point, reason))
 
     def add(self, line: TracedCurve, ends: tuple[str, str] = (EDGE, EDGE)) -> None:
-        """Each end gets its point, or is noted as lost. Two states can share a curve, which then counts once."""
+        """Each end gets its point, or is noted as lost. A curve that two states share counts once."""
         points = line.points[:, :2]
+        if len(inside := np.flatnonzero(~is_on_edge(points, 1e-9))):  # rounding may lead it on along an edge
+            first, last = max(inside[0] - 1, 0), inside[-1] + 2
+            ends = EDGE if first else ends[0], EDGE if last < len(points) else ends[1]
+            points = points[first:last]
         if len(points) == 1 and ends == (LOST, LOST):
             self.lose(line.kind, points[0], SEEN)
         if np.ptp(points, axis=0).max() < SAME_POINT or self.distance(points, line.kind).max() < SAME_CURVE:
@@ -118,7 +122,7 @@ class Diagram:
         return self.mark(THRESHOLD, point, MEETING) if is_threshold else self.mark(INVASION, point)
 
     def join_loose_ends(self) -> None:
-        """The equations of cycles degenerate shortly before a curve's end, which a straight line then reaches."""
+        """The equations of cycles degenerate just before a curve's end, so a straight line reaches it."""
         self.gaps = [gap for gap in self.gaps if not (gap.kind in LANDINGS and self._is_closed(gap))]
 
     def _is_closed(self, gap: Gap) -> bool:
@@ -174,9 +178,9 @@ class Diagram:
     def add_hopf(self, equations: Equations, path: Path, level: float, lyapunov: Test) -> None:
         """In parts of one criticality. The coefficient has a pole where a further eigenvalue is zero."""
         zeros, points = zeros_of(equations, [path], lyapunov), path.vertices.points
-        signs = np.insert(np.sign(zeros.values[0][:, 0]), zeros.index + 1, np.nan)
-        points = np.insert(points, zeros.index + 1, zeros.vertices.points, axis=0)
-        cuts = [0, *(zeros.index + 1 + np.arange(len(zeros.index))), len(points) - 1]
+        signs = np.insert(np.sign(zeros.values[0][:, 0]), zeros.vertex + 1, np.nan)
+        points = np.insert(points, zeros.vertex + 1, zeros.vertices.points, axis=0)
+        cuts = [0, *(zeros.vertex + 1 + np.arange(len(zeros.vertex))), len(points) - 1]
         names = [path.ends[0], *np.where(zeros.is_pole, "fold-hopf", "bautin").tolist(), path.ends[1]]
         if path.ends[0] == CLOSED and len(cuts) > 2:  # the last part goes on into the first
             points, signs = np.vstack([points, points[1:]]), np.r_[signs, signs[1:]]

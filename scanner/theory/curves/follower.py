@@ -96,14 +96,14 @@ class Path(NamedTuple):
 
 
 class Zeros(NamedTuple):
-    """Where the test in a `column` changes sign, after the vertex `index` of a `path`; or has a pole.
+    """Where the test in a `column` changes sign, after a `vertex` of a `path`; or has a pole.
 
     `values` has the tests at the vertices of each path.
     """
 
     vertices: Vertices
     path: Integers
-    index: Integers
+    vertex: Integers
     column: Integers
     is_pole: Mask
     values: list[Floats]
@@ -285,7 +285,7 @@ def located(
             break
         share = np.nan_to_num(values[0, left] / (values[0, left] - values[1, left]), nan=0.5)
         share = np.where(failures[left] % 2, 0.5 / failures[left], share.clip(1e-3, 1 - 1e-3))
-        found = _between(equations, *(record_rows(each, left) for each in sides), share)
+        found = _between(equations, record_rows(sides[0], left), record_rows(sides[1], left), share)
         failures[left] += ~found.is_found | (failures[left] % 2 == 1)
         cut, found = left[found.is_found], record_rows(found, found.is_found)
         value = test(found, cut)

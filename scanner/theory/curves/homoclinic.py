@@ -15,8 +15,8 @@ import numpy as np
 from jaxtyping import PyTree
 
 from scanner.arrays import Floats, Integers, Mask
+from scanner.backends.rows import map_rows
 from scanner.numerics.types import Count, Flag, Row, Scalar
-from scanner.theory.batching import map_rows
 from scanner.theory.curves.bisection import CurveBisection
 from scanner.theory.curves.diagram import Diagram, TracedCurve
 from scanner.theory.curves.saddles import Saddles
@@ -57,7 +57,7 @@ def add_homoclinics(
         """No equilibrium comes or goes, and the orbit is not on its way to another saddle."""
         saddles = saddles_at(np.vstack([zeros, ones]))
         closest = _shots(saddles, side, count)[1].reshape(2, -1).min(axis=0)
-        return np.equal(*np.split(saddles.count, 2)) & (closest < RETURN)
+        return np.equal(*np.split(saddles.found, 2)) & (closest < RETURN)
 
     def passes(side: int, count: int, places: Floats) -> Integers:
         """Whether a branch makes its crossing number `count`, given that it made those before."""
@@ -86,11 +86,11 @@ def loop_fates(saddles: Saddles) -> Integers:
 
 
 def _shots(saddles: Saddles, side: int, most: int) -> tuple[Integers, Floats]:
-    """How often, up to `most`, the branch on one side comes back across the level; and how near it then came."""
+    """How often, up to `most`, the branch on one side comes back across the level; and how near."""
     behind, ahead = saddles.gaps.T[::side]
     # A branch can only come back round an equilibrium.
     (index,) = np.nonzero(np.isfinite(ahead) & (np.isfinite(behind) | (most == 1)))
-    counts, closest = np.full(len(saddles.count), UNKNOWN), np.full(len(saddles.count), np.inf)
+    counts, closest = np.full(len(saddles.found), UNKNOWN), np.full(len(saddles.found), np.inf)
     if len(index):
         gap = np.fmin(np.fmin(ahead, behind), 1)[index]
         z, leaving, values, scale, rate = jax.tree.map(lambda leaf: leaf[index], saddles[-5:])

@@ -22,7 +22,7 @@ def first_lyapunov(field: FieldAtEquilibria) -> Floats:
     frequency, q = eigenvalues[row, critical].imag, vectors[row, :, critical] + 0j
 
     def solve(matrix: Floats, shift: Complex, vector: Complex) -> Complex:
-        return solutions(shift[:, None, None] * np.eye(q.shape[1]) - matrix, vector[..., None])[..., 0] + 0j
+        return solutions(shift[:, None, None] * np.eye(q.shape[1]) - matrix, vector[..., None])[..., 0]
 
     p = q.conj()
     for _ in range(2):  # inverse iteration, for the other eigenvectors may be all but parallel

@@ -33,7 +33,7 @@ class Bifurcation(NamedTuple):
 
 
 class OneParameter:
-    """As the parameter `name`, which may be "R0", runs over `values`. What `fixed` leaves out has its default."""
+    """As `name`, which may be "R0", runs over `values`. What `fixed` leaves out has its default."""
 
     @np.errstate(all="ignore")
     def __init__(self, model: Model, fixed: Mapping[str, float], name: str, values: ArrayLike) -> None:
@@ -51,9 +51,8 @@ class OneParameter:
         """By ascending value."""
         *_, diagram = self.tracer.stages() if with_cycles else [self.tracer.diagram]
         for gap in diagram.gaps:
-            notice(
-                f"Not traced: {gap.kind} near {self.name} = {self.scale.value(gap.point[0]):.7g}: {gap.reason}."
-            )
+            value = self.scale.value(gap.point[0])
+            notice(f"Not traced: {gap.kind} near {self.name} = {value:.7g}: {gap.reason}.")
         middles = self.scale.clipped_value(
             np.array([at.points[len(at.points) // 2, 0] for at in diagram.lines])
         )
@@ -64,7 +63,7 @@ class OneParameter:
 
     @np.errstate(all="ignore")
     def unstable_cycles(self) -> list[Floats]:
-        """Once the cycles have been traced: stretches whose rows have a value, the extremes of u, and a period."""
+        """Once cycles are traced: stretches whose rows have a value, the extremes of u, and a period."""
         return [np.c_[self.scale.value(rows[:, 0]), rows[:, 1:]] for rows in self.tracer.cycles.repelling()]
 
     def loop_fates(self, values: Floats) -> Integers | None:

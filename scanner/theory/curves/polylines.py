@@ -49,7 +49,7 @@ def square_to(headings: Floats) -> Floats:
     return unit_vectors(headings)[..., ::-1] * [1, -1]
 
 
-def normals(line: Floats, index: Integers) -> Floats:
+def normals(line: Floats, index: Integers | int) -> Floats:
     """Of the chords that begin at these vertices."""
     return square_to(line[index + 1] - line[index])
 

@@ -15,7 +15,7 @@ from scanner.theory.orbits.trajectory import Dynamics
 
 
 class Saddles(NamedTuple):
-    """`count` has the number of equilibria at each place. The rest have a row for each saddle.
+    """`found` has the number of equilibria at each place. The rest have a row for each saddle.
 
     Attributes:
         gaps: In the logarithm of the level, to the equilibria below and above; NaN for none.
@@ -25,7 +25,7 @@ class Saddles(NamedTuple):
 
     dynamics: Dynamics
     identity: str | None
-    count: Integers
+    found: Integers
     point: Integers
     level: Floats
     gaps: Floats

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from scanner.arrays import Floats, Integers, Mask
-from scanner.theory.curves.bisection import CurveBisection
+from scanner.theory.curves.bisection import PACE, CurveBisection
 from scanner.theory.curves.defining import DOMAIN
 from scanner.theory.curves.diagram import Diagram, TracedCurve
 from scanner.theory.curves.plane import Plane, lattice
@@ -21,7 +21,9 @@ def add_threshold(
     diagram: Diagram, plane: Plane, is_stable: Callable[[Floats], Integers], lines: int
 ) -> None:
     """By bisection: under forcing or a power law, and where R0 is 1 throughout. -1 is outside the domain."""
-    for points, ends in CurveBisection(is_stable, plane.is_line, width=WIDTH).followed([], lines):
+    for points, ends in CurveBisection(
+        is_stable, plane.is_line, width=WIDTH, pace=PACE._replace(longest=0.025)
+    ).followed([], lines):
         around = [
             is_stable((points[at] + BESIDE * lattice(3, 0).reshape(-1, 2) - BESIDE / 2).clip(0, 1))
             for at in (0, -1)

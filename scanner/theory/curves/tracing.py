@@ -7,6 +7,7 @@ import numpy as np
 
 from scanner.arrays import Floats, Integers
 from scanner.errors import working_on
+from scanner.theory.columns import Parameters
 from scanner.theory.curves.closed_form import ClosedFormCurves
 from scanner.theory.curves.diagram import MOST_CONTINUED, Diagram
 from scanner.theory.curves.plane import Plane, lattice
@@ -30,6 +31,7 @@ class Tracer:
     def __init__(self, plane: Plane, with_criticality: bool = True, starts: Floats | None = None) -> None:
         """`starts` are more places from which closed forms are searched."""
         self.plane, model = plane, plane.experiment.model
+        self.values: Callable[[Floats], Parameters]
         self.general: GeneralCurves | None = None
         self.size = 2  # compartments that bear on the infection; a built-in network is as cheap
         working_on("Tracing the bifurcations of equilibria")

@@ -22,7 +22,7 @@ ROUNDING = 1e-13  # of the removal rate: the error of a G that is computed from 
 
 
 class ClosedFormTheory:
-    """The `LevelTheory` of a built-in model. `invasion`, `initial_slope` and `linearise` take complex numbers."""
+    """The `LevelTheory` of a built-in model. What curves are made of takes complex numbers."""
 
     is_closed_form = is_exhaustive = True
 

@@ -17,7 +17,7 @@ from scanner.theory.columns import Parameters
 if TYPE_CHECKING:
     from jaxtyping import PyTree
 
-    from scanner.theory.batching import Velocity
+    from scanner.backends.rows import Velocity
 
 
 class Linearisation(NamedTuple):

@@ -5,11 +5,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from scanner.arrays import Floats, Integers
+from scanner.backends.rows import map_rows
 from scanner.coordinates.log_system import LogSystem
 from scanner.models.contract import Model
 from scanner.models.values import Values
 from scanner.numerics.types import Flag, Matrix, Row, Scalar
-from scanner.theory.batching import map_rows
 from scanner.theory.columns import Parameters, rows
 from scanner.theory.equilibria.contract import Equilibria
 from scanner.theory.equilibria.multistart import NO_HOSTS, NO_INFECTED, surplus

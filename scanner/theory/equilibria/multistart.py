@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from scanner.arrays import Floats, Integers, Mask
+from scanner.backends.rows import map_rows
 from scanner.coordinates.cells import CellSystem
 from scanner.coordinates.log_system import LogSystem
 from scanner.models.values import Values
@@ -16,7 +17,6 @@ from scanner.numerics.matrices import equilibrated_inverse, times
 from scanner.numerics.matrices import product as product_of
 from scanner.numerics.tables import weighted
 from scanner.numerics.types import Flag, Matrix, Row, Scalar
-from scanner.theory.batching import map_rows
 from scanner.theory.columns import Parameters
 
 ITERATIONS, SETTLING, MOST_FACES = 70, 4, 64

@@ -12,13 +12,13 @@ import jax.numpy as jnp
 import numpy as np
 
 from scanner.arrays import Floats, Integers, Mask
+from scanner.backends.rows import map_rows
 from scanner.coordinates.cells import CellSystem
 from scanner.coordinates.log_system import LogSystem
 from scanner.coordinates.system import System
 from scanner.models.file_model import CellModel
 from scanner.models.values import Values
 from scanner.numerics.types import Matrix, Row, Scalar
-from scanner.theory.batching import map_rows
 from scanner.theory.columns import Parameters, rows, with_defaults
 from scanner.theory.equilibria.contract import Equilibria
 from scanner.theory.equilibria.multistart import NEGLIGIBLE, NO_INFECTED, Multistart
@@ -118,7 +118,7 @@ def free_states(logs: LogSystem, identity: str | None, own: dict[str, Floats], i
     """The amounts in the most populous state that attracts the hosts without infection, or NaN."""
     y, matrix, is_found = Multistart(logs, identity, own).hosts()
     y, hosts = np.where(y > NEGLIGIBLE, y, 0), np.flatnonzero(~logs.diseased)
-    is_found = is_found & is_inside[:, None] & (y.any(axis=2) | (not len(hosts)))
+    is_found = np.asarray(is_found & is_inside[:, None] & (y.any(axis=2) | (not len(hosts))))
     rates = np.linalg.eigvals(matrix[is_found][:, hosts][:, :, hosts])
     is_found[is_found] = (rates.real < -1e-14 * np.abs(rates).max(axis=1, initial=0, keepdims=True)).all(1)
     size = np.where(is_found, np.log(np.maximum(y / NEGLIGIBLE**2, 1)).sum(axis=2), -1)

@@ -12,9 +12,9 @@ from jaxtyping import PyTree
 
 from scanner import thresholds as th
 from scanner.arrays import Floats, Integers, Mask
+from scanner.backends.rows import map_rows
 from scanner.coordinates.building import system_of
 from scanner.models.contract import Model
-from scanner.theory.batching import map_rows
 from scanner.theory.columns import Parameters
 from scanner.theory.equilibria.contract import Equilibria, FieldAtEquilibria, by_slot
 from scanner.theory.equilibria.reproduction import in_the_limit, solved

@@ -9,10 +9,10 @@ from jaxtyping import PyTree
 from numpy.typing import ArrayLike, NDArray
 
 from scanner.arrays import Floats, Integers, Mask
+from scanner.backends.rows import map_rows
 from scanner.coordinates.log_system import LogSystem
 from scanner.coordinates.logarithms import LogField
 from scanner.numerics.types import Row, Scalar
-from scanner.theory.batching import map_rows
 from scanner.theory.columns import Parameters, rows, with_defaults
 from scanner.theory.equilibria.closed_form import ClosedFormTheory
 from scanner.theory.equilibria.contract import EquilibriumTheory, LevelTheory

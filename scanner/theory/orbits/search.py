@@ -29,7 +29,7 @@ def find_cycles(flows: Flows, found: EndemicStates) -> tuple[ClosedOrbits, Mask]
 def recurring_runs(
     flows: Flows, found: EndemicStates, most: int
 ) -> tuple[Integers, Floats, Integers, Floats]:
-    """A quick look for cycles of up to `most` laps: the point, state, laps and period of runs that nearly repeat."""
+    """The point, state, laps and period of each short run that nearly repeats within `most` laps."""
     point, z = _starts(flows, found)
     patience, every = (4, 2) if flows.dynamics.is_forced else (1, 3)
     point, z = point[1::every], z[1::every]
@@ -38,7 +38,8 @@ def recurring_runs(
     )
     point, z = point[run.status == Status.returned], run.z[run.status == Status.returned]
     z, laps, is_alive = _recurrence(flows, point, z, most, ROUGH)
-    point, z, laps = (each[is_alive & (laps > 0)] for each in (point, z, laps))
+    is_alive &= laps > 0
+    point, z, laps = point[is_alive], z[is_alive], laps[is_alive]
     lap = flows.follow(point, z, laps, tolerance=ROUGH)
     later = flows.follow(point, lap.z, laps, tolerance=ROUGH)
     swing = np.where(later.status == Status.returned, later.high - later.low, 0)

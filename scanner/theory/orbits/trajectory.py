@@ -10,11 +10,11 @@ import jax.numpy as jnp
 from jaxtyping import PyTree
 
 from scanner.arrays import Floats
+from scanner.backends.rows import Velocity
 from scanner.coordinates.log_system import LogSystem
 from scanner.coordinates.logarithms import LogField
 from scanner.numerics.trees import choose
 from scanner.numerics.types import Flag, Row, Scalar
-from scanner.theory.batching import Velocity
 from scanner.theory.integration import Progress, integrate, turning_value
 
 SECANTS = 6  # steps onto a peak

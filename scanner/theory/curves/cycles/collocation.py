@@ -1,6 +1,6 @@
-"""The equations of a closed orbit by collocation at Gauss's points, as in AUTO (Doedel, Keller and Kernévez 1991).
+"""A closed orbit by collocation at Gauss's points, as in AUTO (Doedel, Keller and Kernévez 1991).
 
-They are implicit, so a stiff model costs no more, and they hold a cycle that repels as well as one that attracts.
+The equations are implicit, so a stiff model costs no more, and they hold a cycle that repels as well as any.
 
 A point has its place; some features, in which steps are measured; labels; the logarithms of the widths
 of its intervals; and their table, in units of the scale.
@@ -20,9 +20,9 @@ from scipy.sparse.linalg import splu
 from scipy.special import logsumexp
 
 from scanner.arrays import Complex, Floats, Integers, Mask
+from scanner.backends.rows import Velocity
 from scanner.numerics.kinks import switches_of
 from scanner.numerics.types import Row
-from scanner.theory.batching import Velocity
 from scanner.theory.columns import Parameters
 from scanner.theory.curves.cycles.profile import DEGREE, POWERS, TABLEAU, TO_END, Profile, through
 from scanner.theory.curves.defining import solutions
@@ -31,8 +31,8 @@ from scanner.theory.derivatives import derivatives
 from scanner.theory.equilibria.contract import EquilibriumTheory, FieldAtEquilibria
 from scanner.theory.orbits.flows import Flows, moved
 
-# The features are the logarithms of the root mean square about the mean, of the period, and of the mean amounts;
-# and under forcing the first harmonic, since an orbit may fold by a change of its phase alone.
+# The features are the logarithms of the root mean square about the mean, of the period, and of the mean
+# amounts; and under forcing the first harmonic, since an orbit may fold by a change of its phase alone.
 AMPLITUDE, PERIOD, MEAN, MEASURED = 2, 3, 4, slice(7)
 OF_PROFILE = [AMPLITUDE, MEAN, 5, 6]
 # The labels: how the measured coordinates change along a branch, the heading of its line, and its tests.
@@ -128,7 +128,7 @@ class Collocation:
         return float(np.abs(change / sizes).max())
 
     def nearest_repeat(self, point: Floats) -> tuple[float, int]:
-        """By what share of its range the orbit differs from a shorter one gone round several times; and how often."""
+        """By what share of its range the orbit differs from several rounds of a shorter one; and how many."""
         profile, counts = (
             self.profile(point),
             [count for count in range(2, self.laps + 1) if self.laps % count == 0],
@@ -230,7 +230,7 @@ class Collocation:
         return features, np.array([by_amplitude, by_mean, *by_harmonic])
 
     def linearised(self, point: Floats) -> Changes:
-        """It also sets the point's features. The stages are eliminated on each interval, and the rest is sparse."""
+        """It also sets the point's features. The stages are eliminated, and what is left is sparse."""
         profile, (slopes, gradient) = self.profile(point), self._slopes(point)
         (count, _, n), table, rule = (
             profile.table.shape,
@@ -276,7 +276,7 @@ class Collocation:
         changes[PROFILE:] = np.vstack([widths, rest.reshape(-1, 3)])
         flow = unit_vectors(POWERS[1] @ table) * (not is_forced)
         square = np.eye(n) - flow[:, :, None] * flow[:, None]
-        return Changes(*changes.T, ends[..., :n] @ square)
+        return Changes(changes[:, 0], changes[:, 1], changes[:, 2], ends[..., :n] @ square)
 
 
 def _with_profile(point: Floats, profile: Profile) -> Floats:
@@ -284,7 +284,7 @@ def _with_profile(point: Floats, profile: Profile) -> Floats:
 
 
 def _cyclic_solutions(ends: Floats, rows: Floats, corner: Floats) -> Floats:
-    """The first states of the intervals, the period and the place across: a column for each of the `Changes`."""
+    """Each interval's first state, the period and the place across: a column for each of the `Changes`."""
     count, n, _ = ends.shape
     size, states = count * n, np.arange(count * n).reshape(count, n)
     borders, whole = (
@@ -293,7 +293,7 @@ def _cyclic_solutions(ends: Floats, rows: Floats, corner: Floats) -> Floats:
     )
     blocks = [
         (states[:, :, None], np.hstack([states, borders])[:, None], ends[..., : n + 2]),
-        (states, np.roll(states, -1, axis=0), -1.0),
+        (states, np.roll(states, -1, axis=0), -np.ones(n)),
         (borders[0, :, None, None], states, rows),
         (borders[0, :, None], borders[0], corner[:, :2]),
     ]

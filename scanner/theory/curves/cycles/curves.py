@@ -109,7 +109,7 @@ class CycleCurves:
         diagram.join_loose_ends()
 
     def repelling(self) -> Iterator[Floats]:
-        """Stretches of the branches that do not attract. A row has a position, the extremes of u, and the period."""
+        """Stretches that do not attract. A row has a position, the extremes of u, and the period."""
         for branch, path in self.pieces:
             repels = path.vertices.points[:, TESTS][:, GROWTH] > 0
             ends = np.flatnonzero(np.diff(np.r_[False, repels, False])).reshape(-1, 2)
@@ -137,7 +137,7 @@ class CycleCurves:
         return False
 
     def _from_bautin(self, place: Floats, hopf: Floats) -> None:
-        across = normals(hopf, min(np.linalg.norm(hopf - place, axis=1).argmin(), len(hopf) - 2))
+        across = normals(hopf, min(int(np.linalg.norm(hopf - place, axis=1).argmin()), len(hopf) - 2))
         for amplitude in FROM_BAUTIN:
             if seed := self.seeds.about_focus(place, amplitude):
                 problem, point = seed
@@ -190,7 +190,7 @@ class CycleCurves:
     def _add_canards(self, pieces: list[tuple[BranchOfCycles, Path]]) -> None:
         """A branch that repels may explode within rounding of one place, and be lost before it turns back.
 
-        If a run then finds a stable cycle on the side from which it came, and none on the other, it has folded.
+        If runs find a stable cycle on the side from which it came, and none on the other, it has folded.
         """
         rows = [
             (branch, record_rows(path.vertices, [at]))
@@ -263,7 +263,9 @@ class CycleCurves:
         place = start.points[:, :2]
         if not np.linalg.norm(place - guess[:2]) < reach:
             return False
-        if start.is_wanted[0] and self.diagram.distance(place, kind)[0] > SAME_CURVE / 10:
+        is_new = self.diagram.distance(place, kind)[0] > SAME_CURVE / 10
+        is_new &= bool(normal[AMPLITUDE]) or self.diagram.distance(place, "homoclinic")[0] > SAME_CURVE
+        if start.is_wanted[0] and is_new:
             working_on(f"Following a {kind} curve")
             if self.plane.is_line:
                 self.diagram.add(

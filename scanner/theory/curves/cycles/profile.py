@@ -26,7 +26,7 @@ PARTS, BESIDE = 128, 2e-9  # into which the bracket of a kink is cut; and how na
 
 
 class Profile(NamedTuple):
-    """`widths` are shares of the period. `table` has the state at the start and the stages of each interval."""
+    """`widths` are shares of the period. `table` has each interval's first state and its stages."""
 
     widths: Floats
     table: Floats
@@ -57,7 +57,7 @@ class Profile(NamedTuple):
         return mesh._replace(table=self.at(mesh.times))
 
     def errors(self) -> Floats:
-        """On each interval, about the next term of its polynomial. A small swing is measured against itself."""
+        """On each interval, about the next term of its polynomial. A small swing is its own measure."""
         size = np.ptp(self.table, axis=(0, 1)).clip(1e-4, 1)
         top = POWERS[-1] @ self.table / size / self.widths[:, None] ** DEGREE
         jumps = np.abs(top - np.roll(top, 1, axis=0)).max(axis=1) / (self.widths + np.roll(self.widths, 1))
@@ -80,9 +80,9 @@ class Profile(NamedTuple):
         return span.clip(1e-3, 1) + (top - self.table) / 3
 
     def with_moving_mesh(self, changes: Floats) -> tuple[Floats, Floats]:
-        """The same changes of the orbit, to first order: of the widths' logarithms, and what is left for the table.
+        """The same changes, to first order: of the widths' logarithms, and what is left for the table.
 
-        A sharp outbreak that comes a little later is far from linear in the table, unless its intervals go along.
+        A sharp outbreak that comes a little later changes the table greatly, unless its intervals move too.
         """
         count, slopes = len(self.widths), SLOPES @ self.table / self.widths[:, None, None]
         along = slopes[:, 0] / self.sizes()[:, 0] ** 2

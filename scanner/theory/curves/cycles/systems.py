@@ -1,18 +1,18 @@
 """The `Equations` of a branch of cycles along a line, and of the curves on which such branches end or change.
 
 A branch's `slope` is how fast its place moves as its features change. It is zero at a fold. It also tends to
-zero where the period grows without bound or a strain fades, and it is zero within rounding all through a family
-of canards. So one system follows all of these: it keeps the slope within a tolerance of zero.
+zero where the period grows without bound or a strain fades, and it is zero within rounding all through a
+family of canards. So one system follows them all: it keeps the slope within a tolerance of zero.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
-from scanner.arrays import Floats
+from scanner.arrays import Floats, Mask
 from scanner.theory.columns import record_rows, stacked
 from scanner.theory.curves.cycles.collocation import (
     ACROSS,
@@ -43,6 +43,7 @@ NEARING, AT_CURVE = (
     5e-4,
 )  # a slope, and a distance from a curve, at which a branch has reached that curve
 LINGERING, CRAWL = 0.5, 0.05  # the share of a period that is spent at under this many ranges a period
+APART = 0.3  # of the range: places of rest that are not one
 DEEPEST, UNSURE = (
     50.0,
     5e-4,
@@ -64,6 +65,8 @@ class Cycles(ABC):
     distance: Callable[[Floats], Floats]
     weight: float = field(default=0.04, kw_only=True)  # of each feature
     least = 0.01  # amplitude
+    pace: ClassVar[Pace]
+    ends: ClassVar[tuple[str, ...]]
 
     @property
     def weights(self) -> Floats:
@@ -80,7 +83,7 @@ class Cycles(ABC):
     def pieces(self, start: Vertices) -> Iterator[tuple[Self, Path]]:
         """Onward from one vertex. If the path is lost, a finer mesh takes over, or other weights.
 
-        In a narrow slice the place moves so fast that every fold is a sharp turn, unless the features weigh more.
+        In a narrow slice the place moves so fast that every fold is a sharp turn, unless features weigh more.
         """
         (path,), problem = onward(self, start), self.problem
         yield self, path
@@ -90,7 +93,7 @@ class Cycles(ABC):
             problem, point = problem.refined(point)
             system, is_allowed = replace(self, problem=problem), problem.intervals <= most
         else:
-            is_turn = np.linalg.norm(normal[:2]) > 0.3
+            is_turn = bool(np.linalg.norm(normal[:2]) > 0.3)
             system, is_allowed = (
                 replace(self, weight=10 * self.weight),
                 end == LOST and is_turn and self.weight < 1,
@@ -115,7 +118,9 @@ class Cycles(ABC):
         return Vertices(point[None], tangent[None], self.bounds(point, tangent)[None])
 
     def slope(self, point: Floats, changes: Changes) -> float:
-        return changes.family[:2] @ point[ACROSS] / np.linalg.norm(changes.family[AMPLITUDE : MEASURED.stop])
+        return float(
+            changes.family[:2] @ point[ACROSS] / np.linalg.norm(changes.family[AMPLITUDE : MEASURED.stop])
+        )
 
     def tests(self, point: Floats, changes: Changes) -> Floats:
         values = changes.multipliers()
@@ -126,13 +131,23 @@ class Cycles(ABC):
         sound = 1 if largest < MOST_MULTIPLIER and has_room else np.nan
         return np.array([self.slope(point, changes), sound * doubling, sound * torus, np.log(largest)])
 
-    def lingers(self, point: Floats) -> bool:
-        """Whether the amounts all but rest for most of the period."""
+    def lingers(self, point: Floats) -> tuple[bool, bool]:
+        """Whether the amounts all but rest for most of the period; and whether they could for ever.
+
+        An orbit that only waits by one state without infection comes back in a time that its trough sets.
+        """
         profile, is_log = self.problem.profile(point), np.isfinite(self.problem.floor)
         states = self.problem.logarithms(profile.table[:, 0])
         amounts = np.where(is_log, np.exp(states - states.max(axis=0)), states)
-        speeds = np.abs(np.roll(amounts, -1, axis=0) - amounts).max(axis=1) / profile.widths
-        return bool(profile.widths @ (speeds < CRAWL * np.ptp(amounts, axis=0).max()) > LINGERING)
+
+        def is_slow(rows: Floats) -> Mask:
+            speeds = np.abs(np.roll(rows, -1, axis=0) - rows).max(axis=1) / profile.widths
+            return np.asarray(speeds < CRAWL * np.ptp(rows, axis=0).max())
+
+        if not profile.widths @ (resting := is_slow(amounts)) > LINGERING:
+            return False, False
+        has_several = np.ptp(amounts[resting], axis=0).max() > APART * np.ptp(amounts, axis=0).max()
+        return True, bool(has_several or profile.widths @ is_slow(states) > LINGERING)
 
     def _own_bounds(self, point: Floats) -> list[float]:
         error = self.problem.profile(point).errors().max()
@@ -175,7 +190,7 @@ class BranchOfCycles(Cycles):
         return None
 
     def bounds(self, point: Floats, tangent: Floats) -> Floats:
-        slope, lingers, amplitude = abs(point[TESTS][SLOPE]), self.lingers(point), np.exp(point[AMPLITUDE])
+        slope, lingers, amplitude = abs(point[TESTS][SLOPE]), self.lingers(point)[1], np.exp(point[AMPLITUDE])
         top = self.problem.logarithms(self.problem.profile(point).table).max(axis=(0, 1))
         is_over = [
             amplitude > DEEPEST and (slope > 5 * NEARING or (slope < FLAT and not lingers)),
@@ -272,7 +287,7 @@ class CriticalCycles(Cycles):
         is_endless = (
             self.has_period
             and np.linalg.norm(tangent[:2]) < AT_CURVE / 3 * tangent[PERIOD]
-            and self.lingers(point)
+            and self.lingers(point)[0]
         )
         return np.r_[
             self._own_bounds(point),

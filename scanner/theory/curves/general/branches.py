@@ -109,9 +109,14 @@ class Branches:
         """Notes the bifurcations on the paths, and gives seeds of the branches that begin there."""
         steady, zeros = self.steady, zeros_of(self.branch, paths, self._tests, NOISE)
         self.parities += [np.sign(own[:, FOLDS]) for own in zeros.values]
-        rows, column = zeros.vertices.points[~zeros.is_pole], zeros.column[~zeros.is_pole]
+        # Where strains are neutral, a whole line of equilibria lies at one place, and any sign is noise.
+        moves = np.array(
+            [np.ptp(path.vertices.points[:, :2], axis=0).max() > SAME_PLACE / 100 for path in paths]
+        )
+        is_zero = ~zeros.is_pole & moves[zeros.path]
+        rows, column = zeros.vertices.points[is_zero], zeros.column[is_zero]
         turns = [np.prod(paths[p].vertices.tangents[i : i + 2, :2].sum(axis=1)) for p, i in np.c_[zeros[1:3]]]
-        is_turn = (np.array(turns) <= 0)[~zeros.is_pole]
+        is_turn = (np.array(turns) <= 0)[is_zero]
         self._add_folds(rows[(column == FOLDS) & is_turn])
         self.failed += [("branch point", row) for row in rows[(column == FOLDS) & ~is_turn]]
         self._add_hopfs(rows[column >= FIRST_PAIR], column[column >= FIRST_PAIR] - FIRST_PAIR)

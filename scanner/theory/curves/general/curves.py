@@ -21,7 +21,6 @@ from scanner.theory.curves.general.normal_forms import (
     with_invaders,
 )
 from scanner.theory.curves.general.steady import Role
-from scanner.theory.curves.general.systems import OUT_OF_RANGE
 from scanner.theory.curves.lyapunov import first_lyapunov
 from scanner.theory.curves.plane import Plane, midline, upright
 from scanner.theory.curves.polylines import LOST
@@ -128,11 +127,7 @@ class GeneralCurves:
             return []
         keys = np.c_[seeds.points[:, steady.roles], seeds.points[:, steady.choice] * (kind == "border")]
         family = np.unique(np.nan_to_num(keys), axis=0, return_inverse=True)[1]
-        paths = with_named_ends(system, curves_through(system, seeds, family))
-        return [
-            path._replace(ends=tuple(LOST if at == OUT_OF_RANGE else at for at in path.ends))
-            for path in paths
-        ]
+        return with_named_ends(system, curves_through(system, seeds, family), LOST)
 
     def _add(self, kind: str, paths: list[Path]) -> None:
         for path in sorted(

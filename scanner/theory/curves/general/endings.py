@@ -12,7 +12,8 @@ SLOW = 1e-3  # the share of a step that moves the place, below which rounding ma
 NEAR = 1e-5
 
 
-def with_named_ends(system: EquilibriumCurve, paths: list[Path]) -> list[Path]:
+def with_named_ends(system: EquilibriumCurve, paths: list[Path], vast: str = OUT_OF_RANGE) -> list[Path]:
+    """`vast` names an end at which an amount grows without bound."""
     if not paths:
         return paths
     steady, names = system.steady, np.array([path.ends for path in paths], object).ravel()
@@ -23,9 +24,9 @@ def with_named_ends(system: EquilibriumCurve, paths: list[Path]) -> list[Path]:
     ahead[:, :2] = (points[:, :2] + NEAR * outwards[:, :2] / speed[:, None]).clip(0, 1)
     is_slow = (speed < SLOW) | (names[index] == OUT_OF_RANGE)
     cases = {
-        COLLISION: (np.abs(steady.linear(points).switch) < NEAR).any(axis=1),
+        COLLISION: (np.abs(steady.linear(points).switch) < NEAR).any(axis=1) & ~is_slow,
         FADED: is_slow & system.fading(points, outwards).any(axis=1),
-        OUT_OF_RANGE: is_slow,
+        vast: is_slow,
         DOMAIN: ~steady.atlas.admits(steady.values(ahead)),
     }
     names[index] = np.select(list(cases.values()), list(cases), LOST).tolist()

@@ -64,14 +64,16 @@ def backwardness(system: Invasion, points: Floats) -> Floats:
     # Where hosts vanish with a strain, the rates are not linear at any depth and rounding hides the rest.
     has_each = (is_invader[:, None] | ~logs.siphons).all(axis=2)
     is_mixed = has_each[:, logs.is_strain].any(axis=1) & has_each[:, ~logs.is_strain].any(axis=1)
-    return np.where(is_mixed, np.nan, _quadratic(linear, w, v, BACKWARD_NOISE))
+    # One resident's response may be nothing but the rounding of another's, as between neutral strains.
+    sizes = np.where(is_invader, 1, np.abs(v * ~is_invader).max(axis=1, keepdims=True))
+    return np.where(is_mixed, np.nan, _quadratic(linear, w, v, BACKWARD_NOISE * sizes))
 
 
-def _quadratic(linear: Linear, w: Floats, v: Floats, noise: float) -> Floats:
-    """w·B(v, v), or zero if it is under this share of its terms."""
-    terms = w[:, :, None] * linear.second[:, 0, :, 2:] * v[:, None]
-    total = terms.sum(axis=(1, 2))
-    return total * (np.abs(total) > noise * np.abs(terms).sum(axis=(1, 2)))
+def _quadratic(linear: Linear, w: Floats, v: Floats, noise: Floats) -> Floats:
+    """w·B(v, v), or zero if errors of this size in v could explain it."""
+    terms = w[:, :, None] * linear.second[:, 0, :, 2:]
+    total = (terms * v[:, None]).sum(axis=(1, 2))
+    return total * (np.abs(total) > np.abs(terms * noise[:, None]).sum(axis=(1, 2)))
 
 
 def fold_coefficients(system: Fold, points: Floats) -> Floats:
@@ -82,7 +84,7 @@ def fold_coefficients(system: Fold, points: Floats) -> Floats:
     # This sign keeps w continuous along the curve, as v is.
     w *= np.linalg.slogdet(np.block([[matrix, w[..., None]], [v[:, None], 0 * v[:, :1, None]]]))[0][:, None]
     return np.column_stack(
-        [_quadratic(linear, w, v, CUSP_NOISE), (w * v).sum(axis=1) / np.linalg.norm(v, axis=1)]
+        [_quadratic(linear, w, v, CUSP_NOISE * v), (w * v).sum(axis=1) / np.linalg.norm(v, axis=1)]
     )
 
 

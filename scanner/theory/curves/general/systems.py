@@ -206,32 +206,30 @@ class Border(EquilibriumCurve):
     ends = (*EquilibriumCurve.ends, "border-collision")
 
     def _own(self, points: Floats, linear: Linear) -> tuple[Floats, Floats, Floats]:
-        """The switch, its gradient, and the side."""
+        """The switch, its gradient, and how much of that gradient's length lies in z."""
         at = np.arange(len(points)), points[:, self.steady.choice].astype(int)
-        return linear.switch[at], linear.switch_gradient[at], points[:, self.steady.sides][at]
+        gradient = linear.switch_gradient[at]
+        return linear.switch[at], gradient, np.linalg.norm((gradient / self.weights)[:, 2:], axis=1)
 
     def conditions(self, points: Floats, linear: Linear) -> tuple[Floats, Floats]:
-        switch, gradient, side = self._own(points, linear)
-        return switch - side * ON_KINK / 100, gradient[:, None]
+        (switch, gradient, share), choice = (
+            self._own(points, linear),
+            points[:, self.steady.choice].astype(int),
+        )
+        side = points[:, self.steady.sides][np.arange(len(points)), choice]
+        return switch - side * share * ON_KINK / 100, gradient[:, None]
 
     def own_bounds(self, points: Floats, linear: Linear) -> list[Floats]:
-        return [*super().own_bounds(points, linear), self.is_kinked(points, linear) - 0.5]
+        return [*super().own_bounds(points, linear), np.where(self.is_kinked(points, linear), 1.0, -1.0)]
 
     def is_kinked(self, points: Floats, linear: Linear) -> Mask:
         """Whether the field differs across the switch. Another limit may bind first, or it may be a guard."""
-        (switch, gradient, side), across, is_present = (
-            self._own(points, linear),
-            points.copy(),
-            ~linear.is_held,
-        )
-        direction = (gradient / self.weights**2)[:, 2:]
-        share = (direction * gradient[:, 2:]).sum(axis=1)  # of the way across that the state alone goes
-        across[:, self.steady.z] -= (side * (2 * np.abs(switch) / share + BESIDE_KINK / share**0.5))[
-            :, None
-        ] * direction
-        other = self.steady.linear(across)
-        jump = (np.abs(other.matrix - linear.matrix) * is_present[:, None]).sum(axis=2)
-        jump += np.abs(other.growth - linear.growth)
+        (switch, gradient, share), across, is_present = self._own(points, linear), 0 * points, ~linear.is_held
+        distance = (BESIDE_KINK + 2 * np.abs(switch) / share) / share
+        across[:, self.steady.z] = distance[:, None] * (gradient / self.weights**2)[:, 2:]
+        one, other = (self.steady.linear(points + side * across) for side in (-1, 1))
+        jump = (np.abs(one.matrix - other.matrix) * is_present[:, None]).sum(axis=2)
+        jump += np.abs(one.growth - other.growth)
         return np.asarray(((jump > JUMP * np.abs(linear.matrix).sum(axis=2)) & is_present).any(axis=1))
 
 

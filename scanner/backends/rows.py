@@ -30,7 +30,8 @@ def map_rows(
         return function(subject, *entries)
 
     table = jax.tree.map(lambda leaf: np.asarray(leaf, float), columns)
-    name = function.__name__, type(subject).__name__, identity or subject, source_digest(PACKAGE / "theory")
+    part = function.__module__.split(".")[1]  # which the key of a scan may leave out
+    name = function.__name__, type(subject).__name__, identity or subject, source_digest(PACKAGE / part)
     if name not in _untranslatable:
         try:
             return fused_rows(of_row, name, bool(identity), table)

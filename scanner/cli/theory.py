@@ -130,11 +130,11 @@ def _print_curves(found: Curves) -> None:
 
 
 def _print_untraced(untraced: tuple[Untraced, ...]) -> None:
+    from scanner.theory.curves.results import in_words
+
     if untraced:
         print("\nNot traced:")
-        places = ([f"{at:.7g}" for at in (each.x, each.y) if at is not None] for each in untraced)
-        words = (f"near ({', '.join(place)})" for place in places)
-        print_table([(each.kind, where, each.reason) for each, where in zip(untraced, words, strict=True)])
+        print_table(in_words(untraced))
 
 
 def _print_verdicts(found: Comparison) -> None:

@@ -93,6 +93,7 @@ class Overlay:
         if not self.is_wanted:
             return
         from scanner.theory.api import curves  # a map without curves need not wait for this
+        from scanner.theory.curves.results import notice_untraced
 
         try:
             found = curves(self.source, x, y, model=self.model, numerical=self.numerical, at=held)
@@ -113,16 +114,16 @@ class Overlay:
             if point.kind in POINTS and (self.kinds is None or any(each.any() for each in is_met)):
                 label, marker, size = POINTS[point.kind]
                 self._add(ax, [point.x], [point.y], label, MARK | Pen(marker=marker, markersize=size))
-        for gap in found.untraced:
-            if self.kinds is None or gap.kind in self.kinds or gap.kind not in CURVE_NAMES:
-                notice(f"Not traced: {gap.kind} near {x} = {gap.x:.7g}, {y} = {gap.y:.7g}: {gap.reason}.")
-                self._add(
-                    ax,
-                    [gap.x],
-                    [gap.y or 0],
-                    f"not traced: {CURVE_NAMES.get(gap.kind, gap.kind)}",
-                    NOT_TRACED,
-                )
+        gaps = [
+            gap
+            for gap in found.untraced
+            if gap.kind not in CURVE_NAMES.keys() - {*(self.kinds or CURVE_NAMES)}
+        ]
+        notice_untraced(gaps)
+        for gap in gaps:
+            self._add(
+                ax, [gap.x], [gap.y or 0], f"not traced: {CURVE_NAMES.get(gap.kind, gap.kind)}", NOT_TRACED
+            )
 
     def _add(
         self, ax: Axes, x: ArrayLike, y: ArrayLike, label: str, pen: Pen, effects: Sequence[withStroke] = ()

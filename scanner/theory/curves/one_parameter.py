@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from scanner.arrays import Floats, Integers
-from scanner.errors import notice
 from scanner.experiment import Experiment
 from scanner.inputs.experiment.reader import point_values
 from scanner.maps.slices import Slice
 from scanner.models.contract import Model
 from scanner.theory.curves.plane import Plane, midline
+from scanner.theory.curves.results import notice_untraced, untraced_in
 from scanner.theory.curves.tracing import Tracer
 
 INSET = 1e-5  # of the range, for a parameter of zero may be a special case
@@ -41,7 +41,7 @@ class OneParameter:
         others = point_values(model, {**fixed, name: grid[0]})
         del others[name]
         plane = Plane(Experiment(model, others, {name: grid}), Slice(name, None, {}))
-        self.name, self.scale = name, plane.scales[name]
+        self.scale = plane.scales[name]
         self.tracer = Tracer(
             plane, starts=midline(self.scale.position(self.scale.grid).clip(INSET, 1 - INSET))
         )
@@ -50,9 +50,7 @@ class OneParameter:
     def bifurcations(self, with_cycles: bool = False) -> list[Bifurcation]:
         """By ascending value."""
         *_, diagram = self.tracer.stages() if with_cycles else [self.tracer.diagram]
-        for gap in diagram.gaps:
-            value = self.scale.value(gap.point[0])
-            notice(f"Not traced: {gap.kind} near {self.name} = {value:.7g}: {gap.reason}.")
+        notice_untraced(untraced_in(self.tracer.plane, diagram))
         middles = self.scale.clipped_value(
             np.array([at.points[len(at.points) // 2, 0] for at in diagram.lines])
         )

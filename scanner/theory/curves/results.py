@@ -1,12 +1,14 @@
 """The bifurcation curves and special points of a slice, as users get them."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from scanner.arrays import Floats
+from scanner.errors import notice
 from scanner.files import as_csv
 from scanner.models.contract import Model
 from scanner.theory.curves.diagram import Diagram, Gap, TracedCurve
@@ -103,6 +105,27 @@ def untraced_in(plane: Plane, diagram: Diagram) -> tuple[Untraced, ...]:
         return Untraced(gap.kind, x, y if plane.slice.y else None, gap.reason)
 
     return tuple(map(described, diagram.gaps))
+
+
+def in_words(untraced: Sequence[Untraced]) -> list[tuple[str, str, str]]:
+    """For each kind and reason: the kind, the first place, and the reason."""
+    places: dict[tuple[str, str], list[str]] = {}
+    for each in untraced:
+        words = f"{each.x:.7g}" if each.y is None else f"({each.x:.7g}, {each.y:.7g})"
+        places.setdefault((each.kind, each.reason), []).append(words)
+    return [
+        (
+            kind,
+            "near " + (" and ".join(own) if len(own) < 3 else f"{own[0]} and {len(own) - 1} more places"),
+            reason,
+        )
+        for (kind, reason), own in places.items()
+    ]
+
+
+def notice_untraced(untraced: Sequence[Untraced]) -> None:
+    for kind, where, reason in in_words(untraced):
+        notice(f"Not traced: {kind} {where}: {reason}.")
 
 
 def _curve(model: Model, plane: Plane, line: TracedCurve) -> Curve:

@@ -22,11 +22,13 @@ def saddle_finders(curves: GeneralCurves) -> Iterator[Callable[[Floats], Saddles
                 (sign < 0, path.vertices.points[signs == sign]) for sign in np.unique(signs[signs != 0])
             ]
     for face in np.unique([own[0, steady.roles] for is_saddle, own in pieces if is_saddle], axis=0):
-        guides = []
-        for wanted in (True, False):
-            same = (own for is_saddle, own in pieces if is_saddle == wanted)
-            if own := [each for each in same if (each[0, steady.roles] == face).all()]:
-                guides.append(np.vstack(own))
+        on_face = [(is_saddle, own) for is_saddle, own in pieces if (own[0, steady.roles] == face).all()]
+        saddles = np.vstack([own for is_saddle, own in on_face if is_saddle])
+        others = np.vstack([saddles[:0], *(own for is_saddle, own in on_face if not is_saddle)])
+        is_above = steady.level(others) > steady.level(
+            saddles[KDTree(saddles[:, :2]).query(others[:, :2])[1]]
+        )
+        guides = [each for each in (saddles, others[is_above], others[~is_above]) if len(each)]
         for fold in (path.vertices.points for path in curves.folds):
             if (fold[0, steady.roles] == face).all():
                 v = curves.branches.fold.vector(fold)

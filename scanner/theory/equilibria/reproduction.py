@@ -122,7 +122,7 @@ def free_states(logs: LogSystem, identity: str | None, own: dict[str, Floats], i
     rates = np.linalg.eigvals(matrix[is_found][:, hosts][:, :, hosts])
     is_found[is_found] = (rates.real < -1e-14 * np.abs(rates).max(axis=1, initial=0, keepdims=True)).all(1)
     size = np.where(is_found, np.log(np.maximum(y / NEGLIGIBLE**2, 1)).sum(axis=2), -1)
-    return np.where(is_found.any(axis=1)[:, None], y[np.arange(len(y)), size.argmax(axis=1)], np.nan)
+    return np.where(size.max(axis=1)[:, None] >= 0, y[np.arange(len(y)), size.argmax(axis=1)], np.nan)
 
 
 def new_infections(logs: LogSystem, values: dict[str, Scalar], y: Row) -> Row:

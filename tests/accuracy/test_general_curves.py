@@ -206,6 +206,15 @@ def test_the_cusp_of_an_allee_effect():
     assert places(found, "cusp") == pytest.approx(np.array([(sigma, alpha)]), rel=1e-6)
 
 
+@pytest.mark.parametrize("last", [3.1, 3.5, 3.6])
+def test_a_loop_through_two_saddles_is_found_in_any_range_and_feigns_no_fold(last):
+    found = curves(zoo.path("allee"), {"alpha": 0.12}, numerical=True, sigma=[2, last])
+    assert [curve.kind for curve in found.curves] == ["hopf", "homoclinic"] and not found.untraced
+    at = found.curves[1].x.item()
+    sides = scanner.scan(zoo.path("allee"), {"alpha": 0.12}, {"sigma": [at - 2e-4, at + 2e-4]})
+    assert sides.stable_cycles.values.tolist() == [1, 0]
+
+
 def test_the_backward_threshold_of_a_leaky_vaccine():
     """Kribs-Zaleta and Velasco-Hernández (2000) give it for this SIS model."""
     text = """

@@ -172,19 +172,20 @@ class CycleCurves:
         for seed in _ways(start, leading != AMPLITUDE):
             pieces = list(first.pieces(seed))
             self.branches.append(np.vstack([path.vertices.points[:, MEASURED] for _, path in pieces]))
-            for branch, path in pieces:
-                self._examine(branch, path)
+            branch, path = pieces[-1]
+            last, end = record_rows(path.vertices, [-1]), path.ends[1]
+            if end in ENDINGS:  # first, so that rounding beside a loop is not taken for a fold
+                self._add_from(branch, ENDINGS[end], last)
+            for piece in pieces:
+                self._examine(*piece)
             self.pieces += pieces
-            last = record_rows(path.vertices, [-1])
-            if path.ends[1] == CLOSED:
+            if end == CLOSED:
                 break
-            if path.ends[1] in ENDINGS:
-                self._add_from(branch, ENDINGS[path.ends[1]], last)
-            elif path.ends[1] not in (LOST, UNRESOLVED, DEEP):
+            if end not in (LOST, UNRESOLVED, DEEP):
                 continue
-            elif abs(last.points[0, TESTS][SLOPE]) < FLAT:
+            if abs(last.points[0, TESTS][SLOPE]) < FLAT:
                 self._add_canards(pieces)
-            elif last.points[0, TESTS][GROWTH] < STABLE:
+            if last.points[0, TESTS][GROWTH] < STABLE:
                 self.loose.append((branch.problem, last.points[0], last.tangents[0, :2]))
 
     def _add_canards(self, pieces: list[tuple[BranchOfCycles, Path]]) -> None:

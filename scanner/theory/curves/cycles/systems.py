@@ -190,10 +190,12 @@ class BranchOfCycles(Cycles):
         return None
 
     def bounds(self, point: Floats, tangent: Floats) -> Floats:
-        slope, lingers, amplitude = abs(point[TESTS][SLOPE]), self.lingers(point)[1], np.exp(point[AMPLITUDE])
+        slope, amplitude = abs(point[TESTS][SLOPE]), np.exp(point[AMPLITUDE])
+        rests, lingers = self.lingers(point)
+        deepest = DEEPEST * (2 if rests and slope < FLAT else 1)  # it may yet prove to be a loop
         top = self.problem.logarithms(self.problem.profile(point).table).max(axis=(0, 1))
         is_over = [
-            amplitude > DEEPEST and (slope > 5 * NEARING or (slope < FLAT and not lingers)),
+            amplitude > deepest and (slope > 5 * NEARING or (slope < FLAT and not lingers)),
             slope < NEARING and amplitude > 10 * self.least and self.distance(point[None, :2])[0] < AT_CURVE,
             slope < FLAT and tangent[PERIOD] > 0 and lingers,
             slope < FLAT and (top < self.problem.floor + FADING).any(),

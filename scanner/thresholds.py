@@ -445,6 +445,12 @@ LONGEST_EXTRAPOLATION = 30  # times the laps that were seen to shift evenly
 """The longest jump. Higher: it passes over a cycle. Lower: slow spirals use up their steps."""
 WIDEST_SHIFT = 0.3  # in z
 """No jump moves an amount further, unless it is in a trough. Higher: it lands in another basin."""
+HARMLESS_SHIFT = 5e-3  # in z
+"""A shorter jump is never taken back. Higher: a cycle that close to its breakdown is lost."""
+STEADY_PEAK = 0.5  # of a jump's length
+"""One that moves the peak less follows a drift, and no spiral. Higher: spirals are followed twice."""
+WARY_SHARE = 0.4  # of the way that a drift seems to have left
+"""How far a run jumps once it has taken a jump back. Higher: it overshoots again."""
 PARALLEL = 0.8  # a squared cosine
 """Two shifts this parallel belong to one mode. Lower: jumps follow a transient."""
 MODES_APART = 4  # a ratio of rates

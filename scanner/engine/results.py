@@ -31,6 +31,7 @@ class End(IntEnum):
     transient = -9  # it kept oscillating, like a run that was followed on
     handed_over = -10  # by a scout, to an exact run
     paused = -11  # a scout that is due for the next wave
+    shrunk = -12  # a spiral that shooting followed down to nothing, outside any trap
     outside_domain = Reason.outside_domain  # an ordinary start is driven below zero
     unbounded = Reason.unbounded
     on_bifurcation = Reason.on_bifurcation

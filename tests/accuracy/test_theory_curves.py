@@ -14,6 +14,11 @@ from tests.commands import ROOT, run_python
 
 TAKENS = {"a": 0.2, "c": 0.1, "mu1": 3.1728627}
 TAKENS_PLANE = {"b": [0.01, 0.3], "beta": [0.28, 0.44]}
+PUBLISHED_TAKENS = [
+    ({}, [(0.3212976, 0.0690486), (0.3670026, 0.1833167)]),
+    (TAKENS, [(0.3370659, 0.0728214), (0.3825725, 0.1726273)]),
+    (TAKENS | {"c": 0.185}, [(0.3530732, 0.0925296), (0.3750000, 0.1394061)]),
+]
 WAN_CUI = {"d": 0.02, "nu": 26, "A": 1050, "beta": 0.5}
 FIGURE_2A = {"mu": 0.01, "mu0": 0.005, "mu1": 0.08}
 
@@ -87,14 +92,7 @@ def test_the_fold_that_cui_and_others_print_is_not_one():
     assert counts == [2, 0, 0]
 
 
-@pytest.mark.parametrize(
-    ("parameters", "published"),
-    [
-        ({}, [(0.3212976, 0.0690486), (0.3670026, 0.1833167)]),
-        (TAKENS, [(0.3370659, 0.0728214), (0.3825725, 0.1726273)]),
-        (TAKENS | {"c": 0.185}, [(0.3530732, 0.0925296), (0.3750000, 0.1394061)]),
-    ],
-)
+@pytest.mark.parametrize(("parameters", "published"), PUBLISHED_TAKENS)
 def test_bogdanov_takens_points_end_the_hopf_curve(parameters, published):
     found = curves("nonmonotone", parameters, **TAKENS_PLANE)
     assert places(found, "bogdanov-takens") == pytest.approx(np.array(published), abs=5e-8)

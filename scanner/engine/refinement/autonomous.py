@@ -58,16 +58,18 @@ def place_at_rest(problem: Problem[LogField, LogData], found: Findings) -> Findi
     endings = endings._replace(code=jnp.where(is_faded, End.faded, endings.code), cycle=cycle)
     is_empty = field.system.diseased | (states < known.z.max() - th.EXTINCT)
     endings = endings._replace(state=jnp.where(is_faded[:, None] & is_empty, th.EMPTY, states))
-    if problem.scheme.is_thorough:
-        known, endings = _polish(field, known, endings)
+    known, endings = _polish(field, known, endings, problem.scheme.is_thorough)
     code = jnp.where(known.is_neutral & (endings.code == End.at_rest), End.endemic, endings.code)
     return found._replace(known=known, endings=endings._replace(code=code))
 
 
-def _polish(field: LogField, known: SteadyStates, endings: Ending) -> tuple[SteadyStates, Ending]:
+def _polish(
+    field: LogField, known: SteadyStates, endings: Ending, is_thorough: bool
+) -> tuple[SteadyStates, Ending]:
     """A run that came to rest somewhere unknown has found an attractor, if Newton's method agrees.
 
-    Long implicit steps can also settle on an unstable focus. The orbit ends like the run from beside that.
+    A run can also settle on an unstable focus: by long implicit steps, or where a slow amount carries it
+    there while it is still stable. The orbit ends like the run from beside that focus.
     """
     none = jnp.zeros(len(field.system.siphons), bool)
 
@@ -76,15 +78,18 @@ def _polish(field: LogField, known: SteadyStates, endings: Ending) -> tuple[Stea
         ending = picked(endings, run := jnp.argmax(left))
         assert ending.state is not None
         z = jnp.maximum(field.logarithms(ending.state), th.PRESENT - 30)
-        known = enter_from(field, known, z, none, left.any())
-        is_near = known.is_real & (known.distances(z) < th.SAME_REST)
+        known = enter_from(field, known, z, none, left.any()) if is_thorough else known
+        distances = jnp.where(known.is_real, known.distances(z), jnp.inf)
+        is_near = (distances < th.SAME_REST) | ((ending.code == End.shrunk) & (distances == distances.min()))
+        is_near &= known.is_real
         is_there, sequel = known.is_stable & is_near, picked(endings, jnp.argmax(is_near))
         kind = jnp.where((is_there & known.is_infected(field.system)).any(), End.endemic, End.free)
         ending = choose(
             is_near.any() & (sequel.code != End.running), sequel._replace(steps=ending.steps), ending
         )
-        ending = ending._replace(code=jnp.where(is_there.any(), kind, ending.code).astype(jnp.int32))
+        code = jnp.where(ending.code == End.shrunk, End.on_bifurcation, ending.code)
+        ending = ending._replace(code=jnp.where(is_there.any(), kind, code).astype(jnp.int32))
         return known, placed(endings, run, ending), left & ~only_first(left)
 
-    start = known, endings, endings.code == End.at_rest
+    start = known, endings, (endings.code == End.at_rest) | (endings.code == End.shrunk)
     return jax.lax.while_loop(lambda carry: carry[2].any(), polish, start)[:2]

@@ -83,7 +83,8 @@ def _shoot(problem: LogProblem, at: _Progress) -> _Progress:
     code = first_that_holds(
         (trap != End.running, trap),
         (orbit.has_closed & (orbit.growth < -margin), End.cycle),
-        ((orbit.has_closed & ~is_unstable) | (span.high - span.low < th.LEAST_SPIRAL), End.on_bifurcation),
+        (span.high - span.low < th.LEAST_SPIRAL, End.shrunk),
+        (orbit.has_closed & ~is_unstable, End.on_bifurcation),
         (jnp.ones((), bool), End.unsettled),
     )
     # A run can linger on an unstable cycle, as where two groups keep in step. It is followed on from beside.

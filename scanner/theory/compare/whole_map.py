@@ -145,12 +145,14 @@ def compare_map(
             own = rows(layers, row) | {"allowed": found.allowed[row]}
             note(index[row], own, explained(experiment, own, record_rows(found, row)))
     sample = reservoir.sample()
-    is_verified, findings = _checked(experiment, sample)
+    with ThreadPoolExecutor(1) as pool:  # tracing keeps only one core busy
+        checking = pool.submit(_checked, experiment, sample)
+        boundaries, untraced = measure_boundaries(experiment.model, plane, dataset) if plane else ((), ())
+        is_verified, findings = checking.result()
     for row in list(findings)[:MOST_LISTED]:
         note(sample["index"][row], rows(sample, row), findings[row])
     coverage = _coverage(sample, is_verified, len(findings), verdicts["open"] - near)
     verdicts.update(open=-len(findings), contradicted=len(findings))
-    boundaries, untraced = measure_boundaries(experiment.model, plane, dataset) if plane else ((), ())
     return Comparison(
         model=experiment.model.name,
         points=experiment.size,

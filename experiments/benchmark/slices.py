@@ -10,6 +10,7 @@ import xarray
 import scanner
 from experiments.benchmark.processes import ROOT, ZOO
 from scanner.arrays import Floats, Mask
+from scanner.theory.curves.diagram import OF_EQUILIBRIA
 
 Range = tuple[float, float] | tuple[float, float, str]
 # Each reaches across the regimes of the model's table.
@@ -44,7 +45,6 @@ BEDS: dict[Path, dict[str, Range]] = {
     ROOT / "data/cases/admissions.toml": {"B": (1, 3000, "log"), "R0": (0.3, 2)},
     ROOT / "experiments/models/saturated.toml": {"b": (0.01, 1, "log"), "R0": (0.3, 2)},
 }
-OF_EQUILIBRIA = ("transcritical", "fold", "hopf", "border")
 # The kinds of curve across which each count can change. A cycle can also end on a fold or be invaded.
 CAUSES = {
     "stable_free": ("transcritical", "homoclinic"),

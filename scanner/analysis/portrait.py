@@ -15,6 +15,7 @@ from scanner.analysis.planar.borders import separatrices, unstable_cycles
 from scanner.analysis.sections import crossings, periods_of, section
 from scanner.arrays import Floats
 from scanner.errors import notice
+from scanner.regimes import Regime
 from scanner.theory.curves.polylines import distances
 
 LAPS = 6  # shown of a cycle
@@ -24,6 +25,7 @@ DOTS = 600  # in the section of an irregular attractor
 VISIBLE, PROLONGINGS = 0.01, 4  # a share of the picture; times that an orbit is followed for longer
 SETTLING = 5  # time constants
 SEED = 10.0  # in u below the cycle's section: a level that has yet to move the other compartments
+UNSEEN = 3.0  # in u below every equilibrium
 SAME_PEAK = 1e-2  # in u
 CAUSES = {
     Outcome.out_of_steps: "it needs too many steps",
@@ -209,6 +211,9 @@ def _starts(space: PhaseSpace, horizon: float) -> list[tuple[Floats, int | None]
         elif at.kind == "irregular":
             starts[index] = at.state
     outbreak = np.append(space.reference[:-1], np.log(0.01 * space.population))
+    levels = [at.u for at in space.limit_sets.equilibria if at.kind != "free"]
+    if space.limit_sets.regime == Regime.extinction and levels:  # hosts may die out before anything shows
+        starts = {at: start if start[-1] > min(levels) - UNSEEN else outbreak for at, start in starts.items()}
     return [(start, attractor) for attractor, start in starts.items()] or [(outbreak, None)]
 
 

@@ -179,5 +179,6 @@ def test_a_branch_is_written_as_data_with_its_unstable_cycle_ended_on_the_saddle
     assert [float(row["peak"]) for row in rows if row["kind"] == "cycle"] == cycle["peak"]
     assert {point["kind"] for point in content["points"]} == {"fold", "hopf", "homoclinic", "transcritical"}
     _, saddle, _ = scanner.point("saturated", b=0.1, R0=cycle["x"][-1]).equilibria
-    assert not cycle["stable"] and cycle["period"][-1] is None and cycle["peak"][-1] > cycle["peak"][-2]
+    (loop,) = (point["x"] for point in content["points"] if point["kind"] == "homoclinic")
+    assert not cycle["stable"] and cycle["x"][-1] == pytest.approx(loop, abs=1e-6)
     assert 10 ** cycle["log10_trough"][-1] == pytest.approx(saddle.level, rel=1e-3)

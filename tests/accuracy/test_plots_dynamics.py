@@ -18,6 +18,7 @@ from scanner.models.groups import EDGE_SHARE
 from scanner.plots.portrait import panels
 from scanner.plots.portrait.inks import COLOURS
 from tests import oracles, zoo
+from tests.accuracy.test_theory_cycles import nested_peak
 from tests.commands import MODELS, ROOT
 
 
@@ -112,9 +113,16 @@ def test_the_networks_prevalences_add_up_to_theta():
 def test_hopf_points_and_cycles_along_a_branch():
     ax = scanner.branch("saturated", vary={"b": (0.1, 0.7)})
     assert [mark[0, 0] for mark in drawn(ax, "Hopf")] == pytest.approx([0.1548309, 0.6237772], abs=2e-7)
-    (stable,), (unstable,) = drawn(ax, "stable cycle"), drawn(ax, "unstable cycle")
+    (stable,), unstable = drawn(ax, "stable cycle"), np.vstack(drawn(ax, "unstable cycle"))
     assert np.interp(0.615, *stable.T) == pytest.approx(0.11063, rel=0.01)
-    assert unstable[-1, 0] == pytest.approx(0.1548309, abs=2e-4) and unstable[0] == pytest.approx(stable[0])
+    assert unstable[0, 0] == pytest.approx(0.1548309, abs=2e-4)
+    assert unstable[-1] == pytest.approx(stable[0], rel=0.01)
+
+
+def test_a_fold_of_cycles_through_canards_is_marked_where_the_scan_gains_its_cycle():
+    values = dict(b=0.1, A=1050, beta=0.5, nu=26)
+    ((c, _),) = drawn(scanner.branch("verhulst", values, vary={"c": (0.1, 450)}), "fold of cycles")[0]
+    assert list(scanner.scan("verhulst", values, {"c": [c - 0.03, c + 0.03]}).stable_cycles) == [0, 1]
 
 
 def test_a_kink_is_not_called_a_fold():
@@ -191,6 +199,19 @@ def test_a_branch_beyond_the_plane_has_its_unstable_cycle_and_marks_each_end():
     marks = [drawn(ax, label)[0][0, 0] for label in ("Hopf", "fold of cycles")]
     assert [ends.min(), ends.max()] == pytest.approx(marks, rel=2e-3)
     assert np.vstack(drawn(ax, "stable cycle"))[:, 0].max() == pytest.approx(marks[1], rel=5e-3)
+
+
+@pytest.mark.slow
+def test_a_branch_has_the_nested_cycle_that_no_run_of_the_scan_reaches():
+    ax = scanner.branch(MODELS / "nested.toml", vary={"waver": (0.5, 7.2)}, log=True)
+    peaks = sorted(10 ** np.interp(7, *line.T) for line in drawn(ax, "stable cycle"))
+    assert peaks == pytest.approx([nested_peak(2), nested_peak(6)], rel=5e-3)
+
+
+def test_a_portrait_shows_the_outbreak_that_wipes_out_the_hosts():
+    ax = scanner.portrait(zoo.path("allee"), alpha=0.1, sigma=3.6)[0]
+    (orbit,) = drawn(ax, "disease-free outcome")
+    assert 10 ** orbit[:, 1].max() > 0.1 > 5 * orbit[-1, 0]
 
 
 @pytest.mark.slow

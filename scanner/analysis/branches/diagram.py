@@ -2,16 +2,23 @@
 
 from typing import NamedTuple
 
-from scanner.analysis.branches.joining import Branch, Vertex, cycle_branches, equilibrium_branches, joined
-from scanner.analysis.branches.loose_ends import end_on_loops
+from scanner.analysis.branches.joining import (
+    Branch,
+    Vertex,
+    cycle_branches,
+    equilibrium_branches,
+    extend,
+    joined,
+)
 from scanner.analysis.branches.mesh import MeshPoint, ParameterLine, ascending
+from scanner.analysis.limit_sets import PeriodicOrbit
 from scanner.analysis.orbits.phase_space import PhaseSpace
 from scanner.analysis.sections import periods_of, section
 from scanner.arrays import Floats
 from scanner.errors import notice
+from scanner.theory.curves.diagram import OF_EQUILIBRIA
 from scanner.theory.curves.one_parameter import Bifurcation, OneParameter
 
-OF_EQUILIBRIA = "transcritical", "fold", "hopf", "border"
 DOTS = 120  # of an irregular attractor
 
 
@@ -28,7 +35,7 @@ class Dots(NamedTuple):
 
 
 class BifurcationDiagram(NamedTuple):
-    """The branches are the engine's, and the bifurcations the theory's.
+    """The branches are the engine's, but for cycles that only continuation reaches.
 
     The `dots` are of irregular attractors, and under forcing of all that have infection.
     """
@@ -56,11 +63,17 @@ def bifurcation_diagram(line: ParameterLine) -> BifurcationDiagram:
     # Branches turn sharply at a fold, and on a log axis plunge at a transcritical point.
     finer = ascending(mesh + line.approaching([at.value for at in bifurcations if at.kind in OF_EQUILIBRIA]))
     cycles = cycle_branches(mesh)
-    if theory and PhaseSpace(mesh[0].limit_sets).is_planar:
-        end_on_loops(line, theory, mesh, cycles)
-    elif theory and not line.formula:  # beyond the plane, no orbit leads to an unstable cycle
-        cycles += [Branch(True, False, [Vertex(*row) for row in rows]) for rows in theory.unstable_cycles()]
+    if theory:  # no run leads to an unstable cycle, or to a stable one between two such
+        for rows in theory.cycles(is_stable=True):
+            extend(cycles, _vertices(line, rows))
+        cycles += [Branch(True, False, _vertices(line, rows)) for rows in theory.cycles(is_stable=False)]
     return BifurcationDiagram(line, mesh, equilibrium_branches(finer) + cycles, bifurcations, dots)
+
+
+def _vertices(line: ParameterLine, rows: Floats) -> list[Vertex]:
+    orbits = [PeriodicOrbit(row[4:], row[3], row[1], row[2], False) for row in rows]
+    shown = line.shown_on(rows[:, 0], orbits)
+    return [Vertex(*row[:4], *extremes) for row, extremes in zip(rows.tolist(), shown, strict=True)]
 
 
 def _dots(line: ParameterLine, point: MeshPoint) -> list[Dots]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise, product
+from itertools import compress, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from scanner.analysis.limit_sets import LimitSet, SteadyState
 from scanner.regimes import Regime
 
 JUMP = 0.7  # in u: cycles whose peaks differ by more at neighbouring points are not one branch
+SAME_BRANCH = 0.2  # in u, between a cycle that was continued and the line through those of the mesh
 UNRELATED = 1e9  # the gap between limit sets of different kinds, for an assignment needs finite costs
 
 
@@ -44,9 +45,19 @@ def equilibrium_branches(mesh: list[MeshPoint]) -> list[Branch]:
 
 def cycle_branches(mesh: list[MeshPoint]) -> list[Branch]:
     decided = [point for point in mesh if point.limit_sets.regime != Regime.undecided]
-    branches = joined(decided, [point.cycles for point in decided], JUMP)
-    _close_folds(branches, decided)
-    return branches
+    return joined(decided, [point.limit_sets.cycles for point in decided], JUMP)
+
+
+def extend(branches: list[Branch], rows: list[Vertex]) -> None:
+    """By a stretch of stable cycles: the branch that it overlaps, or else by a new one."""
+    values, high = np.transpose(rows)[:2]
+    for branch in branches:
+        known = np.transpose(branch.rows)
+        gaps = np.abs(np.interp(values, known[0], known[1], np.nan, np.nan) - high)
+        if (gaps < SAME_BRANCH).sum() > (gaps >= SAME_BRANCH).sum():
+            branch.rows = sorted([*branch.rows, *compress(rows, np.isnan(gaps))])
+            return
+    branches.append(Branch(True, True, sorted(rows)))
 
 
 def joined(
@@ -72,7 +83,7 @@ def _matches(before: Sequence[LimitSet], after: Sequence[LimitSet], widest: floa
     gaps = np.full((len(after), len(before)), UNRELATED)
     for new, old in np.ndindex(gaps.shape):
         a, b = before[old], after[new]
-        if a.kind == b.kind and (a.kind != "cycle" or a.is_stable == b.is_stable):
+        if a.kind == b.kind:
             gaps[new, old] = 0 if a.kind == "free" else abs(_extremes(a)[0] - _extremes(b)[0])
         if isinstance(a, SteadyState) and isinstance(b, SteadyState) and a.amounts and b.amounts:
             # Equilibria continue each other only if they have the same strains and hosts.
@@ -101,16 +112,3 @@ def _reach_zero(branches: list[Branch], mesh: list[MeshPoint]) -> None:
                         (a.value + b.value) / 2, -np.inf, -np.inf, np.nan, *a.shown.get(id(before[0]), ())
                     )
                     rows.insert(len(rows) if end else 0, zero)
-
-
-def _close_folds(branches: list[Branch], mesh: list[MeshPoint]) -> None:
-    """A stable and an unstable cycle that vanish in one step have met, however fast they closed in."""
-    inner = {
-        b.value
-        for a, b, c in zip(mesh, mesh[1:], mesh[2:], strict=False)
-        if len(b.cycles) - min(len(a.cycles), len(c.cycles)) == 2
-    }
-    for stable, unstable, end in product(branches, branches, (0, -1)):
-        row, is_pair = stable.rows[end], stable.is_stable and not unstable.is_stable
-        if is_pair and row[0] == unstable.rows[end][0] and row[0] in inner:
-            unstable.rows.insert(len(unstable.rows) if end else 0, row)

@@ -12,8 +12,6 @@ import numpy as np
 from scanner import thresholds as th
 from scanner.analysis.limit_sets import LimitSets, PeriodicOrbit, SteadyState, find_limit_sets
 from scanner.analysis.measures import measures_on
-from scanner.analysis.orbits.phase_space import PhaseSpace
-from scanner.analysis.planar.borders import unstable_cycles
 from scanner.arrays import Floats
 from scanner.coordinates.building import system_of
 from scanner.errors import working_on
@@ -29,14 +27,10 @@ APPROACH = float(PARTS) ** -np.arange(ROUNDS + 1, 9)  # distances from a bifurca
 
 
 class MeshPoint(NamedTuple):
-    """`cycles` are the stable and the unstable ones, where they were sought.
-
-    `shown` has the largest and the least of the line's formula on each limit set, by the `id` of that.
-    """
+    """`shown` has the largest and the least of the line's formula on each limit set, by the `id` of that."""
 
     value: float
     limit_sets: LimitSets
-    cycles: list[PeriodicOrbit]
     shown: dict[int, tuple[float, float]]
 
     @property
@@ -95,33 +89,31 @@ class ParameterLine:
             parts = list(pool.map(examine, (values[first::count] for first in range(count))))
         found = [parts[index % count][index // count] for index in range(len(values))]
         mesh = [
-            MeshPoint(float(value), at, self._cycles(at) if with_cycles else [], {})
+            MeshPoint(float(value), at, {})
             for value, at in zip(values, found, strict=True)
             if at.reason != Reason.on_bifurcation
         ]
         if self.formula:
-            sets = [
-                (point, at)
-                for point in mesh
-                for at in (*point.equilibria, *point.cycles, *point.limit_sets.attractors)
-            ]
+            sets = [(point, at) for point in mesh for at in (*point.equilibria, *point.limit_sets.attractors)]
             sets = list({id(at): (point, at) for point, at in sets}.values())
             measures = measures_on(self.formula, [(point.limit_sets, at) for point, at in sets])
             for (point, at), (_, least, most) in zip(sets, measures[:, :, 0], strict=True):
                 point.shown[id(at)] = most, least
         return mesh
 
-    def _cycles(self, at: LimitSets) -> list[PeriodicOrbit]:
-        if self.model.forcing_period:
-            return []
-        return [*at.cycles, *unstable_cycles(PhaseSpace(at))]
+    def shown_on(self, values: Floats, cycles: list[PeriodicOrbit]) -> list[tuple[float, ...]]:
+        """The largest and the least of the formula, on a cycle at each value."""
+        if not self.formula:
+            return [()] * len(cycles)
+        points = find_limit_sets(self.model, {**self.fixed, self.name: values}, Solver(max_steps=1))
+        measures = measures_on(self.formula, list(zip(points, cycles, strict=True)))
+        return [(most, least) for _, least, most in measures[:, :, 0]]
 
 
 def ascending(mesh: list[MeshPoint]) -> list[MeshPoint]:
     return sorted(mesh, key=lambda point: point.value)
 
 
-def _signature(point: MeshPoint) -> tuple[Regime, list[bool], list[bool]]:
+def _signature(point: MeshPoint) -> tuple[Regime, list[bool], int]:
     """Neighbours that differ in this have a bifurcation between them."""
-    cycles = sorted(cycle.is_stable for cycle in point.cycles)
-    return point.limit_sets.regime, [at.is_stable for at in point.equilibria], cycles
+    return point.limit_sets.regime, [at.is_stable for at in point.equilibria], len(point.limit_sets.cycles)

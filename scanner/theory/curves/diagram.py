@@ -14,6 +14,7 @@ from scanner.theory.curves.polylines import CLOSED, EDGE, LOST, distances, disti
 
 SAME_POINT, SAME_CURVE = 2e-5, 5e-5
 MEETING = 1e-3  # a curve that fades this near to the point where it must end is joined to it
+OF_EQUILIBRIA = "transcritical", "fold", "hopf", "border"
 CRITICALITY = {-1.0: "supercritical", 1.0: "subcritical"}
 THRESHOLD, INVASION, HOMOCLINIC_END = "backward-threshold", "invasion", "homoclinic-end"
 CUT_SHORT, SEEN = "it could not be followed further", "it was seen, but could not be followed"
@@ -177,7 +178,15 @@ class Diagram:
 
     def add_hopf(self, equations: Equations, path: Path, level: float, lyapunov: Test) -> None:
         """In parts of one criticality. The coefficient has a pole where a further eigenvalue is zero."""
-        zeros, points = zeros_of(equations, [path], lyapunov), path.vertices.points
+        points = path.vertices.points
+        takens = points[[0, -1]][np.array(path.ends) == TAKENS, :2]
+
+        def coefficient(at: Vertices) -> Floats:
+            """Without a frequency its sign is rounding."""
+            gaps = np.linalg.norm(at.points[:, None, :2] - takens, axis=2).min(axis=1, initial=1)
+            return np.where(gaps[:, None] > SAME_POINT, lyapunov(at), np.nan)
+
+        zeros = zeros_of(equations, [path], coefficient)
         signs = np.insert(np.sign(zeros.values[0][:, 0]), zeros.vertex + 1, np.nan)
         points = np.insert(points, zeros.vertex + 1, zeros.vertices.points, axis=0)
         cuts = [0, *(zeros.vertex + 1 + np.arange(len(zeros.vertex))), len(points) - 1]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scanner.arrays import Floats, Integers
+from scanner.arrays import Floats
 from scanner.experiment import Experiment
 from scanner.inputs.experiment.reader import point_values
 from scanner.maps.slices import Slice
@@ -60,15 +60,7 @@ class OneParameter:
         )
 
     @np.errstate(all="ignore")
-    def unstable_cycles(self) -> list[Floats]:
-        """Once cycles are traced: stretches whose rows have a value, the extremes of u, and a period."""
-        return [np.c_[self.scale.value(rows[:, 0]), rows[:, 1:]] for rows in self.tracer.cycles.repelling()]
-
-    def loop_fates(self, values: Floats) -> Integers | None:
-        """As `homoclinic.loop_fates` gives them; None if there is no saddle."""
-        from scanner.theory.curves.homoclinic import loop_fates
-
-        finders = self.tracer.saddle_finders()
-        return next(
-            (loop_fates(saddles_at(midline(self.scale.position(values)))) for saddles_at in finders), None
-        )
+    def cycles(self, is_stable: bool) -> list[Floats]:
+        """Once they are traced. A stretch's rows have a value, the extremes of u, a period and a state."""
+        found = self.tracer.cycles.stretches(is_stable)
+        return [np.c_[self.scale.value(rows[:, 0]), rows[:, 1:]] for rows in found]

@@ -63,7 +63,7 @@ class Tracer:
         from scanner.theory.curves.cycles.seeds import Seeds
         from scanner.theory.curves.homoclinic import add_homoclinics
 
-        for saddles_at in self.saddle_finders():
+        for saddles_at in self._saddle_finders():
             working_on("Shooting for homoclinic orbits")
             lines = self.general.lines + 2 if self.general else LINES
             add_homoclinics(self.diagram, saddles_at, self.plane.is_line, lines)
@@ -72,7 +72,7 @@ class Tracer:
         self.cycles = CycleCurves(self.diagram, self.plane, Seeds(self.theory, self.values), self.size)
         yield self.diagram
 
-    def saddle_finders(self) -> Iterable[Callable[[Floats], "Saddles"]]:
+    def _saddle_finders(self) -> Iterable[Callable[[Floats], "Saddles"]]:
         from scanner.theory.curves.general.nearby import saddle_finders
         from scanner.theory.curves.saddles import closed_form_saddles
 

@@ -21,7 +21,9 @@ from scipy.special import logsumexp
 
 from scanner.arrays import Complex, Floats, Integers, Mask
 from scanner.backends.rows import Velocity
+from scanner.coordinates.logarithms import LogField
 from scanner.numerics.kinks import switches_of
+from scanner.numerics.platforms import jax_settings
 from scanner.numerics.types import Row
 from scanner.theory.columns import Parameters
 from scanner.theory.curves.cycles.profile import DEGREE, POWERS, TABLEAU, TO_END, Profile, through
@@ -115,6 +117,15 @@ class Collocation:
     def level(self, point: Floats) -> float:
         """At its peak; under forcing, at the start of a period."""
         return float(np.exp(self.log_levels(point)[: 1 if self.flows.dynamics.is_forced else None].max()))
+
+    def first_states(self, points: Floats) -> Floats:
+        """As the engine writes them: x, and then u."""
+        z = np.tile(self.rest, (len(points), 1))
+        z[:, self.is_kept] = [self.profile(point).table[0, 0] * self.scale for point in points]
+        if not (logs := self.flows.dynamics.logs):
+            return z
+        with jax_settings():
+            return np.asarray(jax.vmap(LogField(logs, {}, *jnp.ones(2)).reduced)(jnp.asarray(z)))
 
     def point(self, place: Floats, period: float, profile: Profile) -> Floats:
         return _with_profile(np.r_[place, 0, np.log(period), np.zeros(PROFILE)], profile)

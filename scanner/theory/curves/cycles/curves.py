@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from scanner.arrays import Floats
+from scanner.arrays import Floats, Mask
 from scanner.errors import working_on
-from scanner.theory.columns import record_rows
+from scanner.theory.columns import record_rows, stacked
 from scanner.theory.curves.cycles.collocation import (
     ACROSS,
     AMPLITUDE,
@@ -108,19 +108,23 @@ class CycleCurves:
             self._check_beyond(*end)
         diagram.join_loose_ends()
 
-    def repelling(self) -> Iterator[Floats]:
-        """Stretches that do not attract. A row has a position, the extremes of u, and the period."""
+    def stretches(self, is_stable: bool) -> Iterator[Floats]:
+        """Of one stability. A row has a position, the extremes of u, the period, and a state (x, u)."""
+
+        def are_wanted(points: Floats) -> Mask:
+            return (points[:, TESTS][:, GROWTH] > 0) != is_stable
+
         for branch, path in self.pieces:
-            repels = path.vertices.points[:, TESTS][:, GROWTH] > 0
-            ends = np.flatnonzero(np.diff(np.r_[False, repels, False])).reshape(-1, 2)
-            for first, last in ends:
+            ends = np.flatnonzero(np.diff(np.r_[False, are_wanted(path.vertices.points), False]))
+            for first, last in ends.reshape(-1, 2):
                 part = path._replace(vertices=record_rows(path.vertices, slice(max(first - 1, 0), last + 1)))
                 points = filled(branch, [part])[0].vertices.points
-                points = points[np.convolve(points[:, TESTS][:, GROWTH] > 0, np.ones(3))[1:-1] > 0]
+                points = points[np.convolve(are_wanted(points), np.ones(3))[1:-1] > 0]
+                if is_stable and np.ptp(points[:, 0]) < FLAT:  # its multiplier is rounding
+                    continue
                 levels = np.array([branch.problem.log_levels(point) for point in points])
-                yield np.column_stack(
-                    [points[:, 0], levels.max(axis=1), levels.min(axis=1), np.exp(points[:, PERIOD])]
-                )
+                measures = levels.max(axis=1), levels.min(axis=1), np.exp(points[:, PERIOD])
+                yield np.column_stack([points[:, 0], *measures, branch.problem.first_states(points)])
 
     def _is_known(self, place: Floats, period: float, axis: int) -> bool:
         """Whether a branch along that axis passes the place with about that period."""
@@ -162,7 +166,7 @@ class CycleCurves:
         working_on(f"Following branch {len(self.branches) + 1} of cycles")
         guess = guess.copy()
         guess[ACROSS] = across
-        first = BranchOfCycles(problem, lambda at: self.diagram.distance(at, *LOOPS))
+        first = BranchOfCycles(problem, lambda at: self.diagram.distance(at, *LOOPS), self.plane.is_line)
         start = first.corrected(guess[None], np.eye(1, len(guess), leading), np.array([np.inf]))
         if start.is_found[0] and (repeat := problem.nearest_repeat(start.points[0]))[0] < 1e-3:
             problem, guess = problem.shortened(start.points[0], repeat[1])  # the run was still closing in
@@ -199,11 +203,14 @@ class CycleCurves:
             for at in range(len(path[0][0]))
         ]
         moving = [at for at, (_, vertex) in enumerate(rows) if abs(vertex.points[0, TESTS][SLOPE]) > FLAT]
-        if not moving or (before := rows[moving[-1]][1]).points[0, TESTS][GROWTH] < 0:
+        # Several vertices decide, since the last on a mesh that no longer resolves the orbit mean little.
+        before = stacked([rows[at][1] for at in moving[-7:]]) if moving else None
+        if before is None or np.median(before.points[:, TESTS][:, GROWTH]) < 0:
             return
         problem, point = rows[-1][0].problem, rows[-1][1].points[0]
-        sides = point[:2] + SAME_CURVE * np.outer([-1, 1], unit_vectors(before.tangents[0, :2]))
-        if self.seeds.carried(problem, point, sides) == 1:
+        heading = unit_vectors(np.median(before.tangents[:, :2], axis=0))
+        sides = point[:2] + SAME_CURVE * np.outer([-1, 1], heading)
+        if self.seeds.carried(problem, point, sides, np.ptp(problem.log_levels(point)) / 2) == 1:
             self._add_from(rows[moving[-1] + 1][0], "cycle-fold", rows[moving[-1] + 1][1])
 
     def _examine(self, branch: BranchOfCycles, path: Path) -> None:

@@ -76,14 +76,14 @@ class Seeds:
     def sampled(self, run: Run) -> tuple[Collocation, Floats]:
         return run.problem, run.problem.point(run.place, run.period, _sampled(run.problem, run.z, run.period))
 
-    def carried(self, problem: Collocation, point: Floats, places: Floats) -> int:
-        """At how many of the places, one after another, a run from this cycle keeps oscillating."""
+    def carried(self, problem: Collocation, point: Floats, places: Floats, swing: float = SWING) -> int:
+        """At how many of the places, one after another, a run from this cycle keeps swinging so far."""
         z, index = np.tile(problem.rest, (len(places), 1)), np.arange(len(places))
         z[:, problem.is_kept] = problem.profile(point).table[0, 0] * problem.scale
         flows = problem.flows_at(places)
         first = flows.follow(index, z, FEW_LAPS, is_rising=True, tolerance=LOOSE)
         later = flows.follow(index, first.z, problem.laps, tolerance=LOOSE)
-        return int(np.argmin([*(later.status != Status.at_rest) & (later.high - later.low > SWING), False]))
+        return int(np.argmin([*(later.status != Status.at_rest) & (later.high - later.low > swing), False]))
 
 
 def _even(problem: Collocation) -> Profile:

@@ -156,6 +156,9 @@ class Cycles(ABC):
 
 @dataclass(frozen=True)
 class BranchOfCycles(Cycles):
+    """If it `is_drawn`, one that repels goes on beside a known loop, where it may still grow by much."""
+
+    is_drawn: bool = False
     pace = Pace(
         first=0.02,
         longest=0.1,
@@ -194,9 +197,10 @@ class BranchOfCycles(Cycles):
         rests, lingers = self.lingers(point)
         deepest = DEEPEST * (2 if rests and slope < FLAT else 1)  # it may yet prove to be a loop
         top = self.problem.logarithms(self.problem.profile(point).table).max(axis=(0, 1))
+        may_stop = amplitude > 10 * self.least and not (self.is_drawn and point[TESTS][GROWTH] > 0)
         is_over = [
             amplitude > deepest and (slope > 5 * NEARING or (slope < FLAT and not lingers)),
-            slope < NEARING and amplitude > 10 * self.least and self.distance(point[None, :2])[0] < AT_CURVE,
+            slope < NEARING and may_stop and self.distance(point[None, :2])[0] < AT_CURVE,
             slope < FLAT and tangent[PERIOD] > 0 and lingers,
             slope < FLAT and (top < self.problem.floor + FADING).any(),
         ]

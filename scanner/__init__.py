@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from scanner.analysis.point import Cycle, Equilibrium, Irregular, Point
-    from scanner.api import point, run, scan, simulate
+    from scanner.api import point, run, scan, sensitivity, simulate
     from scanner.errors import InputError, ScanError
+    from scanner.formulas.derivation import Derivation, derive
+    from scanner.maps.chances import probabilities
     from scanner.maps.reading import load
     from scanner.models.contract import Model, Parameter
     from scanner.plots.branch import branch
@@ -28,6 +30,7 @@ _HOMES = {
     "Curve": "theory.curves.results",
     "Curves": "theory.curves.results",
     "Cycle": "analysis.point",
+    "Derivation": "formulas.derivation",
     "Equilibrium": "analysis.point",
     "InputError": "errors",
     "Irregular": "analysis.point",
@@ -42,12 +45,15 @@ _HOMES = {
     "branch": "plots.branch",
     "compare": "theory.api",
     "curves": "theory.api",
+    "derive": "formulas.derivation",
     "load": "maps.reading",
     "plot": "plots.maps.figure",
     "point": "api",
     "portrait": "plots.portrait.figure",
+    "probabilities": "maps.chances",
     "run": "api",
     "scan": "api",
+    "sensitivity": "api",
     "simulate": "api",
 }
 
@@ -59,6 +65,7 @@ __all__ = [
     "Curve",
     "Curves",
     "Cycle",
+    "Derivation",
     "Equilibrium",
     "InputError",
     "Irregular",
@@ -73,12 +80,15 @@ __all__ = [
     "branch",
     "compare",
     "curves",
+    "derive",
     "load",
     "plot",
     "point",
     "portrait",
+    "probabilities",
     "run",
     "scan",
+    "sensitivity",
     "simulate",
 ]
 

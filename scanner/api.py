@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from scanner.analysis.keywords import model_at_point
+from scanner.analysis.keywords import model_at_point, with_keywords
 from scanner.analysis.limit_sets import find_limit_sets
 from scanner.analysis.point import Point, describe_point
 from scanner.coordinates.account import lacks_r0, warn_of_drains, warn_of_missing_r0
@@ -41,6 +41,8 @@ def scan(
     solver: Table | None = None,
     basins: Table | None = None,
     outputs: Table | None = None,
+    uncertain: Table | None = None,
+    draws: object = None,
     device: str = "auto",
     workers: int | None = None,
     cluster: str | distributed.Client | None = None,
@@ -59,7 +61,11 @@ def scan(
         data: Replaces entries of the model's `[data]`: by arrays, DataFrames, or what that table may hold.
         solver: Settings, with the keys of the `[solver]` table.
         basins: `{"starts": 64}` also measures which share of so many starts reaches each attractor.
-        outputs: Formulas by name, such as `{"deaths": "nu*I"}`. The long-run mean of each becomes a layer.
+        outputs: Formulas by name, such as `{"deaths": "nu*I"}`. The long-run mean of each becomes a layer,
+            or with `{"of": "nu*I", "take": "max"}` an extreme.
+        uncertain: Distributions by name, such as `{"d": {"uniform": [0.08, 0.12]}}`.
+        draws: How many are drawn from those. Or else draws of your own, given as `points` are. Or the keys
+            of the `[draws]` table.
         device: "auto", "cpu" or "gpu".
         workers: By default one for each core, and 2 to 8 for a GPU. A cluster has its own.
         cluster: The address of a Dask scheduler, or a `Client`.
@@ -79,6 +85,8 @@ def scan(
         solver=solver,
         basins=basins,
         outputs=outputs,
+        uncertain=uncertain,
+        draws=draws,
     )
     return _mapped(experiment, out, device, workers, cluster, overwrite, progress)
 
@@ -118,6 +126,45 @@ def _mapped(
         return swept_in_memory(experiment, scan)
     scan(experiment, path := Path(out).expanduser())
     return load(path)
+
+
+def sensitivity(
+    source: str | Path | Model | xarray.Dataset,
+    of: str | Sequence[str] = ("R0", "level"),
+    *,
+    at: Table | None = None,
+    device: str = "auto",
+    workers: int | None = None,
+    progress: bool = False,
+    **tables: object,
+) -> xarray.Dataset:
+    """How much each uncertain parameter matters to some layers. It scans what it needs.
+
+    Args:
+        source: An experiment file, a map, or a model as for `scan`. Without uncertain parameters there are
+            only elasticities, to every parameter.
+        of: The layers, such as "R0,level". Outputs count.
+        at: A value for each axis. By default its middle one.
+        device: As for `scan`.
+        workers: As for `scan`.
+        progress: As for `scan`.
+        **tables: With a model: `parameters`, `uncertain`, `draws`, `outputs`, `network`, `data`, `solver`
+            and `basins`, as for `scan`.
+
+    Returns:
+        Over `layer` and `parameter`: the `elasticity` at the medians; the partial rank correlation `prcc`;
+            and the indices `sobol_first` and `sobol_total`. The last three have 95% intervals, as in
+            `prcc_low` and `prcc_high`. What cannot be estimated is NaN, with a notice.
+    """
+    from scanner.analysis.sensitivity.request import experiment_in
+    from scanner.analysis.sensitivity.study import sensitivities
+
+    words = of.split(",") if isinstance(of, str) else of
+    scan = partial(
+        _mapped, out=None, device=device, workers=workers, cluster=None, overwrite=False, progress=progress
+    )
+    layers = [str(word).strip() for word in words if str(word).strip()]
+    return sensitivities(experiment_in(source, tables), layers, with_keywords(at, {}, "at"), scan)
 
 
 def point(

@@ -15,7 +15,7 @@ theme:
 nav:
   - Start: index.md
   - tutorial.md
-  - Using it: [model-files.md, groups.md, sbml.md, experiments.md, figures.md, theory.md, explorer.md, python.md, machines.md]
+  - Using it: [model-files.md, groups.md, sbml.md, experiments.md, figures.md, theory.md, uncertainty.md, formulas.md, explorer.md, python.md, machines.md]
   - Understanding it: [method.md, validation.md, glossary.md, gallery.md, differences.md, performance.md, references.md]
   - Reference: [api.md, maps.md, passes.md, thresholds.md, architecture.md, contributing.md]
 

@@ -27,6 +27,7 @@ from experiments.benchmark.processes import (
     saved,
 )
 from experiments.benchmark.slices import BEDS, SLICES, experiment_text, explained, zoo_slice
+from experiments.benchmark.studies import draws, formulas
 from experiments.benchmark.zoo import table_of, time_model
 from scanner.checks.baseline import Rival, plain_scanner
 from scanner.checks.reference import score_scan
@@ -339,6 +340,8 @@ SECTIONS = {
         boundaries,
         diagrams,
         commands,
+        draws,
+        formulas,
         backends,
     )
 }

@@ -7,10 +7,11 @@ from typing import Any, SupportsFloat
 import numpy as np
 
 from scanner.analysis.compartments import amounts_at, reported
-from scanner.analysis.limit_sets import DECADE, LimitSets
+from scanner.analysis.limit_sets import DECADE, LimitSet, LimitSets
+from scanner.analysis.measures import measures_on
 from scanner.arrays import Floats
 from scanner.coordinates.building import system_of
-from scanner.models.form import Outputs
+from scanner.models.form import TAKES, Outputs
 
 
 @dataclass(frozen=True)
@@ -23,32 +24,43 @@ class Equilibrium:
         level: The infected level. Under forcing, its peak.
         state: The compartments that bear on the infection, with an entry such as `S[2]` for each group. On a
             network they are means over the linked nodes, beside `theta`. Under forcing, at t = 0.
+        outputs: The value of each output here: its mean over time, or the extreme that it takes.
+        ranges: The least and the largest value of each output's formula here.
     """
 
     kind: str
     stable: bool
     level: float
     state: dict[str, float]
+    outputs: dict[str, float | None] = field(default_factory=dict)
+    ranges: dict[str, list[float | None]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Cycle:
-    """A stable cycle. `peak` and `log10_trough` are of the infected level, and `state` is a point on it."""
+    """A stable cycle. `peak` and `log10_trough` are of the infected level, and `state` is a point on it.
+
+    `outputs` and `ranges` are as for an `Equilibrium`.
+    """
 
     period: float
     peak: float
     log10_trough: float
     state: dict[str, float]
+    outputs: dict[str, float | None] = field(default_factory=dict)
+    ranges: dict[str, list[float | None]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Irregular:
-    """A torus, whose `lyapunov` exponent is about zero, or chaos. `state` is a point on it."""
+    """A torus, whose `lyapunov` exponent is about zero, or chaos. The rest is as for a `Cycle`."""
 
     lyapunov: float
     peak: float
     log10_trough: float
     state: dict[str, float]
+    outputs: dict[str, float | None] = field(default_factory=dict)
+    ranges: dict[str, list[float | None]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -65,7 +77,7 @@ class Point:
         transmission: The name of the parameter that R0 stands in for.
         hosts: Where the infection fades but no equilibrium is reached: whether the hosts "die out",
             "grow without bound", "never come to rest" or "rest wherever the outbreak leaves them".
-        outputs: The long-run mean of each output.
+        outputs: Each output, as in a map.
         irregular: The torus or the chaotic attractor, if there is one.
     """
 
@@ -113,10 +125,18 @@ def describe_point(found: LimitSets, outputs: Outputs | None = None) -> Point:
             system, np.array([*amounts.values()]) if amounts else amounts_at(system, state, found.values)
         )
 
+    def measured(at: LimitSet) -> tuple[dict[str, float | None], dict[str, list[float | None]]]:
+        if outputs is None:
+            return {}, {}
+        columns = [[*map(_number, column)] for column in measures_on(outputs, [(found, at)])[0].T]
+        own = list(zip(dict(outputs.formulas), outputs.takes, columns, strict=True))
+        values = {name: column[TAKES.index(take)] for name, take, column in own}
+        return values, {name: column[1:] for name, _, column in own}
+
     irregular = None
     if on := found.irregular:
         extremes = math.exp(on.high), float(on.low / DECADE)
-        irregular = Irregular(float(row["lyapunov"]), *extremes, compartments(on.state))
+        irregular = Irregular(float(row["lyapunov"]), *extremes, compartments(on.state), *measured(on))
     return Point(
         model=model.name,
         parameters=found.values,
@@ -132,11 +152,13 @@ def describe_point(found: LimitSets, outputs: Outputs | None = None) -> Point:
         log10_trough=_number(row["log10_trough"]),
         basins={name: _number(share) for name, share in row.items() if name.startswith("basin_")},
         equilibria=tuple(
-            Equilibrium(at.kind, at.is_stable, math.exp(at.peak), compartments(at.state, at.amounts))
+            Equilibrium(
+                at.kind, at.is_stable, math.exp(at.peak), compartments(at.state, at.amounts), *measured(at)
+            )
             for at in found.equilibria
         ),
         cycles=tuple(
-            Cycle(on.period, math.exp(on.high), float(on.low / DECADE), compartments(on.state))
+            Cycle(on.period, math.exp(on.high), float(on.low / DECADE), compartments(on.state), *measured(on))
             for on in found.cycles
         ),
         transmission=model.transmission,

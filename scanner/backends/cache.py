@@ -34,6 +34,7 @@ NOT_IN_A_SCAN = (
     "maps",
     "sweep",
     "theory",
+    "formulas",
     "analysis",
     "plots",
     "explorer",

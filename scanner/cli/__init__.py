@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import typer
 
-from scanner.cli import checking, describing, drawing, scanning, sharing, theory
+from scanner.cli import checking, describing, drawing, scanning, sharing, studying, theory
 from scanner.cli.options import keep_off_gpus
 from scanner.cli.waiting import WATCH
 from scanner.errors import InputError, ScanError, announcing_compilation
@@ -35,6 +35,8 @@ COMMANDS: list[Callable[..., None]] = [
     theory.compare,
     theory.boundaries,
     drawing.branch,
+    studying.sensitivity,
+    studying.derive,
     sharing.explore,
     sharing.export,
     checking.check,
@@ -46,7 +48,7 @@ for command in COMMANDS:
 
 @app.callback()
 def _before(context: typer.Context) -> None:
-    if context.invoked_subcommand not in ("run", "check", "boundaries"):
+    if context.invoked_subcommand not in ("run", "check", "boundaries", "sensitivity"):
         keep_off_gpus()
 
 

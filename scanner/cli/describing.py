@@ -17,7 +17,7 @@ from scanner.plots.saving import figure_path
 from scanner.regimes import EXPLANATIONS, Reason
 
 if TYPE_CHECKING:
-    from scanner.analysis.point import Point
+    from scanner.analysis.point import Cycle, Equilibrium, Irregular, Point
     from scanner.cli.subject import Subject
     from scanner.models.contract import Model
 
@@ -77,13 +77,15 @@ def info(path: MapPath, as_json: Json = False) -> None:
         return print(json.dumps(summary))
     state = "finished" if summary["progress"] == 1 else f"unfinished, {summary['progress']:.1%} done"
     print(f"{path}: {summary['model']}, {summary['points']:,} points, {state}\n")
-    axes = summary["axes"].items()
+    axes = (summary["axes"] | summary.get("uncertain", {})).items()
     print_table(
         [(name, f"{axis['num']:,} values", f"{axis['min']:g} to {axis['max']:g}") for name, axis in axes]
     )
     print()
     print_counts(summary)
     print()
+    for name, stated in (outputs := summary.get("outputs", {})).items():
+        outputs[name] = stated if isinstance(stated, str) else f"{stated['take']} of {stated['of']}"
     settings = "parameters", "network", "data", "layers", "solver", "basins", "outputs"
     provenance = "device", "backend", "created", "versions", "format_version"
     print_table([(key, in_a_line(summary.get(key))) for key in (*settings, *provenance) if summary.get(key)])
@@ -139,7 +141,8 @@ def _print_point(found: "Point", subject: "Subject", source: str) -> None:
     print(f"Regime: {found.regime}{because}")
     print_table(_attractor_rows(found, bool(subject.model.forcing_period)))
     if found.outputs:
-        print(f"Long-run means: {in_a_line(found.outputs)}")
+        words = "Long-run means" if all(isinstance(at, str) for at in subject.outputs.values()) else "Outputs"
+        print(f"{words}: {in_a_line(found.outputs)}")
     if found.basins and (basins := subject.basins):
         seed = f" (seed {basins.seed}, as in {source})" if basins.seed else ""
         print(f"Shares of {basins.starts:,} starts{seed}: {in_a_line(found.basins)}")
@@ -155,16 +158,28 @@ def _in_brief(state: dict[str, float]) -> str:
     return f"{in_a_line(totals)} in all groups"
 
 
+def _output_rows(at: "Equilibrium | Cycle | Irregular") -> list[tuple[str, str, str]]:
+    """A mean alone would hide how far its output swings."""
+    words = []
+    for name, value in at.outputs.items():
+        own, low, high = ("none" if each is None else f"{each:.6g}" for each in (value, *at.ranges[name]))
+        words.append(f"{name}={own}" + f" (from {low} to {high})" * (own not in (low, high)))
+    return [("", "", ", ".join(words))] * bool(words)
+
+
 def _attractor_rows(found: "Point", is_forced: bool) -> list[tuple[str, str, str]]:
     rows = []
     for at in found.equilibria:
         peak = f"peak={at.level:.6g}; " if at.level else ""
         words = f"repeats with the forcing: {peak}at t = 0, " if is_forced else ""
         rows.append((at.kind, "stable" if at.stable else "unstable", words + _in_brief(at.state)))
+        rows += _output_rows(at) if at.stable else []
     for on in found.cycles:
         extremes = f"peak={on.peak:.6g}, log10_trough={on.log10_trough:.6g}"
         rows.append(("cycle", "stable", f"period={on.period:.6g}, {extremes}"))
+        rows += _output_rows(on)
     if wild := found.irregular:
         extremes = f"peak={wild.peak:.3g}, log10_trough={wild.log10_trough:.3g}"
         rows.append(("irregular", "stable", f"lyapunov={wild.lyapunov:.2g}, {extremes}"))
+        rows += _output_rows(wild)
     return rows + [("free", "stable", f"the infection fades, and the hosts {fate}") for fate in found.hosts]

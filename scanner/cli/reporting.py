@@ -1,6 +1,7 @@
 """How commands report: in plain text, or in a file of CSV or JSON."""
 
 import json
+import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -30,6 +31,11 @@ def in_a_line(content: object) -> str:
             for key, value in content.items()
         )
     return ", ".join(content) if isinstance(content, list) else str(content)
+
+
+def json_value(value: object) -> object:
+    """JSON has no number that is not finite."""
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def print_table(rows: Sequence[Sequence[str]]) -> None:

@@ -21,7 +21,7 @@ from scanner.engine.integrate.sections import Period
 from scanner.engine.integrate.solvers import Unrolled
 from scanner.engine.integrate.step import Attempt, Flow, Stepper, first_stepper
 from scanner.engine.results import End, InvariantSets, Marks
-from scanner.models.form import Outputs
+from scanner.models.form import TAKES, Outputs
 from scanner.models.values import Amount, Values
 from scanner.numerics.matrices import inverse, product, times
 from scanner.numerics.tables import taken
@@ -32,38 +32,44 @@ TOLERANCE, CLOSED = 1e-7, 1e-5  # of a step, and of the passive compartments aft
 LONG_MEAN = 500  # laps, where there is no period
 SMOOTH = 0.1  # of an output: how far it may bulge within a step
 LEAST_STEPS = 50  # in a forcing period
+LOOKS = 400  # in a lap, for extremes: a step could otherwise span the whole bottom of a deep trough
 MOST_STEPS = 200_000.0  # of a lap. At R0 = 1 a period can be beyond any number, and the means are then NaN.
 
 
-def long_run_means(
+def long_run_outputs(
     field: ModelField,
     names: Sequence[str],
     outputs: Outputs,
     sets: InvariantSets,
     forcing_period: Scalar | None,
 ) -> dict[str, Scalar]:
-    """On the attractor with the highest mean level, and of equal ones the most populous.
+    """Means on the attractor with the highest mean level, and of equal ones the most populous.
 
-    `names` are the system's.
+    Extremes are over all attractors. `names` are the system's.
     """
-    averager, is_counted = _Averager.of(field, names, outputs, forcing_period, False), sets.attractors()
+    has_extremes, is_counted = set(outputs.takes) != {"mean"}, sets.attractors()
+    averager = _Averager.of(field, names, outputs, forcing_period, has_extremes)
     # Where the infection fades and the hosts keep no time, only what is the same for any hosts has a mean.
     is_vague = (sets.kind == End.faded) & (sets.period == 0)
     is_counted &= ~is_vague | ~(is_counted & ~is_vague).any()
     durations = sets.period * jnp.where((sets.kind == End.faded) | (sets.kind == End.irregular), LONG_MEAN, 1)
 
-    def one(carry: tuple[Row, Scalar, Marks]) -> tuple[Row, Scalar, Marks]:
+    def one(carry: tuple[Matrix, Scalar, Marks]) -> tuple[Matrix, Scalar, Marks]:
         best, most, left = carry
         row, duration, varies = picked((sets.state, durations, is_vague), jnp.argmax(left))
         assert row is not None
-        means, hosts = averager.measures(row, duration)[0], field.compartments(field.from_row(row))[0].sum()
-        means = jnp.where(varies & (means != averager.at_rest(row - 1)[0]), jnp.nan, means)
-        is_lower = (means[0] < best[0]) | ((means[0] == best[0]) & (hosts <= most))
-        return *choose(is_lower, (best, most), (means, hosts)), left & ~only_first(left)
+        own, hosts = averager.measures(row, duration), field.compartments(field.from_row(row))[0].sum()
+        own = jnp.where(varies & (own != averager.at_rest(row - 1)[0]), jnp.nan, own)
+        is_lower = (own[0, 0] < best[0, 0]) | ((own[0, 0] == best[0, 0]) & (hosts <= most))
+        means, most = choose(is_lower, (best[0], most), (own[0], hosts))
+        extremes = [jnp.minimum(best[1], own[1]), jnp.maximum(best[2], own[2])] if has_extremes else []
+        return jnp.stack([means, *extremes]), most, left & ~only_first(left)
 
-    first = jnp.full(1 + len(outputs.results), jnp.nan, float), jnp.zeros(()), is_counted
-    means = jax.lax.while_loop(lambda carry: carry[2].any(), one, first)[0]
-    return {name: mean for (name, _), mean in zip(outputs.formulas, means[1:], strict=True)}
+    none = np.outer([np.nan, np.inf, -np.inf][: 1 + 2 * has_extremes], np.ones(1 + len(outputs.results)))
+    first = jnp.asarray(none), jnp.zeros(()), is_counted
+    found = jax.lax.while_loop(lambda carry: carry[2].any(), one, first)[0]
+    entries = enumerate(zip(outputs.formulas, outputs.takes, strict=True), 1)
+    return {name: found[TAKES.index(take), at] for at, ((name, _), take) in entries}
 
 
 @dataclass(frozen=True)
@@ -76,6 +82,7 @@ def measures_from(subject: Measured, values: dict[str, Amount], row: Row, durati
     """The mean, the least and the largest of each output, over so long a time from a state (x, u)."""
     system, model = subject.system, subject.system.model
     period = jnp.asarray(model.period_of(values), float) if model and system.is_forced else None
+    values = values | {model.clock: jnp.zeros(())} if model and system.is_forced else values
     averager = _Averager.of(LevelField(system, values, 1.0), system.names, subject.outputs, period, True)
     return averager.measures(row, duration)[:, 1:]
 
@@ -209,6 +216,7 @@ class _Averager:
             return ((error.z / (TOLERANCE * size + 1e-300)) ** 2).mean()
 
         longest = duration if self.forcing_period is None else self.forcing_period / LEAST_STEPS
+        longest = jnp.minimum(longest, duration / LOOKS) if self.has_extremes else longest
         flow = Flow(
             TimedField(rates),
             Unrolled(),

@@ -7,7 +7,7 @@ from jaxtyping import Array, Int
 from scanner import thresholds as th
 from scanner.coordinates.system import System
 from scanner.engine.contract import Analysis, Findings, Problem
-from scanner.engine.means import long_run_means
+from scanner.engine.means import long_run_outputs
 from scanner.engine.results import Details, End, InvariantSets, Verdict, first_that_holds
 from scanner.numerics.trees import joined, only_first, picked
 from scanner.numerics.types import Count, Flag, Row, Scalar
@@ -33,7 +33,7 @@ def verdict_of(system: System, problem: Problem, analysis: Analysis, found: Find
     measures = _basins(codes[len(codes) - scheme.basin_starts :])
     if scheme.outputs:
         period = problem.data.period if system.is_forced else None
-        measures |= long_run_means(problem.field, system.names, scheme.outputs, sets, period)
+        measures |= long_run_outputs(problem.field, system.names, scheme.outputs, sets, period)
     if system.may_be_irregular:
         is_irregular = sets.attractors(End.irregular).any()
         layers["stable_irregular"] = (is_irregular & (reason == 0)).astype(jnp.uint8)

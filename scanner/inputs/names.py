@@ -8,6 +8,11 @@ from types import MappingProxyType
 
 from scanner.errors import InputError, suggestion
 
+GREEK = (  # the letters that LaTeX knows by name, as a pattern
+    "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|iota|kappa|lambda|mu|nu|xi|pi|rho|sigma|tau|upsilon|phi|chi"
+    "|psi|omega|Gamma|Delta|Theta|Lambda|Xi|Pi|Sigma|Phi|Psi|Omega"
+)
+
 
 def _spelt_out(letter: str) -> str:
     word = unicodedata.name(letter).split()[-1].replace("LAMDA", "LAMBDA")

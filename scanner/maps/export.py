@@ -12,12 +12,12 @@ import numpy as np
 
 from scanner.arrays import Columns, Mask
 from scanner.errors import notice
+from scanner.experiment import DRAW
 from scanner.files import appearing, check_output_path, inert
-from scanner.inputs.names import find_name
 from scanner.maps.layers import BASIN_LAYERS, IRREGULAR_LAYERS, LAYERS
-from scanner.maps.provenance import dimension_names, formulas_of, outline_of, varied_names
+from scanner.maps.provenance import dimension_names, drawn_names, formulas_of, outline_of, varied_names
 from scanner.maps.reading import blaming, opened_map
-from scanner.maps.slices import choose_slice
+from scanner.maps.slices import choose_box
 from scanner.regimes import Reason, Regime
 
 DELIMITERS = {".csv": ",", ".tsv": "\t"}
@@ -38,7 +38,7 @@ def export_table(path: Path, out: Path, held: Mapping[str, object], overwrite: b
     check_output_path(out, "a table", DELIMITERS, overwrite=overwrite)
     with opened_map(path) as file:
         box = _chosen_box(file, held)
-        places = dict.fromkeys([*dimension_names(file), *varied_names(file.attrs)])
+        places = dict.fromkeys([*dimension_names(file), *varied_names(file.attrs), *drawn_names(file.attrs)])
         extras = [*BASIN_LAYERS, *formulas_of(file.attrs), *IRREGULAR_LAYERS]
         extras = [name for name in extras if name in file and name not in places]
         names = [*places, *filter(None, [file.attrs["derived"]]), *LAYERS, *extras]
@@ -62,9 +62,8 @@ def _chosen_box(file: h5py.File, held: Mapping[str, object]) -> Box:
     box = {name: slice(0, len(file[name])) for name in dimension_names(file)}
     if held:
         outline = outline_of(file)
-        snapped = choose_slice(outline, None, None, held).held
-        for name in filter(None, (find_name(word, snapped) for word in held)):
-            index = int(np.argmax(outline.varied[name] == snapped[name]))
+        for name, value in choose_box(outline, held).items():
+            index = int(np.argmax(outline.varied[name] == value))
             box[name] = slice(index, index + 1)
     return tuple(box.values())
 
@@ -87,8 +86,8 @@ def _blocks(box: Box) -> Iterator[Box]:
 
 def _column(file: h5py.File, name: str, block: Box) -> np.ndarray:
     dimensions = dimension_names(file)
-    if name in dimensions:
-        axis = dimensions.index(name)
+    if name in dimensions or name in drawn_names(file.attrs):
+        axis = dimensions.index(name if name in dimensions else DRAW)
         values = file[name][block[axis]].reshape(-1, *[1] * (len(block) - axis - 1))
     else:
         values = file[name][block] if name in file else file.attrs["derived_value"]

@@ -8,7 +8,7 @@ from scanner.arrays import Columns, Integers
 from scanner.experiment import Experiment
 from scanner.regimes import UNANSWERED
 
-FORMAT_VERSIONS = (1, 2, 3)  # a map has the earliest that can hold it: 2 has more layers, and 3 has data
+FORMAT_VERSIONS = (1, 2, 3)  # a map has the earliest that can hold it: 2 has more layers, 3 data or draws
 
 
 class Layer(NamedTuple):
@@ -60,7 +60,8 @@ def irregular_layers(experiment: Experiment) -> dict[str, Layer]:
     from scanner.coordinates.building import system_of  # reading a map does without JAX
 
     layers = IRREGULAR_LAYERS if system_of(experiment.model).may_be_irregular else {}
-    return {name: layer for name, layer in layers.items() if name not in experiment.varied}
+    varied = {*experiment.varied, *(experiment.draws.values if experiment.draws else ())}
+    return {name: layer for name, layer in layers.items() if name not in varied}
 
 
 def layers_of(experiment: Experiment) -> dict[str, Layer]:
@@ -70,8 +71,14 @@ def layers_of(experiment: Experiment) -> dict[str, Layer]:
         | irregular_layers(experiment)
         | {name: Layer("<f8", meaning) for name in filter(None, [derived_name(experiment)])}
         | (BASIN_LAYERS if experiment.basins else {})
-        | {name: Layer("<f8", f"long-run mean of {text}") for name, text in experiment.formulas.items()}
+        | {name: Layer("<f8", output_meaning(stated)) for name, stated in experiment.formulas.items()}
     )
+
+
+def output_meaning(stated: str | dict[str, str]) -> str:
+    if isinstance(stated, str):
+        return f"long-run mean of {stated}"
+    return f"{'largest' if stated['take'] == 'max' else 'least'} value of {stated['of']} on any attractor"
 
 
 def attractor_codes(layers: Columns) -> Integers:

@@ -5,8 +5,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TypedDict
 
-from scanner.experiment import Basins, Solver
-from scanner.maps.provenance import Attributes, basins_of, fixed_values, solver_of, varied_names
+from scanner.experiment import DRAW, Basins, Solver
+from scanner.maps.provenance import Attributes, basins_of, fixed_values, medians_of, solver_of, varied_names
 
 
 class Command(TypedDict):
@@ -38,11 +38,14 @@ def _python_call(attributes: Attributes) -> Command:
     keywords = f", solver={asdict(solver)!r}" if solver != Solver() else ""
     keywords += f", basins={asdict(basins)!r}" if basins else ""
     keys = {name: f"{', ' if place else ''}{name!r}: " for place, name in enumerate(varied_names(attributes))}
+    if drawn := list(medians_of(attributes)):
+        keys[DRAW] = ", " * (len(keys) > 1) + f"**{{n: float(ds[n].sel(draw=i)) for n in {drawn!r} for i in ["
     return Command(
         start="scanner.point(model, {" + fixed,
         keys=keys,
-        end="}" + keywords + ")",
-        hint="The model was written in Python, and maps store no code: pass your own as model.",
+        end="]}" * bool(drawn) + "}" + keywords + ")",
+        hint="The model was written in Python, and maps store no code: pass your own as model"
+        + (", and the map as ds." if drawn else "."),
     )
 
 
@@ -50,7 +53,7 @@ def _name_suffices(attributes: Attributes) -> bool:
     """Whether the command reproduces a cell without the map, and so works anywhere."""
     return (
         attributes["model_kind"] == "built-in"
-        and "degrees" not in attributes
+        and not {"degrees", "draws"} & {*attributes}
         and solver_of(attributes) == Solver()
         and (basins_of(attributes) or Basins()).seed == Basins.seed
     )

@@ -12,7 +12,7 @@ import numpy as np
 
 from scanner.arrays import Floats
 from scanner.errors import InputError
-from scanner.experiment import Basins, Experiment, Sampling, Solver
+from scanner.experiment import DRAW, WEIGHT, Basins, Draws, Experiment, Sampling, Solver
 from scanner.inputs.model.built_in import built_in
 from scanner.inputs.model.reader import parse_model, stored_sources
 from scanner.maps.layers import irregular_layers
@@ -20,6 +20,7 @@ from scanner.models import BUILT_IN
 from scanner.models.contract import Kind, Model
 from scanner.models.data import restored_tables
 from scanner.models.degrees import Degrees
+from scanner.models.form import Stated
 
 if TYPE_CHECKING:
     import xarray
@@ -40,12 +41,11 @@ class Outline(Sampling):
     fixed: dict[str, float]
     varied: dict[str, Floats]
     is_table: bool
+    draws: Draws | None = None
 
     @property
     def parameters(self) -> list[str]:
-        return [
-            name for name in dict.fromkeys([*self.fixed, *self.varied, self.transmission]) if name != "R0"
-        ]
+        return [name for name in dict.fromkeys([*self.given, self.transmission]) if name != "R0"]
 
     @property
     def aliases(self) -> Mapping[str, str]:
@@ -64,7 +64,7 @@ def describe(experiment: Experiment) -> dict[str, object]:
         "model": model.name,
         "model_kind": model.kind,
         "transmission": model.transmission,
-        "axes": json.dumps(list(experiment.varied)),
+        "axes": json.dumps([name for name in experiment.varied if name in experiment.given]),
         "parameters": json.dumps(experiment.fixed),
         "solver": json.dumps(solver),
     }
@@ -74,8 +74,11 @@ def describe(experiment: Experiment) -> dict[str, object]:
         attributes["outputs"] = json.dumps(experiment.formulas)
     if model.forcing_period:
         attributes["forcing_period"] = model.forcing_period
+    if draws := experiment.draws:
+        stated = {"medians": draws.medians, "distributions": draws.distributions, "seed": draws.seed}
+        attributes["draws"] = json.dumps(stated)
     attributes |= model_attributes(model)
-    return attributes | {"format_version": 3} if "data" in attributes else attributes
+    return attributes | {"format_version": 3} if {"data", "draws"} & attributes.keys() else attributes
 
 
 def model_attributes(model: Model) -> dict[str, object]:
@@ -87,8 +90,18 @@ def model_attributes(model: Model) -> dict[str, object]:
 
 
 def varied_names(attributes: Attributes) -> list[str]:
-    """The axes in order, or the columns of a table of points."""
-    return list(json.loads(attributes["axes"]))
+    """The axes in order, with `draw` last; or the columns of a table of points."""
+    return [*json.loads(attributes["axes"]), *[DRAW] * ("draws" in attributes)]
+
+
+def medians_of(attributes: Attributes) -> dict[str, float]:
+    """Of the uncertain parameters, if there are any."""
+    return dict(json.loads(attributes["draws"])["medians"]) if "draws" in attributes else {}
+
+
+def drawn_names(attributes: Attributes) -> list[str]:
+    """The coordinates along `draw`."""
+    return [*medians_of(attributes), WEIGHT] if "draws" in attributes else []
 
 
 def dimension_names(file: h5py.File) -> list[str]:
@@ -138,7 +151,7 @@ def outline_of(source: xarray.Dataset | h5py.File) -> Outline:
         raise InputError("this dataset is not a regime map: it has no attribute format_version")
     is_file = isinstance(source, h5py.File)
     fixed, varied = fixed_values(attributes), {}
-    for name in varied_names(attributes):
+    for name in (*varied_names(attributes), *drawn_names(attributes)):
         if not is_file and name not in source.variables:
             raise InputError(f"the map has lost the values of {name}; select without drop=True")
         values = np.asarray(source[name], float)
@@ -146,12 +159,17 @@ def outline_of(source: xarray.Dataset | h5py.File) -> Outline:
             varied[name] = values
         else:
             fixed[name] = float(values)
+    draws = None
+    if "draws" in attributes and DRAW in varied:
+        drawn = {name: varied.pop(name) for name in medians_of(attributes)}
+        draws = Draws(drawn, varied.pop(WEIGHT), **json.loads(attributes["draws"]))
+    elif "draws" in attributes:  # one of them was selected
+        del fixed[DRAW], fixed[WEIGHT]
     is_table = "point" in (source if is_file else source.dims)
     if not is_file and not is_table:  # a Dataset may have been transposed
         varied = {str(name): varied[str(name)] for name in source["regime"].dims}
-    return Outline(
-        attributes["model"], attributes["model_kind"], attributes["transmission"], fixed, varied, is_table
-    )
+    names = attributes["model"], attributes["model_kind"], attributes["transmission"]
+    return Outline(*names, fixed, varied, is_table, draws)
 
 
 def solver_of(attributes: Attributes) -> Solver:
@@ -162,7 +180,7 @@ def basins_of(attributes: Attributes) -> Basins | None:
     return Basins(**json.loads(attributes["basins"])) if "basins" in attributes else None
 
 
-def formulas_of(attributes: Attributes) -> dict[str, str]:
+def formulas_of(attributes: Attributes) -> Stated:
     """Of the outputs."""
     return dict(json.loads(attributes.get("outputs", "{}")))
 
@@ -172,5 +190,10 @@ def experiment_of(dataset: xarray.Dataset, model: Model | None = None) -> Experi
     outline, attributes = outline_of(dataset), dataset.attrs
     settings = solver_of(attributes), basins_of(attributes)
     return Experiment(
-        model or model_of(attributes), outline.fixed, outline.varied, outline.is_table, *settings
+        model or model_of(attributes),
+        outline.fixed,
+        outline.varied,
+        outline.is_table,
+        *settings,
+        draws=outline.draws,
     )

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from scanner.arrays import Floats
 from scanner.errors import InputError, notice
-from scanner.experiment import Experiment
+from scanner.experiment import DRAW, Experiment
 from scanner.inputs.names import find_name, resolve_name
 from scanner.inputs.numbers import number
 from scanner.inputs.place import Place
@@ -38,11 +38,13 @@ def choose_slice(
     x, y = (None if word is None else _axis(scan, word, key) for key, word in (("x", x), ("y", y)))
     if x is not None and x == y:
         raise InputError(f"x and y are both {x}; choose two different axes")
-    chosen = _held_values(scan, held)
+    chosen = held_values(scan, held)
     for key, name in (("x", x), ("y", y)):
         if name in chosen:
             raise InputError(f"{name} is the {key} axis, and cannot also be held at a value")
     free = [name for name in axes if name not in (x, y, *chosen)]
+    if scan.draws and DRAW in free and (x or y or len(free) > 1):  # draws have no order
+        free.remove(DRAW)
     # An axis with a single value spans nothing, so it is the last resort.
     spanning = [name for name in free if len(axes[name]) > 1]
     if x is None:
@@ -56,13 +58,31 @@ def choose_slice(
     return Slice(x, y, middle | chosen)
 
 
+def choose_box(scan: Outline, held: Mapping[str, object]) -> dict[str, float]:
+    """The grid values at which some axes are held."""
+    if scan.is_table:
+        raise InputError("a map of a table of points has no axes, and so no slices")
+    chosen = held_values(scan, held)
+    if len(chosen) == len(scan.varied):
+        raise InputError("every axis is held at a value; leave one or two of them free")
+    return chosen
+
+
+def choose_draw(scan: Outline, given: object) -> dict[str, float]:
+    if len(scan.varied) == 1:
+        raise InputError("draw: without axes a draw is a single point, which `scanner point` shows")
+    return held_values(scan, {DRAW: given})
+
+
 def choose_lines(scan: Experiment, along: str, held: Mapping[str, object]) -> tuple[str, dict[str, float]]:
     """The axis along which lines of the grid run, and the grid values at which some others are held."""
     if scan.is_table:
         raise InputError("a map of a table of points has no axes, and so no boundaries")
-    name, chosen = _axis(scan, along, "along"), _held_values(scan, held)
+    name, chosen = _axis(scan, along, "along"), held_values(scan, held)
     if name in chosen:
         raise InputError(f"{name} is the axis to go along, and cannot also be held at a value")
+    if scan.draws and name == DRAW:
+        raise InputError("along: draws have no order, and so no boundaries; choose an axis")
     if np.ptp(scan.varied[name]) == 0:
         raise InputError(f"along: the axis {name} has one value, and a boundary needs a range")
     return name, chosen
@@ -82,11 +102,14 @@ def _axis(scan: Experiment | Outline, word: str, place: str) -> str:
     name = find_name(word, [*scan.parameters, "R0"]) if isinstance(word, str) else None
     if name is not None and name not in axes:
         state = f"is fixed at {scan.fixed[name]:g}" if name in scan.fixed else "is derived"
+        state = "is uncertain" if scan.draws and name in scan.draws.values else state
         raise InputError(f"{place}: {name} {state} in this map, whose axes are {', '.join(axes)}")
     return name or resolve_name(word, axes, place, scan.aliases)
 
 
-def _held_values(scan: Experiment | Outline, held: Mapping[str, object]) -> dict[str, float]:
+def held_values(
+    scan: Experiment | Outline, held: Mapping[str, object], is_on_grid: bool = True
+) -> dict[str, float]:
     chosen: dict[str, float] = {}
     for word, given in held.items():
         wanted, fixed = number(given, Place(str(word))), find_name(str(word), scan.fixed)
@@ -95,7 +118,7 @@ def _held_values(scan: Experiment | Outline, held: Mapping[str, object]) -> dict
         name = _axis(scan, word, "at")
         if name in chosen:
             raise InputError(f"at: {name} is given twice, in two spellings")
-        chosen[name] = _nearest(name, scan.varied[name], wanted)
+        chosen[name] = _nearest(name, scan.varied[name], wanted) if is_on_grid else wanted
     return chosen
 
 

@@ -7,10 +7,18 @@ from typing import NotRequired, TypedDict
 import h5py
 import numpy as np
 
-from scanner.arrays import Integers
-from scanner.maps.provenance import degrees_of, fixed_values, formulas_of, varied_names
+from scanner.arrays import Floats, Integers
+from scanner.maps.provenance import (
+    degrees_of,
+    drawn_names,
+    fixed_values,
+    formulas_of,
+    medians_of,
+    varied_names,
+)
 from scanner.maps.reading import opened_map
 from scanner.models.data import restored_tables
+from scanner.models.form import Stated
 from scanner.regimes import Reason, Regime
 
 
@@ -41,7 +49,8 @@ class Summary(TypedDict):
     network: NotRequired[str]
     data: NotRequired[dict[str, str]]
     basins: NotRequired[dict[str, int]]
-    outputs: NotRequired[dict[str, str]]
+    outputs: NotRequired[Stated]
+    uncertain: NotRequired[dict[str, AxisSummary]]
     versions: NotRequired[dict[str, str]]
 
 
@@ -60,10 +69,7 @@ def _summary(file: h5py.File) -> Summary:
         "points": points,
         "shape": list(file["regime"].shape),
         "is_table": "point" in file,
-        "axes": {
-            name: {"num": len(values), "min": float(values.min()), "max": float(values.max())}
-            for name, values in varied.items()
-        },
+        "axes": {name: _extent(values) for name, values in varied.items()},
         "parameters": fixed_values(attributes),
         "counts": {
             regime.name: int(regimes[regime])
@@ -72,7 +78,7 @@ def _summary(file: h5py.File) -> Summary:
         },
         "reasons": {reason.name: int(reasons[reason]) for reason in Reason if reason and reasons[reason]},
         "progress": float(1 - regimes[Regime.pending] / points),
-        "layers": [name for name in file if name not in varied and name != "point"],
+        "layers": [name for name in file if name not in (*varied, *drawn_names(attributes), "point")],
         "solver": json.loads(attributes["solver"]),
         "device": attributes.get("device", ""),
         "backend": attributes.get("backend", "xla" if attributes.get("device") else ""),
@@ -88,9 +94,15 @@ def _summary(file: h5py.File) -> Summary:
         summary["basins"] = json.loads(attributes["basins"])
     if "outputs" in attributes:
         summary["outputs"] = formulas_of(attributes)
+    if "draws" in attributes:
+        summary["uncertain"] = {name: _extent(file[name][:]) for name in medians_of(attributes)}
     if "versions" in attributes:
         summary["versions"] = json.loads(attributes["versions"])
     return summary
+
+
+def _extent(values: Floats) -> AxisSummary:
+    return {"num": len(values), "min": float(values.min()), "max": float(values.max())}
 
 
 def code_counts(layer: h5py.Dataset) -> Integers:

@@ -15,10 +15,10 @@ import h5py
 import numpy as np
 
 from scanner.arrays import Columns
-from scanner.experiment import Experiment
+from scanner.experiment import DRAW, Experiment
 from scanner.maps.chunks import GZIP_LEVEL, Chunk, Tiling, deflated
 from scanner.maps.layers import IRREGULAR_LAYERS, Layer, derived_name, layers_of
-from scanner.maps.provenance import describe, dimension_names, varied_names
+from scanner.maps.provenance import describe, dimension_names, drawn_names, varied_names
 from scanner.regimes import Reason, Regime
 
 FLAGS: dict[str, type[IntEnum]] = {"regime": Regime, "reason": Reason}
@@ -42,6 +42,8 @@ def write_header(target: BinaryIO, experiment: Experiment, tiling: Tiling) -> No
         axes: Columns = {"point": np.arange(experiment.size)} if experiment.is_table else experiment.varied
         for name, values in axes.items():
             file.create_dataset(name, data=values).make_scale(name)
+        for name, values in experiment.draws.columns.items() if experiment.draws else ():
+            file.create_dataset(name, data=values).dims[0].attach_scale(file[DRAW])
         columns = experiment.varied if experiment.is_table else {}
         for name, values in columns.items():
             kind = Layer("<f8", name)
@@ -76,8 +78,8 @@ def _create(
 def _add_layer(file: h5py.File, name: str, layer: Layer, tiling: Tiling) -> None:
     attributes = _create(file, name, layer.dtype, tiling, layer.fill).attrs
     attributes["long_name"] = layer.meaning
-    if "point" in file:
-        attributes["coordinates"] = " ".join(varied_names(file.attrs))
+    if coordinates := varied_names(file.attrs) if "point" in file else drawn_names(file.attrs):
+        attributes["coordinates"] = " ".join(coordinates)
 
 
 def _name_codes(file: h5py.File) -> None:

@@ -93,7 +93,7 @@ class Formulas:
             elif constant is not None:  # in the precision of the state
                 values.append(constant if xp is np else constant.astype(xp.result_type(y[0], float)))
             elif node.kind == "name":
-                values.append(_as_array(given[node.name], node, xp))
+                values.append(as_array(given[node.name], node, xp))
             else:
                 assert self.opaque is not None
                 values.append(self.opaque(tuple(y), p))
@@ -117,7 +117,7 @@ def constants_in(data: Mapping[str, Floats], *roots: Expression) -> dict[Express
     values: dict[Expression, Floats] = {}
     with np.errstate(all="ignore"):
         for node in (each for each in nodes if each not in varying):
-            value = _as_array(data[node.name], node, np) if node.name else computed(node, values, np)
+            value = as_array(data[node.name], node, np) if node.name else computed(node, values, np)
             values[node] = np.asarray(value, float)
     of_data = depending_on(data, *roots)
     return {node: value for node, value in values.items() if node in of_data}
@@ -197,7 +197,7 @@ def _is_contraction(node: Expression) -> bool:
     return len(term.operands) == 2 and own == [(bound_by(node),), (bound_by(node), *node.indices)]
 
 
-def _as_array(value: Amount, name: Expression, xp: ModuleType) -> Amount:
+def as_array(value: Amount, name: Expression, xp: ModuleType) -> Amount:
     if type(value) in (int, float):  # Python's own numbers raise on 1/0, where arrays give inf
         return np.float64(value) if xp is np else xp.asarray(float(value))
     if isinstance(value, tuple):  # of scalars, in a graph that has been written out

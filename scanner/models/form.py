@@ -23,6 +23,9 @@ from scanner.models.expressions import (
 from scanner.models.groups import Groups
 from scanner.models.values import Amount, Amounts, Field, Values, array_library
 
+TAKES = "mean", "min", "max"  # of an output over time
+Stated = dict[str, str | dict[str, str]]  # outputs as an experiment gives them
+
 
 class Transfer(NamedTuple):
     """A flow. An empty `source` is birth, and an empty `target` is death.
@@ -133,17 +136,24 @@ class Outputs:
 
     Attributes:
         formulas: The name and the text of each.
+        takes: Which of the `TAKES` each is.
         results: Their nodes, in the model's own graph.
         names: The compartments or cells that `function` and `passive_rates` take, as one array.
         passive: Those that the results need, directly or not, but that do not feed back on the infection.
     """
 
     formulas: tuple[tuple[str, str], ...]
+    takes: tuple[str, ...]
     results: tuple[Expression, ...]
     names: tuple[str, ...]
     passive: tuple[str, ...]
     function: Callable[[Amount, Values], Amounts] = field(compare=False, repr=False)
     passive_rates: Callable[[Amount, Values], Amount] = field(compare=False, repr=False)
+
+    @property
+    def stated(self) -> Stated:
+        pairs = zip(self.formulas, self.takes, strict=True)
+        return {name: text if take == "mean" else {"of": text, "take": take} for (name, text), take in pairs}
 
 
 def net_rates(compartments: Iterable[str], flows: Iterable[Transfer]) -> dict[str, Expression]:

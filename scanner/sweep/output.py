@@ -20,7 +20,7 @@ from scanner.files import check_output_path
 from scanner.inputs.experiment.settings import heeded
 from scanner.maps.checkpoints import Checkpoints
 from scanner.maps.layers import layers_of
-from scanner.maps.provenance import describe
+from scanner.maps.provenance import describe, drawn_names
 
 # Maps compress to a third of their layers' size or less, and the chunks stay until the map is whole.
 DISK_SHARE = 2 / 3
@@ -144,7 +144,7 @@ def _difference(header: h5py.File, now: dict[str, object], experiment: Experimen
                 return "the model has changed, or the version of JAX that traces it"
             notice("The unfinished run has no fingerprint of its model, which is taken to be unchanged.")
             continue
-        if key == "format_version" or np.array_equal(np.asarray(old), np.asarray(new)):
+        if key in ("format_version", "draws") or np.array_equal(np.asarray(old), np.asarray(new)):
             continue
         if key in words:
             return f"{words[key]} has changed"
@@ -159,12 +159,16 @@ def _difference(header: h5py.File, now: dict[str, object], experiment: Experimen
         return _change(key, old, new)
     if ("point" in header) != experiment.is_table:
         return "one is a grid and the other a table of points"
-    for name, values in experiment.varied.items():
-        place, old = f"{'points' if experiment.is_table else 'axes'}.{name}", header[name][:]
+    drawn = experiment.draws.columns if experiment.draws else {}
+    if drawn_names(header.attrs) != [*drawn]:
+        return "the uncertain parameters have changed"
+    for name, values in (drawn | experiment.varied).items():
+        table = "draws" if name in drawn else "points" if experiment.is_table else "axes"
+        place, old = f"{table}.{name}", header[name][:]
         if len(old) != len(values):
             return f"{place} had {len(old):,} values and now has {len(values):,}"
-        # Another machine may round a log axis differently.
-        for index in np.flatnonzero(~np.isclose(old, values, rtol=1e-15, atol=0)):
+        # Another machine may round a log axis, or a draw, differently.
+        for index in np.flatnonzero(~np.isclose(old, values, rtol=1e-12 if name in drawn else 1e-15, atol=0)):
             return _change(f"value {index + 1} of {place}", old[index], values[index])
     return ""
 

@@ -59,7 +59,7 @@ def sweep(
     tiling = Tiling.of(experiment.shape, chunk_points(experiment))
     with announcing_compilation() if is_verbose else nullcontext():
         _require_r0(experiment)
-    warn_of_drains(special_case(model, experiment.fixed | dict.fromkeys(experiment.varied, 1.0)))
+    warn_of_drains(special_case(model, dict.fromkeys(experiment.given, 1.0) | experiment.fixed))
     pool = Threads(device, workers) if cluster is None else Cluster(cluster, device)
     with closing(pool), claimed(path) as checkpoints:
         check_output(path, experiment, overwrite)  # another run may have finished before the lock was ours
@@ -144,6 +144,8 @@ def _announcement(experiment: Experiment) -> list[str]:
     grid = " × ".join(f"{length:,} {name}" for name, length in experiment.dimensions.items())
     layout = f"a table of {', '.join(experiment.varied)}" if experiment.is_table else grid
     lines = [f"Scanning {model.name} at {experiment.size:,} points: {layout}."]
+    if experiment.draws:
+        lines.append(f"Uncertain: {', '.join(experiment.draws.values)}")
     if experiment.defaulted:
         lines.append(
             "Defaults: " + ", ".join(f"{name}={experiment.fixed[name]:g}" for name in experiment.defaulted)

@@ -68,9 +68,13 @@ class Worker:
 
 def _points_of(windows: Sequence[Experiment]) -> Given:
     """One window after the other. Fixed parameters stay single numbers."""
-    first = windows[0]
-    grids = [
-        w.varied.values() if w.is_table else np.broadcast_arrays(*np.ix_(*w.varied.values())) for w in windows
-    ]
-    columns = (np.concatenate(parts, axis=None) for parts in zip(*grids, strict=True))
-    return first.fixed | dict(zip(first.varied, columns, strict=True))
+    parts = [_grid_of(window) for window in windows]
+    columns = {name: np.concatenate([each[name] for each in parts], axis=None) for name in parts[0]}
+    return windows[0].fixed | columns
+
+
+def _grid_of(window: Experiment) -> Columns:
+    if window.is_table:
+        return window.varied
+    axes = window.drawn(dict(zip(window.varied, np.ix_(*window.varied.values()), strict=True)))
+    return dict(zip(axes, np.broadcast_arrays(*axes.values()), strict=True))

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from scanner.errors import InputError, notice
-from scanner.experiment import Experiment
+from scanner.experiment import DRAW, Experiment
 from scanner.inputs.experiment.reader import read_experiment
 from scanner.inputs.numbers import shown
 from scanner.maps.provenance import experiment_of
@@ -60,7 +60,11 @@ def curves(
     else:
         with _opened(source) as dataset:
             experiment = _experiment(dataset, model)
-    plane = Plane(experiment, choose_slice(experiment, x, y, _merged(at, held)))
+    values = _merged(at, held)
+    if experiment.draws and DRAW not in values and len(experiment.varied) > 1:
+        notice("The uncertain parameters are at their medians; draw=0 takes a draw.")
+        experiment = experiment.at_medians()
+    plane = Plane(experiment, choose_slice(experiment, x, y, values))
     with np.errstate(all="ignore"):  # NaN stands for "none" throughout
         return trace(plane, numerical)
 
@@ -92,7 +96,7 @@ def compare(
         raise InputError(f"{source}: compare needs a map; `scanner run {source}` makes one")
     with _opened(source) as dataset, np.errstate(all="ignore"):
         experiment = _experiment(dataset, model)
-        has_slices = not experiment.is_table and any(np.ptp(axis) for axis in experiment.varied.values())
+        has_slices = not experiment.is_table and any(map(np.ptp, experiment.at_medians().varied.values()))
         is_wanted = has_slices or x is not None or y is not None or values
         plane = Plane(experiment, choose_slice(experiment, x, y, values)) if is_wanted else None
         return compare_map(experiment, dataset, plane, _path(source), _sample_size(cycles, experiment))
@@ -129,7 +133,8 @@ def boundaries(
 
     Returns:
         Along the dimension `crossing`: each axis, the regimes `below` and `above`, the `width` within which
-            the change lies, and the `kind` of bifurcation.
+            the change lies, and the `kind` of bifurcation. With draws, each has its own crossings. Then the
+            variables `summary_median`, `summary_low` and so on say from or up to where a regime holds.
     """
     from scanner.theory.crossings.table import map_boundaries
 
@@ -167,8 +172,7 @@ def _experiment(dataset: xarray.Dataset, model: Model | None) -> Experiment:
     if not dataset["regime"].size:
         raise InputError("this selection of the map has no points")
     experiment = experiment_of(dataset, model)
-    stored = {*experiment.fixed, *experiment.varied}
-    stored = stored - {"R0"} | {dataset.attrs["transmission"]}
+    stored = {*experiment.given} - {"R0"} | {dataset.attrs["transmission"]}
     if model is not None and stored != set(model.parameters):
         raise InputError(
             f"model: the map's parameters are {', '.join(sorted(stored))}, unlike {model.name}'s"

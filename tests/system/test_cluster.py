@@ -42,6 +42,14 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_map(tmp_path, monkeypatch
         xarray.testing.assert_equal(scanner.load(tmp_path / "beds.h5").regime, expected.regime)
 
 
+def test_draws_go_to_a_cluster_like_any_other_points(monkeypatch):
+    tables = dict(axes={"b": [0.1, 0.3]}, uncertain={"mu1": {"uniform": [30, 44]}}, draws=200)
+    monkeypatch.setattr(sweeping, "chunk_points", lambda experiment: 64)
+    with local_cluster(1, memory_limit=0) as cluster, distributed.Client(cluster) as client:
+        found = scanner.scan("saturated", cluster=client, **tables)
+    xarray.testing.assert_equal(found, scanner.scan("saturated", **tables))
+
+
 def test_an_unreachable_scheduler_is_a_clear_error(tmp_path, monkeypatch):
     monkeypatch.setattr("scanner.sweep.cluster.CONNECT_SECONDS", 1)
     with socket.socket() as silent:

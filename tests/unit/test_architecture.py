@@ -29,6 +29,7 @@ ORDER = [
     "maps",
     "sweep",
     "theory",
+    "formulas",
     "analysis",
     "plots",
     "explorer",

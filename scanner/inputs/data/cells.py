@@ -3,6 +3,7 @@
 import csv
 import re
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from scanner.errors import InputError, notice, suggestion
 from scanner.inputs.encoding import read_text
 from scanner.inputs.tables.layout import content_lines, find_separator, split_rows, trimmed
 from scanner.inputs.tables.table import Table, numeric_columns
+from scanner.inputs.tables.totals import label_of, left_aside, summary_rows
 
 WORKBOOKS = (".xlsx", ".xlsm")
 MOST_CELLS_READ = 5_000_000
@@ -39,6 +41,20 @@ class Sheet:
             self.origin, self.separator, None, [*map(self.column, range(max(columns) + 1))], self.lines
         )
         return np.column_stack(numeric_columns(table, columns))
+
+    def as_table(self, is_title: Callable[[str], bool]) -> Table:
+        """Below the first row that has an expected title, and without the rows that sum it up."""
+        top = next((at for at, row in enumerate(self.rows[:-1]) if any(map(is_title, row))), None)
+        if top is None:
+            return Table(self.origin, self.separator, None, [], [])
+        rows = self.rows[top + 1 :]
+        sums = summary_rows(len(rows), lambda row: label_of(rows[row]))
+        for row in sums:
+            notice(f"{self.origin}, line {self.lines[top + 1 + row]}: {left_aside(label_of(rows[row]))}")
+        body, header = self.only([top + 1 + at for at in range(len(rows)) if at not in sums]), self.rows[top]
+        if not body.rows:
+            raise self.error("the table is empty: it has a total, but no rows")
+        return Table(self.origin, self.separator, header, [*map(body.column, range(len(header)))], body.lines)
 
     def error(self, cause: str, row: int | None = None) -> InputError:
         return InputError(f"{self.origin}{'' if row is None else f', line {self.lines[row]}'}: {cause}")

@@ -1,8 +1,9 @@
 """The [outputs] table: formulas of compartments and parameters, each of which becomes a layer."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Literal
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from scanner.inputs.model.stages import amount_of
 from scanner.inputs.names import plain
 from scanner.inputs.numbers import shown
 from scanner.inputs.place import Place
+from scanner.inputs.schema import Schema
 from scanner.models.contract import Model
 from scanner.models.evaluation import Formulas
 from scanner.models.expressions import names_in
@@ -30,6 +32,11 @@ MAP_NAMES = (
     *("point", "regime", "reason", "level", "period", "peak", "log10_trough"),
     *("stable_free", "stable_endemic", "stable_cycles", "basin_free", "basin_endemic", "basin_cycle"),
 )
+
+
+class OutputTable(Schema):
+    of: object
+    take: Literal["mean", "min", "max"] = "mean"
 
 
 def read_outputs(given: object, model: Model, place: Place) -> Outputs | None:
@@ -49,9 +56,10 @@ def _outputs(stated: Sequence[tuple[str, object, Place]], model: Model, place: P
     cells = model.scanned() if isinstance(model, NetworkModel) and is_bare else model.in_cells()
     scope = _scope_of(cells, place, is_bare)
     taken = *MAP_NAMES, "stable_irregular", "lyapunov", *model.parameters, "R0"
-    formulas, results, used = {}, [], set(map(plain, taken))
+    formulas, takes, results, used = {}, list[str](), [], set(map(plain, taken))
     for key, value, at in stated:
-        for name, formula in for_each_group(key, read_formula(value, at), scope.indexing):
+        entry = OutputTable.check(value, at) if isinstance(value, Mapping) else OutputTable(of=value)
+        for name, formula in for_each_group(key, read_formula(entry.of, at), scope.indexing):
             if not NAME.fullmatch(name) or len(name) > 100:
                 raise at.error(
                     f"{shown(name)} is not a name: use up to 100 letters, digits and _, a letter first"
@@ -60,6 +68,7 @@ def _outputs(stated: Sequence[tuple[str, object, Place]], model: Model, place: P
                 raise at.error(f"the map already uses the name {name}; choose another")
             used.add(plain(name))
             formulas[name] = formula.text
+            takes.append(entry.take)
             results.append(scope.add(formula))
         if len(results) > MOST_OUTPUTS:
             raise at.error(
@@ -73,16 +82,15 @@ def _outputs(stated: Sequence[tuple[str, object, Place]], model: Model, place: P
             raise at.error(
                 'this names single degrees or adds over them; use mean(k, ...), or network.groups = "all"'
             )
+    described = tuple(formulas.items()), tuple(takes), tuple(results)
     if is_bare:
-        return Outputs(
-            tuple(formulas.items()), tuple(results), (LEVEL,), (), Formulas(results, [LEVEL], {}), _none
-        )
+        return Outputs(*described, (LEVEL,), (), Formulas(results, [LEVEL], {}), _none)
     passive = _passive(cells, names_in(*results), place)
     function = replace(cells.form, data=scope.indexing.arrays).function(results)
     if isinstance(cells, CellModel):
         function = partial(_of_cells, function, cells.layout)
     rates = partial(_rates_of, cells, np.flatnonzero(np.isin(cells.compartments, passive)))
-    return Outputs(tuple(formulas.items()), tuple(results), cells.compartments, passive, function, rates)
+    return Outputs(*described, cells.compartments, passive, function, rates)
 
 
 def _scope_of(model: Model, place: Place, is_bare: bool) -> Scope:

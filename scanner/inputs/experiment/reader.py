@@ -5,12 +5,16 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TypeVar
 
+import numpy as np
+
 from scanner.errors import suggestion
-from scanner.experiment import Experiment
+from scanner.experiment import DRAW, WEIGHT, Experiment
 from scanner.inputs.data.reader import Source, sources_in
 from scanner.inputs.encoding import PathLike, is_present, locate, read_text
 from scanner.inputs.experiment.axes import axis_values
-from scanner.inputs.experiment.domain import check_domain
+from scanner.inputs.experiment.distributions import read_distribution
+from scanner.inputs.experiment.domain import check_domain, check_draws
+from scanner.inputs.experiment.draws import read_draws
 from scanner.inputs.experiment.outputs import MAP_NAMES, read_outputs
 from scanner.inputs.experiment.points import point_columns
 from scanner.inputs.experiment.settings import basin_settings, solver_settings
@@ -41,9 +45,11 @@ class ExperimentTable(Schema):
     solver: object = None
     basins: object = None
     outputs: object = None
+    uncertain: object = None
+    draws: object = None
 
 
-def read_experiment(path: PathLike) -> Experiment:
+def read_experiment(path: PathLike, must_vary: bool = True) -> Experiment:
     file = locate(path)
     data, place = parse_toml(read_text(file), str(file))
     if {"flows", "equations"} & data.keys() and "model" not in data:
@@ -51,12 +57,19 @@ def read_experiment(path: PathLike) -> Experiment:
     for key, value in data.items():
         if "model" not in data and isinstance(value, dict) and "model" in value:
             refuse_misplaced("model", place / key)
-    return _build(ExperimentTable.check(data, place), place, file.parent)
+    return _build(ExperimentTable.check(data, place), place, file.parent, must_vary)
 
 
-def build_experiment(model: PathLike | Model, **tables: object) -> Experiment:
+def is_experiment(source: str) -> bool:
+    """Rather than a model."""
+    path = locate(source)
+    is_file = source not in BUILT_IN and is_present(path) and path.is_file()
+    return is_file and "model" in parse_toml(read_text(path), str(path))[0]
+
+
+def build_experiment(model: PathLike | Model, must_vary: bool = True, **tables: object) -> Experiment:
     """The keywords are the keys of an experiment file, and take arrays, DataFrames and graphs too."""
-    return _build(ExperimentTable(model=model, **tables), Place(), None)
+    return _build(ExperimentTable(model=model, **tables), Place(), None, must_vary)
 
 
 def resolve_model(model: PathLike | Model, network: object = None, data: object = None) -> Model:
@@ -71,7 +84,7 @@ def point_values(model: Model, given: Mapping[str, object]) -> dict[str, float]:
     return _with_defaults(model, values, {})
 
 
-def _build(stated: ExperimentTable, place: Place, base: Path | None) -> Experiment:
+def _build(stated: ExperimentTable, place: Place, base: Path | None, must_vary: bool) -> Experiment:
     """Paths are relative to the folder `base`."""
     model = _model(stated.model, stated.network, stated.data, place, base)
     given = _by_name(stated.parameters, model, place / "parameters", number)
@@ -82,16 +95,35 @@ def _build(stated: ExperimentTable, place: Place, base: Path | None) -> Experime
         varied = point_columns(stated.points, model, place / "points", base)
     else:
         varied = _by_name(stated.axes, model, place / "axes", axis_values)
-    if not varied:
+    distributions = _by_name(stated.uncertain, model, place / "uncertain", read_distribution)
+    draws = read_draws(stated.draws, distributions, model, place / "draws", base)
+    if draws and is_table:
+        raise (place / "points").error("draws cross with axes, and not with a table of points")
+    if must_vary and not (varied or draws):
         raise place.error("nothing is varied; give axes or points, or use `scanner point` for a single point")
     places = {name: place / "points" if is_table else place / "axes" / name for name in varied}
+    for name in draws.values if draws else ():
+        at = place / "uncertain" / name if distributions else place / "draws" / "file"
+        rivals = {"R0", model.transmission} if name in ("R0", model.transmission) else {name}
+        for rival in sorted(rivals & {*given, *varied, *places}):
+            advice = "keep one of the two" if distributions else f'remove that, or set ignore = ["{name}"]'
+            state = "fixed in parameters" if rival in given else "an axis" if rival in varied else "drawn too"
+            raise at.error(f"{name} is drawn, but {rival} is {state}; {advice}")
+        places[name] = at
+    outputs = read_outputs(stated.outputs, model, place / "outputs")
     for name, at in places.items():
         if name in given:
             raise at.error(f"{name} is both varied and fixed in parameters; keep one of the two")
         if name in MAP_NAMES:
             raise at.error(f"{name} cannot be varied, as the map uses that name; rename it in the model")
     _refuse_r0_with_transmission(model, {name: place / "parameters" / name for name in given} | places)
-    fixed = _with_defaults(model, given, varied)
+    fixed = _with_defaults(model, given, places)
+    if draws:
+        for name in sorted({DRAW, WEIGHT} & {*model.parameters, *(outputs.stated if outputs else ())}):
+            if name == DRAW or name not in fixed:
+                raise (place / "draws").error(f"a map with draws uses the name {name}; rename yours")
+        check_draws(model, fixed, draws.values, places.__getitem__)
+        varied[DRAW] = np.arange(len(draws.weights))  # type: ignore[assignment]
     experiment = Experiment(
         model=model,
         fixed=fixed,
@@ -101,7 +133,8 @@ def _build(stated: ExperimentTable, place: Place, base: Path | None) -> Experime
         basins=basin_settings(stated.basins, place / "basins"),
         defaulted=tuple(name for name in fixed if name not in given),
         origin=place.origin,
-        outputs=read_outputs(stated.outputs, model, place / "outputs"),
+        outputs=outputs,
+        draws=draws,
     )
     check_domain(experiment, place / "parameters")
     return experiment

@@ -44,6 +44,11 @@ _OPTIONS = """
 # Formulas of compartments and parameters, whose long-run means become layers of the map.
 # [outputs]
 # infected = "LEVEL"
+# most_infected = { of = "LEVEL", take = "max" }
+
+# Parameters that are not known exactly, for a map of chances and for `scanner sensitivity`.
+# [uncertain]
+# NAME = { uniform = [LOW, HIGH] }
 """
 
 

@@ -54,7 +54,9 @@ class Colouring:
 
     def __init__(self, cells: xarray.Dataset, layer: str = "regime", split: bool = False) -> None:
         self.layer, self.split = layer, split
-        self.scale = None if layer in ("regime", "reason") else _scale(layer, np.asarray(cells[layer], float))
+        self.scale = (
+            None if layer in ("regime", "reason") else scale_for(layer, np.asarray(cells[layer], float))
+        )
         self.handles = [
             swatch(_counted(label, where), colour)
             for label, colour, where in self._kinds(cells)
@@ -155,7 +157,7 @@ def _is_regular(cells: xarray.Dataset) -> Mask:
     return np.asarray(cells.get("stable_irregular", 0 * cells["regime"])) == 0
 
 
-def _scale(layer: str, values: Floats) -> ScalarMappable:
+def scale_for(layer: str, values: Floats) -> ScalarMappable:
     finite = values[np.isfinite(values)]
     if not finite.size:
         return ScalarMappable(Normalize(), "viridis")

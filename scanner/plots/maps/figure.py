@@ -1,5 +1,6 @@
 """`scanner.plot`: which picture fits a map, and how its panels are laid out."""
 
+import json
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
@@ -14,20 +15,24 @@ from matplotlib.figure import Figure
 from scanner.analysis.keywords import with_keywords
 from scanner.arrays import Floats
 from scanner.errors import InputError, notice
+from scanner.experiment import DRAW
 from scanner.inputs.experiment.outputs import read_outputs
 from scanner.inputs.experiment.reader import resolve_model
-from scanner.inputs.names import resolve_name
+from scanner.inputs.names import find_name, resolve_name
 from scanner.inputs.numbers import number, shown
 from scanner.inputs.place import Place
+from scanner.maps.chances import has_draws
 from scanner.maps.layers import LAYERS
-from scanner.maps.provenance import experiment_of, formulas_of, outline_of, varied_names
+from scanner.maps.provenance import drawn_names, experiment_of, formulas_of, outline_of, varied_names
 from scanner.maps.reading import load
-from scanner.maps.slices import choose_slice
+from scanner.maps.slices import choose_draw, choose_slice
 from scanner.models.contract import Model
+from scanner.plots.maps.chances import plot_chances
 from scanner.plots.maps.colouring import Colouring
 from scanner.plots.maps.overlay import Overlay, kinds_in
 from scanner.plots.maps.panels import draw_line, draw_plane, draw_scatter
 from scanner.plots.maps.sheets import Sheet, pair_grid, plan_sheet
+from scanner.plots.sensitivity import plot_sensitivity
 from scanner.plots.style.canvas import (
     PAGE_WIDTH,
     AxesArray,
@@ -77,8 +82,10 @@ def plot(
 ) -> Axes | AxesArray:
     """Draw a slice of a map, or a sheet of slices over the axes that are not held at a value.
 
+    With draws it shows the chance of each regime, or quantiles of the `layer`. `draw=0` takes one draw.
+
     Args:
-        source: A map, or its path.
+        source: A map, or its path. What `sensitivity` returns gives its bar chart.
         x: The horizontal axis of the slice; for a table of points, one of its columns.
         y: The vertical one.
         ax: Axes to draw one slice on, or an array of Axes for a sheet. By default a new figure.
@@ -100,9 +107,15 @@ def plot(
     kinds = None if curves is None or isinstance(curves, int | np.bool_) else kinds_in(curves)
     wanted = None if curves is None else bool(curves if kinds is None else kinds)
     with labelled(labels), load(source) if isinstance(source, str | Path) else nullcontext(source) as dataset:
+        if {"elasticity", "parameter"} <= {*getattr(dataset, "variables", ())} and "regime" not in dataset:
+            return plot_sensitivity(dataset, ax)
         look = _checked(Look(ax, layer, split, cutoff, wanted, kinds, resolution), dataset)
         if "point" in dataset.dims:
             return _plot_table(dataset, x, y, values, look)
+        if has_draws(dataset) and DRAW not in values:
+            return _plot_draws(dataset, x, y, values, look, model)
+        if has_draws(dataset):
+            dataset = dataset.sel(choose_draw(outline_of(dataset), values.pop(DRAW)))
         return _plot_grid(dataset, x, y, values, look, model)
 
 
@@ -128,6 +141,41 @@ def _checked(look: Look, source: xarray.Dataset) -> Look:
     return replace(look, layer=layer, cutoff=cutoff)
 
 
+def _plot_draws(
+    source: xarray.Dataset,
+    x: str | None,
+    y: str | None,
+    held: Mapping[str, object],
+    look: Look,
+    model: str | Path | Model | None,
+) -> Axes | AxesArray:
+    outline = outline_of(source)
+    if len(outline.varied) == 1 and (x or y):  # each draw is a dot
+        names = json.dumps(drawn_names(source.attrs)[:-1])
+        rows = source.rename({DRAW: "point"}).assign_attrs(axes=names)
+        del rows.attrs["draws"]
+        return _plot_table(rows, x, y, held, look)
+    for key, is_given in (
+        ("split", look.split),
+        ("cutoff", look.cutoff is not None),
+        ("curves", look.curves),
+    ):
+        if is_given:
+            raise InputError(f"{key}: this needs a single draw; choose one, as in draw=0")
+    x, y, others = choose_slice(outline, x, y, held)
+    spanned = [name for name in (x, y) if name and name != DRAW]
+    others.pop(DRAW, None)
+    for name in others.keys() - {find_name(word, others) for word in held}:
+        notice(f"{name} is held at its middle value, {others[name]:.7g}")
+    if look.resolution:
+        resolved = None if model is None else resolve_model(model)
+        source = _rescanned(
+            source.transpose(..., DRAW).sortby(DRAW), resolved, spanned, others, look.resolution
+        )
+    cells = source.sel(others)
+    return plot_chances(cells.sortby(spanned), spanned, look.layer, equations(others), look.ax)
+
+
 def _plot_grid(
     source: xarray.Dataset,
     x: str | None,
@@ -144,7 +192,8 @@ def _plot_grid(
     x, y, everything_held = choose_slice(outline, x, y, held)
     sheet = plan_sheet(outline, everything_held, held, look.ax)
     # Axes that were selected away belong in the title as much as those held here.
-    cut = {name: outline.fixed[name] for name in varied_names(source.attrs) if name in outline.fixed}
+    names = *varied_names(source.attrs), *drawn_names(source.attrs)
+    cut = {name: outline.fixed[name] for name in names if name in outline.fixed}
     spanned, drawn = [name for name in (x, y) if name], source
     if look.resolution:
         drawn = _rescanned(source, resolved, spanned, {**sheet.held, **sheet.varied}, look.resolution)

@@ -6,14 +6,10 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 from scanner.errors import InputError, notice, suggestion
-from scanner.inputs.names import plain
+from scanner.inputs.names import GREEK, plain
 from scanner.inputs.numbers import shown
 
-GREEK = re.compile(
-    "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|iota|kappa|lambda|mu|nu|xi|pi|rho|sigma|tau|upsilon|phi|chi"
-    "|psi|omega|Gamma|Delta|Theta|Lambda|Xi|Pi|Sigma|Phi|Psi|Omega"
-)
-SYMBOL = re.compile(rf"({GREEK.pattern}|[A-Za-z])(?:([0-9]+)|_([A-Za-z0-9]+))?")
+SYMBOL = re.compile(rf"({GREEK}|[A-Za-z])(?:([0-9]+)|_([A-Za-z0-9]+))?")
 
 _own: ContextVar[tuple[dict[str, str], set[str]]] = ContextVar("labels")  # and the names that were asked for
 

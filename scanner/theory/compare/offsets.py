@@ -42,7 +42,7 @@ class Crossings(NamedTuple):
             own = pairs[first[axis, pairs] != second[axis, pairs]]
             low, high = first[:, own], second[:, own]
             values = {name: each.grid[at] for (name, each), at in zip(scales.items(), low, strict=False)}
-            values = with_fixed(plane.slice.held, values)
+            values = with_fixed(plane.fixed, values)
             ends = scale.grid[low[axis]], scale.grid[high[axis]], codes[tuple(low)], codes[tuple(high)]
             brackets = Brackets(np.arange(len(own)), *ends)
             start, stop = (_places(plane, values | {along: at}) for at in ends[:2])

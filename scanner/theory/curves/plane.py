@@ -4,7 +4,7 @@ import numpy as np
 
 from scanner.arrays import Columns, Floats, Integers, Mask
 from scanner.errors import InputError
-from scanner.experiment import Experiment
+from scanner.experiment import DRAW, Experiment
 from scanner.maps.slices import Slice, is_logarithmic
 from scanner.theory.columns import with_fixed
 
@@ -48,7 +48,10 @@ class Plane:
 
     def __init__(self, experiment: Experiment, chosen: Slice) -> None:
         self.experiment, self.slice = experiment, chosen
-        self.fixed = experiment.fixed | chosen.held
+        if experiment.draws and DRAW not in chosen.held:
+            raise InputError("draws have no order, and so no curves; give the experiment an axis")
+        held = experiment.drawn({name: np.array(value) for name, value in chosen.held.items()})
+        self.fixed = experiment.fixed | {name: float(value) for name, value in held.items()}
         self.scales: dict[str, UnitScale] = {}
         for name in filter(None, (chosen.x, chosen.y)):
             if np.ptp(experiment.varied[name]) == 0:

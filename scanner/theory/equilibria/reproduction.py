@@ -52,11 +52,17 @@ def solved(system: System, values: Parameters) -> Solved:
 
     def r0_at(which: Integers, rate: Floats) -> Floats:
         changed = rows(own, which) | {logs.model.transmission: rate}
-        return _r0(*map_rows(_next_generation, logs, system.identity, changed, free[which]))
+        return next_generation(system, changed, free[which])[2]
 
     has_free = np.asarray(np.isfinite(free).all(axis=1))
     found = with_r0(logs, own, values, has_free, r0_at, 1e-14)
     return found._replace(is_valid=found.is_valid & is_inside & (has_free | (not system.reduces_to_level)))
+
+
+def next_generation(system: System, own: dict[str, Floats], free: Floats) -> tuple[Floats, Floats, Floats]:
+    """F, V and R0 at each point."""
+    infections, transitions = map_rows(_next_generation, logs_of(system), system.identity, own, free)
+    return infections[:, 0], transitions, _r0(infections, transitions)
 
 
 def in_domain(logs: LogSystem, values: Parameters) -> tuple[dict[str, Floats], Mask]:

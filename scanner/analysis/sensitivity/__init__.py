@@ -1,0 +1,1 @@
+"""Which parameters matter to a layer: nearby, by rank, and by their share of its variance."""

@@ -1,0 +1,100 @@
+"""a and b of Castillo-Chavez and Song (2004), scaled as in `centre_manifold.py`; and the sign of a."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+import sympy
+from sympy import Expr, Matrix, Symbol
+
+from scanner.formulas.contract import classes_of
+from scanner.formulas.matrices import LARGEST, NextGeneration, derivatives, rank_of, shortest, solution
+from scanner.formulas.symbols import Results, Symbols, exact
+
+
+@dataclass(frozen=True)
+class AtThreshold:
+    """The disease-free `state`, at the transmission rate with which R0 is 1."""
+
+    symbols: Symbols
+    rates: dict[Symbol, Expr]
+    state: dict[Symbol, Expr]
+    threshold: Expr
+
+    def _there(self, formula: Expr | Matrix) -> Expr | Matrix:
+        return formula.xreplace(self.state).xreplace({self._transmission: self.threshold})
+
+    @property
+    def _transmission(self) -> Symbol:
+        return self.symbols.parameters[self.symbols.problem.transmission]
+
+    def coefficients(self, generation: NextGeneration, hosts: list[Symbol], totals: list[Expr]) -> Results:
+        problem, names = self.symbols.problem, self.symbols.names
+        diseased, classes = (
+            [self.symbols.cells[name] for name in problem.diseased],
+            classes_of(problem.groups),
+        )
+        add_up = sympy.factor if classes else shortest  # only whole sums over the classes give moments
+        right, left = (self._there(each).applyfunc(add_up) for each in generation.null_vectors())
+        weights = (
+            self.symbols.edge_shares[classes[name][1]]
+            if name in classes and problem.levels[name]
+            else exact(problem.levels[name])
+            for name in problem.diseased
+        )
+        level, product = add_up(Matrix([*weights]).dot(right)), add_up(left.dot(right))
+        slopes = derivatives(map(self.rates.get, diseased), diseased).diff(self._transmission)
+        yield ("b",), shortest(add_up(left.dot(self._there(slopes) * right)) / product)
+        direction = dict(
+            zip([*diseased, *hosts], [*right, *self._response(right, diseased, hosts, totals)], strict=True)
+        )
+        # One term for each pair of compartments that meet in a rate, as papers write it.
+        terms, order = (
+            defaultdict[tuple[str, ...], list[Expr]](list),
+            {cell: at for at, cell in enumerate(direction)},
+        )
+        for weight, row in zip(left, diseased, strict=True):
+            for one in (
+                sorted(self.rates[row].free_symbols & order.keys(), key=order.__getitem__) if weight else ()
+            ):
+                slope = self.rates[row].diff(one)
+                for other in (
+                    each for each in slope.free_symbols & order.keys() if order[each] >= order[one]
+                ):
+                    pair = [classes.get(str(names[cell]), (str(names[cell]),))[0] for cell in (one, other)]
+                    factor = (1 if one == other else 2) * weight * direction[one] * direction[other]
+                    terms[*pair].append(factor * shortest(self._there(slope.diff(other))))
+        found = [add_up(sympy.Add(*own)) / (level * product) for own in terms.values()]
+        yield ("a",), (a := shortest(sympy.Add(*found)))
+        yield from self._condition(a)
+
+    def _response(
+        self, right: Matrix, diseased: list[Symbol], hosts: list[Symbol], totals: list[Expr]
+    ) -> list[Expr]:
+        """Of the hosts at rest to a few infected. A conserved total takes the place of a host's equation."""
+        if not hosts:
+            return []
+        equations, kept = [*map(self.rates.get, hosts), *totals], list[int]()
+        by_hosts, by_diseased = (self._there(derivatives(equations, each)) for each in (hosts, diseased))
+        numbers = np.array(by_hosts.applyfunc(self.symbols.value), float)
+        for row in range(len(equations)):
+            kept += [row] * (rank_of(numbers[[*kept, row]]) > len(kept))
+        pushes = by_diseased[kept, :] * right
+        pushes = pushes.applyfunc(sympy.factor if self.symbols.problem.groups.degree else shortest)
+        return list(solution(by_hosts[kept, :].applyfunc(sympy.factor), -pushes))
+
+    def _condition(self, a: Expr) -> Results:
+        """What has the sign of a; and the two sides of the inequality that says it is positive."""
+        whole, factors = sympy.factor(a) if sympy.count_ops(a) <= LARGEST else a, []
+        for factor in sympy.Mul.make_args(a if whole.is_positive is None else whole):
+            base, power = factor.as_base_exp()
+            if factor.is_nonpositive:
+                factors.append(sympy.S.Zero if factor.is_zero else sympy.S.NegativeOne)
+            elif not (factor.is_positive or power.is_even):
+                factors.append(base if power.is_odd else factor)
+        sign = sympy.Mul(*factors)
+        terms = [shortest(term) for term in sympy.Add.make_args(sign)]
+        losses = [term for term in terms if terms[1:] and self.symbols.value(term) < 0]
+        yield ("backward",), sign
+        yield ("backward", "more"), shortest(sympy.Add(*(term for term in terms if term not in losses)))
+        yield ("backward", "less"), shortest(sympy.Add(*(-term for term in losses)))

@@ -1,0 +1,99 @@
+"""What the draws of a map say together: the chance of each regime, and quantiles of a layer."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
+from itertools import product
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from scanner.arrays import Floats
+from scanner.errors import InputError
+from scanner.experiment import DRAW, WEIGHT
+from scanner.inputs.numbers import shown
+from scanner.maps.chunks import Tiling
+from scanner.maps.reading import load
+from scanner.numerics.quantiles import quantiles
+from scanner.regimes import UNANSWERED, Regime
+
+if TYPE_CHECKING:
+    import xarray
+
+BLOCK = 2**20  # points that are read at a time
+
+
+def probabilities(source: xarray.Dataset | str | Path) -> xarray.DataArray:
+    """The chance of each regime: its weighted share of the draws.
+
+    Args:
+        source: A map with draws, or its path.
+
+    Returns:
+        Over the axes and `regime`, which is labelled by name. Undecided and invalid draws have shares of
+            their own, as do pending ones while there are any. So the shares add up to 1.
+    """
+
+    def shares(codes: Floats, weights: Floats) -> Floats:
+        codes = np.nan_to_num(codes) if codes.dtype.kind == "f" else codes  # masked by `where`
+        return np.array([(codes == regime) @ weights for regime in Regime])
+
+    with load(source) if isinstance(source, str | Path) else nullcontext(source) as dataset:
+        if not (hasattr(dataset, "data_vars") and "regime" in dataset):
+            raise InputError(f"expected a whole map or its path, got {shown(dataset)}")
+        found = _over_draws(dataset, ["regime"], shares, "regime", [regime.name for regime in Regime])
+    found = found if found.sel(regime="pending").any() else found.drop_sel(regime="pending")
+    return found.rename("probability").assign_attrs(long_name="weighted share of the draws")
+
+
+def layer_quantiles(dataset: xarray.Dataset, layer: str, shares: Sequence[float]) -> xarray.DataArray:
+    """Of the draws that have a value. After them along `quantile`, at NaN, is the share of the others."""
+
+    def measure(values: Floats, regime: Floats, weights: Floats) -> Floats:
+        values = (
+            values.astype(float)
+            if layer == "reason"
+            else np.where(np.isin(regime, UNANSWERED), np.nan, values)
+        )
+        if layer == "level":
+            values[regime == Regime.extinction] = 0
+        return np.array([*quantiles(values, weights, shares), np.isnan(values) @ weights])
+
+    return _over_draws(dataset, [layer, "regime"], measure, "quantile", [*shares, np.nan])
+
+
+def has_draws(dataset: xarray.Dataset) -> bool:
+    return "draws" in dataset.attrs and DRAW in dataset.dims
+
+
+def _over_draws(
+    dataset: xarray.Dataset,
+    layers: list[str],
+    measure: Callable[..., Floats],
+    name: str,
+    labels: Sequence[object],
+) -> xarray.DataArray:
+    """`measure` takes blocks of the layers and the weights, and gives an array for each label."""
+    import xarray
+
+    if not has_draws(dataset):
+        raise InputError("this map has no draws; give distributions under [uncertain], or a file of draws")
+    weights = np.asarray(dataset[WEIGHT], float)
+    if not weights.sum() > 0:
+        raise InputError("this selection of the map has no draw with any weight")
+    axes = [str(axis) for axis in dataset["regime"].dims if axis != DRAW]
+    shape = tuple(dataset.sizes[axis] for axis in axes)
+    found = np.empty((*shape, len(labels)))
+    extent = Tiling.of(shape, max(BLOCK // len(weights), 1)).chunk_shape if math.prod(shape) else shape
+    for corner in product(*(range(0, size, step or 1) for size, step in zip(shape, extent, strict=True))):
+        box = tuple(slice(start, start + step) for start, step in zip(corner, extent, strict=True))
+        chosen = dict(zip(axes, box, strict=True))
+        blocks = (
+            dataset[layer].variable.isel(chosen).load().transpose(*axes, DRAW).values for layer in layers
+        )
+        found[box] = np.moveaxis(measure(*blocks, weights / weights.sum()), 0, -1)
+    coordinates = {key: values for key, values in dataset.coords.items() if DRAW not in values.dims}
+    return xarray.DataArray(found, {**coordinates, name: list(labels)}, (*axes, name))

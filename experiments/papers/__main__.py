@@ -10,11 +10,11 @@ from PIL import Image
 from scanner.errors import suggestion
 from scanner.plots.saving import save
 
-from . import cui, enough_beds, jasmine, li_zhang, method, seasons, wan_cui, wang
+from . import cui, enough_beds, jasmine, li_zhang, method, seasons, uncertain, wan_cui, wang
 
 FIGURES = {
     draw.__name__.replace("_", "-"): draw
-    for paper in (cui, li_zhang, wan_cui, jasmine, wang, enough_beds, method)
+    for paper in (cui, li_zhang, wan_cui, jasmine, wang, enough_beds, method, uncertain)
     for draw in paper.FIGURES
 }
 SLOW = {draw.__name__: draw for draw in seasons.FIGURES}

@@ -1,7 +1,7 @@
 """The vector field at one parameter point, in the coordinates of `System` with the level as its logarithm."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -124,7 +124,10 @@ class LevelField:
         return switches_of(LevelField.rates, self, x, level)
 
     def at(self, t: Scalar) -> "LevelField":
-        return self
+        model = self.system.model
+        return (
+            replace(self, values=self.values | {model.clock: t}) if model and self.system.is_forced else self
+        )
 
     def as_row(self, state: State) -> Row:
         return ravel_pytree(state)[0]

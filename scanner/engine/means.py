@@ -82,8 +82,8 @@ def measures_from(subject: Measured, values: dict[str, Amount], row: Row, durati
     """The mean, the least and the largest of each output, over so long a time from a state (x, u)."""
     system, model = subject.system, subject.system.model
     period = jnp.asarray(model.period_of(values), float) if model and system.is_forced else None
-    values = values | {model.clock: jnp.zeros(())} if model and system.is_forced else values
-    averager = _Averager.of(LevelField(system, values, 1.0), system.names, subject.outputs, period, True)
+    field = LevelField(system, values, 1.0).at(jnp.zeros(()))
+    averager = _Averager.of(field, system.names, subject.outputs, period, True)
     return averager.measures(row, duration)[:, 1:]
 
 

@@ -133,6 +133,7 @@ def sensitivity(
     of: str | Sequence[str] = ("R0", "level"),
     *,
     at: Table | None = None,
+    model: Model | None = None,
     device: str = "auto",
     workers: int | None = None,
     progress: bool = False,
@@ -144,7 +145,8 @@ def sensitivity(
         source: An experiment file, a map, or a model as for `scan`. Without uncertain parameters there are
             only elasticities, to every parameter.
         of: The layers, such as "R0,level". Outputs count.
-        at: A value for each axis. By default its middle one.
+        at: Values of axes, or of fixed parameters. By default an axis has its middle value.
+        model: The model of a map, if it was written in Python.
         device: As for `scan`.
         workers: As for `scan`.
         progress: As for `scan`.
@@ -164,7 +166,7 @@ def sensitivity(
         _mapped, out=None, device=device, workers=workers, cluster=None, overwrite=False, progress=progress
     )
     layers = [str(word).strip() for word in words if str(word).strip()]
-    return sensitivities(experiment_in(source, tables), layers, with_keywords(at, {}, "at"), scan)
+    return sensitivities(experiment_in(source, model, tables), layers, with_keywords(at, {}, "at"), scan)
 
 
 def point(

@@ -22,6 +22,8 @@ def print_counts(summary: "Summary") -> None:
             print(f"  {regime:<11}{count:>{width},}  {count / summary['points']:8.3%}")
     for reason, count in summary["reasons"].items():
         print(f"  At {count:,} of them {EXPLANATIONS[Reason[reason]]} ({reason}).")
+    if summary.get("is_weighted"):
+        print("  These counts ignore the weights of the draws. `scanner plot` shows the chances.")
 
 
 def in_a_line(content: object) -> str:

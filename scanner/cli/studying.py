@@ -126,7 +126,8 @@ def derive(
     """Derive the disease-free state, F, V, R0 and the condition for a backward bifurcation."""
     if latex and as_json:
         raise InputError("--latex and --json are both given; the JSON has the LaTeX under the key latex")
-    from scanner.cli.subject import stored_model
+    from scanner.cli.subject import read_subject
 
-    found = scanner.derive(stored_model(model))
+    subject = read_subject(model)
+    found = scanner.derive(subject.model, subject.values)
     print(json.dumps(found.to_dict()) if as_json else found.to_latex() if latex else found)

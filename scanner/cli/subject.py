@@ -42,23 +42,22 @@ def read_subject(source: str, words: list[str] | None = None, starts: int | None
     (subject, sampling), given = _stored(source), assignments(words)
     model = subject.model
     if sampling and sampling.draws:
-        subject = replace(subject, values=subject.values | _uncertain(sampling, sampling.draws, given))
-    named = {find_name(name, [*model.parameters, "R0"]) for name in given}
-    if named & {"R0", model.transmission}:
-        named |= {"R0", model.transmission}
+        subject = replace(subject, values=subject.values | _uncertain(sampling, sampling.draws, given, model))
+    named = _displaced(model, given)
     inherited = {name: value for name, value in subject.values.items() if name not in named}
     basins = subject.basins if starts is None else replace(subject.basins or Basins(), starts=starts)
     return replace(subject, values=point_values(model, inherited | given), basins=basins)
 
 
-def stored_model(source: str) -> Model:
-    return _stored(source)[0].model
+def _displaced(model: Model, given: dict[str, str]) -> set[str | None]:
+    named, twins = {find_name(name, [*model.parameters, "R0"]) for name in given}, {"R0", model.transmission}
+    return named | twins if named & twins else named
 
 
-def _uncertain(sampling: Sampling, draws: Draws, given: dict[str, str]) -> dict[str, float]:
+def _uncertain(sampling: Sampling, draws: Draws, given: dict[str, str], model: Model) -> dict[str, float]:
     """Their values in the draw that is given, which is then removed; or else their medians."""
     if DRAW not in given:
-        if left := [name for name in draws.medians if not find_name(name, given)]:
+        if left := [name for name in draws.medians if name not in _displaced(model, given)]:
             notice(f"The uncertain parameters are at their medians ({', '.join(left)}); draw=0 takes a draw.")
         return draws.medians
     if (chosen := number(given.pop(DRAW), Place(DRAW))) not in sampling.varied[DRAW]:

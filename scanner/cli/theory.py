@@ -112,7 +112,10 @@ def boundaries(
             (*(f"{at:.7g}" for at in axes), a, b, f"{width:.1e}", kind) for *axes, a, b, width, kind in rows
         ]
         print_table([tuple(names), *cells])
-    _print_limits(limits, found.attrs["along"])
+    if titles and not rows:
+        print("  No draw changes its attractors on this range. `scanner plot` shows what they are.")
+    if titles and len(set(found["draw"].values)) > 1:
+        _print_limits(limits, found.attrs["along"])
     return None
 
 
@@ -129,7 +132,7 @@ def _print_limits(limits: list[dict[str, Any]], along: str) -> None:
     rows = []
     for limit in limits[:MOST_CROSSINGS]:
         *place, regime, holds, median, low, high, always, never, unanswered = limit.values()
-        shares = {"all along": always, "not at the end": never, "without a verdict": unanswered}
+        shares = {"have it all along": always, "end in another regime": never, "have no verdict": unanswered}
         rest = ", ".join(f"{share:.1%} {words}" for words, share in shares.items() if share)
         cells = f"{regime} {holds} {along} =", value(median), f"{value(low)} to {value(high)}", rest
         rows.append((*(f"{at:.7g}" for at in place), *cells))

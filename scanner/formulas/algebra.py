@@ -170,7 +170,7 @@ class Algebra:
         if len(entries) == block.rows:  # one round through all of them, as with a vector
             return sympy.Pow(sympy.factor(sympy.Mul(*entries)), sympy.Rational(1, block.rows), evaluate=False)
         if all(sympy.cancel(entry / entries[0]).is_number for entry in entries):  # the rest is data
-            return sympy.Float(roots.max() / self.symbols.value(entries[0]), 15) * entries[0]
+            return exact(roots.max() / self.symbols.value(entries[0])) * entries[0]
         if rank == 2:
             square = sympy.factor(2 * (block * block).trace() - trace**2)
             return (trace + sympy.sqrt(square)) / 2

@@ -13,7 +13,7 @@ from scanner.errors import working_on
 from scanner.formulas import worker
 from scanner.formulas.contract import Formula, Key
 from scanner.formulas.layout import as_latex, as_text
-from scanner.inputs.experiment.reader import resolve_model
+from scanner.inputs.experiment.reader import point_values, resolve_model
 from scanner.models.contract import Model
 from scanner.models.file_model import FileModel
 from scanner.models.network.model import NetworkModel
@@ -70,7 +70,11 @@ class Derivation:
 
 
 def derive(
-    model: str | Path | Model, *, network: object = None, data: Mapping[str, object] | None = None
+    model: str | Path | Model,
+    parameters: Mapping[str, object] | None = None,
+    *,
+    network: object = None,
+    data: Mapping[str, object] | None = None,
 ) -> Derivation:
     """The disease-free state, F, V, R0 and the condition for a backward bifurcation, as formulas.
 
@@ -78,13 +82,16 @@ def derive(
 
     Args:
         model: A built-in name or the path of a model file.
+        parameters: Values near which the formulas must hold, if not the defaults. They stay symbols, but
+            choose the side of a `min` or `max`.
         network: As for `scan`. The formulas are in the moments of the degrees, and so the same for any.
         data: As for `scan`. Data enter as numbers.
     """
     resolved = resolve_model(model, network, data)
+    values = point_values(resolved, parameters or {})
     try:
         with np.errstate(all="ignore"):
-            return _derived(resolved)
+            return _derived(resolved, values)
     except _Obstacle as cause:
         return Derivation(
             resolved.name, resolved.transmission, notes=[f"There are no formulas, since {cause}."]
@@ -95,7 +102,7 @@ class _Obstacle(Exception):
     """Why a model has no formulas at all."""
 
 
-def _checked(model: Model) -> FileModel:
+def _checked(model: Model, values: Mapping[str, float]) -> FileModel:
     from scanner.formulas.numbers import stand_in  # the first need of JAX
 
     if not isinstance(model, FileModel):
@@ -104,20 +111,21 @@ def _checked(model: Model) -> FileModel:
         raise _Obstacle("under seasons R0 comes from a whole period's flow, and is known only as a number")
     if isinstance(model, NetworkModel) and model.groups.tells_degrees_apart:
         raise _Obstacle("the model treats single degrees apart, which their moments cannot describe")
-    own = stand_in(model)
+    own = stand_in(model, values)
     if own.groups.size_of(own.compartments) > MOST_CELLS:
         raise _Obstacle(f"the model has more than {MOST_CELLS} compartments")
     return own
 
 
-def _derived(given: Model) -> Derivation:
+def _derived(given: Model, values: Mapping[str, float]) -> Derivation:
     from scanner.formulas.numbers import Numbers
 
-    model, zeros = _checked(given), [name for name, value in given.defaults.items() if value == 0]
+    model = _checked(given, values)
+    zeros = [name for name, value in model.defaults.items() if value == 0]
     working_on("Computing R0 at random parameters")
     numbers = Numbers(model, [])
     if not numbers and not (zeros and (numbers := Numbers(model, zeros))):
-        raise _Obstacle("near its defaults the model has no disease-free state with a finite, positive R0")
+        raise _Obstacle("near these values the model has no disease-free state with a finite, positive R0")
     # A file that states no domain has "real", so only a built-in model means anything by it.
     is_stated = given.kind == "built-in"
     signed = [
@@ -171,7 +179,7 @@ def _notes(model: FileModel, zeros: list[str], signed: list[str], has_kinks: boo
     notes = [f"Parameters are taken as positive{', but for ' * bool(signed)}{', '.join(signed)}."]
     notes += [f"These are held at 0, or there would be no R0: {', '.join(zeros)}."] * bool(zeros)
     notes += [
-        "Each min, max or step is on the side that it takes for few infected, near the defaults."
+        "Each min, max or step is on the side that it takes for few infected, near the values at hand."
     ] * has_kinks
     notes += ["F and V act on the means over the ends of edges."] * bool(model.groups.degree)
     return [*notes, "Each formula agrees with the scanner's own numbers at random parameters."]

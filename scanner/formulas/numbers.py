@@ -1,5 +1,7 @@
 """The scanner's own numbers at random parameters, which guide the algebra and check what it finds."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -27,11 +29,14 @@ AGREEMENT = 1e-7  # relative
 LONGEST = 20_000  # characters: nobody reads a longer formula
 
 
-def stand_in(model: FileModel) -> FileModel:
-    """As a model file, and on the few classes that stand in for any network."""
+def stand_in(model: FileModel, values: Mapping[str, float]) -> FileModel:
+    """As a model file with these defaults, and on the few classes that stand in for any network."""
     if isinstance(model, NetworkModel):
         model = model.build(Classes.of(Degrees(np.array(DEGREES, float), np.array(SHARES))))
-    return model.with_form(model.form, kind="file")
+    parameters = {
+        name: replace(own, default=values.get(name, own.default)) for name, own in model.parameters.items()
+    }
+    return model.with_form(model.form, kind="file", parameters=parameters)
 
 
 class Numbers:

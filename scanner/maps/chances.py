@@ -80,7 +80,12 @@ def _over_draws(
     import xarray
 
     if not has_draws(dataset):
-        raise InputError("this map has no draws; give distributions under [uncertain], or a file of draws")
+        advice = (
+            "select several"
+            if "draws" in dataset.attrs
+            else "give it [uncertain] parameters, or a file of draws"
+        )
+        raise InputError(f"this map has no draws to weigh; {advice}")
     weights = np.asarray(dataset[WEIGHT], float)
     if not weights.sum() > 0:
         raise InputError("this selection of the map has no draw with any weight")

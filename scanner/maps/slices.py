@@ -38,7 +38,7 @@ def choose_slice(
     x, y = (None if word is None else _axis(scan, word, key) for key, word in (("x", x), ("y", y)))
     if x is not None and x == y:
         raise InputError(f"x and y are both {x}; choose two different axes")
-    chosen = held_values(scan, held)
+    chosen = _held_values(scan, held)
     for key, name in (("x", x), ("y", y)):
         if name in chosen:
             raise InputError(f"{name} is the {key} axis, and cannot also be held at a value")
@@ -62,7 +62,7 @@ def choose_box(scan: Outline, held: Mapping[str, object]) -> dict[str, float]:
     """The grid values at which some axes are held."""
     if scan.is_table:
         raise InputError("a map of a table of points has no axes, and so no slices")
-    chosen = held_values(scan, held)
+    chosen = _held_values(scan, held)
     if len(chosen) == len(scan.varied):
         raise InputError("every axis is held at a value; leave one or two of them free")
     return chosen
@@ -71,14 +71,14 @@ def choose_box(scan: Outline, held: Mapping[str, object]) -> dict[str, float]:
 def choose_draw(scan: Outline, given: object) -> dict[str, float]:
     if len(scan.varied) == 1:
         raise InputError("draw: without axes a draw is a single point, which `scanner point` shows")
-    return held_values(scan, {DRAW: given})
+    return _held_values(scan, {DRAW: given})
 
 
 def choose_lines(scan: Experiment, along: str, held: Mapping[str, object]) -> tuple[str, dict[str, float]]:
     """The axis along which lines of the grid run, and the grid values at which some others are held."""
     if scan.is_table:
         raise InputError("a map of a table of points has no axes, and so no boundaries")
-    name, chosen = _axis(scan, along, "along"), held_values(scan, held)
+    name, chosen = _axis(scan, along, "along"), _held_values(scan, held)
     if name in chosen:
         raise InputError(f"{name} is the axis to go along, and cannot also be held at a value")
     if scan.draws and name == DRAW:
@@ -102,14 +102,13 @@ def _axis(scan: Experiment | Outline, word: str, place: str) -> str:
     name = find_name(word, [*scan.parameters, "R0"]) if isinstance(word, str) else None
     if name is not None and name not in axes:
         state = f"is fixed at {scan.fixed[name]:g}" if name in scan.fixed else "is derived"
-        state = "is uncertain" if scan.draws and name in scan.draws.values else state
+        if scan.draws and name in scan.draws.values:
+            raise InputError(f"{place}: {name} is uncertain in this map, and no axis")
         raise InputError(f"{place}: {name} {state} in this map, whose axes are {', '.join(axes)}")
     return name or resolve_name(word, axes, place, scan.aliases)
 
 
-def held_values(
-    scan: Experiment | Outline, held: Mapping[str, object], is_on_grid: bool = True
-) -> dict[str, float]:
+def _held_values(scan: Experiment | Outline, held: Mapping[str, object]) -> dict[str, float]:
     chosen: dict[str, float] = {}
     for word, given in held.items():
         wanted, fixed = number(given, Place(str(word))), find_name(str(word), scan.fixed)
@@ -118,7 +117,7 @@ def held_values(
         name = _axis(scan, word, "at")
         if name in chosen:
             raise InputError(f"at: {name} is given twice, in two spellings")
-        chosen[name] = _nearest(name, scan.varied[name], wanted) if is_on_grid else wanted
+        chosen[name] = _nearest(name, scan.varied[name], wanted)
     return chosen
 
 

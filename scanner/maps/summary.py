@@ -8,6 +8,7 @@ import h5py
 import numpy as np
 
 from scanner.arrays import Floats, Integers
+from scanner.experiment import WEIGHT
 from scanner.maps.provenance import (
     degrees_of,
     drawn_names,
@@ -51,6 +52,7 @@ class Summary(TypedDict):
     basins: NotRequired[dict[str, int]]
     outputs: NotRequired[Stated]
     uncertain: NotRequired[dict[str, AxisSummary]]
+    is_weighted: NotRequired[bool]
     versions: NotRequired[dict[str, str]]
 
 
@@ -96,6 +98,7 @@ def _summary(file: h5py.File) -> Summary:
         summary["outputs"] = formulas_of(attributes)
     if "draws" in attributes:
         summary["uncertain"] = {name: _extent(file[name][:]) for name in medians_of(attributes)}
+        summary["is_weighted"] = bool(np.ptp(file[WEIGHT][:]))
     if "versions" in attributes:
         summary["versions"] = json.loads(attributes["versions"])
     return summary

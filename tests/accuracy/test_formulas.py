@@ -158,6 +158,11 @@ def test_a_parameter_that_would_import_cases_is_held_at_zero(tmp_path):
     assert "held at 0, or there would be no R0: idle" in str(found)
 
 
+def test_the_values_at_hand_choose_the_side_of_a_kink(tmp_path):
+    (path := tmp_path / "model.toml").write_text(SIR.replace("(gamma + mu)", "(min(gamma, idle) + mu)"))
+    assert [scanner.derive(path, {"idle": at}).V for at in (2, 0.01)] == [[["gamma + mu"]], [["idle + mu"]]]
+
+
 def test_the_command_and_that_only_its_worker_imports_sympy(command):
     content = json.loads(command("derive", "verhulst", "--json").stdout)
     assert content["disease_free"] == {"S": "A/d", "I": "0", "R": "0"}

@@ -15,7 +15,10 @@ from tests.commands import ROOT
 
 
 def test_the_gallery_shows_every_figure_and_the_experiments_are_valid():
-    pages = "".join((ROOT / f"docs/{name}.md").read_text(encoding="utf-8") for name in ("gallery", "method"))
+    pages = "".join(
+        (ROOT / f"docs/{name}.md").read_text(encoding="utf-8")
+        for name in ("gallery", "method", "uncertainty")
+    )
     shown = re.findall(r"\(images/([\w-]+)\.png\)", pages)
     assert sorted(shown) == sorted(papers.FIGURES | papers.SLOW)
     assert all((ROOT / f"docs/images/{name}.png").is_file() for name in shown)

@@ -94,6 +94,17 @@ def test_notices_where_the_draws_cross_a_boundary_or_are_few(tmp_path, caplog):
     assert "too few" not in caplog.text and "cross" not in caplog.text
 
 
+def test_one_parameter_causes_all_the_variance_and_one_draw_shows_nothing(tmp_path):
+    many, one = (
+        scanner.sensitivity(
+            sir_in(tmp_path), "R0", uncertain={"mu": {"uniform": [0.01, 0.03]}}, draws=count
+        ).squeeze()
+        for count in (1024, 1)
+    )
+    assert [many.prcc, many.sobol_first, many.sobol_total] == pytest.approx([-1, 1, 1], abs=5e-3)
+    assert one.prcc.isnull() and one.sobol_total.isnull() and one.elasticity == pytest.approx(-1 / 6)
+
+
 def test_a_posterior_has_no_sobol_indices_and_an_axis_takes_any_value(tmp_path, caplog):
     draws = {"gamma": np.linspace(0.05, 0.15, 101), "idle": np.random.default_rng(0).random(101)}
     source = scanner.scan(sir_in(tmp_path), axes={"mu": [0.01, 0.02]}, draws=draws)

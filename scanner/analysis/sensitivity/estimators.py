@@ -62,10 +62,12 @@ def sobol_indices(values: Floats, seed: int) -> tuple[Floats, Floats]:
     """
 
     def estimate(rows: Floats) -> Floats:
-        parts = {"f_A": rows[:1].copy(), "f_B": rows[1:2].copy(), "f_AB": rows[2:, None].copy()}
+        twice = np.stack([rows, rows], axis=1)  # with one parameter and one output, SciPy trips over a scalar
         with np.errstate(invalid="ignore"):
-            found = stats.sobol_indices(func=parts, n=rows.shape[1])
-        return np.reshape([found.first_order, found.total_order], (2, -1))
+            found = stats.sobol_indices(
+                func={"f_A": twice[0], "f_B": twice[1], "f_AB": twice[2:]}, n=rows.shape[1]
+            )
+        return np.reshape([found.first_order, found.total_order], (2, 2, -1))[:, 0]
 
     random, count = np.random.default_rng(seed), values.shape[1]
     again = [estimate(values[:, random.integers(count, size=count)]) for _ in range(RESAMPLES)]

@@ -17,22 +17,27 @@ from scanner.models import BUILT_IN
 from scanner.models.contract import Model
 
 
-def experiment_in(source: str | Path | Model | xarray.Dataset, tables: Mapping[str, object]) -> Experiment:
+def experiment_in(
+    source: str | Path | Model | xarray.Dataset, model: Model | None, tables: Mapping[str, object]
+) -> Experiment:
     """Of a map or an experiment file, or of a model with these tables. It need not vary anything."""
     path = str(source) if isinstance(source, str | Path) and source not in BUILT_IN else ""
-    if not (isinstance(source, xarray.Dataset) or is_map(path) or is_experiment(path)):
+    is_stored = isinstance(source, xarray.Dataset) or is_map(path)
+    if model is not None and not is_stored:
+        raise InputError("model: this is only for a map that cannot store its own")
+    if not (is_stored or is_experiment(path)):
         ExperimentTable.check({"model": source, **tables}, Place())
         return build_experiment(source, False, **tables)
     for key in tables:
         raise InputError(f"{key}: an experiment or a map has its own; this is for a model")
     if isinstance(source, xarray.Dataset):
-        return _with_outputs(source)
+        return _with_outputs(source, model)
     if not is_map(path):
         return read_experiment(path, must_vary=False)
     with load(path) as dataset:
-        return _with_outputs(dataset)
+        return _with_outputs(dataset, model)
 
 
-def _with_outputs(dataset: xarray.Dataset) -> Experiment:
-    stored = experiment_of(dataset)
+def _with_outputs(dataset: xarray.Dataset, model: Model | None) -> Experiment:
+    stored = experiment_of(dataset, model)
     return replace(stored, outputs=read_outputs(formulas_of(dataset.attrs), stored.model, Place("outputs")))

@@ -16,9 +16,10 @@ from scanner.backends.classifier import Classifier
 from scanner.errors import InputError, notice, working_on
 from scanner.experiment import Draws, Experiment
 from scanner.inputs.experiment.distributions import at_shares, sobol_shares
-from scanner.inputs.names import find_name, resolve_name
+from scanner.inputs.names import resolve_name
+from scanner.inputs.numbers import number
+from scanner.inputs.place import Place
 from scanner.maps.layers import attractor_codes, layers_of
-from scanner.maps.slices import held_values
 from scanner.regimes import UNANSWERED, Regime
 
 if TYPE_CHECKING:
@@ -65,9 +66,14 @@ def _centre(experiment: Experiment, held: Mapping[str, object]) -> Experiment:
     centre = experiment.at_medians()
     if centre.is_table:
         raise InputError("a table of points has no sensitivities; give it as draws, with [draws] file = ...")
-    chosen = held_values(centre, held, is_on_grid=False) if held else {}
+    chosen = {}
+    for word, value in held.items():
+        name = resolve_name(word, centre.given, "at", centre.aliases)
+        if experiment.draws and name in experiment.draws.values:
+            raise InputError(f"at: {name} is uncertain, so it cannot be held at a value")
+        chosen[name] = number(value, Place("at") / name)
     for name, values in centre.varied.items():
-        if not find_name(name, chosen):
+        if name not in chosen:
             chosen[name] = float(values[len(values) // 2])
             notice(
                 f"{name} is held at its middle value, {chosen[name]:.7g}; --at {name}=VALUE chooses another"
@@ -145,10 +151,12 @@ def _of_layer(layer: str, draws: Draws, values: Floats, design: Floats) -> Float
     if (lacking := draws.weights[~has].sum()) > 0:
         hint = ' An output, such as the mean of "I", has one on a cycle too.' * (layer == "level")
         notice(f"{layer} has no value in {lacking:.1%} of the draws, which its correlations leave out.{hint}")
-    if not has.any():
+    if has.sum() < (fewest := len(draws.values) + 3):
+        notice(f"{layer} has a value in too few draws for any index: it takes at least {fewest}.")
         return found
-    if np.ptp(values[has]) <= (rounding := CONSTANT * np.abs(values[has]).max()):
-        notice(f"{layer} is {values[has][0]:.7g} in every draw, so no parameter matters to it.")
+    every = np.r_[values[has], design[~np.isnan(design)]]
+    if np.ptp(every) <= (rounding := CONSTANT * np.abs(every).max()):
+        notice(f"{layer} is {every[0]:.7g} in every draw, so no parameter matters to it.")
         found[: len(INDICES) if design.size else 1] = 0
         return found
     parameters, weights = np.array([*draws.values.values()])[:, has], draws.weights[has]
@@ -165,7 +173,8 @@ def _of_layer(layer: str, draws: Draws, values: Floats, design: Floats) -> Float
     widest, count = np.fmax.reduce(found[:, 2] - found[:, 1], None), estimators.effective_count(weights)
     if count < FEWEST or not widest <= WIDEST:
         width = f": an interval is {widest:.2f} wide" * bool(widest > WIDEST)
-        notice(f"{count:,.0f} draws are too few to rank the parameters of {layer}{width}. Use more.")
+        width += f". With their weights they count as {count:.1f}" * bool(np.ptp(weights))
+        notice(f"{len(weights):,} draws are too few to rank the parameters of {layer}{width}. Use more.")
     return found
 
 

@@ -25,7 +25,7 @@ MOST_DRAWS, MOST_NAMED = 2**22, 8
 _BOOKKEEPING = re.compile(
     r"\w+__|\.?(chain|iter|iteration|draw|sample)|deviance|log_?(lik|prob|post)\w*", re.I
 )
-_LOG_WEIGHT, _ANY_WEIGHT = re.compile(r"\.?log_weights?"), re.compile(r"\.?(log_)?weights?", re.I)
+_LOG_WEIGHT, _ANY_WEIGHT = re.compile(r"\.?log_weights?"), re.compile(r"\.?(log_)?w(eights?|ts?)?", re.I)
 
 
 class DrawsTable(Schema):
@@ -67,13 +67,11 @@ def _as_table(given: object) -> object:
     """A number stands for the count; a path, a DataFrame or columns by name stand for the file."""
     if isinstance(given, int | float | np.integer):
         return {"count": given}
-    has_columns = isinstance(given, Mapping) and not given.keys() & DrawsTable.model_fields.keys()
-    has_columns = has_columns and any(map(np.ndim, given.values()))  # type: ignore[attr-defined]
-    return (
-        {"file": given}
-        if has_columns or isinstance(given, str | os.PathLike) or hasattr(given, "iloc")
-        else given
-    )
+    if isinstance(given, Mapping):
+        is_file = any(np.ndim(value) for key, value in given.items() if key not in DrawsTable.model_fields)
+    else:
+        is_file = isinstance(given, str | os.PathLike) or hasattr(given, "iloc")
+    return {"file": given} if is_file else given
 
 
 def _from_table(table: Titled, stated: DrawsTable, model: Model, place: Place) -> Draws:
@@ -98,7 +96,7 @@ def _columns(table: Titled, stated: DrawsTable, model: Model) -> dict[str, int]:
     chosen = parameter_columns(titles, model, table.place)
     others = left_over(titles, chosen)
     for title in others:
-        if _ANY_WEIGHT.fullmatch(title):
+        if _ANY_WEIGHT.fullmatch(title) and not stated.weights:
             raise table.place.error(f'say what the column is: weights = "{title}", or ignore = ["{title}"]')
         if not any(each.endswith("__") or each.startswith(".") for each in own):
             advice = suggestion(title, [*model.parameters, "R0"])

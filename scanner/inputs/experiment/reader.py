@@ -95,6 +95,10 @@ def _build(stated: ExperimentTable, place: Place, base: Path | None, must_vary: 
         varied = point_columns(stated.points, model, place / "points", base)
     else:
         varied = _by_name(stated.axes, model, place / "axes", axis_values)
+    for key in sorted(
+        table(stated.uncertain, place / "uncertain").keys() & {"count", "seed", "file"} - {*model.parameters}
+    ):
+        raise (place / "uncertain" / key).error("this belongs under [draws]")
     distributions = _by_name(stated.uncertain, model, place / "uncertain", read_distribution)
     draws = read_draws(stated.draws, distributions, model, place / "draws", base)
     if draws and is_table:

@@ -45,7 +45,7 @@ def summarised(lines: Lines, line: Integers, found: Brackets) -> Columns:
         last = np.where(is_decided.any(axis=1), -np.inf, np.nan)
         np.maximum.at(last, line[is_change], sense * middle[is_change])
         for at, (ends, limits) in enumerate(zip(final, last.reshape(final.shape), strict=True)):
-            for regime in np.unique(ends[np.isfinite(limits)]):
+            for regime in np.unique(ends[np.isfinite(limits) & (weights > 0)]):
                 own = np.where((ends == regime) | np.isnan(limits), limits, np.inf)
                 low, median, high = quantiles(sense * own, weights)
                 shares = (weights @ each for each in (own == -np.inf, own == np.inf, np.isnan(own)))

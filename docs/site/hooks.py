@@ -42,7 +42,9 @@ def executed_tutorial() -> nbformat.NotebookNode:
     for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
         cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]
         for stream in (output for output in cell.outputs if "text" in output):
-            stream.text = re.sub(r".*━.*\n|\x1b\[[\d;?]*[A-Za-z]", "", stream.text.replace("\r\n", "\n"))
+            stream.text = re.sub(
+                r".*(━.*| \.\.\. \([\d:]+\))\n|\x1b\[[\d;?]*[A-Za-z]", "", stream.text.replace("\r\n", "\n")
+            )
             stream.text = stream.text.replace("\r", "")
         # A cell's metadata lists, as "shows", the results on which the text relies.
         printed = re.sub(r"\s+", " ", "".join(output.get("text", "") for output in cell.outputs))

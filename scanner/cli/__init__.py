@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import typer
 
-from scanner.cli import checking, describing, drawing, scanning, sharing, studying, theory
+from scanner.cli import checking, crossings, describing, drawing, scanning, sharing, studying, theory
 from scanner.cli.options import keep_off_gpus
 from scanner.cli.waiting import WATCH
 from scanner.errors import InputError, ScanError, announcing_compilation
@@ -33,7 +33,7 @@ COMMANDS: list[Callable[..., None]] = [
     drawing.plot,
     theory.curves,
     theory.compare,
-    theory.boundaries,
+    crossings.boundaries,
     drawing.branch,
     studying.sensitivity,
     studying.derive,

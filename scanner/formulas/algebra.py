@@ -180,12 +180,10 @@ class Algebra:
         """The transmission rate at which R0 is 1."""
         whole = r0.base if r0.is_Pow and r0.exp.is_positive else r0
         rest, own = sympy.factor_terms(whole).as_independent(self.transmission, as_Add=False)
-        is_factor = own.as_base_exp()[0] == self.transmission  # as it mostly is, and then needs no search
-        roots = (
-            [rest ** (-1 / own.as_base_exp()[1])]
-            if is_factor
-            else sympy.solve(whole - 1, self.transmission, check=False, simplify=False)
-        )
+        # The other factors are kept out of the search, which they would slow down.
+        (base, power), rate = sympy.powsimp(own).as_base_exp(), sympy.Dummy(positive=True)
+        roots = sympy.solve(base - rate, self.transmission, check=False, simplify=False)
+        roots = [root.xreplace({rate: rest ** (-1 / power)}) for root in roots]
         wanted = self.problem.sample.threshold
         found = self._matching(roots, wanted, wanted)
         return found if found is None else shortest(found)

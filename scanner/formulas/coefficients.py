@@ -83,14 +83,31 @@ class AtThreshold:
         pushes = pushes.applyfunc(sympy.factor if self.symbols.problem.groups.degree else shortest)
         return list(solution(by_hosts[kept, :].applyfunc(sympy.factor), -pushes))
 
+    def _sign(self, factor: Expr) -> int | None:
+        """If it is certain, given that the threshold and the disease-free amounts are positive."""
+        for positive in dict.fromkeys([self.threshold, *self.state.values()]):
+            parts = (
+                each
+                for each in sympy.Mul.make_args(positive)
+                if each.is_positive is None and not each.is_number
+            )
+            if (
+                len(unsure := list(parts)) == 1
+                and (power := unsure[0].as_base_exp())[1].is_odd
+                and power[0].is_Add
+            ):
+                side = int(np.sign(self.symbols.value(power[0])))
+                factor = factor.subs(power[0], side * sympy.Dummy(positive=True))
+        return 1 if factor.is_positive else -1 if factor.is_negative else 0 if factor.is_zero else None
+
     def _condition(self, a: Expr) -> Results:
         """What has the sign of a; and the two sides of the inequality that says it is positive."""
         whole, factors = sympy.factor(a) if sympy.count_ops(a) <= LARGEST else a, []
         for factor in sympy.Mul.make_args(a if whole.is_positive is None else whole):
             base, power = factor.as_base_exp()
-            if factor.is_nonpositive:
-                factors.append(sympy.S.Zero if factor.is_zero else sympy.S.NegativeOne)
-            elif not (factor.is_positive or power.is_even):
+            if (known := self._sign(factor)) is not None:
+                factors.append(sympy.Integer(known))
+            elif not power.is_even:
                 factors.append(base if power.is_odd else factor)
         sign = sympy.Mul(*factors)
         terms = [shortest(term) for term in sympy.Add.make_args(sign)]

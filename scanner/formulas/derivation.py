@@ -118,6 +118,7 @@ def _checked(model: Model, values: Mapping[str, float]) -> FileModel:
 
 
 def _derived(given: Model, values: Mapping[str, float]) -> Derivation:
+    from scanner.formulas import check
     from scanner.formulas.numbers import Numbers
 
     model = _checked(given, values)
@@ -137,7 +138,7 @@ def _derived(given: Model, values: Mapping[str, float]) -> Derivation:
     received = dict(worker.formulas_of(numbers.problem(signed)))
     found = {key: formula for key, formula in received.items() if formula}
     working_on("Checking the formulas")
-    confirmed = numbers.confirmed(found)
+    confirmed = check.confirmed(numbers, found)
 
     def closed(*key: str) -> str | None:
         """F and V are shown even with the amounts of hosts in them, but not handed out."""
@@ -152,8 +153,8 @@ def _derived(given: Model, values: Mapping[str, float]) -> Derivation:
         entries = [[closed(key, row, column) or "" for column in numbers.rows] for row in numbers.rows]
         return entries if all(map(all, entries)) else None
 
-    cells = dict.fromkeys(numbers.classes.get(cell, (cell,))[0] for cell in numbers.logs.model.compartments)
-    active = {numbers.classes.get(cell, (cell,))[0] for cell in numbers.logs.names}
+    cells = dict.fromkeys(map(numbers.name_of, numbers.logs.model.compartments))
+    active = set(map(numbers.name_of, numbers.logs.names))
     amounts = {cell: closed("disease_free", cell) for cell in cells}
     amounts = {cell: own for cell, own in amounts.items() if own or cell in active}
     order = [("disease_free", cell) for cell in amounts]
@@ -177,6 +178,7 @@ def _derived(given: Model, values: Mapping[str, float]) -> Derivation:
 
 def _notes(model: FileModel, zeros: list[str], signed: list[str], has_kinks: bool) -> list[str]:
     notes = [f"Parameters are taken as positive{', but for ' * bool(signed)}{', '.join(signed)}."]
+    notes += ["The formulas hold where the hosts settle on this disease-free state."]
     notes += [f"These are held at 0, or there would be no R0: {', '.join(zeros)}."] * bool(zeros)
     notes += [
         "Each min, max or step is on the side that it takes for few infected, near the values at hand."

@@ -7,9 +7,8 @@ from sympy import Expr, Symbol
 from sympy.printing.str import StrPrinter
 
 from scanner.formulas.contract import Formula
+from scanner.formulas.symbols import LONGEST_FRACTION
 from scanner.formulas.typesetting import latex_name
-
-LONGEST_FRACTION = 10**7
 
 
 class _Text(StrPrinter):
@@ -33,10 +32,15 @@ class _Text(StrPrinter):
         return "^".join(self.parenthesize(each, level, strict=False) for each in power.args)
 
 
+def _decimal(value: float) -> Expr:
+    is_whole = abs(value) < LONGEST_FRACTION and abs(value - round(value)) < 1e-13 * abs(value)
+    return sympy.Integer(round(value)) if is_whole else sympy.Float(value, 15)
+
+
 def printed(formula: Expr, names: Mapping[Symbol, str | int], degree: str) -> Formula:
     """`degree` is the index of a network, for its moments."""
     ugly = [own for own in formula.atoms(sympy.Rational) if max(abs(own.p), own.q) > LONGEST_FRACTION]
-    formula = formula.xreplace({own: sympy.Float(own, 15) for own in ugly})
+    formula = formula.xreplace({own: _decimal(float(own)) for own in ugly})
     used = {own: names[own] for own in sorted(formula.free_symbols, key=str)}
     powers = {own: "" if at == 1 else f"^{at}" for own, at in used.items() if isinstance(at, int)}
     text = {

@@ -18,6 +18,7 @@ from scanner.models.groups import DEGREE, EDGE_SHARE, NODE_SHARE
 Table = NDArray[np.object_]
 Results = Iterator[tuple[Key, Expr]]
 FEW = 1e-20  # infected, against the hosts: enough to choose the side of a kink
+LONGEST_FRACTION = 10**7  # one with more digits is printed as a decimal
 SMOOTH: dict[str, Callable[..., Expr]] = {
     "sum": sympy.Add,
     "product": sympy.Mul,
@@ -89,13 +90,16 @@ class Symbols:
         return float(found) if found.is_real else np.nan
 
     def upright(self, formula: Expr) -> Expr:
-        """With each sum in a product turned so that it is positive in the sample."""
+        """With each sum in a product turned so that it is positive in the sample, and rid of vast numbers."""
 
         def turned(product: Expr) -> Expr:
             factors = []
             for base, power in (factor.as_base_exp() for factor in product.args):
-                is_turned = base.is_Add and power.is_integer and self.value(base) < 0
-                factors += [(-base) ** power, (-1) ** power] if is_turned else [base**power]
+                unit = sympy.S.One
+                if base.is_Add and power.is_integer:
+                    least = min(abs(term.as_coeff_Mul()[0]) for term in base.args)
+                    unit = (least if least > LONGEST_FRACTION else unit) * (-1 if self.value(base) < 0 else 1)
+                factors += [(base / unit) ** power, unit**power]
             return sympy.Mul(*factors)
 
         return formula.replace(lambda part: part.is_Mul, turned)

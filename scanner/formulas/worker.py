@@ -18,9 +18,9 @@ KINKS, DONE = ("kinks",), ("done",)
 def formulas_of(problem: Problem) -> Iterator[tuple[Key, Formula | None]]:
     """Those that are found in time. `DONE` comes last, if the algebra has come to its own end."""
     command = [sys.executable, "-P", "-c", f"from {__name__} import main; main()"]
+    path = os.pathsep.join([str(Path(__file__).parents[2]), *filter(None, sys.path)])
     # The order of sympy's sets, and so the time that it takes, depends on the seed.
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "PYTHONHASHSEED": "0"}
-    environment["PYTHONPATH"] = os.pathsep.join([str(Path(__file__).parents[2]), environment["PYTHONPATH"]])
+    environment = os.environ | {"PYTHONPATH": path, "PYTHONHASHSEED": "0"}
     with subprocess.Popen(
         command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment, start_new_session=True
     ) as process:

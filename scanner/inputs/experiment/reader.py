@@ -1,14 +1,14 @@
 """From an experiment file, or the same things given in Python, to a checked `Experiment`."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 
 from scanner.errors import suggestion
-from scanner.experiment import DRAW, WEIGHT, Experiment
+from scanner.experiment import DRAW, WEIGHT, Draws, Experiment
 from scanner.inputs.data.reader import Source, sources_in
 from scanner.inputs.encoding import PathLike, is_present, locate, read_text
 from scanner.inputs.experiment.axes import axis_values
@@ -106,14 +106,7 @@ def _build(stated: ExperimentTable, place: Place, base: Path | None, must_vary: 
     if must_vary and not (varied or draws):
         raise place.error("nothing is varied; give axes or points, or use `scanner point` for a single point")
     places = {name: place / "points" if is_table else place / "axes" / name for name in varied}
-    for name in draws.values if draws else ():
-        at = place / "uncertain" / name if distributions else place / "draws" / "file"
-        rivals = {"R0", model.transmission} if name in ("R0", model.transmission) else {name}
-        for rival in sorted(rivals & {*given, *varied, *places}):
-            advice = "keep one of the two" if distributions else f'remove that, or set ignore = ["{name}"]'
-            state = "fixed in parameters" if rival in given else "an axis" if rival in varied else "drawn too"
-            raise at.error(f"{name} is drawn, but {rival} is {state}; {advice}")
-        places[name] = at
+    places |= _places_of_draws(draws, model, given, varied, place) if draws else {}
     outputs = read_outputs(stated.outputs, model, place / "outputs")
     for name, at in places.items():
         if name in given:
@@ -142,6 +135,21 @@ def _build(stated: ExperimentTable, place: Place, base: Path | None, must_vary: 
     )
     check_domain(experiment, place / "parameters")
     return experiment
+
+
+def _places_of_draws(
+    draws: Draws, model: Model, fixed: Collection[str], axes: Collection[str], place: Place
+) -> dict[str, Place]:
+    """A drawn parameter can have no other value."""
+    places, twins = dict[str, Place](), {"R0", model.transmission}
+    for name in draws.values:
+        at = place / "uncertain" / name if draws.distributions else place / "draws" / "file"
+        advice = "keep one of the two" if draws.distributions else f'remove that, or set ignore = ["{name}"]'
+        for rival in sorted((twins if name in twins else {name}) & {*fixed, *axes, *places}):
+            state = "fixed in parameters" if rival in fixed else "an axis" if rival in axes else "drawn too"
+            raise at.error(f"{name} is drawn, but {rival} is {state}; {advice}")
+        places[name] = at
+    return places
 
 
 def _model(given: object, network: object, data: object, place: Place, base: Path | None) -> Model:

@@ -144,8 +144,10 @@ def _bands(ax: Axes, found: xarray.DataArray, x: str, layer: str) -> None:
     ]
     lines = ax.plot(found[x], median, color=ENDEMIC_INK, label="median")
     ax.set_ylabel(layer_title(layer))
-    if lacking.any():
-        strip = ax.inset_axes((0, 1.04, 1, 0.18), sharex=ax)
+    if 0 < lacking.max() < FAINT:
+        lines += [Line2D([], [], linestyle="none", label=f"at most {lacking.max():.1%} have no value")]
+    elif lacking.any():
+        strip = ax.inset_axes((0, 1.1, 1, 0.18), sharex=ax)
         strip.fill_between(found[x], lacking, color="0.6", linewidth=0)
         strip.set(ylim=(0, 1), yticks=[0, 1], yticklabels=["0%", "100%"])
         strip.tick_params(labelbottom=False, labelsize="small")

@@ -3,7 +3,6 @@
 import json
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -13,17 +12,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from scanner.analysis.keywords import with_keywords
-from scanner.arrays import Floats
 from scanner.errors import InputError, notice
 from scanner.experiment import DRAW
-from scanner.inputs.experiment.outputs import read_outputs
 from scanner.inputs.experiment.reader import resolve_model
 from scanner.inputs.names import find_name, resolve_name
-from scanner.inputs.numbers import number, shown
-from scanner.inputs.place import Place
 from scanner.maps.chances import has_draws
-from scanner.maps.layers import LAYERS
-from scanner.maps.provenance import drawn_names, experiment_of, formulas_of, outline_of, varied_names
+from scanner.maps.provenance import drawn_names, outline_of, varied_names
 from scanner.maps.reading import load
 from scanner.maps.slices import choose_draw, choose_slice
 from scanner.models.contract import Model
@@ -31,6 +25,7 @@ from scanner.plots.maps.chances import plot_chances
 from scanner.plots.maps.colouring import Colouring
 from scanner.plots.maps.overlay import Overlay, kinds_in
 from scanner.plots.maps.panels import draw_line, draw_plane, draw_scatter
+from scanner.plots.maps.request import Look, checked, rescanned
 from scanner.plots.maps.sheets import Sheet, pair_grid, plan_sheet
 from scanner.plots.sensitivity import plot_sensitivity
 from scanner.plots.style.canvas import (
@@ -44,23 +39,8 @@ from scanner.plots.style.canvas import (
 )
 from scanner.plots.style.labels import equations, labelled
 from scanner.plots.style.legends import legend_below, legend_beside
-from scanner.theory.curves.plane import UnitScale
 
 SINGLE = (5.2, 3.3)  # inches
-MOST_RESOLUTION = 4096  # a side: more than a page has pixels
-
-
-@dataclass(frozen=True)
-class Look:
-    """The arguments of `plot` that say where and how to draw."""
-
-    ax: GivenAxes | None
-    layer: str
-    split: bool
-    cutoff: float | None
-    curves: bool | None
-    kinds: list[str] | None
-    resolution: int | None
 
 
 def plot(
@@ -109,7 +89,7 @@ def plot(
     with labelled(labels), load(source) if isinstance(source, str | Path) else nullcontext(source) as dataset:
         if {"elasticity", "parameter"} <= {*getattr(dataset, "variables", ())} and "regime" not in dataset:
             return plot_sensitivity(dataset, ax)
-        look = _checked(Look(ax, layer, split, cutoff, wanted, kinds, resolution), dataset)
+        look = checked(Look(ax, layer, split, cutoff, wanted, kinds, resolution), dataset)
         if "point" in dataset.dims:
             return _plot_table(dataset, x, y, values, look)
         if has_draws(dataset) and DRAW not in values:
@@ -117,28 +97,6 @@ def plot(
         if has_draws(dataset):
             dataset = dataset.sel(choose_draw(outline_of(dataset), values.pop(DRAW)))
         return _plot_grid(dataset, x, y, values, look, model)
-
-
-def _checked(look: Look, source: xarray.Dataset) -> Look:
-    if not isinstance(source, xarray.Dataset):
-        raise InputError(
-            f"expected a map or its path, got {type(source).__name__}; choose a layer with layer="
-        )
-    missing = [name for name in LAYERS if name not in source] + sorted({"axes"} - set(source.attrs))
-    if missing:
-        raise InputError(f"this dataset is not a whole regime map: it has no {missing[0]}")
-    if not source["regime"].size:
-        raise InputError("this selection of the map holds no points")
-    layer = resolve_name(look.layer, map(str, source.data_vars), "layer")
-    if look.split and layer != "regime":
-        raise InputError(f"split: only the layer regime can be split, not {layer}")
-    cutoff = None if look.cutoff is None else number(look.cutoff, Place("cutoff"))
-    if cutoff is not None and 0 < cutoff < 0.1:
-        raise InputError(f"cutoff: this is a log10; for a level of {cutoff:g} give {np.log10(cutoff):g}")
-    count = look.resolution
-    if count is not None and not (isinstance(count, int | np.integer) and 2 <= count <= MOST_RESOLUTION):
-        raise InputError(f"resolution: need a whole number from 2 to {MOST_RESOLUTION:,}, got {shown(count)}")
-    return replace(look, layer=layer, cutoff=cutoff)
 
 
 def _plot_draws(
@@ -169,7 +127,7 @@ def _plot_draws(
         notice(f"{name} is held at its middle value, {others[name]:.7g}")
     if look.resolution:
         resolved = None if model is None else resolve_model(model)
-        source = _rescanned(
+        source = rescanned(
             source.transpose(..., DRAW).sortby(DRAW), resolved, spanned, others, look.resolution
         )
     cells = source.sel(others)
@@ -196,7 +154,7 @@ def _plot_grid(
     cut = {name: outline.fixed[name] for name in names if name in outline.fixed}
     spanned, drawn = [name for name in (x, y) if name], source
     if look.resolution:
-        drawn = _rescanned(source, resolved, spanned, {**sheet.held, **sheet.varied}, look.resolution)
+        drawn = rescanned(source, resolved, spanned, {**sheet.held, **sheet.varied}, look.resolution)
     cells = drawn.sel(sheet.held).sel(sheet.varied).load().sortby(spanned)
     title = equations(cut | sheet.held)
     if y is None:
@@ -287,23 +245,3 @@ def _explain(
         legend_beside(last, handles)
     elif handles:  # the colour bar has taken the side
         last.legend(handles=handles, loc="best", fontsize="small")
-
-
-def _rescanned(
-    source: xarray.Dataset,
-    model: Model | None,
-    spanned: list[str],
-    others: Mapping[str, Floats | float],
-    count: int,
-) -> xarray.Dataset:
-    """The slices scanned anew, with `count` values along each axis that is `spanned`."""
-    from scanner.sweep.scan import swept_in_memory  # the first need of JAX
-
-    old = experiment_of(source, model)
-    axes = {name: np.unique(values) for name, values in (old.varied | dict(others)).items()}
-    for name in (name for name in spanned if len(axes[name]) > 1):
-        axes[name] = UnitScale(axes[name]).clipped_value(np.linspace(0, 1, count))
-    outputs = read_outputs(formulas_of(source.attrs), old.model, Place("outputs"))
-    experiment = replace(old, varied=axes, outputs=outputs)
-    notice(f"Scanning {experiment.size:,} points for the figure.")
-    return swept_in_memory(experiment)

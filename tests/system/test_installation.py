@@ -50,6 +50,16 @@ def test_a_map_is_made_drawn_and_checked(succeeding, tmp_path):
 
 
 @pytest.mark.manual
+def test_a_study_gets_its_chances_sensitivities_and_formulas(succeeding, tmp_path):
+    study = "[axes]\nb = [0.1, 0.3]\n[uncertain]\nmu1 = { normal = [36, 2] }\n[draws]\ncount = 256"
+    (tmp_path / "study.toml").write_text(f'model = "saturated"\n{study}')
+    succeeding("run", "study.toml")
+    succeeding("plot", "study.h5", "-o", "chances.png")
+    assert "-0.9704" in succeeding("sensitivity", "study.toml", "--of", "R0", "-o", "ranks.png")  # 36/37.1
+    assert "if and only if" in succeeding("derive", "saturated")
+
+
+@pytest.mark.manual
 def test_an_imported_model_has_its_level(succeeding, tmp_path):
     path = tmp_path / "sirs.toml"
     path.write_text(succeeding("import", ROOT / "experiments/models/sirs.xml", "--infected", "I"))

@@ -56,17 +56,17 @@ def long_run_outputs(
 
     def one(carry: tuple[Matrix, Scalar, Marks]) -> tuple[Matrix, Scalar, Marks]:
         best, most, left = carry
-        row, duration, varies = picked((sets.state, durations, is_vague), jnp.argmax(left))
+        row, duration, varies, counts = picked((sets.state, durations, is_vague, is_counted), left.argmax())
         assert row is not None
         own, hosts = averager.measures(row, duration), field.compartments(field.from_row(row))[0].sum()
         own = jnp.where(varies & (own != averager.at_rest(row - 1)[0]), jnp.nan, own)
         is_lower = (own[0, 0] < best[0, 0]) | ((own[0, 0] == best[0, 0]) & (hosts <= most))
-        means, most = choose(is_lower, (best[0], most), (own[0], hosts))
+        means, most = choose(is_lower | ~counts, (best[0], most), (own[0], hosts))
         extremes = [jnp.minimum(best[1], own[1]), jnp.maximum(best[2], own[2])] if has_extremes else []
         return jnp.stack([means, *extremes]), most, left & ~only_first(left)
 
     none = np.outer([np.nan, np.inf, -np.inf][: 1 + 2 * has_extremes], np.ones(1 + len(outputs.results)))
-    first = jnp.asarray(none), jnp.zeros(()), is_counted
+    first = jnp.asarray(none), jnp.zeros(()), sets.attractors() if has_extremes else is_counted
     found = jax.lax.while_loop(lambda carry: carry[2].any(), one, first)[0]
     entries = enumerate(zip(outputs.formulas, outputs.takes, strict=True), 1)
     return {name: found[TAKES.index(take), at] for at, ((name, _), take) in entries}

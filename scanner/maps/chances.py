@@ -53,11 +53,7 @@ def layer_quantiles(dataset: xarray.Dataset, layer: str, shares: Sequence[float]
     """Of the draws that have a value. After them along `quantile`, at NaN, is the share of the others."""
 
     def measure(values: Floats, regime: Floats, weights: Floats) -> Floats:
-        values = (
-            values.astype(float)
-            if layer == "reason"
-            else np.where(np.isin(regime, UNANSWERED), np.nan, values)
-        )
+        values = np.where(np.isin(regime, UNANSWERED), np.nan, values)
         if layer == "level":
             values[regime == Regime.extinction] = 0
         return np.array([*quantiles(values, weights, shares), np.isnan(values) @ weights])

@@ -49,6 +49,28 @@ def test_extremes_are_over_all_attractors_and_a_mean_is_of_one():
 
 
 @pytest.mark.slow
+def test_hosts_that_grow_for_ever_once_the_infection_fades_have_no_largest_number(tmp_path):
+    text = zoo.path("regulated_host").read_text().replace("beta*X*Y", "beta*X*Y^2/(0.001 + Y)")
+    (tmp_path / "model.toml").write_text(text)
+    outputs = {"fewest": {"of": "Y", "take": "min"}} | both("X")
+    found = scanner.point(tmp_path / "model.toml", beta=1, outputs=outputs)
+    assert (found.regime, found.hosts) == ("bistable", ("grow without bound",))
+    at_rest = found.equilibria[-1].state["X"]
+    assert found.outputs == pytest.approx({"fewest": 0, "most": None, "least": None, "mean": at_rest})
+
+
+@pytest.mark.xla
+def test_xla_gives_the_same_extremes_and_draws():
+    tables = dict(uncertain={"mu1": {"uniform": [30, 40]}}, draws=8, outputs=both("S*I"))
+    fused, xla = (
+        scanner.scan("saturated", {"R0": 1.2}, {"b": [0.05, 0.3]}, solver={"backend": name}, **tables)
+        for name in ("fused", "xla")
+    )
+    for layer in ("regime", "most", "least"):
+        assert xla[layer].values == pytest.approx(fused[layer].values, rel=1e-3, abs=0)
+
+
+@pytest.mark.slow
 def test_the_wards_fill_far_beyond_their_mean():
     found = scanner.scan(ADMISSIONS, {"B": 500}, {"R0": [1.8]}, outputs=both("H/B")).squeeze()
     start, beta = [2e4, 5e3, 50, 50, 10, 3e4], float(found.beta)

@@ -4,7 +4,6 @@ Nothing here imports diffrax, which a kernel from the cache does not need.
 """
 
 import math
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ from scanner.arrays import Floats
 from scanner.coordinates.system import System
 from scanner.experiment import IMPLICIT, Basins, Solver
 from scanner.models.form import Outputs
+from scanner.numerics.sobol import sobol_points
 from scanner.numerics.types import Scalar, Vector
 from scanner.regimes import Reason
 
@@ -201,9 +201,5 @@ def simplex_points(corners: int, basins: Basins | None) -> Floats:
     """Scrambled Sobol points, uniform on a simplex: one row of fractions that sum to 1 for each start."""
     if basins is None:
         return np.zeros((0, corners))
-    from scipy.stats import qmc  # slow to import
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # about counts that are no power of two
-        cube = qmc.Sobol(corners - 1, rng=basins.seed).random(basins.starts)
+    cube = sobol_points(corners - 1, basins.starts, basins.seed)
     return np.maximum(np.diff(np.sort(cube, axis=1), axis=1, prepend=0, append=1), 1e-12)

@@ -10,8 +10,8 @@ import sympy
 from sympy import Expr, Matrix, Symbol
 
 from scanner.formulas.coefficients import AtThreshold
-from scanner.formulas.contract import Key, Problem, classes_of
-from scanner.formulas.matrices import NextGeneration, derivatives, rank_of, shortest
+from scanner.formulas.contract import Key, Problem
+from scanner.formulas.matrices import NextGeneration, added_up, derivatives, rank_of, shortest
 from scanner.formulas.symbols import Results, Symbols, exact
 
 SAME = 1e-7  # relative, in the sample
@@ -26,14 +26,11 @@ class Algebra:
         self.hosts = [cells[name] for name in problem.active if name not in problem.diseased]
         self.passive = {cell: sympy.S.Zero for name, cell in cells.items() if name not in problem.active}
         self.uninfected = dict.fromkeys(self.diseased, sympy.S.Zero) | self.passive
-        self.transmission, self.classes = (
-            self.symbols.parameters[problem.transmission],
-            classes_of(problem.groups),
-        )
+        self.transmission = self.symbols.parameters[problem.transmission]
 
     def results(self) -> Results:
         """It stops at the first that has no closed form."""
-        growth = self._jacobian(self.diseased, self.diseased).xreplace(self.uninfected)
+        growth = derivatives(map(self.rates.get, self.diseased), self.diseased).xreplace(self.uninfected)
         infections = self._infections(growth)
         yield from self._matrices(infections, infections - growth)
         if (free := self._free_state()) is None:
@@ -51,9 +48,6 @@ class Algebra:
             yield ("threshold",), threshold
             at_rest = AtThreshold(self.symbols, self.rates, self.uninfected | free, threshold)
             yield from at_rest.coefficients(generation, self.hosts, self._totals())
-
-    def _jacobian(self, rows: list[Symbol], columns: list[Symbol]) -> Matrix:
-        return derivatives([self.rates[row] for row in rows], columns)
 
     def _matching(self, candidates: Iterable[Expr], value: float, size: float) -> Expr | None:
         return next(
@@ -86,30 +80,23 @@ class Algebra:
 
     def _matrices(self, infections: Matrix, transitions: Matrix) -> Results:
         """On a network they act on the means over the ends of edges."""
-        places = [self.classes.get(name, (name, None)) for name in self.problem.diseased]
+        places = [self.symbols.classes.get(name, (name, None)) for name in self.problem.diseased]
         for key, matrix in (("F", infections), ("V", transitions)):
             entries: dict[Key, Expr] = {}
             for (row, column), entry in np.ndenumerate(np.array(matrix)):
                 (one, degree), (other, _) = places[row], places[column]
                 weight = 1 if degree is None else self.symbols.edge_shares[degree]
                 entries[key, one, other] = entries.get((key, one, other), 0) + weight * entry
-            yield from (
-                (place, (sympy.factor if self.classes else shortest)(entry))
-                for place, entry in entries.items()
-            )
+            yield from ((place, added_up(self.symbols, entry)) for place, entry in entries.items())
 
     def _totals(self) -> list[Expr]:
         """Each conserved total, less its size."""
         initial, cells, found = self.symbols.by_cell(self.problem.initial), self.symbols.cells, []
         for weights, size in self.problem.totals:
-            own = sum(exact(weight) * initial.get(name, 0) for name, weight in weights.items())
-            own = (
-                own
-                if size is None
-                else self.symbols.parameters[size]
-                if isinstance(size, str)
-                else exact(size)
-            )
+            if size is None:
+                own = sum(exact(weight) * initial.get(name, 0) for name, weight in weights.items())
+            else:
+                own = self.symbols.parameters[size] if isinstance(size, str) else exact(size)
             found.append(sum(exact(weight) * cells[name] for name, weight in weights.items()) - own)
         return found
 
@@ -151,8 +138,7 @@ class Algebra:
         """One formula serves all classes of a network, if they agree."""
         by_name: dict[str, set[Expr]] = {}
         for cell, amount in state.items():
-            name = str(self.symbols.names[cell])
-            by_name.setdefault(self.classes.get(name, (name,))[0], set()).add(amount)
+            by_name.setdefault(self.symbols.name_of(cell), set()).add(amount)
         yield from ((("disease_free", name), own.pop()) for name, own in by_name.items() if len(own) == 1)
 
     def _radius(self, block: Matrix) -> Expr | None:
@@ -162,7 +148,7 @@ class Algebra:
             return None
         roots, trace = (
             np.abs(np.linalg.eigvals(numbers)),
-            (sympy.factor if self.classes else shortest)(block.trace()),
+            added_up(self.symbols, block.trace()),
         )
         rank, entries = rank_of(numbers), [entry for entry in block if entry != 0]
         if rank == 1:

@@ -1,14 +1,23 @@
 """a and b of Castillo-Chavez and Song (2004), scaled as in `centre_manifold.py`; and the sign of a."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import sympy
 from sympy import Expr, Matrix, Symbol
 
-from scanner.formulas.contract import classes_of
-from scanner.formulas.matrices import LARGEST, NextGeneration, derivatives, rank_of, shortest, solution
+from scanner.formulas.matrices import (
+    LARGEST,
+    NextGeneration,
+    added_up,
+    derivatives,
+    rank_of,
+    shortest,
+    solution,
+)
 from scanner.formulas.symbols import Results, Symbols, exact
 
 
@@ -29,12 +38,8 @@ class AtThreshold:
         return self.symbols.parameters[self.symbols.problem.transmission]
 
     def coefficients(self, generation: NextGeneration, hosts: list[Symbol], totals: list[Expr]) -> Results:
-        problem, names = self.symbols.problem, self.symbols.names
-        diseased, classes = (
-            [self.symbols.cells[name] for name in problem.diseased],
-            classes_of(problem.groups),
-        )
-        add_up = sympy.factor if classes else shortest  # only whole sums over the classes give moments
+        problem, classes, add_up = self.symbols.problem, self.symbols.classes, partial(added_up, self.symbols)
+        diseased = [self.symbols.cells[name] for name in problem.diseased]
         right, left = (self._there(each).applyfunc(add_up) for each in generation.null_vectors())
         weights = (
             self.symbols.edge_shares[classes[name][1]]
@@ -49,21 +54,12 @@ class AtThreshold:
             zip([*diseased, *hosts], [*right, *self._response(right, diseased, hosts, totals)], strict=True)
         )
         # One term for each pair of compartments that meet in a rate, as papers write it.
-        terms, order = (
-            defaultdict[tuple[str, ...], list[Expr]](list),
-            {cell: at for at, cell in enumerate(direction)},
-        )
-        for weight, row in zip(left, diseased, strict=True):
-            for one in (
-                sorted(self.rates[row].free_symbols & order.keys(), key=order.__getitem__) if weight else ()
-            ):
-                slope = self.rates[row].diff(one)
-                for other in (
-                    each for each in slope.free_symbols & order.keys() if order[each] >= order[one]
-                ):
-                    pair = [classes.get(str(names[cell]), (str(names[cell]),))[0] for cell in (one, other)]
-                    factor = (1 if one == other else 2) * weight * direction[one] * direction[other]
-                    terms[*pair].append(factor * shortest(self._there(slope.diff(other))))
+        terms = defaultdict[tuple[str, str], list[Expr]](list)
+        for weight, row in ((weight, row) for weight, row in zip(left, diseased, strict=True) if weight):
+            for one, other, bend in _second_derivatives(self.rates[row], list(direction)):
+                factor = (1 if one == other else 2) * weight * direction[one] * direction[other]
+                pair = self.symbols.name_of(one), self.symbols.name_of(other)
+                terms[pair].append(factor * shortest(self._there(bend)))
         found = [add_up(sympy.Add(*own)) / (level * product) for own in terms.values()]
         yield ("a",), (a := shortest(sympy.Add(*found)))
         yield from self._condition(a)
@@ -79,8 +75,7 @@ class AtThreshold:
         numbers = np.array(by_hosts.applyfunc(self.symbols.value), float)
         for row in range(len(equations)):
             kept += [row] * (rank_of(numbers[[*kept, row]]) > len(kept))
-        pushes = by_diseased[kept, :] * right
-        pushes = pushes.applyfunc(sympy.factor if self.symbols.problem.groups.degree else shortest)
+        pushes = (by_diseased[kept, :] * right).applyfunc(partial(added_up, self.symbols))
         return list(solution(by_hosts[kept, :].applyfunc(sympy.factor), -pushes))
 
     def _sign(self, factor: Expr) -> int | None:
@@ -115,3 +110,11 @@ class AtThreshold:
         yield ("backward",), sign
         yield ("backward", "more"), shortest(sympy.Add(*(term for term in terms if term not in losses)))
         yield ("backward", "less"), shortest(sympy.Add(*(-term for term in losses)))
+
+
+def _second_derivatives(rate: Expr, cells: list[Symbol]) -> Iterator[tuple[Symbol, Symbol, Expr]]:
+    """By each pair of cells once, unless it vanishes."""
+    used = [cell for cell in cells if rate.has(cell)]
+    for at, one in enumerate(used):
+        slope = rate.diff(one)
+        yield from ((one, other, slope.diff(other)) for other in used[at:] if slope.has(other))

@@ -20,7 +20,7 @@ from scanner.models.network.model import NetworkModel
 
 MOST_CELLS = 400
 SCALARS = "R0", "threshold", "a", "b", "backward"
-NAMES = {"disease_free": "the disease-free state", "threshold": "the threshold", "backward": "the sign of a"}
+NAMES = {"disease_free": "the disease-free state", "threshold": "the threshold"}
 
 
 @dataclass(frozen=True)

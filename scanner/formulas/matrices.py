@@ -25,6 +25,11 @@ def shortest(formula: Expr) -> Expr:
     )
 
 
+def added_up(symbols: Symbols, formula: Expr) -> Expr:
+    """On a network it is always factored, since only whole sums over the classes give moments."""
+    return sympy.factor(formula) if symbols.classes else shortest(formula)
+
+
 def rank_of(numbers: Floats) -> int:
     return int(np.linalg.matrix_rank(numbers / (np.abs(numbers).max(axis=1, keepdims=True) + 1e-300), 1e-11))
 

@@ -9,7 +9,7 @@ import sympy
 from numpy.typing import NDArray
 from sympy import Expr, Symbol
 
-from scanner.formulas.contract import DEGREES, SHARES, Key, Problem
+from scanner.formulas.contract import DEGREES, SHARES, Key, Problem, classes_of
 from scanner.models.algebra import bound_by
 from scanner.models.evaluation import along, as_array, shape_of
 from scanner.models.expressions import Expression, nodes_of
@@ -60,6 +60,7 @@ class Symbols:
         self.near |= {
             own: free.get(cell, 0) + few * (cell in problem.diseased) for cell, own in self.cells.items()
         }
+        self.classes = classes_of(groups)
         self.has_kinks, self._known = False, dict[Expression, Table]()
         self._arrays = {name: np.vectorize(exact, "O")(array) for name, array in problem.data.items()}
         for name, own in self.parameters.items():
@@ -81,6 +82,11 @@ class Symbols:
     @property
     def edge_shares(self) -> Table:
         return self._arrays[EDGE_SHARE]
+
+    def name_of(self, cell: Symbol) -> str:
+        """One for all classes of a network."""
+        name = str(self.names[cell])
+        return self.classes[name][0] if name in self.classes else name
 
     def value(self, formula: Expr) -> float:
         """In the sample; NaN unless that is a real number."""

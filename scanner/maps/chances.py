@@ -4,21 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from contextlib import nullcontext
 from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from scanner.arrays import Floats
+from scanner.arrays import Floats, Integers
 from scanner.errors import InputError
 from scanner.experiment import DRAW, WEIGHT
 from scanner.inputs.numbers import shown
 from scanner.maps.chunks import Tiling
-from scanner.maps.reading import load
+from scanner.maps.layers import answered
+from scanner.maps.reading import opened_dataset
 from scanner.numerics.quantiles import quantiles
-from scanner.regimes import UNANSWERED, Regime
+from scanner.regimes import Regime
 
 if TYPE_CHECKING:
     import xarray
@@ -41,8 +41,8 @@ def probabilities(source: xarray.Dataset | str | Path) -> xarray.DataArray:
         codes = np.nan_to_num(codes) if codes.dtype.kind == "f" else codes  # masked by `where`
         return np.array([(codes == regime) @ weights for regime in Regime])
 
-    with load(source) if isinstance(source, str | Path) else nullcontext(source) as dataset:
-        if not (hasattr(dataset, "data_vars") and "regime" in dataset):
+    with opened_dataset(source) as dataset:
+        if "regime" not in dataset:
             raise InputError(f"expected a whole map or its path, got {shown(dataset)}")
         found = _over_draws(dataset, ["regime"], shares, "regime", [regime.name for regime in Regime])
     found = found if found.sel(regime="pending").any() else found.drop_sel(regime="pending")
@@ -52,10 +52,8 @@ def probabilities(source: xarray.Dataset | str | Path) -> xarray.DataArray:
 def layer_quantiles(dataset: xarray.Dataset, layer: str, shares: Sequence[float]) -> xarray.DataArray:
     """Of the draws that have a value. After them along `quantile`, at NaN, is the share of the others."""
 
-    def measure(values: Floats, regime: Floats, weights: Floats) -> Floats:
-        values = np.where(np.isin(regime, UNANSWERED), np.nan, values)
-        if layer == "level":
-            values[regime == Regime.extinction] = 0
+    def measure(values: Floats, regime: Integers, weights: Floats) -> Floats:
+        values = answered(layer, values, regime)
         return np.array([*quantiles(values, weights, shares), np.isnan(values) @ weights])
 
     return _over_draws(dataset, [layer, "regime"], measure, "quantile", [*shares, np.nan])

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scanner.arrays import Columns, Integers
+from scanner.arrays import Columns, Floats, Integers
 from scanner.experiment import Experiment
-from scanner.regimes import UNANSWERED
+from scanner.regimes import UNANSWERED, Regime
 
 FORMAT_VERSIONS = (1, 2, 3)  # a map has the earliest that can hold it: 2 has more layers, 3 data or draws
 
@@ -79,6 +79,12 @@ def output_meaning(stated: str | dict[str, str]) -> str:
     if isinstance(stated, str):
         return f"long-run mean of {stated}"
     return f"{'largest' if stated['take'] == 'max' else 'least'} value of {stated['of']} on any attractor"
+
+
+def answered(name: str, values: Floats, regime: Integers) -> Floats:
+    """A layer as statistics take it: NaN without a verdict, and a level of 0 at extinction."""
+    values = np.where(np.isin(regime, UNANSWERED), np.nan, values)
+    return np.where(regime == Regime.extinction, 0, values) if name == "level" else values
 
 
 def attractor_codes(layers: Columns) -> Integers:

@@ -14,6 +14,7 @@ import h5py
 import numpy as np
 
 from scanner.errors import InputError, notice
+from scanner.inputs.numbers import shown
 from scanner.maps.checkpoints import Checkpoints
 from scanner.maps.layers import FORMAT_VERSIONS, LAYERS
 from scanner.maps.provenance import Attributes
@@ -92,6 +93,17 @@ def load(path: str | Path) -> xarray.Dataset:
         values = np.broadcast_to(dataset.attrs["derived_value"], dataset["regime"].shape)
         dataset[dataset.attrs["derived"]] = dataset["regime"].dims, values
     return dataset
+
+
+@contextmanager
+def opened_dataset(source: xarray.Dataset | str | Path) -> Iterator[xarray.Dataset]:
+    if isinstance(source, str | os.PathLike):
+        with load(Path(source)) as dataset:
+            yield dataset
+    elif hasattr(source, "data_vars"):
+        yield source
+    else:
+        raise InputError(f"expected a whole map or its path, got {shown(source)}")
 
 
 @contextmanager

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,7 +14,7 @@ from scanner.experiment import DRAW, Experiment
 from scanner.inputs.experiment.reader import read_experiment
 from scanner.inputs.numbers import shown
 from scanner.maps.provenance import experiment_of
-from scanner.maps.reading import is_map, load
+from scanner.maps.reading import is_map, opened_dataset
 from scanner.maps.slices import choose_lines, choose_slice
 from scanner.models.contract import Model
 from scanner.theory.compare.whole_map import Comparison, compare_map
@@ -58,7 +57,7 @@ def curves(
                 f"model: this has no effect on an experiment, which names its own: {experiment.model.name}"
             )
     else:
-        with _opened(source) as dataset:
+        with opened_dataset(source) as dataset:
             experiment = _experiment(dataset, model)
     values = _merged(at, held)
     if experiment.draws and DRAW not in values and len(experiment.varied) > 1:
@@ -94,7 +93,7 @@ def compare(
     values = _merged(at, held)
     if isinstance(source, str | os.PathLike) and Path(source).suffix == ".toml":
         raise InputError(f"{source}: compare needs a map; `scanner run {source}` makes one")
-    with _opened(source) as dataset, np.errstate(all="ignore"):
+    with opened_dataset(source) as dataset, np.errstate(all="ignore"):
         experiment = _experiment(dataset, model)
         has_slices = not experiment.is_table and any(map(np.ptp, experiment.at_medians().varied.values()))
         is_wanted = has_slices or x is not None or y is not None or values
@@ -139,7 +138,7 @@ def boundaries(
     from scanner.theory.crossings.table import map_boundaries
 
     values = _merged(at, held)
-    with _opened(source) as dataset, np.errstate(all="ignore"):
+    with opened_dataset(source) as dataset, np.errstate(all="ignore"):
         experiment = _experiment(dataset, model)
         name, chosen = choose_lines(experiment, along, values)
         return map_boundaries(experiment, dataset, name, chosen, device)
@@ -151,17 +150,6 @@ def _path(source: xarray.Dataset | str | Path) -> str:
         return str(Path(source).expanduser())
     path = source.encoding.get("source", "")
     return path if Path(path).is_file() else "MAP.h5"
-
-
-@contextmanager
-def _opened(source: xarray.Dataset | str | Path) -> Iterator[xarray.Dataset]:
-    if isinstance(source, str | os.PathLike):
-        with load(Path(source)) as dataset:
-            yield dataset
-    elif hasattr(source, "data_vars"):
-        yield source
-    else:
-        raise InputError(f"expected a whole map or its path, got {shown(source)}")
 
 
 def _experiment(dataset: xarray.Dataset, model: Model | None) -> Experiment:

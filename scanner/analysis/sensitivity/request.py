@@ -12,7 +12,7 @@ from scanner.inputs.experiment.outputs import read_outputs
 from scanner.inputs.experiment.reader import ExperimentTable, build_experiment, is_experiment, read_experiment
 from scanner.inputs.place import Place
 from scanner.maps.provenance import experiment_of, formulas_of
-from scanner.maps.reading import is_map, load
+from scanner.maps.reading import is_map, opened_dataset
 from scanner.models import BUILT_IN
 from scanner.models.contract import Model
 
@@ -30,14 +30,8 @@ def experiment_in(
         return build_experiment(source, False, **tables)
     for key in tables:
         raise InputError(f"{key}: an experiment or a map has its own; this is for a model")
-    if isinstance(source, xarray.Dataset):
-        return _with_outputs(source, model)
-    if not is_map(path):
+    if not is_stored:
         return read_experiment(path, must_vary=False)
-    with load(path) as dataset:
-        return _with_outputs(dataset, model)
-
-
-def _with_outputs(dataset: xarray.Dataset, model: Model | None) -> Experiment:
-    stored = experiment_of(dataset, model)
-    return replace(stored, outputs=read_outputs(formulas_of(dataset.attrs), stored.model, Place("outputs")))
+    with opened_dataset(source if isinstance(source, xarray.Dataset) else path) as dataset:
+        stored, formulas = experiment_of(dataset, model), formulas_of(dataset.attrs)
+    return replace(stored, outputs=read_outputs(formulas, stored.model, Place("outputs")))

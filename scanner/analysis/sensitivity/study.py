@@ -19,8 +19,8 @@ from scanner.inputs.experiment.distributions import at_shares, sobol_shares
 from scanner.inputs.names import resolve_name
 from scanner.inputs.numbers import number
 from scanner.inputs.place import Place
-from scanner.maps.layers import attractor_codes, layers_of
-from scanner.regimes import UNANSWERED, Regime
+from scanner.maps.layers import answered, attractor_codes, layers_of
+from scanner.regimes import Regime
 
 if TYPE_CHECKING:
     import xarray
@@ -88,10 +88,8 @@ def _needs_verdict(layer: str, centre: Experiment) -> bool:
 def _values(layers: Columns, name: str, centre: Experiment) -> Floats:
     """NaN where there is none."""
     values = layers[name].astype(float)
-    if name == "level":
-        values[layers["regime"] == Regime.extinction] = 0
-    values[np.isinf(values) | np.isin(layers["regime"], UNANSWERED) & _needs_verdict(name, centre)] = np.nan
-    return values
+    values = answered(name, values, layers["regime"]) if _needs_verdict(name, centre) else values
+    return np.where(np.isinf(values), np.nan, values)
 
 
 def _elasticities(centre: Experiment, names: list[str], layers: list[str]) -> Floats:

@@ -1,7 +1,6 @@
 """The distributions of [uncertain], and draws from them."""
 
 import math
-import warnings
 from collections.abc import Mapping
 
 import numpy as np
@@ -10,6 +9,7 @@ from scanner.arrays import Floats
 from scanner.errors import suggestion
 from scanner.inputs.numbers import shown, vector
 from scanner.inputs.place import Place
+from scanner.numerics.sobol import sobol_points
 
 Distribution = dict[str, list[float]]  # one entry: its kind, and its numbers
 NUMBERS = {
@@ -57,11 +57,7 @@ def at_shares(distributions: Mapping[str, Distribution], shares: Floats) -> dict
 
 def sobol_shares(dimension: int, count: int, seed: int) -> Floats:
     """Scrambled Sobol points, with a row for each dimension."""
-    from scipy.stats import qmc  # slow to import
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # about counts that are no power of two
-        return np.maximum(qmc.Sobol(dimension, rng=seed).random(count).T, LEAST_SHARE)
+    return np.maximum(sobol_points(dimension, count, seed).T, LEAST_SHARE)
 
 
 def _quantiles(distribution: Distribution, shares: Floats) -> Floats:

@@ -236,6 +236,16 @@ def test_two_cycles_meet_at_a_cycle_fold():
     assert best_gain(fold.x.item() - 1e-5) < 0 < best_gain(fold.x.item() + 1e-5)
 
 
+@pytest.mark.parametrize(("b", "r0"), [([0.02, 1], [0.6, 1.7]), ([0.03, 0.8], [0.62, 1.6])])
+def test_a_subcritical_hopf_curve_does_not_pass_for_a_fold_of_tiny_cycles(b, r0):
+    found = curves("saturated", {}, numerical=True, b=np.geomspace(*b, 20), R0=r0)
+    (fold,), (bautin,) = of_kind(found.curves, "cycle-fold"), of_kind(found.points, "bautin")
+    (end,) = of_kind(found.points, "homoclinic-end")
+    assert sorted(fold.x[[0, -1]]) == pytest.approx([1, bautin.x])
+    assert end.x == pytest.approx(1)
+    assert not found.untraced
+
+
 def test_curves_are_smooth_whatever_the_grid_and_stop_at_the_domain():
     coarse, fine = (curves("saturated", {"R0": 0.9}, b=np.linspace(1, 0, n), mu1=[2, 60]) for n in (2, 300))
     assert coarse.to_dict() == fine.to_dict()

@@ -63,9 +63,12 @@ def is_on_edge(points: Floats, reach: float = SAME_POINT) -> Mask:
 
 @dataclass
 class Diagram:
+    """`brisk` has the ends of curves whose cycles nowhere linger. They are no loops, however near one is."""
+
     lines: list[TracedCurve] = field(default_factory=list)
     marks: list[TracedPoint] = field(default_factory=list)
     gaps: list[Gap] = field(default_factory=list)
+    brisk: list[Floats] = field(default_factory=list)
 
     def places(self, kind: str) -> Floats:
         return np.reshape([mark.point for mark in self.marks if mark.kind == kind], (-1, 2))
@@ -151,7 +154,10 @@ class Diagram:
             if known is not None and np.linalg.norm(known - point) < np.linalg.norm(known - other):
                 return name, known
         others = [line for index, line in enumerate(self.lines) if index != at]
+        is_brisk = any(np.linalg.norm(place - point) < SAME_POINT for place in self.brisk)
         for own, name in LANDINGS[kind].items():
+            if is_brisk and name == HOMOCLINIC_END:
+                continue
             for line in (line for line in others if line.kind == own):
                 foot = nearest(point[None], line.points)[0]
                 is_met = (

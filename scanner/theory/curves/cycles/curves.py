@@ -223,7 +223,9 @@ class CycleCurves:
 
         zeros = zeros_of(branch, [path], tests, NOISE)
         for at, test in enumerate(zeros.column):
-            vertex = record_rows(zeros.vertices, [at])
+            vertex, after = record_rows(zeros.vertices, [at]), zeros.vertex[at] + 1
+            if zeros.is_pole[at] and abs(zeros.values[0][after, test]) <= NOISE[test]:
+                vertex = record_rows(path.vertices, [after])  # the search failed, but a step had hit the zero
             if test == SLOPE:
                 # A small one is by a Bautin point, and a branch also turns back where it halves its period.
                 point = vertex.points[0]
@@ -280,24 +282,25 @@ class CycleCurves:
                     TracedCurve(kind, upright(place[0, 0]), level=problem.level(start.points[0]))
                 )
             elif normal[AMPLITUDE]:
-                line, end = _half(system, start)
+                line, end = self._half(system, start)
                 self.diagram.add(TracedCurve(kind, np.vstack([guess[:2], smoothed(line)])), ("bautin", end))
             else:
                 ways = _ways(start, True)
-                ahead, last = _half(system, ways[0])
-                back, first = (place, CLOSED) if last == CLOSED else _half(system, ways[1])
+                ahead, last = self._half(system, ways[0])
+                back, first = (place, CLOSED) if last == CLOSED else self._half(system, ways[1])
                 self.diagram.add(TracedCurve(kind, smoothed(np.vstack([back[::-1], ahead]))), (first, last))
         return True
+
+    def _half(self, system: CriticalCycles, start: Vertices) -> tuple[Floats, str]:
+        """The places of a curve from one vertex on, and how it ends."""
+        pieces = list(system.pieces(start))
+        system, path = pieces[-1]
+        last = path.vertices.points[-1]
+        if system.has_period and not system.lingers(last)[0]:
+            self.diagram.brisk.append(last[:2])
+        places = np.vstack([*(own.vertices.points[:-1, :2] for _, own in pieces), last[:2]])
+        return places, {EDGE: EDGE, CLOSED: CLOSED, ENDLESS: HOMOCLINIC_END}.get(path.ends[1], LOST)
 
 
 def _ways(start: Vertices, has_both: bool) -> list[Vertices]:
     return [start, start._replace(tangents=-start.tangents)][: (1 + has_both) * int(start.is_wanted[0])]
-
-
-def _half(system: CriticalCycles, start: Vertices) -> tuple[Floats, str]:
-    """The places of a curve from one vertex on, and how it ends."""
-    paths = [path for _, path in system.pieces(start)]
-    places = np.vstack(
-        [*(path.vertices.points[:-1, :2] for path in paths), paths[-1].vertices.points[-1:, :2]]
-    )
-    return places, {EDGE: EDGE, CLOSED: CLOSED, ENDLESS: HOMOCLINIC_END}.get(paths[-1].ends[1], LOST)

@@ -258,7 +258,8 @@ class CriticalCycles(Cycles):
                 break
             point = point + step * LONGEST_CHANGE / max(3 * size, LONGEST_CHANGE)
             rest = self.problem.size(point, onto) if is_near else max(size, 100 * np.abs(step[:2]).max())
-            if abs(value) < SOLVED and rest < 10 * SOLVED:
+            # Against that square, or the Hopf curve itself would pass for a fold of tiny cycles.
+            if abs(value) < SOLVED * (small or 1) and rest < 10 * SOLVED:
                 return self._relabelled(point, changes, tangent), tangent
         return None
 

@@ -1,7 +1,11 @@
 """The curves of users' models: how much they explain, and what the commands of theory cost."""
 
+import os
+import tempfile
 import time
 from collections import Counter
+from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
@@ -11,6 +15,7 @@ from experiments.benchmark.processes import (
     ROOT,
     SCRATCH,
     ZOO,
+    Cost,
     cost_of,
     cost_of_scan,
     last_release,
@@ -36,7 +41,7 @@ def commands() -> None:
     """Seconds for the commands of theory on models of a user's own, 24 by 24, each with an empty cache."""
     models = BEDS | {ZOO / f"{name}.toml": SLICES[name] for name in ("reinfection", "rival_strains")}
     for model, axes in models.items():
-        cost_of_scan(experiment_text(model, axes, 24))
+        cost_of_scan(text := experiment_text(model, axes, 24))
         (other, ends), (along, _), path = *axes.items(), SCRATCH / "map.h5"
         line = f"{other}={np.sqrt(ends[0] * ends[1]) or ends[1]}"
         for words in (
@@ -48,5 +53,19 @@ def commands() -> None:
             now, then = (
                 cost_of("-m", "scanner", *words, tree=at, is_cold=True) for at in (ROOT, last_release())
             )
-            ratio = f"{then.seconds / now.seconds:.1f} times as fast as {RELEASE}'s {then.seconds:.1f} s"
-            print(f"  {model.stem:<16}{words[0]:<12}{now.seconds:5.1f} s, {ratio}", flush=True)
+            _beside(model, words[0], now, then)
+        now, then = (_boundaries_after_scan(text, along, tree) for tree in (ROOT, last_release()))
+        _beside(model, "whole map", now, then)
+
+
+def _boundaries_after_scan(experiment: str, along: str, tree: Path) -> Cost:
+    """With only the scan's own kernels in the cache."""
+    cache, path = tempfile.mkdtemp(dir=SCRATCH), SCRATCH / "map.h5"
+    with mock.patch.dict(os.environ, SCANNER_CACHE=cache):
+        cost_of_scan(experiment, tree)
+        return cost_of("-m", "scanner", "boundaries", path, "--along", along, tree=tree)
+
+
+def _beside(model: Path, command: str, now: Cost, then: Cost) -> None:
+    ratio = f"{then.seconds / now.seconds:.1f} times as fast as {RELEASE}'s {then.seconds:.1f} s"
+    print(f"  {model.stem:<16}{command:<12}{now.seconds:5.1f} s, {ratio}", flush=True)

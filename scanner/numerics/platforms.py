@@ -1,6 +1,7 @@
 """Starting JAX's platforms: the CPU always, and the GPUs if they will, or else JAX's reason why not."""
 
 import logging
+import os
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -92,3 +93,8 @@ def jax_settings() -> Iterator[None]:
         jax.numpy_dtype_promotion("standard"),
     ):
         yield
+
+
+def cores() -> int:
+    """Under a batch scheduler, only those that the job was given."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

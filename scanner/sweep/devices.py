@@ -1,6 +1,5 @@
 """Which devices a scan runs on, and with how many workers."""
 
-import os
 import shutil
 from collections import Counter
 from pathlib import Path
@@ -19,7 +18,7 @@ def worker_devices(device: str, workers: int | None) -> list[jax.Device]:
     """The device of each worker. By default there is a worker for each core."""
     if workers is not None and (isinstance(workers, bool) or not isinstance(workers, int) or workers < 1):
         raise InputError(f"workers: need a whole number of at least 1, got {workers!r}")
-    devices, count = devices_for(device), _cores()
+    devices, count = devices_for(device), platforms.cores()
     if platforms.is_gpu(devices[0]):
         count = len(devices) * min(max(count // len(devices), FEWEST_FEEDERS), MOST_FEEDERS)
     return [devices[worker % len(devices)] for worker in range(workers or count)]
@@ -56,8 +55,3 @@ def describe_workers(devices: list[jax.Device]) -> str:
 
 def _has_nvidia_driver() -> bool:
     return Path("/proc/driver/nvidia/version").exists() or shutil.which("nvidia-smi") is not None
-
-
-def _cores() -> int:
-    """Under a batch scheduler, only those that the job was given."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -129,3 +129,12 @@ def test_nothing_is_unexplained_in_the_map_of_admissions():
     result = scanner.compare(scanner.scan(ADMISSIONS, axes=axes), cycles=0)
     assert (result.unexplained, result.contradicted) == (0, 0)
     assert {"hopf", "transcritical", "cycle-fold"} <= {boundary.curve for boundary in result.boundaries}
+
+
+def test_a_cycle_that_runs_lose_just_before_its_end_still_gets_its_kind():
+    """A second multiplier, of the population's slow drift, joins the first just before the cycle folds."""
+    axes = {"B": [65.18538273956683, 130.77014034459984], "R0": np.linspace(0.3, 2, 24)[11:]}
+    found = scanner.boundaries(scanner.scan(ADMISSIONS, axes=axes), along="R0")
+    assert (
+        found.kind[(found.below == "bistable") & (found.above == "endemic")].values.tolist() == ["torus"] * 2
+    )

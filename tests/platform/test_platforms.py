@@ -66,7 +66,7 @@ def test_a_missing_gpu_is_an_error_or_a_warning_but_never_silent(monkeypatch, ca
 def test_auto_takes_every_gpu_with_workers_to_feed_it(cores, each, monkeypatch):
     monkeypatch.setattr(platforms, "gpus", lambda: ["first", "second", "third"])
     monkeypatch.setattr(platforms, "is_gpu", lambda device: True)
-    monkeypatch.setattr(devices, "_cores", lambda: cores)
+    monkeypatch.setattr(platforms, "cores", lambda: cores)
     assert devices.worker_devices("auto", None) == ["first", "second", "third"] * each
 
 

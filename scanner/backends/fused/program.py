@@ -1,7 +1,9 @@
 """Compiled queues as they are cached and called: those of a pass, or one for any JAX function of a row."""
 
 import pickle
+import time
 from collections.abc import Callable, Hashable
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import jax
@@ -14,7 +16,10 @@ from scanner.backends.cache import Recipe
 from scanner.backends.fused.compiler.machine import Binary, Routine, assemble, host
 from scanner.backends.fused.compiler.queue import in_one_turn, write_queue
 from scanner.backends.fused.compiler.records import Record, record_of
-from scanner.numerics.platforms import jax_settings
+from scanner.numerics.platforms import cores, jax_settings
+
+WORTH_THREADS = 2e-3  # seconds of work in one call
+PARTS = 4  # for each core, since some rows cost far more than others
 
 
 class Program(NamedTuple):
@@ -32,6 +37,7 @@ class Program(NamedTuple):
 class LoadedProgram:
     def __init__(self, program: Program) -> None:
         self.program, self.routines = program, list(map(Routine, program.binaries))
+        self.seconds_a_turn = 0.0  # in the last call by rows
 
 
 class FusedRecipe(Recipe[LoadedProgram]):
@@ -70,7 +76,20 @@ def fused_rows(
     def call(kernel: LoadedProgram) -> PyTree:
         (routine,), (target,) = kernel.routines, kernel.program.targets
         results = np.empty((count, target.size), np.uint8)
-        routine(np.zeros(8, np.uint8), source.pack(table, count), results, task_for_each_row(count))
+        rows, tasks, turns = source.pack(table, count), task_for_each_row(count), -(-count // routine.width)
+
+        def timed(part: Integers) -> float:
+            began = time.perf_counter()
+            routine(np.zeros(8, np.uint8), rows, results, part)
+            return time.perf_counter() - began
+
+        if min(turns, cores()) > 1 and kernel.seconds_a_turn * turns > WORTH_THREADS:
+            size = -(-turns // (PARTS * cores())) * routine.width
+            with ThreadPoolExecutor(cores()) as pool:
+                seconds = sum(pool.map(timed, np.split(tasks, range(size, count, size))))
+        else:
+            seconds = timed(tasks)
+        kernel.seconds_a_turn = seconds / max(turns, 1)
         return target.unpack(results)
 
     return FusedRecipe((name, repr(source)), is_lasting, build).use(call)

@@ -1,5 +1,7 @@
 """How a stable cycle ends at a bracket, from its multiplier and its period just before."""
 
+from itertools import product
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -18,6 +20,7 @@ from scanner.theory.orbits.closing import ClosedOrbits, closed
 from scanner.theory.orbits.flows import FADED, Flows, flows_at, moved
 
 BEFORE = 1e-4  # of the value, on the side that has the cycle: where it is taken up
+FURTHER = 10  # times as far, if none closes there: so near its end, runs may not reach it
 FINEST, FARTHEST = 5e-3, 300  # in those distances. A cycle that goes on for so long has only lost its basin.
 NOTABLE, SAME_PEAK = 3e-4, 0.3  # of the value; in the logarithm of the level
 CRITICAL = 0.9  # the size of a multiplier that has come near to 1
@@ -37,10 +40,12 @@ def ends_of_cycles(
     is_below = is_below if experiment.model.forcing_period else counts[0] > counts[1]
     offsets = (BEFORE * np.abs(values[along]) + (found.high - found.low) / 2) * np.where(is_below, -1, 1)
     kinds, shortfall = np.full(len(offsets), "", "U16"), np.zeros(len(offsets))
-    for case, own in special_cases(experiment.model, values).items():
-        kinds[own], shortfall[own] = _ends(
-            experiment, equilibrium_theory(case), rows(values, own), along, offsets[own]
-        )
+    for (case, own), factor in product(special_cases(experiment.model, values).items(), (1, FURTHER)):
+        if len(left := np.arange(len(kinds))[own][kinds[own] == ""]):
+            kinds[left], places = _ends(
+                experiment, equilibrium_theory(case), rows(values, left), along, factor * offsets[left]
+            )
+            shortfall[left] = -places * factor * BEFORE
     if count := np.count_nonzero(shortfall > NOTABLE):
         notice(
             f"At {count:,} of the crossings the scan's starts lose a cycle before it ends, by up to "
@@ -52,7 +57,7 @@ def ends_of_cycles(
 def _ends(
     experiment: Experiment, theory: EquilibriumTheory, values: Columns, along: str, before: Floats
 ) -> tuple[NDArray[np.str_], Floats]:
-    """The kinds, and the share of the value by which each bracket lies short of its bifurcation."""
+    """The kinds, and the place of each bifurcation, in `before` from its bracket."""
 
     parameters, start = searched_theory(theory.model).parameters, values | {along: values[along] + before}
     flows = flows_at(theory, start)[0]
@@ -90,10 +95,10 @@ def _ends(
         "cycle-fold": place < 0.5,
     }
     names, kinds = np.select(list(cases.values()), list(cases), ""), np.full(len(before), "", "U16")
-    order, shortfall = np.argsort(place), np.zeros(len(before))  # the first to end has the last word
+    order, ends = np.argsort(place), np.zeros(len(before))  # the first to end has the last word
     kinds[orbits.point[order]] = names[order]
-    shortfall[orbits.point[order]] = np.where(names == "basin", 0, -place * BEFORE)[order]
-    return kinds, shortfall
+    ends[orbits.point[order]] = np.where(names == "basin", 0, place)[order]
+    return kinds, ends
 
 
 def _fades(flows: Flows, orbits: ClosedOrbits) -> Mask:

@@ -63,7 +63,7 @@ def is_on_edge(points: Floats, reach: float = SAME_POINT) -> Mask:
 
 @dataclass
 class Diagram:
-    """`brisk` has the ends of curves whose cycles nowhere linger. They are no loops, however near one is."""
+    """`brisk` has the ends of curves whose cycles neither linger nor slow: no loops, however near one is."""
 
     lines: list[TracedCurve] = field(default_factory=list)
     marks: list[TracedPoint] = field(default_factory=list)

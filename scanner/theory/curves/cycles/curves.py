@@ -33,6 +33,7 @@ from scanner.theory.curves.cycles.systems import (
 from scanner.theory.curves.defining import FADED
 from scanner.theory.curves.diagram import (
     HOMOCLINIC_END,
+    LANDING,
     LOOPS,
     MOST_CONTINUED,
     SEEN,
@@ -61,6 +62,7 @@ BY_BAUTIN, BY_ZERO = 0.008, 0.05  # how far from its guess a curve may be taken 
 SAME_CURVE, SAME_PERIOD = 1e-3, 0.1
 NOISE = np.array([FLAT, 1e-6, 1e-6])
 STABLE = 0.05  # in the logarithm of the largest multiplier
+SLOWING = 0.05  # in the logarithm of the period, over a curve's last stretch: it is nearing a loop
 ALIKE = {
     "torus": ["cycle-fold"],
     "homoclinic": ["transcritical"],
@@ -296,10 +298,11 @@ class CycleCurves:
         pieces = list(system.pieces(start))
         system, path = pieces[-1]
         last = path.vertices.points[-1]
-        if system.has_period and not system.lingers(last)[0]:
+        rows = np.vstack([*(own.vertices.points[:-1, MEASURED] for _, own in pieces), last[MEASURED]])
+        is_late = np.linalg.norm(rows[:, :2] - last[:2], axis=1) < LANDING
+        if system.has_period and np.ptp(rows[is_late, PERIOD]) < SLOWING and not system.lingers(last)[0]:
             self.diagram.brisk.append(last[:2])
-        places = np.vstack([*(own.vertices.points[:-1, :2] for _, own in pieces), last[:2]])
-        return places, {EDGE: EDGE, CLOSED: CLOSED, ENDLESS: HOMOCLINIC_END}.get(path.ends[1], LOST)
+        return rows[:, :2], {EDGE: EDGE, CLOSED: CLOSED, ENDLESS: HOMOCLINIC_END}.get(path.ends[1], LOST)
 
 
 def _ways(start: Vertices, has_both: bool) -> list[Vertices]:

@@ -24,6 +24,7 @@ from scanner.theory.curves.cycles.systems import (
     FLAT,
     GROWTH,
     LOPSIDED,
+    REACHED,
     SLOPE,
     TORUS,
     UNRESOLVED,
@@ -300,7 +301,8 @@ class CycleCurves:
         last = path.vertices.points[-1]
         rows = np.vstack([*(own.vertices.points[:-1, MEASURED] for _, own in pieces), last[MEASURED]])
         is_late = np.linalg.norm(rows[:, :2] - last[:2], axis=1) < LANDING
-        if system.has_period and np.ptp(rows[is_late, PERIOD]) < SLOWING and not system.lingers(last)[0]:
+        is_slow = np.ptp(rows[is_late, PERIOD]) > SLOWING or system.lingers(last)[0]
+        if system.has_period and not is_slow and path.ends[1] != REACHED:
             self.diagram.brisk.append(last[:2])
         return rows[:, :2], {EDGE: EDGE, CLOSED: CLOSED, ENDLESS: HOMOCLINIC_END}.get(path.ends[1], LOST)
 

@@ -290,11 +290,11 @@ class CriticalCycles(Cycles):
         return point
 
     def bounds(self, point: Floats, tangent: Floats) -> Floats:
-        # A brisk cycle may be within rounding of a loop's place, and yet far from being that loop.
-        is_loop = not self.has_period or self.lingers(point)[0]
-        apart = self.distance(point[None, :2]).clip(max=1) - AT_CURVE / 10 if is_loop else 1
+        apart = self.distance(point[None, :2]).clip(max=1) - AT_CURVE / 10
         is_endless = (
-            self.has_period and is_loop and np.linalg.norm(tangent[:2]) < AT_CURVE / 3 * tangent[PERIOD]
+            self.has_period
+            and np.linalg.norm(tangent[:2]) < AT_CURVE / 3 * tangent[PERIOD]
+            and self.lingers(point)[0]
         )
         return np.r_[
             self._own_bounds(point),

@@ -168,7 +168,7 @@ def find_limit_sets(
         for place, index in enumerate(rows):
             layers, details = row(results, place)
             given = {name: float(column[place]) for name, column in table.items()}
-            solved = given | {model.transmission: float(layers[model.transmission])}
+            solved = given | {model.scaled: float(layers[model.scaled])}
             values = {name: solved[name] for name in model.parameters}
             point = LimitSets(case, given, solver, values, layers, float(details.population))
             is_valid = point.regime != Regime.invalid

@@ -110,7 +110,8 @@ class Point:
         for cycle in content["cycles"]:
             cycle["period"] = _number(cycle["period"])  # at R0 = 1 it can exceed the range of a double
         basins, transmission = content.pop("basins"), content.pop("transmission")
-        return {transmission: content["parameters"][transmission]} | content | basins | self.outputs
+        rate = {transmission: content["parameters"][transmission]} if transmission else {}
+        return rate | content | basins | self.outputs
 
     def __getitem__(self, layer: str) -> Any:
         return self.to_dict()[layer]

@@ -58,12 +58,13 @@ def _print_account(model: "Model") -> None:
     free = [_in_brief(at.state) for at in found.equilibria if at.kind == "free"]
     when = "at the defaults, and t = 0" if model.forcing_period else "at the defaults"
     topics["disease-free"] = f"{'; '.join(reversed(free))} ({when})" if free else "none at the defaults"
+    rate = model.transmission or "a parameter that `transmission` names"
     if not model.derives_r0:
         topics["R0"] = "a parameter, so none is derived"
     elif found.R0 is None:
         topics["R0"] = "has no finite value at the defaults"
     else:
-        topics["R0"] = f"{found.R0:.7g} at the defaults; it may be given in place of {model.transmission}"
+        topics["R0"] = f"{found.R0:.7g} at the defaults; it may be given in place of {rate}"
     print(*model.remarks(), "\n" * bool(model.remarks()) + "What the scanner derives:", sep="\n")
     print_table(list(topics.items()))
 

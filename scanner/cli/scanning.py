@@ -43,9 +43,14 @@ def import_(
     words = [word.strip() for given in infected or () for word in given.split(",") if word.strip()]
     model = import_sbml(path.expanduser(), words, transmission or "", forcing_period or "")
     try:
-        system_of(model)
+        structure = system_of(model).structure
     except InputError as error:
         notice(f"As it stands this model can be simulated, but not scanned: {error}")
+    else:
+        if others := [
+            name for name in (structure.diseased if structure else ()) if name not in model.infected
+        ]:
+            notice(f"The infection is also carried by {', '.join(others)}. The level is {model.level_name}.")
     print(model.text, end="")
 
 

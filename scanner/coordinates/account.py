@@ -28,15 +28,18 @@ def account(model: Model) -> dict[str, str]:
     def listed(names: Iterable[str], glue: str = ", ") -> str:
         return glue.join(cells.in_words(list(names)))
 
-    groups = [(listed(own, " + "), not set(own).isdisjoint(cells.infected)) for own, _ in structure.siphons]
+    groups = [
+        (listed(own, " + "), not set(own).isdisjoint(structure.diseased)) for own, _ in structure.siphons
+    ]
     strains = [words for words, is_infected in groups if is_infected]
+    unlisted = listed(name for name in structure.diseased if name not in cells.infected)
     topics = {
         "groups": _groups(model, system),
         "conserved": _some(total.in_words(cells) for total in structure.totals),
         "strains": _some(strains) if len(strains) > 1 else "",
         "can die out": _some(words for words, is_infected in groups if not is_infected),
         "imports": "cases arrive without infection, and where they do there is no R0" * structure.has_imports,
-        "unlisted stages": listed(name for name in structure.diseased if name not in cells.infected),
+        "unlisted stages": unlisted and f"{unlisted} (infected too, but no part of the level)",
         "between 0 and 1": listed(structure.bounded),
         "has a ceiling": _some(listed(each.members, " + ") for each in structure.remainders),
         "only keep count": listed(name for name in cells.compartments if name not in system.names),

@@ -83,7 +83,7 @@ class CellSystem(LogSystem):
     @np.errstate(all="ignore")
     def _tried(self, blocks: "_Blocks") -> Pattern:
         """In every other trial nobody is infected, and a pivot that needs the infection then vanishes."""
-        model, trials, name = self.model, Trials(self.model, TRIALS), self.model.transmission
+        model, trials, name = self.model, Trials(self.model, TRIALS), self.model.scaled
         is_empty = np.isin(model.compartments, self.structure.diseased)[:, None] & (
             np.arange(TRIALS) % 2 == 1
         )

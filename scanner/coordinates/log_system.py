@@ -45,7 +45,7 @@ class LogSystem:
             np.array([self.mask(names) for names in column])
             for column in zip(*structure.siphons, strict=True)
         )
-        self.is_strain = (self.siphons & self.infected).any(axis=1)
+        self.is_strain = (self.siphons & self.diseased).any(axis=1)
         self.bounded, self.drainable = self.mask(structure.bounded), self.mask(structure.drainable)
         weights = [[total.weights.get(name, 0.0) for name in self.names] for total in structure.totals]
         self.weights = np.reshape(weights, (-1, len(self.names)))

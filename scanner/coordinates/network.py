@@ -68,13 +68,15 @@ class _Arrow:
 
     def r0(self, free: Vector, p: Values) -> Scalar:
         name, floor, p = (
-            self.model.transmission,
+            self.model.scaled,
             jnp.float64(th.LEVEL_FLOOR),
             just_above_zero(self.model, (), p),
         )
         if not self.model.derives_r0:
             return jnp.asarray(p[name])
         growth, gain = self._per_level(free, floor, p)[1:]
+        if not self.model.transmission:
+            return gain / (gain - growth)
         without = Values(vars(p) | {name: 0 * p[name]})
         # What is left without transmission has no rounding from a large gain in it.
         rest, other_gain = self._per_level(free, floor, without)[1:]
@@ -125,7 +127,7 @@ def built_in_network(model: FileModel) -> System:
         fractions=0,
         is_affine=True,
         is_arrow=True,
-        transmission=model.transmission,
+        transmission=model.scaled,
         identity=arrow.digest,
         constants=arrow.constants,
         is_long=arrow.is_long,

@@ -59,7 +59,7 @@ class Reduction:
             fractions=fractions,
             is_affine=is_affine,
             is_arrow=dimension == 1,
-            transmission=self.model.transmission,
+            transmission=self.model.scaled,
             identity=digest and digest_of((digest, facts, totals, whole and whole.identity)),
             model=self.model,
             structure=structure,

@@ -26,7 +26,7 @@ class Algebra:
         self.hosts = [cells[name] for name in problem.active if name not in problem.diseased]
         self.passive = {cell: sympy.S.Zero for name, cell in cells.items() if name not in problem.active}
         self.uninfected = dict.fromkeys(self.diseased, sympy.S.Zero) | self.passive
-        self.transmission = self.symbols.parameters[problem.transmission]
+        self.transmission = self.symbols.parameters.get(problem.transmission, sympy.Dummy())
 
     def results(self) -> Results:
         """It stops at the first that has no closed form."""
@@ -44,7 +44,11 @@ class Algebra:
         if not radii or None in radii:
             return
         yield ("R0",), sympy.Max(*radii, evaluate=False) if radii[1:] else radii[0]
-        if not radii[1:] and (threshold := self._threshold(radii[0])) is not None:
+        if (
+            self.problem.transmission
+            and not radii[1:]
+            and (threshold := self._threshold(radii[0])) is not None
+        ):
             yield ("threshold",), threshold
             at_rest = AtThreshold(self.symbols, self.rates, self.uninfected | free, threshold)
             yield from at_rest.coefficients(generation, self.hosts, self._totals())

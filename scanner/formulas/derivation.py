@@ -160,6 +160,9 @@ def _derived(given: Model, values: Mapping[str, float]) -> Derivation:
     order = [("disease_free", cell) for cell in amounts]
     notes = _notes(model, numbers.zeros, signed, worker.KINKS in received) if confirmed else []
     lacking = [key for key in ("F", "V", *SCALARS[:-1]) if not any(at[0] == key for at in confirmed)]
+    if not model.transmission:
+        lacking = [key for key in lacking if key in ("F", "V", "R0")]
+        notes.append("For the threshold and the direction of the bifurcation, name the `transmission`.")
     lacking = ["disease_free"] * (not all(amounts.values())) + lacking
     if lacking:
         within = "" if worker.DONE in received else f" within {worker.PATIENCE:g} seconds"

@@ -63,7 +63,7 @@ class Numbers:
     @cached_property
     def threshold(self) -> Floats:
         ones = np.ones(len(self.r0))
-        if not self.model.derives_r0:
+        if self.model.transmission in ("R0", ""):
             return ones
         return solved(self.system, self.values | {"R0": ones}).values[self.model.transmission]
 

@@ -27,6 +27,8 @@ SMOOTH: dict[str, Callable[..., Expr]] = {
     "power": sympy.Pow,
     "expm1": lambda x: sympy.exp(x) - 1,
     "log1p": lambda x: sympy.log(1 + x),
+    "isfinite": lambda x: sympy.S.Zero,  # it only chooses a form that keeps more digits
+    "where": lambda condition, chosen, other: other if condition == 0 else chosen,
 } | {name: getattr(sympy, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tanh")}
 
 

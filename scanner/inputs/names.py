@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
 from types import MappingProxyType
 
@@ -20,12 +20,39 @@ def _spelt_out(letter: str) -> str:
 
 
 _GREEK = {ord(letter): _spelt_out(letter) for letter in "αβγδεζηθικλμνξοπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"}
+_SUPERSCRIPTS = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
+_WORDS = f"{GREEK}|exp|ln|log|sqrt|sin|cos|tanh|min|max"
+_LATEX: dict[str, str | Callable[[re.Match[str]], str]] = {
+    r"\\(?:left|right|[bB]igg?[lr]?|q?quad|displaystyle)(?![A-Za-z])|\\[,;:! ]|\\(?=[{}])|\$": " ",
+    r"\\(?:mathrm|mathit|text|operatorname)\{(\w+)\}": r"\1",
+    r"\\(?:cdot|times)(?![a-z])": "*",
+    r"\\(?:to|rightarrow)(?![a-z])": "->",
+    rf"(_?)\\(?:var)?({_WORDS})(?![a-z])": lambda found: (found[1] or " ") + found[2],
+    r"_\{\s*(\w+)\s*\}": r"_\1 ",
+}
+# What follows a backslash in LaTeX. TOML would take the first letters of \beta, \tau and \nu for escapes.
+LATEX_COMMAND = (
+    f"(?:(?:var)?(?:{_WORDS})|[dt]?frac|cdot|times|dot|left|right|rightarrow|to|[bB]igg?[lr]?|q?quad"
+    "|displaystyle|mathrm|mathit|text|operatorname)(?![a-z])|[,;:!{}]"
+)
+
+
+def with_powers(text: str) -> str:
+    """I² is I^2."""
+    return re.sub("⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda raised: f"^{raised[0].translate(_SUPERSCRIPTS)} ", text)
+
+
+def without_latex(text: str) -> str:
+    """But for its braces and fractions."""
+    for pattern, replacement in _LATEX.items() if re.search(r"[\\${]", text) else ():
+        text = re.sub(pattern, replacement, text)
+    return text
 
 
 @lru_cache(maxsize=4096)
 def plain(word: str) -> str:
     """The spelling in which names are compared. Case is kept, for `A` and `a` are different parameters."""
-    word = unicodedata.normalize("NFKC", word).strip().translate(_GREEK)
+    word = unicodedata.normalize("NFKC", without_latex(word)).strip().translate(_GREEK)
     return re.sub(r"(?<=[A-Za-z])_(?=\d)", "", word)
 
 

@@ -1,13 +1,22 @@
 """Numbers from TOML values, command lines and Python objects."""
 
 import math
+import re
 import reprlib
 import unicodedata
+from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from scanner.arrays import Floats
+from scanner.inputs.model.notation import Notation
+from scanner.inputs.model.operations import FormulaError
+from scanner.inputs.model.parser import Words, parse
+from scanner.inputs.model.tokens import NUMBER, tokenize
+from scanner.inputs.names import plain, with_powers
 from scanner.inputs.place import Place
+from scanner.models.expressions import Expression, constant
 
 
 def shown(value: object) -> str:
@@ -18,26 +27,50 @@ def shown(value: object) -> str:
 
 
 def ascii_digits(text: str) -> str:
-    """Full-width digits, typographic minus signs and no-break spaces become their plain forms."""
-    return unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-").strip()
+    """Full-width digits, typographic minus signs and no-break spaces become plain, and 10⁶ not 106."""
+    return unicodedata.normalize("NFKC", with_powers(text)).replace("−", "-").replace("–", "-").strip()
 
 
 def finite(value: object) -> float:
-    """A finite number, given as such or as text like "0.5" or "1/70". Raises ValueError with the cause."""
+    """A finite number, given as such or as text like "1/(70*365)". Raises ValueError with the cause."""
     try:
         if isinstance(value, str):
-            numerator, slash, denominator = ascii_digits(value).partition("/")
-            result = float(numerator) / float(denominator) if slash else float(numerator)
+            result = _of_text(value)
         elif (array := np.asarray(value)).ndim == 0 and array.dtype.kind in "iufO":
             result = float(array.item())
         else:
             raise TypeError
+    except FormulaError as error:
+        raise ValueError(f"expected a number, got {shown(value)}{f': {error}' * bool(str(error))}") from None
     except (TypeError, ValueError, ArithmeticError):
-        hint = "; write decimals with a point" if isinstance(value, str) and "," in value else ""
-        raise ValueError(f"expected a number, got {shown(value)}{hint}") from None
+        raise ValueError(f"expected a number, got {shown(value)}") from None
     if not math.isfinite(result):
         raise ValueError(f"expected a finite number, got {shown(value)}")
     return result
+
+
+def _of_text(text: str) -> float:
+    numerator, slash, denominator = (digits := ascii_digits(text)).partition("/")
+    with suppress(ValueError):
+        return float(numerator) / float(denominator) if slash else float(numerator)
+    if re.fullmatch(r"(?!1-0\.)[0-9.]+(-[0-9.]+)+", digits):
+        raise FormulaError("it may be a range or a date; for a difference, put spaces around the minus")
+    tokens = Notation({}, (), {}).written_out(tokenize(digits))
+    if not any(NUMBER.match(token) or plain(token) == "pi" for token in tokens):
+        raise FormulaError
+    return parse(tokens, _NoNames()).value
+
+
+class _NoNames:
+    def value(self, word: str, subscripts: Sequence[Words]) -> Expression:
+        if plain(word) != "pi" or subscripts:
+            raise FormulaError
+        return constant(math.pi)
+
+    def total(self, *_: object) -> Expression:
+        raise FormulaError
+
+    delayed = total
 
 
 def whole(value: object) -> int:

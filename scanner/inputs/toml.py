@@ -4,6 +4,7 @@ import re
 import tomllib
 
 from scanner.errors import InputError
+from scanner.inputs.names import LATEX_COMMAND
 from scanner.inputs.place import Place
 
 # Closing quotes are optional, so that broken text is still cut up in one pass.
@@ -12,19 +13,21 @@ _TOKEN = re.compile(
     r"""|'''.*?(?:'{3,5}|\Z)|'[^'\n]*'?|[“”„][^“”"\n]*[“”"]?|#[^\n]*|[\w-]+|.""",
     re.DOTALL,
 )
+_BACKSLASH = re.compile(rf"\\\\|\\(?={LATEX_COMMAND})")
 _HINTS = {
     r"Cannot (overwrite|declare)|Duplicate": "each key and each table may be given only once",
     r"(?m)^[^\"']*->.*=": 'a flow needs quotes, as in "S -> I" = "beta*S*I"',
-    r"\\": "write / for \\ in a path",
+    r"(?m)^(?![\"'\[])[^=\"\n]*[/'′’(\[\\][^=\"\n]*=": 'this key needs quotes, as "dS/dt" and "S[a]" do',
+    r"\\": "write / for \\ in a path, and put other text that has a \\ in single quotes",
     r"(?m)^[^\[]*=\s*-?\d+,\d": "write decimals with a point",
     r"[=,\[]\s*-?(\.\d|\d+\.(?!\d))": "a decimal point needs a digit on each side",
-    r"(?m)^[^\"']*=\s*([^\W\d]|[\d.]+\s*[*/])": "words and formulas need quotes",
+    r"(?m)^(\"[^\"]*\"\s*|[^\"']*)=\s*-?([^\W\d]|\(|[\d.]+\s*[-+*/^·×(])": "words and formulas need quotes",
 }
 
 
 def parse_toml(text: str, origin: str) -> tuple[dict[str, object], Place]:
     """The document, and the place of its root."""
-    tokens = [_mended(token) for token in _TOKEN.findall(text)]
+    tokens = [_with_latex(_mended(token)) for token in _TOKEN.findall(text)]
     try:
         data = tomllib.loads("".join(tokens))
     except RecursionError:
@@ -45,6 +48,11 @@ def _mended(token: str) -> str:
     return "-" if token in "−–" else f'"{token}"'
 
 
+def _with_latex(token: str) -> str:
+    """Its backslashes are no escapes."""
+    return _BACKSLASH.sub(r"\\\\", token) if token[0] == '"' else token
+
+
 def _key_lines(tokens: list[str]) -> dict[tuple[str, ...], int]:
     lines: dict[tuple[str, ...], int] = {}
     table: tuple[str, ...] = ()
@@ -63,7 +71,7 @@ def _key_lines(tokens: list[str]) -> dict[tuple[str, ...], int]:
             lines.setdefault((*table, keys[0]), line)
             lines.setdefault((*table, *keys), line)
         elif token.strip() and token[0] not in "#.[":
-            keys.append(token.strip("\"'"))
+            keys.append(token.strip("\"'").replace("\\\\", "\\"))
         line += token.count("\n")
     return lines
 

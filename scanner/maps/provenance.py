@@ -11,10 +11,12 @@ import h5py
 import numpy as np
 
 from scanner.arrays import Floats
-from scanner.errors import InputError
+from scanner.errors import InputError, notice
 from scanner.experiment import DRAW, WEIGHT, Basins, Draws, Experiment, Sampling, Solver
+from scanner.inputs.data.reader import Source
 from scanner.inputs.model.built_in import built_in
 from scanner.inputs.model.reader import parse_model, stored_sources
+from scanner.inputs.model.tokens import as_released
 from scanner.maps.layers import irregular_layers
 from scanner.models import BUILT_IN
 from scanner.models.contract import Kind, Model
@@ -45,7 +47,7 @@ class Outline(Sampling):
 
     @property
     def parameters(self) -> list[str]:
-        return [name for name in dict.fromkeys([*self.given, self.transmission]) if name != "R0"]
+        return [name for name in dict.fromkeys([*self.given, self.transmission]) if name not in ("R0", "")]
 
     @property
     def aliases(self) -> Mapping[str, str]:
@@ -133,7 +135,7 @@ def model_of(attributes: Attributes) -> Model:
         raise InputError(f"{origin} was written in Python, and maps store no code; pass it as model=")
     if kind == "file":
         data = stored_sources(restored_tables(attributes), origin)
-        model: Model = parse_model(attributes["model_text"], origin, name, data, degrees)
+        model: Model = _stored_model(attributes["model_text"], origin, name, data, degrees)
     elif name in BUILT_IN:
         model = built_in(name)
     else:
@@ -142,6 +144,18 @@ def model_of(attributes: Attributes) -> Model:
     return (
         model.on_network(degrees, "all" if groups == "all" else int(groups)) if degrees and groups else model
     )
+
+
+def _stored_model(
+    text: str, origin: str, name: str, data: Mapping[str, Source], degrees: Degrees | None
+) -> Model:
+    """A map may hold a number such as 2·3, which files no longer may."""
+    try:
+        return parse_model(text, origin, name, data, degrees)
+    except InputError:
+        model = parse_model(as_released(text), origin, name, data, degrees)
+    notice(f"In {origin}, a · between digits was read as a product, and a comma as no decimal point.")
+    return model
 
 
 def outline_of(source: xarray.Dataset | h5py.File) -> Outline:

@@ -50,7 +50,7 @@ class Model:
         parameters: Defaults by name, as numbers or as `Parameter`s.
         field: `field(y, p)` returns the derivative of each compartment.
         transmission: The parameter that is solved for when R0 is given. A model with a parameter
-            named R0 has none, and no R0 is derived for it.
+            named R0 has none, and no R0 is derived for it. Without `beta` it is "", and R0 cannot be given.
         new_infections: Like `field`, but only the inflow of new infections. By default that is the
             part of `field` that vanishes with the transmission parameter.
         population: The size of a conserved population: a number or a parameter's name. By default
@@ -107,6 +107,8 @@ class Model:
         states_population = population is not None
         if population is None:
             population = "N" if "N" in parameters else 1.0
+        if transmission == "beta" and "beta" not in parameters:
+            transmission = ""
         self.__dict__.update(
             name=name,
             compartments=tuple(compartments),
@@ -139,7 +141,9 @@ class Model:
 
         for name in self.infected:
             require("infected", name, self.compartments)
-        require("transmission", self.transmission, list(self.parameters))
+        if not self.parameters:
+            raise InputError(f"model {self.name}: parameters: there are none, and so nothing to scan")
+        require("transmission", self.scaled, list(self.parameters))
         if isinstance(self.population, str):
             require("population", self.population, list(self.parameters))
         if isinstance(self.forcing_period, str):
@@ -228,8 +232,15 @@ class Model:
     def derives_r0(self) -> bool:
         return self.transmission != "R0"
 
+    @property
+    def scaled(self) -> str:
+        """The parameter that the method solves for. Without a transmission R0 is never given: any will do."""
+        return self.transmission or next(iter(self.parameters))
+
     def infections_among(self, diseased: Sequence[str]) -> Infections:
         """`new_infections`, where these compartments hold the infection, listed as infected or not."""
+        if not (self.new_infections or self.transmission):
+            return self.form.infections(diseased, "")
         words = (
             "as `new_infections` says" if self.new_infections else f"what vanishes with {self.transmission}"
         )

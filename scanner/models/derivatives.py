@@ -19,7 +19,7 @@ _OF_ONE: dict[str, Callable[[Expression, Expression, Expression], Expression]] =
     "cos": lambda f, x, dx: negative(dx * call("sin", x)),
     "tanh": lambda f, x, dx: dx * (ONE - f * f),
     "abs": lambda f, x, dx: dx * call("sign", x),
-    **dict.fromkeys(("sign", "floor", "step"), lambda f, x, dx: ZERO),
+    **dict.fromkeys(("sign", "floor", "step", "isfinite"), lambda f, x, dx: ZERO),
 }
 
 
@@ -36,6 +36,8 @@ def response(root: Expression, leaf: Expression, change: Expression, fixed: set[
 def _change(node: Expression, changes: Sequence[Expression]) -> Expression:
     if node.kind == "sum":
         return sum_of(changes)
+    if node.kind == "where":
+        return ZERO if changes[1] == changes[2] == ZERO else call("where", node.operands[0], *changes[1:])
     if node.kind in _OF_ONE:
         return _OF_ONE[node.kind](node, node.operands[0], changes[0])
     return sum_of(_through(node, at, change) for at, change in enumerate(changes) if change != ZERO)

@@ -29,6 +29,7 @@ _OPERATORS: dict[str, Rule] = {
     "power": lambda xp, *x: x[0] ** x[1],
     "step": lambda xp, *x: (x[0] >= 0) * 1.0,
     "mod": _mod,
+    "where": lambda xp, *x: xp.where(x[0] != 0, x[1], x[2]),
 }
 _NUMPY_NAMES = {"min": "minimum", "max": "maximum"}
 

@@ -119,7 +119,7 @@ class Form:
         """Where these compartments hold the infection, whether or not they are listed as infected."""
         if not self.flows:
             gains = partial(_gains, self.field_of(self.rates), np.isin([*self.rates], diseased), self.ranks)
-            words = f"the gains that need uninfected hosts, or {transmission}"
+            words = f"the gains that need uninfected hosts{f', or {transmission}' * bool(transmission)}"
             return Infections(partial(gains, transmission), words)
         chosen = [flow for flow in self.flows if flow.is_infection] or infecting(self.flows, diseased)
         inflows = net_rates(self.rates, [flow._replace(source="") for flow in chosen])
@@ -190,7 +190,11 @@ def _gains(
             ],
             p,
         )
-        untransmitted = field(y, Values(vars(p) | {transmission: 0 * p[transmission]}))
+        if not transmission and all(kept):  # nothing tells infection from any other gain
+            return [np.nan * rate for rate in whole]
+        untransmitted = (
+            field(y, Values(vars(p) | {transmission: 0 * p[transmission]})) if transmission else whole
+        )
         return [
             is_kept * xp.fmax(xp.fmax(rate - alone, rate - without), 0)
             for is_kept, rate, alone, without in zip(kept, whole, hostless, untransmitted, strict=True)

@@ -19,7 +19,7 @@ from scanner.structure.forcing import check_period
 from scanner.structure.mixing import find_entering, may_part
 from scanner.structure.remainders import Remainder, find_remainders
 from scanner.structure.signs import falls_when_empty, find_drained, refuse_clocks, refuse_constant_removal
-from scanner.structure.siphons import find_siphons, staying_empty
+from scanner.structure.siphons import find_siphons, staying_empty, with_reservoirs
 from scanner.structure.trials import Table, Trials, reached, vanishes
 
 Names = tuple[str, ...]
@@ -108,10 +108,11 @@ def probe(model: Model) -> Structure:
     if model.forcing_period:
         check_period(trials)
     totals = find_totals(trials, active)
+    carrying = with_reservoirs(trials, active, infected)
     siphons = find_siphons(
-        trials, active, infected, [np.isin(model.compartments, [*t.weights]) for t in totals]
+        trials, active, carrying, [np.isin(model.compartments, [*t.weights]) for t in totals]
     )
-    diseased = np.any([infected, *(s.members for s in siphons if (s.members & infected).any())], axis=0)
+    diseased = np.any([carrying, *(s.members for s in siphons if (s.members & carrying).any())], axis=0)
     uninfected, healthy = active & ~infected, trials.states * ~diseased[:, None]
     refuse_constant_removal(trials, infected)
     has_imports = not (staying_empty(trials, diseased) == diseased).all()

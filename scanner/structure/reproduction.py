@@ -72,7 +72,7 @@ def next_generation(
         np.isin(model.compartments, structure.diseased),
     )
     free, places = jnp.where(is_diseased, 0, free), np.flatnonzero(is_diseased)
-    without = Values(vars(p) | {model.transmission: 0 * p[model.transmission]})
+    without = Values(vars(p) | {model.scaled: 0 * p[model.scaled]})
     new_infections = model.infections_among(structure.diseased).field
 
     def column(source: int | Count) -> tuple[Row, Row]:

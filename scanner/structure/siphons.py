@@ -29,12 +29,7 @@ def find_siphons(trials: Trials, active: Mask, infected: Mask, conserved: list[M
     Infected compartments that cases from outside keep filled count as one, for the imports may be zero.
     """
     found, gone = [], np.zeros_like(active)
-    # A quotient such as I/(S + I) fills I when all are empty, but not while some hosts are left.
-    pools = [active, *(_without(active, host) for host in np.flatnonzero(active & ~infected))]
-    largest = (staying_empty(trials, pool) for pool in pools)
-    diseased = next(
-        (_shrunk(trials, each, gone, infected) for each in largest if (infected <= each).all()), gone
-    )
+    diseased = _least_around(trials, active, infected)
     pool = diseased if (infected <= diseased).all() else active
     while layer := [
         members
@@ -53,6 +48,27 @@ def find_siphons(trials: Trials, active: Mask, infected: Mask, conserved: list[M
     if not any((members & infected).any() for members in found):  # imports into hosts that only dwindle
         found.append(infected)
     return [Siphon(members, _family(trials, members, gone, found)) for members in found]
+
+
+def _least_around(trials: Trials, active: Mask, infected: Mask) -> Mask:
+    """The least siphon that holds the infected, or none."""
+    # A quotient such as I/(S + I) fills I when all are empty, but not while some hosts are left.
+    pools = [active, *(_without(active, host) for host in np.flatnonzero(active & ~infected))]
+    largest, none = (staying_empty(trials, pool) for pool in pools), np.zeros_like(active)
+    return next((_shrunk(trials, each, none, infected) for each in largest if (infected <= each).all()), none)
+
+
+def with_reservoirs(trials: Trials, active: Mask, infected: Mask) -> Mask:
+    """With an epidemic that feeds the infected but does not need them, as one in birds does for people.
+
+    It is told from hosts that fall ill by themselves in that it grows on other hosts.
+    """
+    if (staying_empty(trials, infected) == infected).all():
+        return infected
+    whole, none = _least_around(trials, active, infected), np.zeros_like(active)
+    sources = [members for members in _minimal(trials, whole, none) if not (members & infected).any()]
+    gains = trials.rates(trials.states * np.where(whole, 1, 2)[:, None]) - trials.rates(trials.states)
+    return whole if sources and all((gains[members] > 0).any() for members in sources) else infected
 
 
 def _with_dwindling(trials: Trials, gone: Mask, hosts: Mask) -> Mask:

@@ -12,6 +12,7 @@ from scanner import thresholds as th
 from scanner.arrays import Floats, Mask
 from scanner.errors import InputError
 from scanner.models.contract import Model
+from scanner.models.expressions import names_in, nodes_of
 from scanner.models.values import Values
 
 TRIALS, LEAST_TRIALS, ENTRIES = 256, 32, 2**13
@@ -35,6 +36,11 @@ class Trials:
         self.values = {
             name: (name not in model.zeros) * self.near(name, at) for name, at in model.defaults.items()
         }
+        # No value near a switch's default would take its piece.
+        tests = (node for node in nodes_of(*model.form.rates.values()) if node.kind == "sign")
+        for name in self.values.keys() & {*names_in(*tests)} - model.zeros:
+            is_kept = random_for(name + "=").random(count) < 0.5
+            self.values[name] = np.where(is_kept, model.defaults[name], self.values[name])
         if model.forcing_period:
             self.values[model.clock] = model.period_of(self.values) * random_for(model.clock).random(count)
         shares = [random_for(name).uniform(0.02, 1, count) for name in model.compartments]

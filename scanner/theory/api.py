@@ -160,7 +160,7 @@ def _experiment(dataset: xarray.Dataset, model: Model | None) -> Experiment:
     if not dataset["regime"].size:
         raise InputError("this selection of the map has no points")
     experiment = experiment_of(dataset, model)
-    stored = {*experiment.given} - {"R0"} | {dataset.attrs["transmission"]}
+    stored = {*experiment.given} - {"R0"} | {dataset.attrs["transmission"]} - {""}
     if model is not None and stored != set(model.parameters):
         raise InputError(
             f"model: the map's parameters are {', '.join(sorted(stored))}, unlike {model.name}'s"

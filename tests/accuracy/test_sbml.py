@@ -115,6 +115,30 @@ FEATURES = {
         "min(I, 12)*gamma + xi*piecewise(I - 14, I > 14, 0) + xi*piecewise(I, I >= 20, 20)*I/50"
     ),
     "a switch": recovering("I*piecewise(0.1, xi > 1 || xi == 2, 0.3, !(xi < 0) && gamma != 1, 0.5)"),
+    "a piece that is not chosen divides by 0": recovering(
+        "I*(gamma + piecewise(1/D, D > 0, 0) + piecewise(ln(D), D, 0.1))", parameters={"D": 0}
+    ),
+    "numbers as conditions": recovering(
+        "I*piecewise(2*gamma, on, gamma)*piecewise(1, and(on, -xi), 2)*piecewise(3, not(on), 0.7)",
+        parameters={"on": 3},
+    ),
+    "a size without dimensions": dict(
+        compartments={"town": 2}, edit=lambda model: model.getCompartment(0).setSpatialDimensions(0)
+    ),
+    "a power of a negative base": recovering("gamma*I*(1 - (1 - q)^n)", parameters={"q": 1.5, "n": 2}),
+    "constant rules": dict(
+        parameters={"high": 1, "first": 0},
+        initial={"first": "S + I"},
+        assigned={"gamma": "first/(2*250)", "xi": "piecewise(1/30, high == 1, 1/60)"},
+    ),
+    "seasons that are switched off": recovering(
+        "gamma*I*(1 + size*cos(2*pi*time/length))", parameters={"size": 0, "length": 10}
+    ),
+    "a lockdown that is switched off": dict(
+        parameters={"force": 0, "on": 0, "cut": 0, "day": 5},
+        assigned={"force": "piecewise(beta/2, and(on == 1, time > day), beta*(1 - cut), time > 9, beta)"},
+        reactions={"infection": "S -> I; force*S*I"},
+    ),
     "seasons": recovering("gamma*I*(1 + 0.5*cos(2*pi*time/10))"),
     "names that a model file reads otherwise": dict(
         parameters={"k1": 1, "k_1": 2, "population": 3, "t": 0.5, "exp": 1, "lambda": 2},
@@ -167,6 +191,66 @@ def test_the_transmission_rate_is_told_by_what_it_does(tmp_path, caplog):
     assert import_sbml(path, ["I"]).transmission == "xi"
     assert "xi is taken as the transmission rate" in caplog.text
     assert import_sbml(path, ["I"], "gamma").transmission == "gamma"
+
+
+def test_rules_that_state_a_number_can_be_scanned_and_so_can_their_switch(featured):
+    model = import_sbml(featured["constant rules"][0], ["I"])
+    assert model.defaults == pytest.approx({"beta": 0.006, "gamma": 0.2, "xi": 1 / 30, "high": 1})
+    found = scanner.scan(model, points={"gamma": [0.3, 0.3], "xi": [0.1, 0.1], "high": [1, 0]})
+    assert found.level.values == pytest.approx([50 / (1 + 0.3 / xi) for xi in (0.1, 1 / 60)])
+
+
+def test_a_switch_is_probed_at_its_own_value(tmp_path):
+    """At any value near it, nobody loses immunity, and the model has no long run."""
+    waning = {"waning": "R -> S; piecewise(xi, wanes == 1, 0)*R"}
+    model = import_sbml(write_sbml(tmp_path / "m.xml", parameters={"wanes": 1}, reactions=waning), ["I"])
+    assert scanner.point(model).level == pytest.approx((100 - 0.2 / 0.006) / (1 + 0.2 / 0.03))
+
+
+def test_what_switches_the_time_off_is_named_and_cannot_be_scanned(featured, caplog, tmp_path):
+    model = import_sbml(featured["a lockdown that is switched off"][0], ["I"])
+    assert model.parameters.keys().isdisjoint(["on", "cut"])
+    assert "on = 0, cut = 0 cannot be scanned" in caplog.text
+    pulse = recovering("gamma*I*piecewise(2, and(time >= 731, time < 731.001), 1)")
+    with pytest.raises(scanner.InputError, match="depends on the time"):
+        import_sbml(write_sbml(tmp_path / "m.xml", **pulse), ["I"])
+
+
+def test_a_drawing_is_ignored_whatever_its_faults(tmp_path):
+    path = write_sbml(tmp_path / "m.xml")
+    expected, space = import_sbml(path, ["I"]).text, "http://www.sbml.org/sbml/level3/version1/{0}/version1"
+    packages = " ".join(f'xmlns:{p}="{space.format(p)}" {p}:required="false"' for p in ("layout", "render"))
+    drawing = (
+        "<layout:listOfLayouts><render:listOfGlobalRenderInformation><render:globalRenderInformation "
+        'name="é"/></render:listOfGlobalRenderInformation></layout:listOfLayouts><listOfCompartments>'
+    )
+    text = path.read_text().replace("<sbml ", f"<sbml {packages} ").replace("<listOfCompartments>", drawing)
+    path.write_text(text, encoding="utf-8")
+    assert import_sbml(path, ["I"]).text == expected
+
+
+def test_a_model_without_a_transmission_rate_is_imported(tmp_path, caplog):
+    path = write_sbml(tmp_path / "m.xml", reactions={"infection": "S -> I; 0.006*S*I"})
+    found = scanner.point(import_sbml(path, ["I"]))
+    assert "No parameter acts as a transmission rate" in caplog.text
+    assert (found.regime, found["R0"]) == ("endemic", pytest.approx(3))
+
+
+def test_free_virus_is_found_and_is_no_part_of_the_level(command, tmp_path):
+    reactions = NO_REACTIONS | {
+        "birth": "-> S; 1",
+        "death": "S ->; xi*S",
+        "infection": "S + V -> I; k*S*V",
+        "burst": "I -> 20 V; gamma*I",
+        "clearance": "V ->; c*V",
+    }
+    changes = dict(species={"R": None, "V": 1}, parameters={"k": 0.01, "c": 2}, reactions=reactions)
+    write_sbml(tmp_path / "m.xml", **changes)
+    done = command("import", "m.xml", "--infected", "I")
+    assert "k is taken as the transmission rate" in done.stderr
+    assert "also carried by V" in done.stderr
+    (tmp_path / "m.toml").write_text(done.stdout)
+    assert scanner.point(tmp_path / "m.toml").level == pytest.approx((1 - 0.03 * 2 / (19 * 0.01)) / 0.2)
 
 
 def test_a_choice_that_is_unclear_is_refused(tmp_path):

@@ -188,7 +188,7 @@ def free_slot(system: LogSystem, known: SteadyStates) -> tuple[Count, Flag]:
 
 
 def _with_r0(field: LogField, z: Row, has_free: Flag, wanted: Scalar) -> tuple[LogField, Scalar, Count]:
-    system, name = field.system, field.system.model.transmission
+    system, name = field.system, field.system.model.scaled
     free = jnp.where(z > th.PRESENT, jnp.exp(z), 0)
 
     @jax.jit
@@ -210,7 +210,7 @@ def _from_above(field: LogField, known: SteadyStates, is_needed: Flag) -> Steady
 
     An infection that lasts only once it has thinned out its hosts may lie on no curve of invasion.
     """
-    system, name = field.system, field.system.model.transmission
+    system, name = field.system, field.system.model.scaled
     fiercer = replace(field, values=field.values | {name: th.FIERCER * field.values[name]})
     start, no = newton_guess(field, scales_of(field, known), 1, jnp.int32(-1)), jnp.zeros((), bool)
     z = pseudo_transient(fiercer, start, jnp.zeros(len(start), bool), is_needed, no)[0]

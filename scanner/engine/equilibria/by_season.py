@@ -81,7 +81,7 @@ def analyse_by_season(system: System, scheme: Scheme, shared: Shared, given: dic
     """The starts are an invasion, one beside each averaged equilibrium, the spread ones, and the basins'."""
     logs, model = system.logs, system.logs.model
     mean, known, r0, reason = find_steady_states(system, logs.averaged, log_room(system, False), False, given)
-    values = mean.values | {model.transmission: jnp.nan_to_num(mean.values[model.transmission])}
+    values = mean.values | {model.scaled: jnp.nan_to_num(mean.values[model.scaled])}
     (breaks, has_room), scales = find_breaks(model, values), scales_of(mean, known)
     slot, has_free = free_slot(logs, known)
     z, is_stable = picked((known.z, known.is_stable), slot)
@@ -99,7 +99,7 @@ def analyse_by_season(system: System, scheme: Scheme, shared: Shared, given: dic
     has_failed = jnp.isnan(free).any()
 
     growth = partial(invasion_growth, field, data.chart(field), scheme.method, free)
-    is_wanted, rate = ~jnp.isnan(given["R0"]) & model.derives_r0, values[model.transmission]
+    is_wanted, rate = ~jnp.isnan(given["R0"]) & model.derives_r0, values[model.scaled]
     if model.derives_r0:
         is_sought = has_free & (r0 > 0) & (r0 < jnp.inf)
         rate, r0 = find_threshold(growth, rate, r0, is_wanted, is_sought)
@@ -126,9 +126,7 @@ def analyse_by_season(system: System, scheme: Scheme, shared: Shared, given: dic
     states = jax.vmap(field.coordinates)(joined(invasion[None], beside, far))
     starts = Start(states, age=jnp.zeros(len(states)))
     is_started = joined(has_free[None], known.is_real & known.is_infected(logs), jnp.ones(len(far), bool))
-    data = data._replace(
-        values=values | {model.transmission: rate}, free=free, is_free_stable=is_stable & has_free
-    )
+    data = data._replace(values=values | {model.scaled: rate}, free=free, is_free_stable=is_stable & has_free)
     return Analysis(data, r0, reason, FreeOrbit(has_free), starts, is_started & (reason == 0))
 
 

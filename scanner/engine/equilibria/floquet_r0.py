@@ -40,7 +40,7 @@ def invasion_growth(
     def rates(state: Row, t: Scalar) -> Row:
         field, z, matrix = base.at(t), state[:size], state[size:-1].reshape(count, count)
         amounts = system.spread(jnp.where(z > th.PRESENT, field.amounts(z), 0))
-        p = Values(field.values | {system.model.transmission: transmission})
+        p = Values(field.values | {system.model.scaled: transmission})
         infections, transitions = next_generation(system.model, system.structure, amounts, p)
         change = product(infections / divisor - transitions, matrix)
         growth, hosts = change.sum() / matrix.sum(), jnp.where(free > th.PRESENT, field.velocity(z), 0)

@@ -9,9 +9,9 @@ import numpy as np
 
 from scanner.arrays import Integers
 from scanner.inputs.experiment.each_group import for_each_group
-from scanner.inputs.model.parser import NAME
 from scanner.inputs.model.scope import Scope, entries, read_formula
 from scanner.inputs.model.stages import amount_of
+from scanner.inputs.model.tokens import NAME
 from scanner.inputs.names import plain
 from scanner.inputs.numbers import shown
 from scanner.inputs.place import Place
@@ -59,7 +59,9 @@ def _outputs(stated: Sequence[tuple[str, object, Place]], model: Model, place: P
     formulas, takes, results, used = {}, list[str](), [], set(map(plain, taken))
     for key, value, at in stated:
         entry = OutputTable.check(value, at) if isinstance(value, Mapping) else OutputTable(of=value)
-        for name, formula in for_each_group(key, read_formula(entry.of, at), scope.indexing):
+        for name, formula in for_each_group(
+            key, scope.written_out(read_formula(entry.of, at)), scope.indexing
+        ):
             if not NAME.fullmatch(name) or len(name) > 100:
                 raise at.error(
                     f"{shown(name)} is not a name: use up to 100 letters, digits and _, a letter first"
@@ -82,6 +84,7 @@ def _outputs(stated: Sequence[tuple[str, object, Place]], model: Model, place: P
             raise at.error(
                 'this names single degrees or adds over them; use mean(k, ...), or network.groups = "all"'
             )
+    scope.notice_products(place)
     described = tuple(formulas.items()), tuple(takes), tuple(results)
     if is_bare:
         return Outputs(*described, (LEVEL,), (), Formulas(results, [LEVEL], {}), _none)

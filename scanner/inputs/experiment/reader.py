@@ -80,7 +80,7 @@ def resolve_model(model: PathLike | Model, network: object = None, data: object 
 def point_values(model: Model, given: Mapping[str, object]) -> dict[str, float]:
     """Every parameter of one point, with R0 in place of the transmission rate if it is given."""
     values = _by_name(given, model, Place(), number)
-    _refuse_r0_with_transmission(model, dict.fromkeys(values, Place()))
+    _check_r0(model, dict.fromkeys(values, Place()))
     return _with_defaults(model, values, {})
 
 
@@ -113,7 +113,7 @@ def _build(stated: ExperimentTable, place: Place, base: Path | None, must_vary: 
             raise at.error(f"{name} is both varied and fixed in parameters; keep one of the two")
         if name in MAP_NAMES:
             raise at.error(f"{name} cannot be varied, as the map uses that name; rename it in the model")
-    _refuse_r0_with_transmission(model, {name: place / "parameters" / name for name in given} | places)
+    _check_r0(model, {name: place / "parameters" / name for name in given} | places)
     fixed = _with_defaults(model, given, places)
     if draws:
         for name in sorted({DRAW, WEIGHT} & {*model.parameters, *(outputs.stated if outputs else ())}):
@@ -202,7 +202,14 @@ def _by_name(given: object, model: Model, place: Place, read: Callable[[object, 
     return values
 
 
-def _refuse_r0_with_transmission(model: Model, places: Mapping[str, Place]) -> None:
+def _check_r0(model: Model, places: Mapping[str, Place]) -> None:
+    if "R0" in places and not model.transmission:
+        from scanner.inputs.model.transmission import likeliest_transmission  # the first need of JAX
+
+        raise places["R0"].error(
+            f"R0 cannot be given, since {model.name} has no parameter beta for it to set; name one at the "
+            f'top of the model, as in transmission = "{likeliest_transmission(model) or "..."}"'
+        )
     if "R0" in places and model.transmission in places and model.derives_r0:
         name = model.transmission
         raise places["R0"].error(

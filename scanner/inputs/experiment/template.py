@@ -76,7 +76,7 @@ def template(model: str) -> str:
         "[axes]",
         "# Any parameters that are not fixed above, each as a range or as a list such as [0, 0.5, 2].",
         *[f"# R0 may stand in for {found.transmission}, which is then solved at each point."]
-        * found.derives_r0,
+        * (found.transmission not in ("R0", "")),
         *(f"{_key(name)} = {axis}{_remark(found, name)}" for name, axis in axes.items()),
     ]
     return (
@@ -106,12 +106,15 @@ def _level(model: Model) -> str:
 def _guessed_axes(model: Model) -> dict[str, str]:
     """R0 or else the transmission rate, and the last parameter, where a paper tends to put its new one."""
 
+    from scanner.inputs.model.transmission import likeliest_transmission  # the first need of JAX
+
     def around(name: str) -> str:
         scale = model.defaults[name] or 0.5
         return f"{{ start = {scale / 20:.4g}, stop = {2 * scale:.4g}, num = 40 }}"
 
-    last = {"R0": _R0} if _has_r0(model) else {model.transmission: around(model.transmission)}
-    taken = (model.transmission, model.population, model.forcing_period, *MAP_NAMES)
+    rate = model.transmission or likeliest_transmission(model) or model.scaled
+    last = {"R0": _R0} if model.transmission and _has_r0(model) else {rate: around(rate)}
+    taken = (rate, model.population, model.forcing_period, *MAP_NAMES)
     free = {name: value for name, value in model.defaults.items() if name not in taken}
     name = next((name for name in reversed(free) if free[name] != 0), next(reversed(free), None))
     return ({name: around(name)} if name else {}) | last
@@ -119,7 +122,7 @@ def _guessed_axes(model: Model) -> dict[str, str]:
 
 def _has_r0(model: Model) -> bool:
     """As far as the structure tells. Hosts that bear their own young may never come to rest."""
-    from scanner.coordinates.building import system_of  # the first need of JAX
+    from scanner.coordinates.building import system_of
 
     structure = system_of(model).structure
     return not (structure and (structure.has_imports or structure.hosts))

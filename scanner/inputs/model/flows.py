@@ -6,15 +6,19 @@ from typing import Annotated, NamedTuple
 
 from scanner.errors import suggestion
 from scanner.inputs.model.keys import Key, find_axes, read_key
-from scanner.inputs.model.parser import is_single_term
 from scanner.inputs.model.scope import Formula, Piece, Scope, entries, read_formula
-from scanner.inputs.names import find_name, plain
+from scanner.inputs.model.tokens import is_single_term
+from scanner.inputs.names import find_name, plain, without_latex
 from scanner.inputs.place import Place
 from scanner.inputs.schema import Schema, Whole, refuse_misplaced, within
 from scanner.models.groups import MOST_CELLS
 
 MAX_COMPARTMENTS = 100  # names, each of which may have groups
-DERIVATIVE = re.compile(r"d\s*(\w+(?:\[.*\])?)\s*/\s*dt|(\w+(?:\[.*\])?)\s*['′’]|(\w+)['′’](\[.*\])")
+_KEY = r"(\w+)\s*(\[[^][]*\])?"
+DERIVATIVE = re.compile(
+    rf"d\s*{_KEY}\s*/\s*d\s*t|d/dt\s*{_KEY}|{_KEY}\s*['′’]|(\w+)['′’](\[.*\])|\\dot\s*\{{?\s*{_KEY}\}}?"
+    rf"|\\[dt]?frac\{{\s*d\s*{_KEY}\s*\}}\{{\s*d\s*t\s*\}}"
+)
 
 
 class StayTable(Schema):
@@ -60,7 +64,7 @@ def read_equations(given: object, scope: Scope, place: Place) -> dict[str, list[
     pieces: dict[str, list[Piece]] = {}
     for text, rate, at in entries(given, place):
         refuse_misplaced(text, place)
-        match = DERIVATIVE.fullmatch(text.strip())
+        match = DERIVATIVE.fullmatch(" ".join(without_latex(text).replace("(t)", "").split()))
         key = read_key("".join(filter(None, match.groups())) if match else text, at)
         if not (name := find_name(key.name, pieces) if key.subscripts else None):
             _add_compartment(name := key.name, [*pieces], scope, at)
@@ -72,7 +76,7 @@ def read_equations(given: object, scope: Scope, place: Place) -> dict[str, list[
 
 
 def _sides_of(key: str, place: Place) -> list[Key]:
-    sides = [side.strip() for side in re.split(r"[-−–]{1,2}>|→", key)]
+    sides = [side.strip() for side in re.split(r"[-−–]{1,2}>|→", without_latex(key))]
     if len(sides) != 2 or plain(sides[0]) == plain(sides[1]):
         raise place.error('a flow joins two different compartments, as in "S -> I", or is "-> S" or "S ->"')
     return [read_key(side, place) for side in sides]

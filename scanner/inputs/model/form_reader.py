@@ -23,7 +23,7 @@ from scanner.inputs.place import Place
 from scanner.models.algebra import product_of
 from scanner.models.contract import Parameter, clock_beside
 from scanner.models.expressions import Expression, Indices, depending_on
-from scanner.models.form import Form, Transfer, infecting, net_rates
+from scanner.models.form import Form, Transfer, net_rates
 from scanner.models.groups import MOST_CELLS, Groups
 
 
@@ -108,11 +108,17 @@ class FormReader:
         ]
 
     def _require_infection(self, transfers: list[Transfer]) -> None:
-        infectious = list(self.infected)
-        for name, history in self.chains.histories.items():
-            infectious += [name] * bool(depending_on(infectious, history))
-        entering = [flow._replace(target=infectious[0]) for flow in transfers if flow.target]
-        if not infecting(entering, infectious):
+        """The infected may infect by way of others, such as free virus, or be infected from a reservoir."""
+
+        def may_infect(flow: Transfer) -> bool:
+            others = {*self.compartments, *self.chains.delays} - {flow.source}
+            is_contact = bool(flow.source) or flow.target in self.infected
+            return bool(depending_on(others if is_contact else self.infected, flow.rate))
+
+        entering = (flow for flow in transfers if flow.target and flow.source not in self.infected)
+        feeding = (flow.rate for flow in transfers if flow.target in self.infected)
+        is_fed = depending_on([*self.compartments, *self.chains.delays], *feeding)
+        if not (is_fed and any(may_infect(flow) for flow in entering if flow.is_infection is not False)):
             raise (self.place / ("flows" if self.stated else "equations")).error(
                 "nobody is ever infected: no flow into the infected compartments depends on any of them"
             )

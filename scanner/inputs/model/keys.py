@@ -1,5 +1,6 @@
 """Keys with subscripts, such as "S[a+1]": the cells that each covers, and formulas given in such pieces."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -8,8 +9,9 @@ import numpy as np
 from scanner.arrays import Mask
 from scanner.inputs.model.indices import QUOTES, Bound, Indexing, axes_over, range_of
 from scanner.inputs.model.operations import FormulaError, faults_at
-from scanner.inputs.model.parser import NAME, Words, split_subscripts, tokenize
-from scanner.inputs.names import plain
+from scanner.inputs.model.parser import Words, split_subscripts
+from scanner.inputs.model.tokens import NAME, tokenize
+from scanner.inputs.names import plain, without_latex
 from scanner.inputs.place import Place
 from scanner.models.algebra import product_of, substituted, sum_over
 from scanner.models.evaluation import shape_of
@@ -28,9 +30,11 @@ class Key(NamedTuple):
 
 
 def read_key(text: str, place: Place) -> Key:
+    """S(t) is S, and so is S(0) among the initial values."""
+    text = re.sub(r"\((t|0)\)$" if "initial" in place.keys else r"\(t\)$", "", without_latex(text).strip())
     name, bracket, rest = text.partition("[")
     if not bracket:
-        return Key(text)
+        return Key(text.strip())
     with faults_at(place):
         subscripts, end = split_subscripts(tokens := tokenize(bracket + rest), 0)
     if end < len(tokens):

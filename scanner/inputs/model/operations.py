@@ -37,6 +37,8 @@ def apply(kind: str, *operands: Expression) -> Expression:
     if all(operand.kind == "number" for operand in operands):
         with np.errstate(all="ignore"):
             return finite_constant(computed(node, {each: np.float64(each.value) for each in operands}, np))
+    if kind == "power" and operands[0] == constant(np.e):
+        return call("exp", operands[1])
     if node.kind == "product" and node.indices:
         return product_of([node])
     if kind == "sum":
@@ -55,11 +57,13 @@ def _minus_one(term: Expression) -> Expression | None:
     return apply("sum", *term.operands[:at], *term.operands[at + 1 :])
 
 
-def _exponent(term: Expression) -> Expression | None:
-    """x, if the term is exp(x), or a power of 1 + y that can be written so."""
+def _less_one(term: Expression) -> Expression | None:
+    """The term less 1, if it is exp(x) or a power of 1 + x. A negative base has no logarithm."""
     if term.kind == "power" and not is_whole_power(term) and _minus_one(term.operands[0]) is not None:
-        return apply("product", term.operands[1], apply("log", term.operands[0]))
-    return term.operands[0] if term.kind == "exp" else None
+        logarithm = apply("log", term.operands[0])
+        small = apply("expm1", apply("product", term.operands[1], logarithm))
+        return call("where", call("isfinite", logarithm), small, term + _MINUS_ONE)
+    return apply("expm1", term.operands[0]) if term.kind == "exp" else None
 
 
 def _with_expm1(terms: tuple[Expression, ...]) -> tuple[Expression, ...]:
@@ -68,8 +72,7 @@ def _with_expm1(terms: tuple[Expression, ...]) -> tuple[Expression, ...]:
     for position, term in enumerate(terms):
         is_negated = term.kind == "negative"
         one = ONE if is_negated else _MINUS_ONE
-        if one in ones and (exponent := _exponent(negative(term) if is_negated else term)) is not None:
-            joined = apply("expm1", exponent)
+        if one in ones and (joined := _less_one(negative(term) if is_negated else term)) is not None:
             others = (other for at, other in enumerate(terms) if at not in (position, terms.index(one)))
             return (apply("negative", joined) if is_negated else joined, *others)
     return terms

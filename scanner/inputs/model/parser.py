@@ -1,6 +1,5 @@
 """The parser of rates. It knows arithmetic and a few functions, and hands nothing to Python."""
 
-import re
 from collections.abc import Callable, Sequence
 from functools import reduce
 from itertools import accumulate
@@ -8,28 +7,40 @@ from typing import Protocol
 
 from scanner.errors import suggestion
 from scanner.inputs.model.operations import FormulaError, apply, finite_constant
+from scanner.inputs.model.tokens import NAME, NUMBER
 from scanner.models.expressions import Expression
 
-MAX_LENGTH = 10_000
 MAX_NESTING = 100
 
-NAME = re.compile(r"[^\W\d]\w*")
-_NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
-_LABEL = r"""'[^']*'(?=\s*[,\]])|"[^"]*"(?=\s*[,\]])"""
-_TOKEN = re.compile(rf"{_LABEL}|{_NUMBER.pattern}|{NAME.pattern}|\*\*|\S")
-_TYPOGRAPHY = str.maketrans("−–×·⋅∗÷", "--****/")
-_SUPERSCRIPTS = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
-_FUNCTIONS = {name: name for name in ("exp", "log", "sqrt", "sin", "cos", "tanh", "abs", "sign", "floor")}
-_FUNCTIONS |= {"ln": "log", "min": "min", "max": "max", "step": "step", "mod": "mod"}
+FUNCTIONS = (
+    "exp",
+    "log",
+    "ln",
+    "sqrt",
+    "sin",
+    "cos",
+    "tanh",
+    "abs",
+    "sign",
+    "floor",
+    "min",
+    "max",
+    "step",
+    "mod",
+)
 SUMS = ("sum", "mean", "edge_mean")
+CALLS = (*FUNCTIONS, *SUMS, "delayed", "where")  # a file may take those past the first for names of its own
+_USAGES = {
+    "mod": (2, "mod(t, 365)"),
+    "delayed": (3, "delayed(I, tau, 10)"),
+    "where": (3, "where(D, 1/D, 0)"),
+}
 
 Words = tuple[str, ...]
 
 
 class Names(Protocol):
     """What the names in one formula mean."""
-
-    def __contains__(self, word: str) -> bool: ...
 
     def value(self, word: str, subscripts: Sequence[Words]) -> Expression: ...
 
@@ -39,13 +50,6 @@ class Names(Protocol):
         """`read` gives the term, whose tokens are `body`, while `word` is bound."""
 
     def delayed(self, x: Expression, mean: Expression, stages: Expression) -> Expression: ...
-
-
-def tokenize(text: str) -> list[str]:
-    if len(text) > MAX_LENGTH:
-        raise FormulaError(f"the formula is longer than {MAX_LENGTH:,} characters; split it into definitions")
-    text = re.sub("⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda raised: f"^{raised[0].translate(_SUPERSCRIPTS)} ", text)
-    return _TOKEN.findall(text.translate(_TYPOGRAPHY))
 
 
 def words_in(tokens: list[str]) -> list[str]:
@@ -74,16 +78,6 @@ def split_subscripts(tokens: Sequence[str], start: int) -> tuple[tuple[Words, ..
         else:
             found[-1].append(tokens[place])
     raise FormulaError("a square bracket is opened and never closed")
-
-
-def is_single_term(tokens: list[str]) -> bool:
-    """Whether a minus sign can stand before the formula without brackets."""
-    depth = 0
-    for token in tokens:
-        depth += (token in "([") - (token in ")]")
-        if depth == 0 and token in ("+", "-"):
-            return False
-    return True
 
 
 def parse(tokens: list[str], scope: Names) -> Expression:
@@ -117,12 +111,15 @@ class _Parser:
         token = self.tokens[self.position]
         if not token:
             raise FormulaError("a bracket is opened and never closed")
-        if token == "(" or NAME.match(token) or _NUMBER.match(token):
-            before = self.tokens[self.position - 1]
+        before, after = self.tokens[self.position - 1], self.tokens[self.position + 1]
+        if NUMBER.match(token):
+            hint = "a number without spaces" if NUMBER.match(before) else "a power with ^"
             raise FormulaError(
-                f"an operator is missing between {before!r} and {token!r}; write products with *"
+                f"an operator is missing between {before!r} and {token!r}; write {hint}, or a product with *"
             )
-        hint = {",": "; write decimals with a point", ")": ", as no bracket is open"}.get(token, "")
+        hint = ", as no bracket is open" if token in ")]" else ""
+        if token == "," and before.isdigit() and after[:1].isdigit():
+            hint = "; write decimals with a point, and thousands without a comma"
         raise FormulaError(f"{token!r} cannot stand here{hint}")
 
     def sum(self) -> Expression:
@@ -159,7 +156,7 @@ class _Parser:
             result = self.sum()
             self.expect(")")
             return result
-        if _NUMBER.match(token):
+        if NUMBER.match(token):
             return finite_constant(float(token))
         if NAME.match(token):
             return self.call(token) if self.take("(") else self.scope.value(token, self.subscripts())
@@ -185,32 +182,24 @@ class _Parser:
         return result
 
     def call(self, name: str) -> Expression:
-        if name not in _FUNCTIONS:
-            if name in self.scope:
-                raise FormulaError(f"{name!r} is not a function; write a product as {name}*(...)")
-            if name in SUMS:
-                return self.total(name)
-            if name != "delayed":
-                known = [*_FUNCTIONS, *SUMS, "delayed"]
-                raise FormulaError(f"there is no function {name!r}; {suggestion(name, known)}")
+        if name not in CALLS:
+            raise FormulaError(f"there is no function {name!r}; {suggestion(name, CALLS)}")
+        if name in SUMS:
+            return self.total(name)
         arguments = [self.sum()]
         while self.take(","):
             arguments.append(self.sum())
         self.expect(")")
-        if name == "delayed":
-            if len(arguments) != 3:
-                raise FormulaError(
-                    "delayed takes a formula, a mean time and a count of stages: delayed(I, tau, 10)"
-                )
-            return self.scope.delayed(*arguments)
         if name in ("min", "max"):
             if len(arguments) == 1:
                 raise FormulaError(f"{name} takes two or more arguments, got 1")
-            return reduce(lambda one, other: apply(_FUNCTIONS[name], one, other), arguments)
-        if name == "mod":
-            if len(arguments) != 2:
-                raise FormulaError(f"mod takes two arguments, got {len(arguments)}")
-            return apply("mod", *arguments)
-        if len(arguments) > 1:
-            raise FormulaError(f"{name} takes one argument, got {len(arguments)}")
-        return apply(_FUNCTIONS[name], arguments[0])
+            return reduce(lambda one, other: apply(name, one, other), arguments)
+        count, usage = _USAGES.get(name, (1, f"{name}(0.5*x)"))
+        if len(arguments) != count:
+            wanted = ("one argument", "two arguments", "three arguments")[count - 1]
+            raise FormulaError(f"{name} takes {wanted}, got {len(arguments)}; write it as {usage}")
+        if name == "delayed":
+            return self.scope.delayed(*arguments)
+        if name == "where":  # the sign shows the method that the rate may jump
+            return apply(name, apply("sign", arguments[0]), *arguments[1:])
+        return apply("log" if name == "ln" else name, *arguments)

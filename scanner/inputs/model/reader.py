@@ -1,6 +1,5 @@
 """A model from a file of parameters, and flows or equations."""
 
-import re
 from collections.abc import Mapping
 from contextlib import nullcontext
 from functools import partial
@@ -12,11 +11,12 @@ from scanner.inputs.encoding import PathLike, locate, normalise_text, read_text
 from scanner.inputs.model.checks import check_digits, check_use
 from scanner.inputs.model.contacts import check_reciprocity
 from scanner.inputs.model.form_reader import FormReader
-from scanner.inputs.model.parser import NAME
+from scanner.inputs.model.parser import CALLS
 from scanner.inputs.model.schema import ModelTable, ParameterTable
 from scanner.inputs.model.scope import Scope, entries
-from scanner.inputs.names import find_name, plain, resolve_name
-from scanner.inputs.numbers import number, shown
+from scanner.inputs.model.tokens import NAME
+from scanner.inputs.names import find_name, plain, resolve_name, without_latex
+from scanner.inputs.numbers import finite, number, shown
 from scanner.inputs.place import Place
 from scanner.inputs.schema import refuse_misplaced, table
 from scanner.inputs.toml import parse_toml
@@ -122,6 +122,7 @@ def _build(
                 **overrides,
             },  # type: ignore[arg-type]
         )
+        scope.notice_products(place)
         check_use(model, place / "parameters")
         check_digits(model, reading.stated)
         check_reciprocity(model, sources)
@@ -131,15 +132,14 @@ def _build(
 def _parameters(given: object, scope: Scope, place: Place) -> dict[str, Parameter]:
     parameters = {}
     for name, value, at in entries(given, place):
-        name = "R0" if plain(name) == "R0" else name
+        name = "R0" if plain(name) == "R0" else without_latex(name).strip()
         if isinstance(value, list) or "[" in name:
             raise at.error(
                 "a parameter is one number; put a list under [data], and multiply it by a parameter"
             )
         if isinstance(value, str):
             refuse_misplaced(name, place)
-            if re.search(r"[^\W\deE]", value):
-                raise at.error(f"expected a number, got {shown(value)}; formulas belong in [definitions]")
+            _refuse_names(value, at)
         scope.add_name(name, "parameter", at)
         is_table = isinstance(value, dict)
         parameter = (
@@ -148,7 +148,17 @@ def _parameters(given: object, scope: Scope, place: Place) -> dict[str, Paramete
         if not parameter.admits(parameter.default):
             raise at.error(f"the default must be {parameter.domain}, got {parameter.default:g}")
         parameters[name] = parameter
+    if not parameters:
+        raise place.error("there are none, and so nothing to scan; write them as beta = 0.5")
     return parameters
+
+
+def _refuse_names(text: str, place: Place) -> None:
+    try:
+        finite(text)
+    except ValueError as error:
+        has_name = any(plain(word) not in (*CALLS, "e", "E", "pi") for word in NAME.findall(text))
+        raise place.error(f"{error}{'; formulas with names belong in [definitions]' * has_name}") from None
 
 
 def _transmission(given: str | None, parameters: dict[str, Parameter], place: Place) -> str:
@@ -157,14 +167,14 @@ def _transmission(given: str | None, parameters: dict[str, Parameter], place: Pl
             raise place.error("R0 is a parameter of this model, so no rate is solved for it; leave this out")
         return "R0"
     if given is None and find_name("beta", parameters) is None:
-        raise place.error('there is no parameter beta; name the one that R0 sets, as in transmission = "tau"')
+        return ""
     return resolve_name("beta" if given is None else given, parameters, str(place))
 
 
 def _size(given: object, parameters: dict[str, Parameter], place: Place) -> float | str | None:
     if given is None:
         return None
-    if isinstance(given, str) and NAME.match(given):
+    if isinstance(given, str) and NAME.fullmatch(plain(given)):
         return resolve_name(given, parameters, str(place))
     if number(given, place) <= 0:
         raise place.error(f"must be positive, got {shown(given)}")

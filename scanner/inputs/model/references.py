@@ -10,8 +10,9 @@ from scanner.arrays import Mask
 from scanner.inputs.model.indices import Bound, Indexing, range_of
 from scanner.inputs.model.keys import Cells
 from scanner.inputs.model.operations import FormulaError
-from scanner.inputs.model.parser import NAME, Words, split_subscripts
+from scanner.inputs.model.parser import Words, split_subscripts
 from scanner.inputs.model.stages import Chains
+from scanner.inputs.model.tokens import NAME
 from scanner.inputs.names import find_name, plain
 from scanner.models.algebra import product_of, substituted, sum_over
 from scanner.models.expressions import Expression, Index, Indices, constant, named
@@ -37,9 +38,6 @@ class References:
     ) -> None:
         self.declared, self.meanings, self.chains, self.indexing = declared, meanings, chains, indexing
         self.bound, self.shifts = dict(bound), list[_Shift]()
-
-    def __contains__(self, word: str) -> bool:
-        return plain(word) in self.declared or plain(word) == "pi"
 
     def value(self, word: str, subscripts: Sequence[Words]) -> Expression:
         key, indexing = plain(word), self.indexing

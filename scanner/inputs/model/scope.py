@@ -7,13 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from scanner.arrays import Mask
+from scanner.errors import notice
 from scanner.inputs.model.indices import Bound, Indexing
 from scanner.inputs.model.keys import Cells, Key, bound_in, find_axes
+from scanner.inputs.model.notation import Notation
 from scanner.inputs.model.operations import faults_at
-from scanner.inputs.model.parser import NAME, parse, tokenize, words_in
+from scanner.inputs.model.parser import parse, words_in
 from scanner.inputs.model.references import References
 from scanner.inputs.model.stages import Chains
-from scanner.inputs.names import plain, unknown_name
+from scanner.inputs.model.tokens import NAME, tokenize
+from scanner.inputs.names import plain, unknown_name, with_powers
 from scanner.inputs.numbers import number, shown
 from scanner.inputs.place import Place
 from scanner.inputs.schema import table
@@ -42,11 +45,11 @@ class Scope:
         self.meanings: dict[str, Expression] = {}
         self.indexing = Indexing()
         self.chains: Chains | None = None
-        self.has_clock = False
+        self._products: dict[str, str] = {}
         self._nodes: set[Expression] = set()
 
     def declare(self, name: str, kind: str, place: Place) -> None:
-        if not NAME.fullmatch(name) or tokenize(name[:100]) != [name]:
+        if not NAME.fullmatch(name) or len(name) > 100 or with_powers(name) != name:
             raise place.error(
                 f"{shown(name)} is not a name: use up to 100 letters, digits and _, a letter first"
             )
@@ -61,7 +64,6 @@ class Scope:
 
     def add_clock(self, clock: str, definitions: Iterable[str]) -> None:
         """`t` and `time` stand for the time, unless the file gives them another meaning."""
-        self.has_clock = True
         for word in {"t", "time"} - {*self.declared, *map(plain, definitions)}:
             self.declared[word], self.meanings[word] = (word, "time"), named(clock)
 
@@ -69,18 +71,22 @@ class Scope:
         """Of a name in the graph."""
         return name in self.indexing.arrays or self.declared.get(plain(name), ("", ""))[1] == "parameter"
 
+    def written_out(self, formula: Formula) -> Formula:
+        """Once all names are declared."""
+        kinds = {key: kind for key, (_, kind) in self.declared.items()}
+        indexed = {key for key, kind in kinds.items() if kind == "data" or self.indexing.axes.get(key)}
+        with faults_at(formula.place):
+            return formula._replace(
+                tokens=Notation(kinds, indexed, self._products).written_out(formula.tokens)
+            )
+
+    def notice_products(self, place: Place) -> None:
+        """A name that was never declared could pass for one."""
+        if readings := [f"{word} as {product}" for word, product in self._products.items()]:
+            notice(f"{place}: read {', '.join(readings)}.")
+
     def used_by(self, formula: Formula, bound: Iterable[str] = ()) -> list[str]:
-        for name, bracket, time in zip(formula.tokens, formula.tokens[1:], formula.tokens[2:], strict=False):
-            is_state = name == "]" or self.declared.get(plain(name), ("", ""))[1] == "compartment"
-            if bracket == "(" and (
-                name.lower() in ("delay", "lag")
-                or (time == "t" and is_state and (self.has_clock or "t" not in self.declared))
-            ):
-                raise formula.place.error(
-                    f"{name if name != ']' else 'X[...]'}(...) reads as a fixed delay, which is not "
-                    "supported; write a compartment by its name alone, a delay as delayed(x, tau, 10), or a "
-                    'stay as "R -> S" = { after = "tau", stages = 10 }'
-                )
+        """Of a formula that is `written_out`."""
         words = [word for word in words_in(formula.tokens) if plain(word) not in bound]
         for word in words + [name for name in formula.tokens if name in ("t", "time")] * (
             not self.indexing.axes
@@ -103,7 +109,7 @@ class Scope:
         advice: str = "",
     ) -> Expression:
         """`where` says for which values of the `bound` indices it holds, and `advice` how to narrow that."""
-        self.used_by(formula, bound := bound or {})
+        self.used_by(formula := self.written_out(formula), bound := bound or {})
         names = References(self.declared, self.meanings, self.chains, self.indexing, bound)
         with faults_at(formula.place):
             result = parse(formula.tokens, names)
@@ -111,7 +117,9 @@ class Scope:
         self._nodes.update(nodes_of(result, known=self._nodes))
         if len(self._nodes) > MAX_OPERATIONS:
             raise formula.place.error(f"the model has more than {MAX_OPERATIONS:,} operations")
-        if not all(np.isfinite(each).all() for each in constants_in(self.indexing.arrays, result).values()):
+        guarded = {node for node in nodes_of(result) if node.kind == "where"}
+        unguarded, constants = {*nodes_of(result, known=guarded)}, constants_in(self.indexing.arrays, result)
+        if not all(np.isfinite(constants[node]).all() for node in unguarded & constants.keys()):
             raise formula.place.error(
                 "with these data a part of the formula is not a finite number, as with 1/0"
             )
@@ -161,7 +169,12 @@ class Scope:
             by_key.setdefault(plain(key.name), []).append((key, formula))
         find_axes(self.indexing, ((key, formula.place) for key, formula in definitions))
         needs = {
-            name: [used for _, formula in pieces for used in self.used_by(formula) if used in by_key]
+            name: [
+                used
+                for _, formula in pieces
+                for used in self.used_by(self.written_out(formula))
+                if used in by_key
+            ]
             for name, pieces in by_key.items()
         }
         try:

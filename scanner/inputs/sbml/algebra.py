@@ -71,6 +71,8 @@ def rewritten(term: Expression, replacement: Callable[[Expression], Expression |
         return replaced
     operands = tuple(rewritten(operand, replacement) for operand in term.operands)
     rebuild = {"sum": add, "product": multiply}.get(term.kind)
+    if term.kind == "where" and (condition := value_of(operands[0])) is not None:
+        return operands[1 if condition else 2]
     return rebuild(*operands) if rebuild else replace(term, operands=operands)
 
 

@@ -13,6 +13,8 @@ from scanner.inputs.encoding import read_text
 MOST_DEPTH = 200  # of elements: libSBML reads them by recursion, and would crash
 # libSBML's codes for faults in metadata, annotations, units, ontology terms and notes.
 HARMLESS = (range(10307, 10310), range(10400, 10600), range(10700, 10900))
+# Drawings and remarks. They bear on no equation, and tools write them with faults that libSBML refuses.
+EXTRAS = ("listOfLayouts", "listOfGlobalRenderInformation", "listOfGroups", "annotation", "notes")
 NO_EQUATIONS = ("fbc", "qual", "multi", "spatial", "arrays")
 
 
@@ -29,7 +31,7 @@ def read_document(path: Path) -> libsbml.SBMLDocument:
         raise InputError(f"{path}: this is an archive; unpack it, and name the SBML file inside")
     # The text is decoded by now, whatever its declaration says.
     text = re.sub(r"\A(\s*)<\?xml.*?\?>", r"\1", read_text(path), flags=re.DOTALL)
-    _check_xml(text, path)
+    text = _without_extras(text, path)
     document = libsbml.readSBMLFromString(f'<?xml version="1.0" encoding="UTF-8"?>{text}')
     document.setLocationURI(str(path))
     for error in map(document.getError, range(document.getNumErrors())):
@@ -47,9 +49,10 @@ def read_document(path: Path) -> libsbml.SBMLDocument:
     return document
 
 
-def _check_xml(text: str, path: Path) -> None:
-    parser = expat.ParserCreate()
-    open_tags: list[str] = []
+def _without_extras(text: str, path: Path) -> str:
+    """Every line keeps its number. The text is checked as XML on the way."""
+    parser, content = expat.ParserCreate("UTF-8"), bytearray(text.encode())
+    open_tags: list[int] = []  # where each begins
 
     def refuse(cause: str) -> None:
         raise InputError(f"{path}, line {parser.CurrentLineNumber}: {cause}")
@@ -59,15 +62,22 @@ def _check_xml(text: str, path: Path) -> None:
             refuse(f"this is not SBML: it begins with <{tag}>, not <sbml>")
         if len(open_tags) == MOST_DEPTH:
             refuse(f"elements are nested more than {MOST_DEPTH} deep")
-        open_tags.append(tag)
+        open_tags.append(parser.CurrentByteIndex)
 
-    parser.StartElementHandler, parser.EndElementHandler = start, lambda _: open_tags.pop()
+    def end(tag: str) -> None:
+        first, last = open_tags.pop(), parser.CurrentByteIndex
+        if tag.rpartition(":")[2] in EXTRAS and content.startswith(f"</{tag}".encode(), last):
+            whole = slice(first, content.index(b">", last) + 1)
+            content[whole] = re.sub(rb"[^\n]", b" ", content[whole])
+
+    parser.StartElementHandler, parser.EndElementHandler = start, end
     parser.EntityDeclHandler = lambda *_: refuse("XML entities are not read")
     try:
-        parser.Parse(text, True)
+        parser.Parse(bytes(content), True)
     except expat.ExpatError as error:
         cause = expat.ErrorString(error.code)
         raise InputError(f"{path}, line {error.lineno}: this is not XML, or it is damaged: {cause}") from None
+    return content.decode()
 
 
 def _refuse_inexpressible(model: libsbml.Model) -> None:

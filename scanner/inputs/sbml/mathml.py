@@ -19,10 +19,11 @@ from scanner.inputs.sbml.algebra import (
     rewritten,
     subtract,
 )
-from scanner.models.expressions import ONE, ZERO, Expression, call, named, negative
+from scanner.models.expressions import ONE, ZERO, Expression, call, named, names_in, negative
 
 MOST_PARTS = 20_000  # of one formula, with its functions written out
 PI = named("<pi>")
+_FINITE = ("number", "name", "sum", "product", "negative", "step", "sin", "cos")
 
 _exp, _log, _sin, _cos = (partial(call, name) for name in ("exp", "log", "sin", "cos"))
 _abs, _floor = partial(call, "abs"), partial(call, "floor")
@@ -36,8 +37,31 @@ def _not(condition: Expression) -> Expression:
     return subtract(ONE, condition)
 
 
-def _equal(left: Expression, right: Expression) -> Expression:
-    return multiply(_at_least(left, right), _at_least(right, left))
+def _is_condition(term: Expression) -> bool:
+    if term.kind == "sum":
+        return (
+            len(term.operands) == 2 and term.operands[0] == ONE and _is_condition(negative(term.operands[1]))
+        )
+    if term.kind == "product":
+        return all(map(_is_condition, term.operands))
+    return (
+        term in (ZERO, ONE)
+        or term.kind == "step"
+        or (term.kind, *(x.kind for x in term.operands)) == ("abs", "sign")
+    )
+
+
+def _truth(term: Expression) -> Expression:
+    """Any number but 0 is true."""
+    return term if _is_condition(term) else _abs(call("sign", term))
+
+
+def _logical(rule: Callable[..., Expression]) -> Callable[..., Expression]:
+    return lambda *terms: rule(*map(_truth, terms))
+
+
+def _unequal(left: Expression, right: Expression) -> Expression:
+    return _truth(subtract(left, right))
 
 
 def _quotient(above: Expression, below: Expression) -> Expression:
@@ -82,12 +106,13 @@ _OPERATORS: dict[int, Callable[..., Expression]] = {
     libsbml.AST_RELATIONAL_LEQ: _chained(lambda left, right: _at_least(right, left)),
     libsbml.AST_RELATIONAL_GT: _chained(lambda left, right: _not(_at_least(right, left))),
     libsbml.AST_RELATIONAL_LT: _chained(lambda left, right: _not(_at_least(left, right))),
-    libsbml.AST_RELATIONAL_EQ: _chained(_equal),
-    libsbml.AST_RELATIONAL_NEQ: lambda left, right: _not(_equal(left, right)),
-    libsbml.AST_LOGICAL_AND: multiply,
-    libsbml.AST_LOGICAL_OR: lambda *conditions: _not(multiply(*map(_not, conditions))),
-    libsbml.AST_LOGICAL_XOR: lambda *conditions: call("mod", add(*conditions), number(2)),
-    libsbml.AST_LOGICAL_NOT: _not,
+    libsbml.AST_RELATIONAL_EQ: _chained(lambda left, right: _not(_unequal(left, right))),
+    libsbml.AST_RELATIONAL_NEQ: _unequal,
+    libsbml.AST_LOGICAL_AND: _logical(multiply),
+    libsbml.AST_LOGICAL_OR: _logical(lambda *conditions: _not(multiply(*map(_not, conditions)))),
+    libsbml.AST_LOGICAL_XOR: _logical(lambda *conditions: call("mod", add(*conditions), number(2))),
+    libsbml.AST_LOGICAL_NOT: _logical(_not),
+    libsbml.AST_LOGICAL_IMPLIES: _logical(lambda first, second: _not(multiply(first, _not(second)))),
     libsbml.AST_CONSTANT_TRUE: lambda: ONE,
     libsbml.AST_CONSTANT_FALSE: lambda: ZERO,
     libsbml.AST_CONSTANT_PI: lambda: PI,
@@ -156,15 +181,17 @@ def _piecewise(value: Expression, condition: Expression | None = None, *others: 
     if condition is None:
         return value
     otherwise = _piecewise(*others) if others else ZERO
-    if (step := _negated_step(condition)) is not None:
-        value, condition, otherwise = otherwise, step, value
-    kinked = _as_kink(value, condition.operands[0], otherwise) if condition.kind == "step" else None
-    return kinked or add(multiply(value, condition), multiply(otherwise, _not(condition)))
-
-
-def _negated_step(condition: Expression) -> Expression | None:
-    return next(
-        (part for part in parts_of(condition) if part.kind == "step" and condition == _not(part)), None
+    condition = _truth(condition)
+    if condition.kind == "sum":  # 1 less another condition
+        value, condition, otherwise = otherwise, negative(condition.operands[1]), value
+    if condition.kind == "step" and (kinked := _as_kink(value, condition.operands[0], otherwise)):
+        return kinked
+    # A piece that is not chosen may be 1/0, which no factor of 0 would cancel.
+    is_safe = all(part.kind in _FINITE for piece in (value, otherwise) for part in parts_of(piece))
+    if is_safe and TIME.name in names_in(condition):  # a sum can be averaged over the seasons
+        return add(multiply(value, condition), multiply(otherwise, _not(condition)))
+    return call(
+        "where", condition.operands[0].operands[0] if condition.kind == "abs" else condition, value, otherwise
     )
 
 

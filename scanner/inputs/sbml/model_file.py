@@ -11,6 +11,7 @@ import libsbml
 from scanner.errors import InputError
 from scanner.inputs.names import plain
 from scanner.inputs.sbml.algebra import TIME, add, parts_of, text_of, value_of
+from scanner.inputs.sbml.constants import CHOSEN, by_rules, with_constants
 from scanner.inputs.sbml.document import fault
 from scanner.inputs.sbml.mathml import PI
 from scanner.inputs.sbml.system import Process, ReactionSystem
@@ -40,10 +41,11 @@ class Draft:
         needed = {*self.dynamic, *self._needs(*self.initial.values()), *self._needs(*length)}
         self.left_out = self._add_observables(needed)
         formulas = {symbol: system.formula(symbol) for symbol in system.elements if symbol in needed}
-        values = {symbol: value_of(formula) for symbol, formula in formulas.items()}
-        self.parameters = {symbol: value for symbol, value in values.items() if value is not None}
-        self.definitions = {symbol: formulas[symbol] for symbol in formulas if symbol not in self.parameters}
-        self.names = self._names([*system.variables, *formulas])
+        self.parameters, self.definitions = with_constants(formulas, self.dynamic, system.is_start)
+        roots = *(rate for _, rate in rates), *self.initial.values(), *length, *self.definitions.values()
+        used = {*names_in(*roots)}
+        self.parameters = {symbol: value for symbol, value in self.parameters.items() if symbol in used}
+        self.names = self._names([*system.variables, *{**self.parameters, **self.definitions}])
 
     def _needs(self, *terms: Expression) -> list[str]:
         """The parameters and definitions behind these."""
@@ -65,7 +67,8 @@ class Draft:
                 "it depends on the time, which can be expressed only if it repeats; "
                 "if it does, give the period with --forcing-period",
             )
-        for jump in (part for part in parts_of(term) if part.kind in JUMPS):
+        conditions = (part.operands[0] for part in parts_of(term) if part.kind == "where")
+        for jump in (*conditions, *(part for part in parts_of(term) if part.kind in JUMPS)):
             moving = frozenset().union(*map(self.system.depends_on, names_in(jump))) - {TIME.name}
             if moving:
                 raise fault(
@@ -89,10 +92,11 @@ class Draft:
 
     def _names(self, symbols: list[str]) -> dict[str, str]:
         """Ids, unless a model file would take two for one, or gives one a meaning of its own."""
-        bare = Counter(plain(symbol.rpartition(".")[2]) for symbol in symbols)
-        wishes = {s: s.rpartition(".")[2] if bare[plain(s.rpartition(".")[2])] == 1 else s for s in symbols}
+        ids = {symbol: symbol if symbol.endswith(CHOSEN) else symbol.rpartition(".")[2] for symbol in symbols}
+        bare = Counter(map(plain, ids.values()))
+        wishes = {symbol: own if bare[plain(own)] == 1 else symbol for symbol, own in ids.items()}
         names: dict[str, str] = {}
-        taken = set(TOP_LEVEL_KEYS)
+        taken = {*TOP_LEVEL_KEYS, "where"}
         for symbol in sorted(symbols, key=lambda symbol: "." in symbol):
             name = wishes[symbol].replace(".", "_")[:90]
             # As often as not, R0 is how many are immune at first.
@@ -111,6 +115,8 @@ class Draft:
         lines = [f"# Imported from {one_line(origin)}."]
         if self.left_out:
             lines.append(f"# Left out, as no rate uses them: {one_line(', '.join(self.left_out), 2000)}.")
+        if self.system.held:
+            lines.append(f"# {one_line(self.account_of_time(), 2000)}")
         if title := model.getName() or model.getId():
             lines.append(f"name = {_quoted(title)}")
         lines.append(f"infected = {json.dumps([names[symbol] for symbol in self.infected])}")
@@ -129,7 +135,7 @@ class Draft:
             lines += ["", "[flows]"]
             for sides, routes in flows.items():
                 key = " -> ".join(names.get(side, "") for side in sides).strip()
-                rate = text_of(add(*(rate for rate, _ in routes)), names)
+                rate = self._text(add(*(rate for rate, _ in routes)))
                 lines.append(
                     _remarked(f'"{key}" = "{rate}"', "; ".join(filter(None, (t for _, t in routes))))
                 )
@@ -138,14 +144,22 @@ class Draft:
             lines += self._table("equations", rates)
         return "\n".join([*lines, *self._table("initial", self.initial), ""])
 
+    def account_of_time(self) -> str:
+        held = [f"{s} = {text_of(value, {})}" for s, value in self.system.held.items() if s != TIME.name]
+        fixed = f" For that, {', '.join(held)} cannot be scanned; to do so, give --forcing-period."
+        return "At the defaults no rate changes with the time, so it is left out." + fixed * bool(held)
+
+    def _text(self, term: Expression) -> str:
+        return text_of(by_rules(term, self.definitions), self.names)
+
     def _title(self, symbol: str) -> str:
-        title = self.system.elements[symbol].getName()
+        title = "" if symbol.endswith(CHOSEN) else self.system.elements[symbol].getName()
         return "" if title == self.names[symbol] else title
 
     def _table(self, heading: str, formulas: Mapping[str, Expression]) -> list[str]:
         lines = []
         for symbol, formula in formulas.items():
-            text = text_of(formula, self.names)
+            text = text_of(formula, self.names) if symbol.endswith(CHOSEN) else self._text(formula)
             entry = text if value_of(formula) is not None else f'"{text}"'
             lines.append(_remarked(f"{self.names[symbol]} = {entry}", self._title(symbol)))
         return ["", f"[{heading}]", *lines] if lines else []

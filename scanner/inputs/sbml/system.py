@@ -4,7 +4,7 @@ A species keeps the meaning that its symbol has in formulas: an amount, or a con
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache
 from typing import NamedTuple
 
@@ -30,10 +30,11 @@ class ReactionSystem:
     Attributes:
         elements: By symbol. That of a local parameter is `reaction.parameter`.
         variables: The symbols that have a differential equation.
+        held: What formulas have in place of some parameters, and of the time.
     """
 
-    def __init__(self, model: libsbml.Model) -> None:
-        self.model = model
+    def __init__(self, model: libsbml.Model, held: Mapping[str, Expression] | None = None) -> None:
+        self.model, self.held = model, held or {}
         reactions = list(model.getListOfReactions())
         references = [each for reaction in reactions for _, each in _participants(reaction)]
         lists = model.getListOfSpecies(), model.getListOfParameters(), model.getListOfCompartments()
@@ -78,7 +79,19 @@ class ReactionSystem:
 
     def _is_amount(self, species: libsbml.Species) -> bool:
         compartment = self.model.getCompartment(species.getCompartment())
-        return bool(species.getHasOnlySubstanceUnits() or compartment.getSpatialDimensionsAsDouble() == 0)
+        return bool(species.getHasOnlySubstanceUnits() or self._is_point(compartment))
+
+    def _is_point(self, compartment: libsbml.Compartment) -> bool:
+        """Level 3 lets one without dimensions have a size all the same."""
+        has_size = compartment.getLevel() > 2 and (
+            compartment.isSetSize() or self._is_assigned(compartment.getId())
+        )
+        return compartment.getSpatialDimensionsAsDouble() == 0 and not has_size
+
+    def is_start(self, symbol: str) -> bool:
+        """Whether it only copies amounts at the start, as the "Initial for ..." of COPASI do."""
+        assignment = self.model.getInitialAssignment(symbol)
+        return assignment is not None and any(map(self.depends_on, names_in(self._read(assignment))))
 
     def _read(self, holder: libsbml.SBase, owner: libsbml.SBase | None = None) -> Expression:
         """The formula in `holder`. The local parameters of `owner` hide others of their names."""
@@ -94,7 +107,8 @@ class ReactionSystem:
             return self._symbol(name)
 
         try:
-            return MathReader(self.model).read(holder.getMath(), symbol)
+            term = MathReader(self.model).read(holder.getMath(), symbol)
+            return rewritten(term, lambda part: self.held.get(part.name)) if self.held else term
         except FormulaError as error:
             raise fault(owner, str(error)) from None
 
@@ -136,10 +150,8 @@ class ReactionSystem:
             return self._initial_species(element)
         if isinstance(element, libsbml.Compartment):
             has_size = element.isSetSize() or element.getLevel() == 1
-            is_point = element.getSpatialDimensionsAsDouble() == 0
-            return (
-                ONE if is_point else _stated(element, element.getSize() if has_size else math.nan, "size", 1)
-            )
+            size = element.getSize() if has_size else math.nan
+            return ONE if self._is_point(element) else _stated(element, size, "size", 1)
         if isinstance(element, libsbml.SpeciesReference):
             return _stoichiometry(element)
         return _stated(element, element.getValue() if element.isSetValue() else math.nan, "value")

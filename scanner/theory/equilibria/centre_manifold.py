@@ -41,7 +41,7 @@ def coefficients(system: System, values: Columns, free: Floats) -> tuple[float, 
 
 def _changes(logs: LogSystem, values: dict[str, Scalar], state: Row, direction: Row) -> Matrix:
     """Of the rates along a direction: the first derivative, the second, and the first by the transmission."""
-    name = logs.model.transmission
+    name = logs.model.scaled
 
     def slope(state: Row, rate: Scalar) -> Row:
         return jax.jvp(lambda y: logs.rates(y, Values(values | {name: rate})), (state,), (direction,))[1]

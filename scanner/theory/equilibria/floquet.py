@@ -48,7 +48,7 @@ class FloquetTheory(SearchedTheory):
         (which,) = np.nonzero(np.isfinite(free).all(axis=1))
         closed, among_hosts, _ = self._closed(rows(own, which), free[which])
         free[which] = np.where(among_hosts[:, None] < 0, closed, np.nan)
-        name, diseased = self.model.transmission, np.flatnonzero(self.logs.diseased)
+        name, diseased = self.model.scaled, np.flatnonzero(self.logs.diseased)
         has_free, divisors = np.isfinite(free).all(axis=1), values.get("R0", np.full(len(free), np.nan))
 
         def growth(which: Integers, rate: Floats, divisor: Floats) -> Floats:
@@ -77,7 +77,7 @@ class FloquetTheory(SearchedTheory):
         return Equilibria(
             is_valid,
             r0,
-            own[self.model.transmission],
+            own[self.model.scaled],
             growth < 0,
             none,
             none > 0,

@@ -51,7 +51,7 @@ def solved(system: System, values: Parameters) -> Solved:
     free = free_states(logs, system.identity, own, is_inside)
 
     def r0_at(which: Integers, rate: Floats) -> Floats:
-        changed = rows(own, which) | {logs.model.transmission: rate}
+        changed = rows(own, which) | {logs.model.scaled: rate}
         return next_generation(system, changed, free[which])[2]
 
     has_free = np.asarray(np.isfinite(free).all(axis=1))
@@ -82,7 +82,7 @@ def with_r0(
     error: float,
 ) -> Solved:
     """`r0_at` takes some of the points, and their transmission rates."""
-    name, (which,), found = logs.model.transmission, np.nonzero(has_free), np.full(len(has_free), np.nan)
+    name, (which,), found = logs.model.scaled, np.nonzero(has_free), np.full(len(has_free), np.nan)
     if not logs.model.derives_r0:
         return Solved(own, own[name], np.ones_like(has_free))
     if "R0" not in values:
@@ -136,7 +136,7 @@ def new_infections(logs: LogSystem, values: dict[str, Scalar], y: Row) -> Row:
     if field := model.infections_among(logs.structure.diseased).field:
         gains = model.table(field, logs.spread(y), Values(values))
         return jnp.asarray(gains[np.argsort(logs.sources)[: len(y)]])
-    without = values | {model.transmission: 0 * values[model.transmission]}
+    without = values | {model.scaled: 0 * values[model.scaled]}
     return logs.rates(y, Values(values)) - logs.rates(y, Values(without))
 
 

@@ -100,7 +100,7 @@ class SampledTheory:
         kept = np.lexsort((at, point))
         kept = kept[rest.is_feasible[kept]]
         tables = by_slot(len(free.r0), point[kept], at[kept], is_rising[kept], is_stable[kept], slack[kept])
-        transmission = np.asarray(free.setting.values[self.model.transmission])
+        transmission = np.asarray(free.setting.values[self.model.scaled])
         found = Equilibria(free.is_valid, free.r0, transmission, first_sign < 0, *tables)
         return in_the_limit(self.system, found)
 

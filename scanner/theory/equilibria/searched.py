@@ -108,7 +108,7 @@ class SearchedTheory:
         equilibria = Equilibria(
             is_valid,
             r0,
-            own[self.model.transmission],
+            own[self.model.scaled],
             has(found.is_stable & (found.level == 0)),
             *by_slot(len(r0), endemic.point, endemic.level, endemic.is_saddle, endemic.is_stable, slack),
             is_marginal=has(np.abs(found.leading.real) <= ROUNDING),

@@ -1,0 +1,64 @@
+"""A dependence on the time that the defaults switch off, as a seasonal amplitude of 0 does."""
+
+from functools import cache
+
+import numpy as np
+
+from scanner.arrays import Floats
+from scanner.inputs.sbml.algebra import TIME, number, value_of
+from scanner.inputs.sbml.mathml import PI
+from scanner.inputs.sbml.system import ReactionSystem
+from scanner.models.algebra import rewritten
+from scanner.models.evaluation import Formulas
+from scanner.models.expressions import ZERO, Expression, names_in, nodes_of
+from scanner.models.values import Values
+
+TIMES = np.geomspace(1e-6, 1e15, 2000)
+ROUNDING = 1e-12
+
+
+def switches_of_time(system: ReactionSystem) -> dict[str, Expression]:
+    """The parameters that must keep their values for the time to drop out, with a 0 for the time.
+
+    Empty if the rates have no time, or do change with it.
+    """
+
+    @cache
+    def in_full(term: Expression) -> Expression:
+        return rewritten(term, lambda part: in_full(system.formula(part.name)) if is_derived(part) else part)
+
+    def is_derived(part: Expression) -> bool:
+        is_given = part in (TIME, PI) or part.name in ("", *system.variables)
+        return not is_given and value_of(system.formula(part.name)) is None
+
+    rates = [in_full(rate) for process in system.processes() for rate in process.changes.values()]
+    if TIME.name not in (names := names_in(*rates)):
+        return {}
+    others = (name for name in names if name not in (*system.variables, TIME.name, PI.name))
+    defaults = {name: value_of(system.formula(name)) or 0.0 for name in others}
+    # A pulse may be short, but it begins at a time that the file names.
+    named_times = np.abs([*defaults.values(), *(node.value for node in nodes_of(*rates))])
+    times = np.r_[TIMES, np.outer(named_times, [1 - 1e-9, 1, 1 + 1e-9]).ravel()]
+    field, random = Formulas(rates, system.variables, {}), np.random.default_rng(0)
+    state = 10 ** random.uniform(-3, 9, len(times)) * random.uniform(
+        0.1, 1, (len(system.variables), len(times))
+    )
+
+    def is_timeless(values: dict[str, float | Floats]) -> bool:
+        later, first = (
+            field(state, Values(values | {TIME.name: t, PI.name: np.pi})) for t in (times, 0 * times)
+        )
+        return np.allclose(later, first, rtol=ROUNDING, atol=0, equal_nan=True)
+
+    with np.errstate(all="ignore"):
+        if not is_timeless(values := dict[str, float | Floats](defaults)):
+            return {}
+        held = {TIME.name: ZERO}
+        # Those at 0 come last, so that they are the ones that are held where either would do.
+        for name, value in sorted(defaults.items(), key=lambda entry: entry[1] == 0):
+            moved = random.choice([0, 1, 2, value, value + 1, value / 3, 3 * value, 0.37], len(times))
+            if is_timeless(values | {name: moved}):
+                values[name] = moved
+            else:
+                held[name] = number(value)
+    return held

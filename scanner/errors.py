@@ -2,6 +2,7 @@
 
 import difflib
 import logging
+import re
 import sys
 import threading
 from collections.abc import Iterable, Iterator
@@ -18,6 +19,14 @@ working_on = working.info
 
 class InputError(ValueError):
     """Bad input. The message names the file, the place and the cause; commands exit with 2."""
+
+    def __str__(self) -> str:
+        """It quotes the user's text, which may be endless, or steer a terminal."""
+        text = re.sub(r"(\w{120})\w{9,}", r"\1...", super().__str__())
+        lines = (
+            line if len(line) < 1500 else f"{line[:1000]} ... {line[-400:]}" for line in text.split("\n")
+        )
+        return re.sub(r"[^\n -~]", lambda sign: sign[0] if sign[0].isprintable() else " ", "\n".join(lines))
 
 
 class ScanError(RuntimeError):

@@ -103,12 +103,10 @@ def _sheet(random: Random, folder: Path) -> object:
     return _with_data(folder, '"data.xlsx"', "C[k,j]")
 
 
-def _points(random: Random, folder: Path) -> object:
-    return build_experiment("saturated", points=_saved(random, folder / "points.csv", POINTS))
-
-
-def _draws(random: Random, folder: Path) -> object:
-    return build_experiment("saturated", draws={"file": _saved(random, folder / "draws.csv", POINTS)})
+def _table(entry: str, random: Random, folder: Path) -> object:
+    _saved(random, folder / "table.csv", POINTS)
+    (folder / "experiment.toml").write_text(f'model = "saturated"\n{entry} = "table.csv"')
+    return read_experiment(folder / "experiment.toml")
 
 
 def _network(key: str, text: str, random: Random, folder: Path) -> object:
@@ -133,8 +131,8 @@ READERS: dict[str, Callable[[Random, Path], object]] = {
     "list": partial(_data, LIST, "", "C[j]"),
     "long": partial(_data, LONG, ', rows = "from", columns = "to", values = "n"', "C[k,j]"),
     "workbook": _sheet,
-    "points": _points,
-    "draws": _draws,
+    "points": partial(_table, "points"),
+    "draws": partial(_table, "draws.file"),
     "degrees": partial(_network, "degrees", "degree,count\n1,500\n2,300\n5,40\n20,2\n"),
     "edges": partial(_network, "edges", "from to\n1 2\n2 3\n3 1\n3 4\n4 5\n"),
     "sbml": _sbml,

@@ -112,9 +112,12 @@ def _frame(sheet: Sheet) -> _Frame:
     margin = len(list(labelled))
     totals = [i for i, row in enumerate(body.rows) if any(map(is_summary, row[: max(margin, 1)]))]
     if len(totals) < len(body.rows):
-        for i in totals:
-            notice(f"{sheet.origin}, line {body.lines[i]}: this row is taken for a total, and left aside")
-        body = body.only([i for i in range(len(body.rows)) if i not in totals])
+        for i in totals[:1]:
+            others = f", like {len(totals) - 1:,} more" * (len(totals) > 1)
+            notice(
+                f"{sheet.origin}, line {body.lines[i]}: this row is taken for a total, and left aside{others}"
+            )
+        body = body.only(sorted({*range(len(body.rows))} - {*totals}))
     # R writes no cell above its labels.
     header = ([""] * (width - len(above[-1])) + above[-1])[:width] if above else None
     return _Frame(body, header, width, margin)

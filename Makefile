@@ -1,8 +1,9 @@
 PYTHON ?= python3
 NEWEST_PYTHON ?= $(PYTHON)
+MIDDLE_JAX ?= 0.5.3
 BIN := .venv/bin
 
-.PHONY: demo quick test test-long test-slow test-xla test-manual test-oldest test-newest gpu-report benchmark papers docs tutorial thresholds
+.PHONY: demo quick test test-long test-slow test-xla test-manual test-oldest test-middle test-newest gpu-report benchmark papers docs tutorial thresholds
 
 demo: .venv/with-base
 	$(BIN)/scanner run experiments/beds.toml -o out/beds.h5 --overwrite
@@ -37,14 +38,15 @@ test-manual: .venv/with-test
 	$(PYTEST) -m manual
 
 # Each gets an environment of its own, with the package installed as a user would install it.
-test-oldest: RESOLUTION := lowest-direct
-test-newest: RESOLUTION := highest
-test-oldest: INTERPRETER := $(PYTHON)
-test-newest: INTERPRETER := $(NEWEST_PYTHON)
-test-oldest test-newest: test-%: .venv/with-test
+test-oldest test-middle test-newest: RESOLUTION = highest
+test-oldest test-middle test-newest: INTERPRETER = $(PYTHON)
+test-oldest: RESOLUTION = lowest-direct
+test-middle: PINS = jax==$(MIDDLE_JAX) jaxlib==$(MIDDLE_JAX)
+test-newest: INTERPRETER = $(NEWEST_PYTHON)
+test-oldest test-middle test-newest: test-%: .venv/with-test
 	$(BIN)/uv venv --quiet --clear --python $(INTERPRETER) .venv/$*
 	$(BIN)/uv pip install --quiet --python .venv/$* --resolution $(RESOLUTION) --only-binary :all: \
-		--requirements pyproject.toml --extra sbml
+		--requirements pyproject.toml --extra sbml $(PINS)
 	$(BIN)/uv pip install --quiet --python .venv/$* --reinstall-package regime-scanner . "pytest>=9"
 	SCANNER_CACHE=.venv/$*/kernels .venv/$*/bin/pytest -ra --import-mode importlib --noconftest \
 		tests/system/test_installation.py

@@ -110,7 +110,7 @@ def changed(random: Random, text: str, pieces: tuple[str, ...]) -> str:
         at, other = random.randrange(len(parts)), random.randrange(len(parts))
         new = random.choice(pieces)
         parts[at] = random.choice(
-            ["", new, new, parts[at] + new, parts[at] * random.choice([2, 300]), parts[other]]
+            ["", new, new, parts[at] + new, parts[at][:2000] * random.choice([2, 300]), parts[other]]
         )
     return "".join(parts)
 

@@ -1,6 +1,11 @@
 """All that differs between the versions of JAX that the scanner supports."""
 
-from collections.abc import Callable, Hashable, Mapping, Sized
+import os
+import re
+import tempfile
+import threading
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence, Sized
+from contextlib import contextmanager, nullcontext
 from functools import cache
 from typing import Protocol, cast
 
@@ -29,12 +34,17 @@ COPIES = ("copy", "copy_p", "device_put", "stop_gradient", "optimization_barrier
 
 Options = dict[str, str | bool]
 CPU_OPTIONS: Options = {
-    "xla_disable_hlo_passes": "cse_barrier_expander",  # so that barriers hold while loops are fused
+    # So that barriers hold while loops are fused. Before 0.6, trying it prints a fatal error that is none.
+    **({"xla_disable_hlo_passes": "cse_barrier_expander"} if VERSION >= (0, 6) else {}),
     "xla_cpu_prefer_vector_width": cast(bool, 512),  # JAX declares too narrow a type
     # These two halve the time to compile, and cost little speed.
     "xla_cpu_use_fusion_emitters": False,
     "xla_llvm_disable_expensive_passes": True,
 }
+# On loading, XLA takes LLVM's preferences for features that the processor lacks, and warns of any version.
+FALSE_ALARMS = re.compile(rb"Target machine feature \+prefer-no-|PjRt-IFRT does not track XLA executable")
+
+_redirecting = threading.Lock()
 
 
 class _Groups(Protocol):
@@ -62,6 +72,12 @@ def scan_counts(options: Mapping[str, object]) -> tuple[int, int]:
     return len(constants), len(carried)
 
 
+def branch_for_cpu(options: Mapping[str, object]) -> int:
+    """Of a `platform_index`. The default is an entry without names, or before 0.6.1 one past the last."""
+    platforms = cast(Sequence[Sequence[str] | None], options["platforms"])
+    return next((at for at, names in enumerate(platforms) if not names or "cpu" in names), len(platforms))
+
+
 @cache
 def compiler_options(device: jax.Device) -> Options:
     """Those of `CPU_OPTIONS` that this version has."""
@@ -85,7 +101,21 @@ def executable_on(device: jax.Device, code: bytes) -> object:
     options = xla_client.CompileOptions()
     options.device_assignment = xla_client.DeviceAssignment.create(np.array([[device.id]]))
     devices = [xla_client.DeviceList((device,))] if VERSION >= (0, 6, 1) else []
-    return device.client.deserialize_executable(code, *devices, options)
+    with _without_false_alarms() if VERSION >= (0, 8) else nullcontext():
+        return device.client.deserialize_executable(code, *devices, options)
+
+
+@contextmanager
+def _without_false_alarms() -> Iterator[None]:
+    """XLA writes them past Python. All else that is written meanwhile is passed on."""
+    with _redirecting, tempfile.TemporaryFile() as caught, os.fdopen(os.dup(2), "wb") as original:
+        os.dup2(caught.fileno(), 2)
+        try:
+            yield
+        finally:
+            os.dup2(original.fileno(), 2)
+            caught.seek(0)
+            original.writelines(line for line in caught if not FALSE_ALARMS.search(line))
 
 
 def as_compiled(stored: tuple[object, ...], inputs: PyTreeDef, outputs: PyTreeDef) -> Compiled:

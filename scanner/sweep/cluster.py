@@ -6,6 +6,7 @@ import time
 import uuid
 from collections import Counter, deque
 from collections.abc import Generator, Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import replace
 from itertools import count
@@ -27,6 +28,8 @@ Scheduler: TypeAlias = "str | Client"
 
 CONNECT_SECONDS, POLL_SECONDS = 5, 1
 TASKS_A_THREAD = 2  # in flight: one computing and one on its way
+MOST_LOSSES = 5  # of one chunk, after which it is taken for what kills the workers
+MOST_WAITING = 1000  # chunks that the scheduler is told of. Dask asks for a thread for every ten.
 
 _own = threading.local()  # on a Dask worker: the `Worker` of this thread, and what it was made for
 _threads_seen = count()
@@ -53,8 +56,6 @@ class Cluster:
             self.client.close(timeout=CONNECT_SECONDS)
 
     def compute(self, experiment: Experiment, tiling: Tiling, chunks: Sequence[int]) -> Generator[Chunk]:
-        from distributed import KilledWorker
-
         # Rebuilt from its description, a model finds its kernels in the worker's cache.
         model = experiment.model if experiment.model.kind == "python" else describe(experiment)
         job = _Assignment(uuid.uuid4().hex, model, tiling, self.device)
@@ -67,14 +68,12 @@ class Cluster:
                 yield from dealer.collect()
         except (InputError, ScanError):
             raise
-        except KilledWorker as error:
-            raise ScanError("cluster: workers keep dying on the same chunk; see their logs") from error
         except Exception as error:
             with suppress(OSError):
                 dealer.seating.refresh()  # a newcomer of another release may have taken the task over
             raise ScanError(f"cluster: {type(error).__name__}: {error}") from error
         finally:
-            for future in dealer.in_flight:
+            for future in (*dealer.in_flight, *dealer.waiting):
                 future.release()
 
 
@@ -88,6 +87,10 @@ class _Dealer:
         self.seating, self.pending, self.total = Seating(client), deque(chunks), len(chunks)
         self.in_flight: dict[Future, tuple[str, list[int]]] = {}
         self.chunks_at_once: dict[str, int] = {}
+        self.losses = Counter[int]()
+        # An adaptive cluster grows by the tasks that wait. These stand for pending chunks, and never run.
+        numbers = range(min(len(chunks), MOST_WAITING))
+        self.waiting = client.map(abs, numbers, key=f"waiting-{job.run}", resources={job.run: 1})
 
     def deal(self) -> None:
         self.seating.refresh()
@@ -104,18 +107,27 @@ class _Dealer:
             future = self.client.submit(call, pure=False, workers=[address], allow_other_workers=True)
             self.in_flight[future] = address, chunks
             held[address] += 1
+        while len(self.waiting) > len(self.pending) + bool(self.in_flight):
+            self.waiting.pop().release()
 
     def collect(self) -> Iterator[Chunk]:
         """It returns soon even with nothing, so that new processes get work."""
-        from distributed import wait
+        from distributed import KilledWorker, wait
 
         if not self.in_flight:
             return time.sleep(POLL_SECONDS)
-        with self.client.as_current(), suppress(TimeoutError):
+        with self.client.as_current(), suppress(TimeoutError, CancelledError):
             wait(list(self.in_flight), POLL_SECONDS, "FIRST_COMPLETED")
         for future in [future for future in self.in_flight if future.done()]:
-            computed, address, self.chunks_at_once[address] = future.result()
-            _, chunks = self.in_flight.pop(future)
+            (_, chunks), computed = self.in_flight.pop(future), list[Chunk]()
+            try:
+                computed, address, self.chunks_at_once[address] = future.result()
+            except (KilledWorker, CancelledError) as error:  # Dask gives up on a task whose nodes keep going
+                self.losses.update(chunks)
+                if max(self.losses[chunk] for chunk in chunks) >= MOST_LOSSES:
+                    raise ScanError(
+                        "cluster: workers keep dying on the same chunk; see their logs"
+                    ) from error
             future.release()
             self.pending.extendleft(() if computed else chunks)
             yield from computed

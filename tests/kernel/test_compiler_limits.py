@@ -1,6 +1,7 @@
 """What the fused compiler refuses, and the other processors for which it compiles."""
 
 from functools import partial
+from types import SimpleNamespace
 
 import jax
 import jax.numpy as jnp
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 from jax import lax
 
+from scanner.backends.fused.compiler import machine
 from scanner.backends.fused.compiler.code import UnsupportedError
 from scanner.backends.fused.compiler.machine import Processor
 from scanner.backends.fused.compiler.records import record_of
@@ -82,3 +84,17 @@ def test_a_whole_pass_compiles_for_other_processors(processor, machine):
         machine
     ] * 3  # ELF's code for the architecture
     assert program.binaries[1].width % processor.doubles == 0
+
+
+def test_windows_gets_the_linker_that_llvmlite_has_there(monkeypatch):
+    create, choices = machine.llvm.create_lljit_compiler, []
+
+    def recorded(*arguments, use_jit_link, **others):
+        choices.append(use_jit_link)
+        return create(*arguments, use_jit_link=use_jit_link, **others)
+
+    monkeypatch.setattr(machine, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(machine.llvm, "create_lljit_compiler", recorded)
+    x = np.linspace(-1, 2, 9)
+    np.testing.assert_allclose(fused_rows(jnp.exp, "on windows", False, x), np.exp(x), rtol=1e-14)
+    assert choices == [False]

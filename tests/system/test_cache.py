@@ -1,5 +1,6 @@
 """The compile cache can cost time, and do no other harm."""
 
+import os
 import shutil
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ import scanner
 from scanner.backends import cache
 from scanner.backends.cache import Recipe, source_digest
 from scanner.backends.xla import executable
+from scanner.numerics import jax_versions
 from scanner.structure.fingerprint import code_digest
 from tests.commands import run_python
 
@@ -103,6 +105,25 @@ def test_the_key_covers_the_version_of_cuda():
 
     assert executable._toolchain(Gpu(Client("cuda 12080"))) != executable._toolchain(
         Gpu(Client("cuda 13000"))
+    )
+
+
+def test_the_key_covers_the_processor(monkeypatch):
+    device, own = jax.devices("cpu")[0], executable.host()
+    keys = set()
+    for processor in (own, own._replace(name="other"), own._replace(features=own.features + ",+new")):
+        monkeypatch.setattr(executable, "host", lambda processor=processor: processor)
+        keys.add(executable._toolchain.__wrapped__(device))
+    assert len(keys) == 3
+
+
+def test_only_false_alarms_are_kept_from_the_terminal(capfd):
+    with jax_versions._without_false_alarms():
+        os.write(2, b"E0102 Target machine feature +prefer-no-gather is not supported on the host machine.\n")
+        os.write(2, b"E0102 Target machine feature +avx512f is not supported on the host machine.\n")
+    assert (
+        capfd.readouterr().err
+        == "E0102 Target machine feature +avx512f is not supported on the host machine.\n"
     )
 
 

@@ -23,10 +23,12 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_map(tmp_path, monkeypatch
     monkeypatch.setattr(sweeping, "chunk_points", lambda experiment: 1000)
     expected = scanner.run(experiment)
     with local_cluster(2, memory_limit=0) as cluster, distributed.Client(cluster) as client:
+        cluster.scheduler.allowed_failures = 0  # as if the task had been on several lost nodes already
         victim, save, in_flight = next(iter(client.run(os.getpid).values())), Checkpoints.save, []
 
         def saving(self, chunk):
-            in_flight.append(sum(task.state != "memory" for task in list(cluster.scheduler.tasks.values())))
+            tasks = list(cluster.scheduler.tasks.values())
+            in_flight.append(sum(task.state != "memory" and "scan" in task.key for task in tasks))
             if len(in_flight) == 5:
                 os.kill(victim, signal.SIGKILL)
             save(self, chunk)
@@ -48,6 +50,18 @@ def test_draws_go_to_a_cluster_like_any_other_points(monkeypatch):
     with local_cluster(1, memory_limit=0) as cluster, distributed.Client(cluster) as client:
         found = scanner.scan("saturated", cluster=client, **tables)
     xarray.testing.assert_equal(found, scanner.scan("saturated", **tables))
+
+
+def test_an_adaptive_cluster_without_workers_is_asked_for_as_many_as_there_is_work(monkeypatch):
+    axes, sizes = {"b": {"start": 0.05, "stop": 1, "num": 640}}, []
+    monkeypatch.setattr(sweeping, "chunk_points", lambda experiment: 16)
+    with local_cluster(0, memory_limit=0) as cluster, distributed.Client(cluster) as client:
+        scale = cluster.scale
+        monkeypatch.setattr(cluster, "scale", lambda count: (sizes.append(count), scale(count))[1])
+        cluster.adapt(minimum=0, maximum=2, interval="100ms")
+        found = scanner.scan("saturated", axes=axes, cluster=client)
+    assert max(sizes) == 2
+    xarray.testing.assert_equal(found, scanner.scan("saturated", axes=axes))
 
 
 def test_an_unreachable_scheduler_is_a_clear_error(tmp_path, monkeypatch):

@@ -1,4 +1,4 @@
-"""A short tour of the product, which `make test-oldest` and `make test-newest` repeat on other libraries.
+"""A short tour of the product, which `make test-oldest` and its like repeat on other libraries.
 
 It needs only the installed package and pytest, and imports nothing else from these tests.
 """
@@ -11,6 +11,7 @@ import tomllib
 from importlib.metadata import packages_distributions
 from pathlib import Path
 
+import jax
 import numpy as np
 import pytest
 
@@ -18,6 +19,7 @@ import scanner
 
 ROOT = Path(__file__).parents[2]
 ZOO = ROOT / "data" / "zoo"
+FROM_XLA = r"\b[EW][0-9]{4} |libprotobuf"  # how its errors and warnings begin
 
 
 @pytest.fixture
@@ -26,7 +28,7 @@ def succeeding(tmp_path):
         program = Path(sys.executable).with_name("scanner")
         done = subprocess.run([program, *words], cwd=tmp_path, capture_output=True, text=True, timeout=900)
         assert done.returncode == 0, done.stdout + done.stderr
-        assert not re.search("runs on XLA|left out:|Warning", done.stderr), done.stderr
+        assert not re.search(f"runs on XLA|left out:|Warning|{FROM_XLA}", done.stderr), done.stderr
         return done.stdout
 
     return run
@@ -86,7 +88,21 @@ def test_xla_agrees_and_its_kernel_is_kept(succeeding, tmp_path):
     assert counts[0] == counts[1]
     script = "import scanner; scanner.run('xla.toml', progress=True)"
     again = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
-    assert (again.returncode, "Compiling" in again.stderr) == (0, False)
+    assert (again.returncode, re.findall(f"Compiling|{FROM_XLA}", again.stderr)) == (0, [])
+
+
+@pytest.mark.manual
+def test_a_field_with_a_vmapped_loop_runs_on_xla_and_says_so(caplog):
+    def doubled(x):
+        return jax.lax.while_loop(lambda x: x < 1, lambda x: 2 * x, x)  # for ever, from 0
+
+    def field(y, p):
+        removal = jax.vmap(doubled)(np.array([0.3, 0.7]) * p.g).sum()
+        return 1 - y[0] - p.beta * y[0] * y[1], (p.beta * y[0] - removal) * y[1]
+
+    found = scanner.scan(scanner.Model("own", "SI", "I", {"beta": 3, "g": 1}, field), axes={"beta": [1, 5]})
+    assert "lacks while_loop under vmap, so own runs on XLA" in caplog.text
+    assert found.level.values == pytest.approx([np.nan, 1 / 2.6 - 1 / 5], nan_ok=True)
 
 
 def test_the_dependencies_are_what_is_imported():

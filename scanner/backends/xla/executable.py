@@ -3,7 +3,6 @@
 import io
 import os
 import pickle
-import platform
 from collections.abc import Callable, Hashable
 from functools import cache
 from importlib.metadata import distributions
@@ -15,6 +14,7 @@ from jax.stages import Compiled
 from jaxtyping import PyTree
 
 from scanner.backends.cache import Recipe, Result
+from scanner.backends.fused.compiler.machine import host
 from scanner.numerics.jax_versions import as_compiled, compiler_options, executable_on
 
 
@@ -86,10 +86,12 @@ class _Relocating(pickle.Unpickler):
 
 @cache
 def _toolchain(device: jax.Device) -> str:
-    """Cluster nodes may share a home folder, but not a processor, a GPU or a version of CUDA."""
-    features = np._core._multiarray_umath.__cpu_features__  # type: ignore[attr-defined]
+    """Cluster nodes may share a home folder, but not a processor, a GPU or a version of CUDA.
+
+    XLA compiles for the processor as LLVM sees it, with features that NumPy's list lacks.
+    """
     facts = [device.platform, device.device_kind, device.client.platform_version, os.environ.get("XLA_FLAGS")]
     if device.platform != "cpu":
         installed = (f"{each.name} {each.version}" for each in distributions())
         facts += sorted(name for name in installed if name.replace("_", "-").startswith(("jax-", "nvidia-")))
-    return repr((facts, platform.machine(), sorted(features.items())))
+    return repr((facts, host()))

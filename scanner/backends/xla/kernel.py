@@ -13,7 +13,7 @@ from scanner.coordinates.system import System
 from scanner.engine.method import Method
 from scanner.engine.passes import Scheme, Shared
 from scanner.engine.results import End, Verdict
-from scanner.numerics.trees import choose, in_precision
+from scanner.numerics.trees import choose, in_precision, row
 from scanner.numerics.types import Count, Scalar
 
 Points = dict[str, Float[Array, " capacity"]]
@@ -61,16 +61,20 @@ def classify_batch(
 
 
 def _in_blocks(stage: Callable[..., PyTree], size: int, count: Count, *tables: PyTree) -> PyTree:
-    """So that the work stays in the cache, and few points wait for a slow one. Blocks past `count` are 0."""
+    """So that the work stays in the cache, and few points wait for a slow one.
+
+    Blocks past `count` repeat the last result. At parameters of 0, a loop in a user's field might never end.
+    """
     capacity, of_block = len(jax.tree.leaves(tables)[0]), jax.jit(jax.vmap(stage))  # traced once
     if size == capacity:
         return of_block(*tables)
 
-    def one(numbered: tuple[Count, PyTree]) -> PyTree:
+    def one(last: PyTree, numbered: tuple[Count, PyTree]) -> tuple[PyTree, PyTree]:
         index, block = numbered
-        zeros = jax.tree.map(jnp.zeros_like, of_block.eval_shape(*block))
-        return jax.lax.cond(index * size < count, of_block, lambda *_: zeros, *block)
+        result = jax.lax.cond(index * size < count, of_block, lambda *_: last, *block)
+        return result, result
 
     blocks = jax.tree.map(lambda leaf: leaf.reshape(capacity // size, size, *leaf.shape[1:]), tables)
-    results = jax.lax.map(one, (jnp.arange(capacity // size), blocks))
+    zeros = jax.tree.map(jnp.zeros_like, of_block.eval_shape(*row(blocks, 0)))
+    results = jax.lax.scan(one, zeros, (jnp.arange(capacity // size), blocks))[1]
     return jax.tree.map(lambda leaf: leaf.reshape(capacity, *leaf.shape[2:]), results)

@@ -46,7 +46,7 @@ def switches_of_time(system: ReactionSystem) -> dict[str, Expression]:
 
     def is_timeless(values: dict[str, float | Floats]) -> bool:
         later, first = (
-            field(state, Values(values | {TIME.name: t, PI.name: np.pi})) for t in (times, 0 * times)
+            field([*state], Values(values | {TIME.name: t, PI.name: np.pi})) for t in (times, 0 * times)
         )
         return np.allclose(later, first, rtol=ROUNDING, atol=0, equal_nan=True)
 

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from scanner.backends.fused.compiler.code import BOOL, Code, Register, UnsupportedError, scalar_type
+from scanner.numerics.jax_versions import branch_for_cpu
 from scanner.numerics.jaxprs import Operation
 
 # For floats, signed integers, and the rest. `contract` allows fused multiply-adds, and no other liberty.
@@ -193,9 +194,8 @@ def rule_for(code: Code, operation: Operation) -> Callable[..., Register]:
         return partial(intrinsic, code, name)
     if name == "round":
         return partial(intrinsic, code, "roundeven" if options["rounding_method"] else "round")
-    if name == "platform_index":  # the last entry is the default
-        own = [number for number, names in enumerate(options["platforms"]) if not names or "cpu" in names]
-        return partial(code.constant, own[0], operation.dtype)
+    if name == "platform_index":
+        return partial(code.constant, branch_for_cpu(options), operation.dtype)
     rules: dict[str, Callable[..., Register]] = {
         "max": partial(extreme, code, "gt"),
         "min": partial(extreme, code, "lt"),

@@ -1,6 +1,7 @@
 """From LLVM's text to object code for a processor, and from that to a function that Python can call."""
 
 import ctypes
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -127,8 +128,11 @@ def assemble(module: Module, processor: Processor) -> Binary:
 
 
 @cache
-def _linker() -> llvm.LLJIT:
-    return llvm.create_lljit_compiler(_machine(host()), use_jit_link=True, suppress_errors=True)
+def _linker(platform: str) -> llvm.LLJIT:
+    """On Windows llvmlite refuses JITLink, and has only LLVM's older linker."""
+    return llvm.create_lljit_compiler(
+        _machine(host()), use_jit_link=platform != "win32", suppress_errors=True
+    )
 
 
 class Routine:
@@ -138,7 +142,9 @@ class Routine:
         self.width, self._scratch_bytes = binary.width, binary.scratch_bytes
         with _using_llvm, _in_llvm():
             library = llvm.JITLibraryBuilder().add_object_img(binary.code).add_current_process()
-            self._library = library.export_symbol("entry").link(_linker(), f"queue{next(_libraries)}")
+            self._library = library.export_symbol("entry").link(
+                _linker(sys.platform), f"queue{next(_libraries)}"
+            )
         self._entry = SIGNATURE(self._library["entry"])
 
     def __call__(self, shared: np.ndarray, source: np.ndarray, target: np.ndarray, tasks: np.ndarray) -> int:

@@ -1,1 +1,1 @@
-"""Results as data: the account of one point, orbits, basins and branches. Nothing here draws."""
+"""Results as data: one point's account, orbits, basins, branches and sensitivities. Nothing here draws."""

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 from scanner.analysis.limit_sets import IrregularSet, LimitSet, LimitSets, PeriodicOrbit
-from scanner.analysis.orbits.phase_space import DEEP
+from scanner.analysis.orbits.phase_space import DEEP, finite_states
 from scanner.arrays import Floats
 from scanner.backends.measures import measures_along
 from scanner.coordinates.building import system_of
@@ -20,10 +20,7 @@ def measures_on(outputs: Outputs, sets: Sequence[tuple[LimitSets, LimitSet]]) ->
         index, system = [row for row, (point, _) in enumerate(sets) if point.model is model], system_of(model)
         values = [sets[row][0].values | dict(system.constants) for row in index]
         states = np.array([sets[row][1].state for row in index])
-        table = (
-            jax.tree.map(lambda *each: np.array(each), *values),
-            np.where(np.isneginf(states), DEEP, states),
-        )
+        table = jax.tree.map(lambda *each: np.array(each), *values), finite_states(states)
         laps = np.array([_lap_time(*sets[row]) for row in index])
         is_irregular = np.array([sets[row][1].kind == "irregular" for row in index])
         found[index] = measures_along(system, outputs, *table, laps, is_irregular)

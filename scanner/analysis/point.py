@@ -74,7 +74,7 @@ class Point:
         basins: With `basins=`, the share of the starts that end on each kind of attractor.
         equilibria: All that were found, stable or not, by rising level.
         cycles: The stable ones, by rising peak.
-        transmission: The name of the parameter that R0 stands in for.
+        transmission: The name of the parameter that R0 stands in for; empty if the model has none.
         hosts: Where the infection fades but no equilibrium is reached: whether the hosts "die out",
             "grow without bound", "never come to rest" or "rest wherever the outbreak leaves them".
         outputs: Each output, as in a map.

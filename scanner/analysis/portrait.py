@@ -42,7 +42,6 @@ class PhasePortrait:
         cycles: One lap of each, the stable ones first.
         entering, leaving: The separatrices of the saddles.
         equilibria: Without an unstable disease-free state, if the caller chose the starts.
-        horizon: Roughly how long the slowest attractor takes to show itself.
         sections: The places at which a trajectory, or its attractor, crosses the section, by its index.
         unfinished: The trajectories that end before they have reached an attractor.
     """
@@ -53,7 +52,6 @@ class PhasePortrait:
     entering: list[Orbit]
     leaving: list[Orbit]
     equilibria: list[SteadyState]
-    horizon: float
     sections: dict[int, Floats] = field(default_factory=dict)
     unfinished: list[int] = field(default_factory=list)
 
@@ -93,9 +91,7 @@ def phase_portrait(
         for index, (start, _) in enumerate(chosen)
         if irregular and start is irregular.state
     }
-    return PhasePortrait(
-        space, trajectories, laps, entering, leaving, equilibria, horizon, sections, unfinished
-    )
+    return PhasePortrait(space, trajectories, laps, entering, leaving, equilibria, sections, unfinished)
 
 
 def basins_within_cycles(portrait: PhasePortrait) -> dict[int, Orbit]:
@@ -129,7 +125,7 @@ def _forced_portrait(space: PhaseSpace, starts: Sequence[Floats], duration: floa
         if starts or index in lasting
     }
     free = [at for at in space.limit_sets.equilibria if at.kind == "free" and at.is_stable]
-    return PhasePortrait(space, trajectories, [], [], [], free, horizon, sections)
+    return PhasePortrait(space, trajectories, [], [], [], free, sections)
 
 
 def _one_lap(space: PhaseSpace, cycle: PeriodicOrbit) -> Orbit:
@@ -155,6 +151,7 @@ def _report(subject: str, orbits: list[Orbit]) -> None:
 
 
 def _horizon(space: PhaseSpace) -> float:
+    """Roughly how long the slowest attractor takes to show itself."""
     others = [at for at in space.limit_sets.equilibria if at.kind != "free"]
     times = [LAPS * cycle.period for cycle in space.limit_sets.cycles]
     times += [WILD_LAPS / 4 * on.lap_time for on in filter(None, [space.limit_sets.irregular])]

@@ -56,7 +56,7 @@ def bifurcation_diagram(line: ParameterLine) -> BifurcationDiagram:
     if not any(point.equilibria or point.limit_sets.attractors for point in mesh):
         return BifurcationDiagram(line, mesh, [], [], [])
     theory, bifurcations = _theory(line)
-    dots = [each for point in mesh for each in _dots(line, point)]
+    dots = [each for point in mesh for each in _dots(point)]
     if line.model.forcing_period:
         free = [[at for at in point.equilibria if at.kind == "free"] for point in mesh]
         return BifurcationDiagram(line, mesh, joined(mesh, free), bifurcations, dots)
@@ -76,7 +76,7 @@ def _vertices(line: ParameterLine, rows: Floats) -> list[Vertex]:
     return [Vertex(*row[:4], *extremes) for row, extremes in zip(rows.tolist(), shown, strict=True)]
 
 
-def _dots(line: ParameterLine, point: MeshPoint) -> list[Dots]:
+def _dots(point: MeshPoint) -> list[Dots]:
     space = PhaseSpace(point.limit_sets)
     kinds = ("endemic", "cycle", "irregular") if space.forcing_period else ("irregular",)
     return [

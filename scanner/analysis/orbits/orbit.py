@@ -63,9 +63,8 @@ class Orbit:
 
     def time_of_peak(self, count: int, prominence: float = 0.0) -> float:
         """When u peaks for the `count`th time, or else infinity. A stiff orbit's jitter makes no peaks."""
-        peaks = find_peaks(self.u.round(6), prominence=max(prominence, 1e-5))[
-            0
-        ]  # each wiggle costs a search of the orbit
+        # It is rounded, since each wiggle costs a search of the orbit.
+        peaks = find_peaks(self.u.round(6), prominence=max(prominence, 1e-5))[0]
         return float(self.times[peaks[count - 1]]) if len(peaks) >= count else np.inf
 
     def then(self, sequel: "Orbit") -> "Orbit":

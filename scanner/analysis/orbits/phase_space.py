@@ -94,7 +94,7 @@ class PhaseSpace:
 
     def jacobian(self, state: Floats) -> Floats:
         with jax_settings():
-            return np.asarray(self.kernels.jacobian(self.values, _finite(state)))
+            return np.asarray(self.kernels.jacobian(self.values, finite_states(state)))
 
     def orbit(
         self, state: Floats, duration: float, box: Floats = UNBOUNDED, tolerance: float = 1e-9
@@ -149,8 +149,8 @@ class PhaseSpace:
 
     def _motion(self, states: Floats) -> tuple[Floats, Floats]:
         with jax_settings():
-            return jax.device_get(self.kernels.motion(self.values, _finite(states)))
+            return jax.device_get(self.kernels.motion(self.values, finite_states(states)))
 
 
-def _finite(states: Floats) -> Floats:
+def finite_states(states: Floats) -> Floats:
     return np.where(states == -np.inf, DEEP, states)

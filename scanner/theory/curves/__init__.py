@@ -1,1 +1,1 @@
-"""Bifurcation curves in a slice: of equilibria by continuation, and of cycles by bisection."""
+"""Bifurcation curves in a slice: by continuation, or by bisection where a curve has no equations."""

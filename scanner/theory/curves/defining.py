@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
@@ -75,7 +75,7 @@ class ImplicitCurve(DefiningSystem):
 
     conditions: Callable[[Floats], tuple[Floats, ...]]
     bounds: Mapping[str, Callable[[Floats], Floats]]
-    weights: Floats = field(default_factory=lambda: np.ones(3))
+    weights = np.ones(3)
 
     def __post_init__(self) -> None:
         self.ends = tuple(self.bounds)

@@ -16,6 +16,7 @@ from jaxtyping import PyTree
 
 from scanner.arrays import Floats, Integers, Mask
 from scanner.backends.rows import map_rows
+from scanner.numerics.trees import row
 from scanner.numerics.types import Count, Flag, Row, Scalar
 from scanner.theory.curves.bisection import CurveBisection
 from scanner.theory.curves.diagram import Diagram, TracedCurve
@@ -93,7 +94,7 @@ def _shots(saddles: Saddles, side: int, most: int) -> tuple[Integers, Floats]:
     counts, closest = np.full(len(saddles.found), UNKNOWN), np.full(len(saddles.found), np.inf)
     if len(index):
         gap = np.fmin(np.fmin(ahead, behind), 1)[index]
-        z, leaving, values, scale, rate = jax.tree.map(lambda leaf: leaf[index], saddles[-5:])
+        z, leaving, values, scale, rate = row(saddles[-5:], index)
         start = z + side * OFFSET * gap[:, None] * leaving
         settings = np.column_stack([gap, 0.1 / rate, np.full(len(index), most)])
         found = map_rows(_shoot, saddles.dynamics, saddles.identity, z, start, values, scale, settings)

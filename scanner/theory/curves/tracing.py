@@ -12,8 +12,9 @@ from scanner.theory.curves.closed_form import ClosedFormCurves
 from scanner.theory.curves.diagram import MOST_CONTINUED, Diagram
 from scanner.theory.curves.plane import Plane, lattice
 from scanner.theory.curves.thresholds import add_threshold
-from scanner.theory.equilibria.choice import equilibrium_theory
+from scanner.theory.equilibria.choice import searched_theory
 from scanner.theory.equilibria.closed_form import ClosedFormTheory
+from scanner.theory.equilibria.contract import EquilibriumTheory
 
 if TYPE_CHECKING:
     from scanner.theory.curves.general.curves import GeneralCurves
@@ -31,19 +32,20 @@ class Tracer:
     def __init__(self, plane: Plane, with_criticality: bool = True, starts: Floats | None = None) -> None:
         """`starts` are more places from which closed forms are searched."""
         self.plane, model = plane, plane.experiment.model
+        self.theory: EquilibriumTheory
         self.values: Callable[[Floats], Parameters]
         self.general: GeneralCurves | None = None
         self.size = 2  # compartments that bear on the infection; a built-in network is as cheap
         working_on("Tracing the bifurcations of equilibria")
         if model.kind == "built-in":
-            self.theory, self.values = equilibrium_theory(model), plane.values
+            theory = ClosedFormTheory(model)
+            self.theory, self.values = theory, plane.values
             more = np.empty((0, 2)) if starts is None else starts
-            self.diagram = ClosedFormCurves(ClosedFormTheory(model), plane, more, with_criticality).diagram
+            self.diagram = ClosedFormCurves(theory, plane, more, with_criticality).diagram
             return
         from scanner.coordinates.special_cases import special_case
         from scanner.theory.curves.general import curves
         from scanner.theory.curves.general.atlas import Atlas
-        from scanner.theory.equilibria.choice import searched_theory
 
         model = special_case(model, plane.values(lattice(7, inset=0.013).reshape(-1, 2)))
         atlas = Atlas(searched_theory(model), lambda places, _: plane.values(places), plane.is_line)

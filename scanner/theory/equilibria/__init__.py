@@ -1,1 +1,1 @@
-"""Equilibria and their stability, in closed form or from samples, found apart from the scan's."""
+"""Equilibria and their stability, in closed form, from samples or from many starts, apart from the scan's."""

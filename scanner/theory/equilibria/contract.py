@@ -41,6 +41,7 @@ class Equilibria(NamedTuple):
 
     Attributes:
         is_valid: Whether the point lies in the model's domain.
+        transmission: The value of the model's `scaled` parameter.
         slack: The relative error of each level that rounding and the scan's stated accuracy can cause.
         is_marginal: An eigenvalue is too near to zero for anything to be said.
         may_be_free: The infection may also die out on hosts that come to no rest.

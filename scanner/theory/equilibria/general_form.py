@@ -56,7 +56,7 @@ class GeneralForm(NamedTuple):
 
 
 class DegreeClasses(NamedTuple):
-    """The k and w of each class, and the `Theory.accuracy` with which a scan represents them."""
+    """The k and w of each class, and the `EquilibriumTheory.accuracy` with which a scan represents them."""
 
     degree: Floats
     weight: Floats

@@ -44,7 +44,7 @@ class SystemVelocity:
 
 
 def free_state(system: System, values: dict[str, Scalar]) -> tuple[Setting, Row, Scalar, Scalar, Scalar]:
-    """The entries of a `FreeState`. Implicit Euler steps grow into Newton's, and so end on what attracts."""
+    """A `FreeState` up to `rate`. Implicit Euler steps grow into Newton's, so they end on what attracts."""
     floor, is_fraction = jnp.float64(th.LEVEL_FLOOR), np.arange(system.dimension)[::-1] < system.fractions
 
     def rates(x: Row) -> Row:

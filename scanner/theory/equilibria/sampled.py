@@ -6,7 +6,6 @@ It shares only the vector field and its structure with the scan.
 from collections.abc import Callable
 from typing import NamedTuple
 
-import jax
 import numpy as np
 from jaxtyping import PyTree
 
@@ -15,6 +14,7 @@ from scanner.arrays import Floats, Integers, Mask
 from scanner.backends.rows import map_rows
 from scanner.coordinates.building import system_of
 from scanner.models.contract import Model
+from scanner.numerics.trees import row
 from scanner.theory.columns import Parameters
 from scanner.theory.equilibria.contract import Equilibria, FieldAtEquilibria, by_slot
 from scanner.theory.equilibria.reproduction import in_the_limit, solved
@@ -45,9 +45,6 @@ class FreeState(NamedTuple):
     r0: Floats
     is_valid: Mask
 
-    def at(self, index: Integers) -> "FreeState":
-        return jax.tree.map(lambda leaf: leaf[index], self)
-
 
 class RestState(NamedTuple):
     """`slope` is against the logarithm of the level. G is NaN where no rest state was found."""
@@ -60,7 +57,7 @@ class RestState(NamedTuple):
 
 
 class SampledTheory:
-    """The `LevelTheory` of a model file or a Python model."""
+    """The `LevelTheory` of a model file or a Python model that reduces to its level."""
 
     is_closed_form, is_exhaustive = False, True
     accuracy = 1e-8
@@ -87,10 +84,10 @@ class SampledTheory:
     def equilibria(self, values: Parameters, is_thorough: bool = False) -> Equilibria:
         free = self._free(values)
         point, low, high, guess, is_rising, first_sign = self._brackets(free, is_thorough)
-        there = free.at(point)
+        there = row(free, point)
 
         def growth(which: Integers, at: Floats) -> tuple[Floats, Floats]:
-            rest = self._rest(there.at(which), at, guess[which])
+            rest = self._rest(row(there, which), at, guess[which])
             return rest.growth, rest.slope / at
 
         at = bracketed_root(growth, np.arange(len(point)), low, high, is_rising)
@@ -118,7 +115,7 @@ class SampledTheory:
         is_turn = (slope[:, 1:] * slope[:, :-1] < 0) & (np.abs(np.diff(slope)) > 10 * noise)
         point, before = np.nonzero(is_turn & free.is_valid[:, None])
         bounds = level[point, before], level[point, before + 1]
-        there = free.at(point)
+        there = row(free, point)
         arguments = there.setting, x[point, before], *bounds, slope[point, before]
         turn, at_turn = self._map(turning_point, *arguments)
 

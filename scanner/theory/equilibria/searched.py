@@ -46,7 +46,7 @@ class RestPoints(NamedTuple):
 
 
 class SearchedTheory:
-    """The `EquilibriumTheory` of a model that does not reduce to its level."""
+    """The `EquilibriumTheory` of a model that does not reduce to its level. Curves use it for others too."""
 
     is_closed_form = is_exhaustive = False
     accuracy = 1e-8

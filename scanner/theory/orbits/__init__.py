@@ -1,1 +1,1 @@
-"""Cycles, found by theory's own integration. From the scan it takes a model's vector field, and no more."""
+"""Cycles, by theory's own integration. From the scan it takes a model's vector field and coordinates."""

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import jax
 import numpy as np
 from jaxtyping import PyTree
 from numpy.typing import ArrayLike, NDArray
@@ -12,6 +11,7 @@ from scanner.arrays import Floats, Integers, Mask
 from scanner.backends.rows import map_rows
 from scanner.coordinates.log_system import LogSystem
 from scanner.coordinates.logarithms import LogField
+from scanner.numerics.trees import row
 from scanner.numerics.types import Row, Scalar
 from scanner.theory.columns import Parameters, rows, with_defaults
 from scanner.theory.equilibria.closed_form import ClosedFormTheory
@@ -50,7 +50,7 @@ class Flows(NamedTuple):
         tolerance: float = STRICT,
         most_steps: int = MOST_STEPS,
     ) -> Trajectory[Floats]:
-        own, scale, floor = jax.tree.map(lambda leaf: leaf[point], (self.values, self.scale, self.floor))
+        own, scale, floor = row((self.values, self.scale, self.floor), point)
         numbers = (
             np.full(len(z), each, float)
             for each in (laps, until, since, duration, is_rising, tolerance, most_steps)

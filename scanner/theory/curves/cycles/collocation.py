@@ -39,7 +39,7 @@ AMPLITUDE, PERIOD, MEAN, MEASURED = 2, 3, 4, slice(7)
 OF_PROFILE = [AMPLITUDE, MEAN, 5, 6]
 # The labels: how the measured coordinates change along a branch, the heading of its line, and its tests.
 FAMILY, ACROSS, TESTS, PROFILE = slice(7, 14), slice(14, 16), slice(16, 20), 20
-HARMONIC = 3.0  # the weight of that
+HARMONIC = 3.0  # the weight of the first harmonic
 DIFFERENCE = 1e-7  # in the square
 FORCED_AMPLITUDE = 0.3  # is added under forcing, where an orbit passes through no amplitude unharmed
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from scanner.arrays import Floats, Mask
 from scanner.theory.columns import stacked
-from scanner.theory.curves.defining import DOMAIN, FADED, TAKENS, DefiningSystem
+from scanner.theory.curves.defining import COLLISION, DOMAIN, FADED, TAKENS, DefiningSystem
 from scanner.theory.curves.diagram import INVASION
 from scanner.theory.curves.follower import Pace, Vertices
 from scanner.theory.curves.general.steady import Linear, Role, Steady
@@ -203,7 +203,7 @@ class Hopf(EquilibriumCurve):
 class Border(EquilibriumCurve):
     """The chosen switch is zero. The equilibrium keeps to its own side, since the field may jump."""
 
-    ends = (*EquilibriumCurve.ends, "border-collision")
+    ends = (*EquilibriumCurve.ends, COLLISION)
 
     def _own(self, points: Floats, linear: Linear) -> tuple[Floats, Floats, Floats]:
         """The switch, its gradient, and how much of that gradient's length lies in z."""

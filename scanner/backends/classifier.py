@@ -60,7 +60,7 @@ class Classifier:
     ) -> None:
         solver = solver or Solver()
         self.model, self._settings = model, (solver, basins, device, batch, outputs)
-        self.system, self.model_name = system_of(model), model.name
+        self.system = system_of(model)
         self.defaults = model.defaults | {"R0": model.defaults.get("R0", np.nan)}
         self.fractions = simplex_points(self.system.corners, basins)
         self.passes = passes_for(self.system, solver, len(self.fractions), outputs)
@@ -133,9 +133,7 @@ class Classifier:
             if len(doubtful):
                 was_single = before.scheme.dtype != stage.scheme.dtype
                 self.work["repeated_in_double" if was_single else "repeated_thoroughly"] += len(doubtful)
-                again = self._run(
-                    stage, {name: column[doubtful] for name, column in table.items()}, has_details
-                )
+                again = self._run(stage, row(table, doubtful), has_details)
                 for whole, part in zip(*map(jax.tree.leaves, (found, again)), strict=True):
                     whole[doubtful] = part
         return found
@@ -148,9 +146,9 @@ class Classifier:
             if self.system not in _untranslatable:
                 _untranslatable.add(self.system)
                 notice(
-                    f"The fused back end lacks {error}, so {self.model_name} runs on XLA, which is slower."
+                    f"The fused back end lacks {error}, so {self.model.name} runs on XLA, which is slower."
                 )
-            self.host = XlaBackend(self.system, self.model_name, self._cpu)
+            self.host = XlaBackend(self.system, self.model.name, self._cpu)
             return self._run(stage, columns, has_details)
         return pieces[0] if len(pieces) == 1 else jax.tree.map(lambda *parts: np.concatenate(parts), *pieces)
 

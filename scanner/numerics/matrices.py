@@ -78,7 +78,10 @@ def equilibrated_inverse(matrix: Matrix) -> tuple[Matrix, Scalar]:
 
 @jax.jit
 def unpivoted_inverse(matrix: Matrix) -> Matrix:
-    """A sixth of the work, for an implicit step: if it goes wrong, a shorter one has a dominant diagonal."""
+    """A sixth of the work, for an implicit step: if it goes wrong, a shorter one has a dominant diagonal.
+
+    A large matrix gets pivots after all, since the fused compiler inverts it in place.
+    """
     if len(matrix) >= LEAST_IN_PLACE:
         return equilibrated_inverse(matrix)[0]
     rows = jnp.arange(len(matrix))

@@ -184,9 +184,8 @@ def _has_power(trials: Trials, diseased: Mask) -> bool:
         ] / factor
 
     wide = trials.scattered(30)
-    with np.errstate(all="ignore"):
-        deep, shallow = per_capita(1e-100), per_capita(1e-90)
-        return bool((np.abs(deep - shallow) > th.LEAST_CHANGE * np.abs(deep).max(axis=0)).any())
+    deep, shallow = per_capita(1e-100), per_capita(1e-90)
+    return bool((np.abs(deep - shallow) > th.LEAST_CHANGE * np.abs(deep).max(axis=0)).any())
 
 
 def _relaxes(trials: Trials, healthy: Table, uninfected: Mask, has_total: bool) -> bool:

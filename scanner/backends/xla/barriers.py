@@ -6,15 +6,13 @@ dozen results then does most of its work a dozen times. So each value that sever
 
 from collections.abc import Callable
 from functools import cache
-from typing import TypeVar
 
 import jax
 from jax.extend.core import ClosedJaxpr
 from jaxtyping import PyTree
 
+from scanner.backends.cache import Result
 from scanner.numerics.jaxprs import FlatJaxpr, Slot, flatten
-
-Result = TypeVar("Result")
 
 FREE = {"broadcast_in_dim", "reshape", "squeeze", "slice", "neg", "not", "abs", "stop_gradient", "iota"}
 CONTROL = {"while", "scan", "cond"}

@@ -8,10 +8,8 @@ from scanner.engine.passes import Scheme
 CROWD = 512  # points: more than this fill wide lanes in a thorough pass on a CPU
 CLOSING_BLOCK = 32  # points on a CPU
 COPIES = 3  # of an analysis, that XLA may hold
-MATRICES, MOST_WITHOUT_MATRICES = (
-    24,
-    8,
-)  # that a point may hold; and the dimension up to which `COPIES` cover them
+MATRICES = 24  # that a point may hold
+MOST_WITHOUT_MATRICES = 8  # the dimension up to which `COPIES` cover them
 LEAST_BATCH, FULL_BATCH, THOROUGH_BATCH = 2**10, 2**20, 2**14  # points on a GPU
 NARROWEST = 64  # lanes on a GPU
 

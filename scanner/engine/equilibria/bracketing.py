@@ -119,7 +119,7 @@ def bracket_roots(field: LevelField, free: DiseaseFree, slots: int) -> Roots:
         [free.reason != 0, is_lost, at.sign > 0, at.found > slots],
         [free.reason, Reason.no_rest_state, Reason.unbounded, Reason.too_many_equilibria],
     )
-    # G just above zero decides this, however the at ended. A G without any sign lets nothing invade.
+    # G just above zero decides this, however the search ended. A G without any sign lets nothing invade.
     first_sign = jnp.where(at.found % 2 == 0, at.sign, -at.sign)
     free_is_stable = (first_sign < 0) | ((first_sign == 0) & at.is_complete)
     return Roots(at.brackets, jnp.where(reason == 0, at.found, 0), free_is_stable, reason)

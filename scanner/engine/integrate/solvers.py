@@ -1,4 +1,4 @@
-"""diffrax solvers that are fast under `vmap`: no inner loops, no run-time checks, no library calls."""
+"""diffrax solvers that are fast under `vmap`: no loop over stages, no run-time checks or library calls."""
 
 from collections.abc import Callable, Iterable
 from functools import partial

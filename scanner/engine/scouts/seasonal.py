@@ -49,7 +49,7 @@ class Swept(NamedTuple):
 
 
 class _Rows(OneTerm):
-    """So many steps of the classical Runge-Kutta method. The error is the largest of any, and relative.
+    """So many steps of the classical Runge-Kutta method. The error is the largest checked, and relative.
 
     The forcing would cost half of a step, so each step reads it once, in its middle.
     """

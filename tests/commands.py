@@ -32,10 +32,8 @@ def run_python(script, cwd=None, env=None):
     return done.stdout
 
 
-def beds_experiment(folder, side, extra=""):
+def beds_experiment(folder, side):
     """The demo's box with `side` values along each axis."""
     path = folder / "beds.toml"
-    path.write_text(
-        (ROOT / "experiments" / "beds.toml").read_text().replace("num = 32", f"num = {side}") + extra
-    )
+    path.write_text((ROOT / "experiments" / "beds.toml").read_text().replace("num = 32", f"num = {side}"))
     return path

@@ -18,6 +18,7 @@ from scanner.checks.baseline import TOLERANCE
 from scanner.coordinates.log_system import LogSystem
 from scanner.coordinates.logarithms import LogField
 from scanner.engine.results import End
+from scanner.maps.layers import COUNTS
 from scanner.models.contract import Model
 from scanner.models.values import Values
 from scanner.numerics.platforms import jax_settings
@@ -25,7 +26,6 @@ from scanner.numerics.platforms import jax_settings
 TAIL, LONGEST = 32, 16  # samples that are kept; periods of the longest forced cycle
 SAME, STILL = 0.05, 1e-2  # in the logarithm of the level: lenient values do best
 MOST_STEPS = 2**20
-LAYERS = ("stable_free", "stable_endemic", "stable_cycles", "stable_irregular")
 
 # From parameters and starts, with a row for each run, and some times to the logarithms at those times.
 Integrator = Callable[[Floats, Floats, Floats], Floats]
@@ -103,12 +103,12 @@ def attractors(runs: Runs, integrate: Integrator, duration: float, threads: int)
             _forced if is_forced else _kinds,
         )
         counts = [count(u[runs.point == point]) for point in range(runs.point.max() + 1)]
-    return dict(zip(LAYERS, np.transpose(counts), strict=True))
+    return dict(zip(COUNTS, np.transpose(counts), strict=True))
 
 
 def share_right(found: Columns, table: Columns) -> float:
     """Of the rows in which every count of attractors agrees."""
-    is_right: Mask = np.all([found.get(name, 0) == table[name] for name in LAYERS], axis=0)
+    is_right: Mask = np.all([found.get(name, 0) == table[name] for name in COUNTS], axis=0)
     return float(is_right.mean())
 
 

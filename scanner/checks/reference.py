@@ -1,7 +1,6 @@
 """Holding scans to the reference tables, whose answers another method computed, and a GPU to the CPU."""
 
 import csv
-import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -11,6 +10,7 @@ import numpy as np
 from scanner.arrays import Columns
 from scanner.backends.classifier import LEAST_THOROUGH_ON_A_GPU, Classifier
 from scanner.experiment import Experiment
+from scanner.files import scratch_folder
 from scanner.inputs.experiment.reader import build_experiment
 from scanner.inputs.model.built_in import built_in
 from scanner.maps.layers import LAYERS
@@ -96,7 +96,7 @@ def score_strict_passes(model: str, device: jax.Device) -> Score:
 
 def _scanned_layers(experiment: Experiment, device: str, workers: int | None) -> Columns:
     """Those that the reference tables judge, as flat columns."""
-    with tempfile.TemporaryDirectory() as folder:
-        sweep(experiment, Path(folder, "map.h5"), device=device, workers=workers)
-        with opened_map(Path(folder, "map.h5")) as file:
+    with scratch_folder() as folder:
+        sweep(experiment, folder / "map.h5", device=device, workers=workers)
+        with opened_map(folder / "map.h5") as file:
             return {name: file[name][...].ravel() for name in (*EXACT, *TOLERANCES)}

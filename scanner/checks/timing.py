@@ -1,9 +1,7 @@
 """Timing a scan, or a rival to it, past its start-up."""
 
 import json
-import tempfile
 import time
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +10,7 @@ from scanner.backends.stopwatch import recording
 from scanner.checks.baseline import Rival
 from scanner.checks.reference import Score, read_reference, score
 from scanner.experiment import Experiment
+from scanner.files import scratch_folder
 from scanner.inputs.experiment.reader import build_experiment
 from scanner.maps.reading import attributes_of
 from scanner.sweep.scan import sweep
@@ -39,13 +38,13 @@ def time_scan(
 ) -> Timing:
     """The best of some whole scans, from the experiment to the finished file. The first pays the start-up."""
     seconds = []
-    with tempfile.TemporaryDirectory() as folder:
+    with scratch_folder() as folder:
         for _ in range(repeats):
             began = time.perf_counter()
             with recording() as activities:
-                sweep(experiment, Path(folder, "map.h5"), overwrite=True, device=device, workers=workers)
+                sweep(experiment, folder / "map.h5", overwrite=True, device=device, workers=workers)
             seconds.append(time.perf_counter() - began)
-        work = json.loads(attributes_of(Path(folder, "map.h5"))["work"])
+        work = json.loads(attributes_of(folder / "map.h5")["work"])
     shares = {name: count / experiment.size for name, count in work.items()}
     return Timing(experiment.size / min(seconds), shares, dict(activities))
 

@@ -47,7 +47,7 @@ def models(
     print(*(f"\nThe domain also needs {rule}." for rule in model.rules), sep="")
     if model.kind != "built-in":
         _print_account(model)
-    elif model.derives_r0:
+    else:
         print(f"R0 may be given in place of {model.transmission}.")
 
 

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
-from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -86,9 +84,8 @@ def _over_draws(
     axes = [str(axis) for axis in dataset["regime"].dims if axis != DRAW]
     shape = tuple(dataset.sizes[axis] for axis in axes)
     found = np.empty((*shape, len(labels)))
-    extent = Tiling.of(shape, max(BLOCK // len(weights), 1)).chunk_shape if math.prod(shape) else shape
-    for corner in product(*(range(0, size, step or 1) for size, step in zip(shape, extent, strict=True))):
-        box = tuple(slice(start, start + step) for start, step in zip(corner, extent, strict=True))
+    tiling = Tiling.of(shape, max(BLOCK // len(weights), 1))
+    for box in map(tiling.slices, range(len(tiling) if found.size else 0)):
         chosen = dict(zip(axes, box, strict=True))
         blocks = (
             dataset[layer].variable.isel(chosen).load().transpose(*axes, DRAW).values for layer in layers

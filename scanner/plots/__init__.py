@@ -1,1 +1,1 @@
-"""Figures: maps, phase portraits and branch diagrams. They draw what others have computed."""
+"""Figures: maps, portraits, branch diagrams and sensitivities. They draw what others have computed."""

@@ -28,14 +28,14 @@ def figure_path(path: Path) -> Path:
     return path
 
 
-def save(figure: Figure, path: Path, dpi: int | None = None) -> None:
+def save(figure: Figure, path: Path) -> None:
     """Write and close the figure. In PDF and SVG only the cells of a map are pixels."""
     from matplotlib import pyplot, rc_context
 
     from scanner.plots.style.canvas import STYLE
 
     suffix, content = path.suffix.lower(), io.BytesIO()
-    dpi = dpi or (300 if suffix == ".png" else 600)
+    dpi = 300 if suffix == ".png" else 600
     with rc_context(STYLE | SETTINGS):
         figure.savefig(content, format=suffix[1:], dpi=dpi, metadata=UNDATED.get(suffix))
     pyplot.close(figure)

@@ -24,7 +24,7 @@ class Task(NamedTuple):
 class Worker:
     def __init__(self, experiment: Experiment, tiling: Tiling, device: jax.Device, share: int) -> None:
         """`share` is about the most points that it will be given at once."""
-        self.experiment, self.tiling, self.share = experiment, tiling, share
+        self.experiment, self.tiling = experiment, tiling
         self.classifier = Classifier(
             experiment.model, experiment.solver, experiment.basins, device, share, experiment.outputs
         )

@@ -70,7 +70,7 @@ def plot(
         y: The vertical one.
         ax: Axes to draw one slice on, or an array of Axes for a sheet. By default a new figure.
         layer: What the colours show.
-        split: Colour bistable points by which attractors coexist.
+        split: Colour bistable points by which attractors coexist, and forced cycles by their period.
         cutoff: Hatch the cycles whose `log10_trough` is below this.
         curves: True for all bifurcation curves, False for none, or some kinds, such as "hopf,fold".
             By default a sheet or a forced map omits the slow ones.

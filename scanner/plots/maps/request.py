@@ -15,9 +15,7 @@ from scanner.inputs.place import Place
 from scanner.maps.layers import LAYERS
 from scanner.maps.provenance import experiment_of, formulas_of
 from scanner.models.contract import Model
-from scanner.plots.style.canvas import (
-    GivenAxes,
-)
+from scanner.plots.style.canvas import GivenAxes
 from scanner.theory.curves.plane import UnitScale
 
 MOST_RESOLUTION = 4096  # a side: more than a page has pixels

@@ -1,11 +1,11 @@
 """Numbers from TOML values, command lines and Python objects."""
 
 import math
-import re
 import reprlib
 import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from scanner.arrays import Floats
 from scanner.inputs.model.notation import Notation
 from scanner.inputs.model.operations import FormulaError
 from scanner.inputs.model.parser import Words, parse
-from scanner.inputs.model.tokens import NUMBER, tokenize
+from scanner.inputs.model.tokens import CLOSING, NUMBER, tokenize
 from scanner.inputs.names import plain, with_powers
 from scanner.inputs.place import Place
 from scanner.models.expressions import Expression, constant
@@ -53,9 +53,17 @@ def _of_text(text: str) -> float:
     numerator, slash, denominator = (digits := ascii_digits(text)).partition("/")
     with suppress(ValueError):
         return float(numerator) / float(denominator) if slash else float(numerator)
-    if re.fullmatch(r"(?!1-0\.)[0-9.]+(-[0-9.]+)+", digits):
-        raise FormulaError("it may be a range or a date; for a difference, put spaces around the minus")
-    tokens = Notation({}, (), {}).written_out(tokenize(digits))
+    tokens = tokenize(digits)
+    numbers = [float(token) for token in tokens[::2] if NUMBER.fullmatch(token)]
+    if (
+        {*tokens[1::2]} == {"-"}
+        and 2 * len(numbers) > len(tokens)
+        and (numbers[2:] or numbers[0] < numbers[1])
+    ):
+        raise FormulaError("it may be a range or a date; put a difference in brackets")
+    if any(NUMBER.fullmatch(one) and other in CLOSING for one, other in pairwise(tokens)):
+        raise FormulaError("the bracket may hold an interval; leave that out, or write a product with *")
+    tokens = Notation({}, (), {}).written_out(tokens)
     if not any(NUMBER.match(token) or plain(token) == "pi" for token in tokens):
         raise FormulaError
     return parse(tokens, _NoNames()).value

@@ -14,6 +14,7 @@ import numpy as np
 from scanner.arrays import Floats
 from scanner.errors import InputError, suggestion
 from scanner.models.degrees import Degrees
+from scanner.models.expressions import ZERO, names_in
 from scanner.models.form import Form, Infections
 from scanner.models.groups import EDGE_SHARE, Groups
 from scanner.models.values import Amount, Amounts, Field, FieldWithTime, Values, array_library
@@ -143,7 +144,8 @@ class Model:
             require("infected", name, self.compartments)
         if not self.parameters:
             raise InputError(f"model {self.name}: parameters: there are none, and so nothing to scan")
-        require("transmission", self.scaled, list(self.parameters))
+        if self.transmission:
+            require("transmission", self.transmission, list(self.parameters))
         if isinstance(self.population, str):
             require("population", self.population, list(self.parameters))
         if isinstance(self.forcing_period, str):
@@ -232,10 +234,14 @@ class Model:
     def derives_r0(self) -> bool:
         return self.transmission != "R0"
 
-    @property
+    @cached_property
     def scaled(self) -> str:
-        """The parameter that the method solves for. Without a transmission R0 is never given: any will do."""
-        return self.transmission or next(iter(self.parameters))
+        """The parameter that the method solves for, and by whose effect it sizes the growth of an invasion.
+
+        Without a transmission R0 is never given, and any rate of the infected will do.
+        """
+        own = names_in(*(self.form.rates.get(name, ZERO) for name in self.infected))
+        return self.transmission or next(name for name in (*own, *self.parameters) if name in self.parameters)
 
     def infections_among(self, diseased: Sequence[str]) -> Infections:
         """`new_infections`, where these compartments hold the infection, listed as infected or not."""

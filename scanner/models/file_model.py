@@ -93,6 +93,7 @@ class CellModel(Model):
             field=partial(self._on_cells, grouped.field),
             new_infections=grouped.new_infections and partial(self._on_cells, grouped.new_infections),
             initial={},
+            scaled=grouped.scaled,
         )
 
     def _on_cells(self, field: Field, y: Amount, p: Values) -> Amount:

@@ -211,7 +211,7 @@ def test_what_switches_the_time_off_is_named_and_cannot_be_scanned(featured, cap
     model = import_sbml(featured["a lockdown that is switched off"][0], ["I"])
     assert model.parameters.keys().isdisjoint(["on", "cut"])
     assert "on = 0, cut = 0 cannot be scanned" in caplog.text
-    pulse = recovering("gamma*I*piecewise(2, and(time >= 731, time < 731.001), 1)")
+    pulse = recovering("gamma*I*piecewise(2, and(time - 700 > 31, time < 700 + 31 + xi), 1)")
     with pytest.raises(scanner.InputError, match="depends on the time"):
         import_sbml(write_sbml(tmp_path / "m.xml", **pulse), ["I"])
 

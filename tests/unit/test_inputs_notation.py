@@ -96,6 +96,11 @@ def test_a_declared_name_wins_over_the_notation():
         ("[S + I)", "']' must close", {"[S + I]": N}),
         (r"\frac12", "both of its parts in braces", {r"\frac{1}{2}": 0.5}),
         ("muh*I", "did you mean 'mu_h'", {"mu_h*I": 0.125}),
+        ("1.5×10−3*I", r'10\^-3 or "10 - 3"', {"1.5×10^-3*I": 7.5e-4, "1.5×10 - 3*I": 13.5}),
+        ("I^1·5", r"1\.5 or 1\*5", {"I^1.5": I**1.5}),
+        (r"\sqrt[3]{I}", "write a root as a power", {"I^(1/3)": I ** (1 / 3)}),
+        ("Iᵃ", "is unknown", {}),
+        ("S(0)", "not a function", {}),
         ("e*I", "'e' is unknown", {}),
     ],
 )
@@ -129,7 +134,7 @@ def test_a_derivative_is_named_as_papers_do(key):
         ('a = "0,7"', "decimals with a point", 'a = "0.7"'),
         ("a = .7", "a digit on each side", "a = 0.7"),
         ('a = "0·7"', r"0\.7 or 0\*7", 'a = "0.7"'),
-        ('a = "0.1-0.7"', "put spaces around the minus", 'a = "0.1 - 0.7"'),
+        ('a = "0.1-0.7"', "a difference in brackets", 'a = "(0.1-0.7)"'),
         ('a = "2*nu"', r"belong in \[definitions\]", '[definitions]\na = "2*nu"'),
         ('a = 1\n[equations]\ndY/dt = "I"', "this key needs quotes", 'a = 1\n[equations]\n"dY/dt" = "I"'),
         ('a = 1\n[equations]\nY\' = "I"', "this key needs quotes", 'a = 1\n[equations]\n"Y\'" = "I"'),
@@ -162,7 +167,19 @@ def test_a_formula_is_a_value():
         "2π": 2 * math.pi,
     }
     assert {text: finite(text) for text in texts} == pytest.approx(texts)
-    for text in ("2020-01-05", "1-5", "2*x", "1/(1 - 1)", "", "1 2", "sum(j, 1)"):
+    for text in (
+        "2020-01-05",
+        "1 – 5",
+        "1e-3-2e-3",
+        "1.5×10-3",
+        "1.2 (0.8-1.5)",
+        "1½",
+        "2*x",
+        "1/(1 - 1)",
+        "",
+        "1 2",
+        "sum(j, 1)",
+    ):
         with pytest.raises(ValueError, match="expected a number"):
             finite(text)
 

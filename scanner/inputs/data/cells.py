@@ -12,7 +12,13 @@ import numpy as np
 from scanner.arrays import Floats
 from scanner.errors import InputError, notice, suggestion
 from scanner.inputs.encoding import read_text
-from scanner.inputs.tables.layout import content_lines, find_separator, split_rows, trimmed
+from scanner.inputs.tables.layout import (
+    content_lines,
+    declared_separator,
+    find_separator,
+    split_rows,
+    trimmed,
+)
 from scanner.inputs.tables.table import Table, numeric_columns
 from scanner.inputs.tables.totals import label_of, left_aside, summary_rows
 
@@ -75,9 +81,9 @@ def read_sheet(path: Path, sheet: str | int | None) -> Sheet:
 
 def _from_text(path: Path) -> Sheet:
     numbers, lines, _ = content_lines(read_text(path))
-    declared = re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" ")) if lines else None
+    declared = declared_separator(lines)
     numbers, lines = (numbers[1:], lines[1:]) if declared else (numbers, lines)
-    separator = declared[1] if declared else find_separator(lines, one_column=True)
+    separator = declared or find_separator(lines, one_column=True)
     # R writes the label [0,10) without quotes if it is told to.
     if separator == ",":
         lines = [re.sub(r"(^|,)([\[(]\d+, ?(?:\d+|Inf)[\])])(?=,|$)", r'\1"\2"', line) for line in lines]

@@ -9,11 +9,9 @@ import numpy as np
 
 from scanner.arrays import Integers
 from scanner.inputs.experiment.each_group import for_each_group
-from scanner.inputs.model.scope import Scope, entries, read_formula
+from scanner.inputs.model.scope import Scope, check_name, entries, read_formula
 from scanner.inputs.model.stages import amount_of
-from scanner.inputs.model.tokens import NAME
 from scanner.inputs.names import plain
-from scanner.inputs.numbers import shown
 from scanner.inputs.place import Place
 from scanner.inputs.schema import Schema
 from scanner.models.contract import Model
@@ -62,10 +60,7 @@ def _outputs(stated: Sequence[tuple[str, object, Place]], model: Model, place: P
         for name, formula in for_each_group(
             key, scope.written_out(read_formula(entry.of, at)), scope.indexing
         ):
-            if not NAME.fullmatch(name) or len(name) > 100:
-                raise at.error(
-                    f"{shown(name)} is not a name: use up to 100 letters, digits and _, a letter first"
-                )
+            check_name(name, at)
             if plain(name) in used:
                 raise at.error(f"the map already uses the name {name}; choose another")
             used.add(plain(name))

@@ -4,6 +4,7 @@ Whatever has two meanings is refused, with both.
 """
 
 import math
+import unicodedata
 from collections.abc import Collection, Iterator, Mapping
 from itertools import accumulate, islice
 from re import fullmatch
@@ -104,7 +105,7 @@ class Notation:
             endings[start] = [
                 [piece, *rest]
                 for piece, stop in pieces
-                if endings[stop] and NAME.match(piece)
+                if endings[stop] and NAME.match(piece) and not _is_small(piece[0])
                 if self._kind(piece) or (stop == len(word) and piece in last)
                 for rest in endings[stop]
             ][:2]
@@ -164,7 +165,7 @@ class Notation:
         levels = list(zip(bracket, depths, strict=True))
         end = next((at for at, (_, depth) in enumerate(levels) if not depth), len(levels))
         outer = {token for token, depth in levels[2:end] if depth == 1}
-        is_argument = "," in outer or (end == 2 and NAME.fullmatch(bracket[1]))
+        is_argument = "," in outer or end == 2
         may_be_call = is_argument or (self._kind(name) == "definition" and outer.isdisjoint(SIGNS))
         if bracket[0] == "(" and may_be_call:
             raise FormulaError(
@@ -188,6 +189,11 @@ class Notation:
                 yield from ("exp", "(", "1", ")")
             else:
                 yield {"{": "(", "}": ")"}.get(token, token)
+
+
+def _is_small(letter: str) -> bool:
+    """A raised or lowered letter, as in Iᵖ, is no factor."""
+    return unicodedata.decomposition(letter).startswith(("<sub>", "<super>"))
 
 
 def _power_before(tokens: list[str]) -> int | None:

@@ -33,6 +33,8 @@ def finite_constant(value: float) -> Expression:
 
 def apply(kind: str, *operands: Expression) -> Expression:
     """`kind` is as in `Expression`, or "quotient"."""
+    if kind in ("quotient", "mod") and operands[1].kind == "number" and not operands[1].value:
+        return finite_constant(np.inf)
     node = operands[0] / operands[1] if kind == "quotient" else call(kind, *operands)
     if all(operand.kind == "number" for operand in operands):
         with np.errstate(all="ignore"):

@@ -49,10 +49,7 @@ class Scope:
         self._nodes: set[Expression] = set()
 
     def declare(self, name: str, kind: str, place: Place) -> None:
-        if not NAME.fullmatch(name) or len(name) > 100 or with_powers(name) != name:
-            raise place.error(
-                f"{shown(name)} is not a name: use up to 100 letters, digits and _, a letter first"
-            )
+        check_name(name, place)
         if plain(name) in self.declared:
             earlier, earlier_kind = self.declared[plain(name)]
             raise place.error(f"{name!r} cannot be {_a(kind)}, as {earlier!r} is already {_a(earlier_kind)}")
@@ -185,6 +182,11 @@ class Scope:
             chain = " -> ".join(self.declared[key][0] for key in cycle)
             raise by_key[cycle[0]][0][1].place.error(f"the definitions form a cycle: {chain}") from None
         return [self.declared[name][0] for name in by_key]
+
+
+def check_name(name: str, place: Place) -> None:
+    if not NAME.fullmatch(name) or len(name) > 100 or with_powers(name) != name:
+        raise place.error(f"{shown(name)} is not a name: use up to 100 letters, digits and _, a letter first")
 
 
 def _a(kind: str) -> str:

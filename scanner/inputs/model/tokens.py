@@ -14,18 +14,23 @@ NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 CLOSING = {"(": ")", "[": "]", "{": "}"}
 _LABEL = r"""'[^']*'(?=\s*[,\]])|"[^"]*"(?=\s*[,\]])"""
 _TOKEN = re.compile(rf"{_LABEL}|{NUMBER.pattern}|{NAME.pattern}|\*\*|\\[A-Za-z]+|\S")
-_TYPOGRAPHY = str.maketrans("−–‐‑×·⋅∙•∗÷∕⁄（）", "----******///()")
+_TYPOGRAPHY = str.maketrans("−–‐‑×·⋅∙•∗÷∕（）", "----******//()")
 _FRACTIONS = ("\\frac", "\\dfrac", "\\tfrac")
-# Between whole numbers, of which the first is no exponent and the second no power of ten.
+# Between whole numbers, of which the second is no power of ten.
 _RAISED_POINT = re.compile(
-    r"(?<![\w.^])(?<!\^-)(?<!\*\*)(?<![0-9][eE][-+])([0-9]+)([·⋅∙•])(?!10\s*(?:\^|\*\*))([0-9]+)(?![0-9.])"
+    r"(?<![\w.])(?<![0-9][eE][-+])([0-9]+)([·⋅∙•])(?!10\s*(?:\^|\*\*))([0-9]+)(?![0-9.])"
 )
+_FALLEN_EXPONENT = re.compile(r"([0-9]\s*[×·⋅]\s*10)[-−–]([0-9]+)")  # as copying from a PDF leaves it
 
 
 def tokenize(text: str) -> list[str]:
     if len(text) > MAX_LENGTH:
         raise FormulaError(f"the formula is longer than {MAX_LENGTH:,} characters; split it into definitions")
     text = with_powers(text)
+    if found := _FALLEN_EXPONENT.search(text):
+        raise _two_readings(f"10-{found[2]}", f"10^-{found[2]}", f'"10 - {found[2]}"')
+    if re.search(r"\\sqrt\s*\[", text):
+        raise FormulaError("write a root as a power, as in x^(1/3)")
     if found := _RAISED_POINT.search(text):
         raise _two_readings(found[0], f"{found[1]}.{found[3]}", f"{found[1]}*{found[3]}")
     matches = list(_TOKEN.finditer(without_latex(text).translate(_TYPOGRAPHY)))
@@ -35,7 +40,7 @@ def tokenize(text: str) -> list[str]:
 
 def as_released(text: str) -> str:
     """A stored model file, with each doubtful number spelt as it was read when its map was made."""
-    text = _RAISED_POINT.sub(r"\1*\3", text)
+    text = _RAISED_POINT.sub(r"\1*\3", _FALLEN_EXPONENT.sub(r"\1 - \2", text))
     return re.sub(r"(?<![\w.])([0-9]+),(?=[0-9])", r"\1, ", text)
 
 

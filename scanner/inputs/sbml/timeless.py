@@ -10,7 +10,7 @@ from scanner.inputs.sbml.mathml import PI
 from scanner.inputs.sbml.system import ReactionSystem
 from scanner.models.algebra import rewritten
 from scanner.models.evaluation import Formulas
-from scanner.models.expressions import ZERO, Expression, names_in, nodes_of
+from scanner.models.expressions import ZERO, Expression, depending_on, names_in
 from scanner.models.values import Values
 
 TIMES = np.geomspace(1e-6, 1e15, 2000)
@@ -36,9 +36,7 @@ def switches_of_time(system: ReactionSystem) -> dict[str, Expression]:
         return {}
     others = (name for name in names if name not in (*system.variables, TIME.name, PI.name))
     defaults = {name: value_of(system.formula(name)) or 0.0 for name in others}
-    # A pulse may be short, but it begins at a time that the file names.
-    named_times = np.abs([*defaults.values(), *(node.value for node in nodes_of(*rates))])
-    times = np.r_[TIMES, np.outer(named_times, [1 - 1e-9, 1, 1 + 1e-9]).ravel()]
+    times = np.r_[TIMES, np.outer(_instants(rates, defaults), [1 - 1e-9, 1, 1 + 1e-9]).ravel()]
     field, random = Formulas(rates, system.variables, {}), np.random.default_rng(0)
     state = 10 ** random.uniform(-3, 9, len(times)) * random.uniform(
         0.1, 1, (len(system.variables), len(times))
@@ -62,3 +60,15 @@ def switches_of_time(system: ReactionSystem) -> dict[str, Expression]:
             else:
                 held[name] = number(value)
     return held
+
+
+def _instants(rates: list[Expression], defaults: dict[str, float]) -> Floats:
+    """A pulse may be short, but it lies where some sum with the time in it vanishes."""
+    known = {*defaults, TIME.name, PI.name}
+    timed = (node for node in depending_on([TIME.name], *rates) if node.kind == "sum")
+    sums = [node for node in timed if known.issuperset(names_in(node))]
+    values = Values(defaults | {TIME.name: np.arange(2.0), PI.name: np.pi})
+    with np.errstate(all="ignore"):
+        first, second = np.reshape(Formulas(sums, ["the state"], {})([np.zeros(2)], values), (-1, 2)).T
+        roots = first / (first - second)
+    return np.sort(roots[np.isfinite(roots) & (roots > 0)])

@@ -38,6 +38,12 @@ def last_lines(lines: list[str]) -> list[str]:
     return lines[max(len(lines) // 2, len(lines) - SAMPLE_LINES) :]
 
 
+def declared_separator(lines: list[str]) -> str:
+    """That of Excel's first line `sep=;`, if there is one."""
+    found = re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" ")) if lines else None
+    return found[1] if found else ""
+
+
 def find_separator(lines: list[str], one_column: bool) -> str:
     """The first of tab, semicolon, bar and comma that most rows use; " " stands for any white space."""
     tail = [re.sub(r'"[^"]*"|\s\{.*|\s#\s.*', "x", line).strip() for line in last_lines(lines)]

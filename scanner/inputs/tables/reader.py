@@ -1,7 +1,6 @@
 """Cuts a text table into a header and columns of cells, whichever program wrote it."""
 
 import csv
-import re
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -11,6 +10,7 @@ from scanner.inputs.tables.layout import (
     SAMPLE_LINES,
     commented_header,
     content_lines,
+    declared_separator,
     find_header,
     find_separator,
     has_row_labels,
@@ -35,12 +35,11 @@ def read_table(
     """
     origin = str(path)
     numbers, lines, comments = content_lines(read_text(path))
-    declared = re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" ")) if lines else None
-    if declared:
+    if declared := declared_separator(lines):
         numbers, lines = numbers[1:], lines[1:]
     if not lines:
         raise InputError(f"{origin}: the table is empty")
-    separator = declared[1] if declared else find_separator(lines, one_column)
+    separator = declared or find_separator(lines, one_column)
     try:
         head = _sample(lines, separator)
         header, start = find_header(head, _sample(last_lines(lines), separator), is_title)

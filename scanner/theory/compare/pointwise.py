@@ -63,7 +63,7 @@ def judge(theory: EquilibriumTheory, values: Parameters, layers: Columns) -> Jud
     (doubtful,) = np.nonzero((found.fault > Fault.domain) & (found.fault < Fault.derived))
     if len(doubtful):
         given = rows(values, doubtful)
-        if theory.is_exhaustive and theory.model.derives_r0:
+        if theory.is_exhaustive and theory.model.derives_r0 and theory.model.transmission:
             given["R0"] = equilibria.r0[doubtful]
         excused = doubtful[_agrees_nearby(theory, given, rows(layers, doubtful))]
         found.verdict[excused] = Agreement.open

@@ -15,7 +15,7 @@ from scanner.theory.curves.diagram import Diagram, Gap, TracedCurve
 from scanner.theory.curves.plane import Plane
 from scanner.theory.curves.tracing import Tracer
 
-FOUND_BY_INTEGRATION = ("homoclinic", "cycle-fold", "period-doubling")
+FOUND_BY_INTEGRATION = ("homoclinic", "cycle-fold", "period-doubling", "torus")
 
 
 @dataclass(frozen=True, eq=False)

@@ -64,7 +64,7 @@ class FloquetTheory(SearchedTheory):
                 return -np.arcsinh(growth(which[some], rate[some], np.exp(x)))
 
             r0 = np.exp(increasing_root(decline, np.zeros(len(which)), R0_ERROR)[0])
-            return np.where(rate == 0, 0, r0)
+            return np.where((rate == 0) & bool(self.model.transmission), 0, r0)
 
         found = with_r0(self.logs, own, values, np.asarray(has_free), r0_at, R0_ERROR)
         return found._replace(is_valid=found.is_valid & is_inside)

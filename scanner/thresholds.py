@@ -334,6 +334,9 @@ LEAST_CHANGE = 1e-3  # in a logarithm
 Lower: the integration's error counts as one."""
 NO_GROWTH = 1e-6  # of the model's rates, or in u over a period
 """Slower growth is none. Higher: a slow invasion counts as extinct."""
+NEUTRAL = 1e-13  # of the model's rates
+"""A vanished infection that changes more slowly waits by the free state, and ends like the run from there.
+Higher: the trough of a slow cycle does. Lower: at R0 = 1 rounding uses up the steps."""
 AT_REST = 10  # tolerances
 """A run that moves less has stopped. Higher: a crawl passes for rest. Lower: noise keeps it going."""
 SAME_REST = 1e-2  # in z

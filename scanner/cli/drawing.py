@@ -117,7 +117,9 @@ def branch(
     subject = read_subject(model, [*(values or []), f"{word}={ends[0]}"])
     varied = find_name(word, subject.values)
     fixed = {name: value for name, value in subject.values.items() if name != varied}
-    solver = subject.solver_changes
+    solver, labels = subject.solver_changes, labels_in(label)
+    if y and (output := subject.outputs.get(y)):
+        y, labels = output if isinstance(output, str) else output["of"], {"y": y} | (labels)
     if is_data:
         from scanner.analysis.branches.data import diagram_content, diagram_rows, measures_of
         from scanner.analysis.branches.request import diagram_for
@@ -128,7 +130,7 @@ def branch(
         names = "branch", "kind", "stable", diagram.line.name, *measures_of(diagram)
         write_data(out, as_csv(names, diagram_rows(diagram)), diagram_content(diagram))
         return typer.echo(f"Wrote {out}", err=True)
-    draw = partial(scanner.branch, vary={word: ends}, y=y, log=log, labels=labels_in(label), solver=solver)
+    draw = partial(scanner.branch, vary={word: ends}, y=y, log=log, labels=labels, solver=solver)
     return write(lambda: draw(subject.model, fixed), out)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +12,7 @@ import h5py
 import numpy as np
 
 from scanner.arrays import Floats
-from scanner.errors import InputError, notice
+from scanner.errors import InputError, notice, silence
 from scanner.experiment import DRAW, WEIGHT, Basins, Draws, Experiment, Sampling, Solver
 from scanner.inputs.data.reader import Source
 from scanner.inputs.model.built_in import built_in
@@ -150,9 +151,9 @@ def _stored_model(
     text: str, origin: str, name: str, data: Mapping[str, Source], degrees: Degrees | None
 ) -> Model:
     """A map may hold a number such as 2·3, which files no longer may."""
-    try:
-        return parse_model(text, origin, name, data, degrees)
-    except InputError:
+    with silence():  # its notices came with the scan
+        with suppress(InputError):
+            return parse_model(text, origin, name, data, degrees)
         model = parse_model(as_released(text), origin, name, data, degrees)
     notice(f"In {origin}, a · between digits was read as a product, and a comma as no decimal point.")
     return model

@@ -291,3 +291,33 @@ def test_compare_finds_an_r0_that_the_engine_has_wrong(name, monkeypatch):
     model = read_model(zoo.path(name))
     found = scanner.scan(model, points={model.transmission: [model.defaults[model.transmission]]})
     assert [wrong.layer for wrong in scanner.compare(found, cycles=0).contradictions] == ["R0"]
+
+
+def test_at_r0_of_one_a_run_that_sinks_out_of_sight_leaves_the_point_decided():
+    """Hosts that renew themselves over decades keep an outbreak's trough at e^-200, where nothing grows."""
+    text = """infected = "I"
+[indices]
+k = 3
+[data]
+c = [1, 4, 20]
+n = [40000, 8000, 1000]
+[parameters]
+beta = 1e-3
+K = 100
+[definitions]
+treated = "0.05/(1 + sum(j, I[j])/K)"
+[flows]
+"-> S[k]" = "n[k]/12775"
+"S[k] -> I[k]" = "beta*c[k]*S[k]*sum(j, c[j]*I[j])/92000"
+"I[k] -> S[k]" = "I[k]/180"
+"I[k] -> T[k]" = "treated*I[k]"
+"T[k] -> S[k]" = "T[k]/30"
+"S[k] ->" = "S[k]/12775"
+"I[k] ->" = "I[k]/12775"
+"T[k] ->" = "T[k]/12775"
+"""
+    model, beds = parse_model(text, "clinic.toml"), np.geomspace(10, 300, 6)
+    found = scanner.scan(model, axes={"R0": [1, 1 + 1e-6], "K": beds})
+    assert (found.regime == scanner.Regime.endemic).all()
+    np.testing.assert_allclose(*found.level.values, rtol=1e-5)
+    assert scanner.point(model, R0=1, K=10).regime == "endemic"

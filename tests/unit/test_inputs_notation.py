@@ -201,3 +201,17 @@ def test_a_stored_map_keeps_the_reading_that_it_was_made_with(caplog):
     model = model_of(stored)
     assert model.field(np.array([S, I, 0.0]), Values(model.defaults))[2] == 6
     assert "read as a product" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("rate", "hint"),
+    [
+        ("w_a*I[a,b]", r"in square brackets, as w\[a\]"),
+        ("Σ_j I[j,b]", r"as sum\(j, \.\.\.\)"),
+        ("sum(j, w[j]*I[a,j])", "needs 3 values.* j ranges over b"),
+    ],
+)
+def test_hints_about_subscripts(rate, hint):
+    head = 'infected = "I"\n[parameters]\nbeta = 2\n[indices]\na = 2\nb = 3\n[data]\nw = [1, 3]\n[flows]\n'
+    with pytest.raises(InputError, match=hint):
+        parse_model(f'{head}"S[a,b] -> I[a,b]" = "beta*S[a,b]*{rate}"', "mine.toml")

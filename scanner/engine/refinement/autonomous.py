@@ -57,7 +57,9 @@ def place_at_rest(problem: Problem[LogField, LogData], found: Findings) -> Findi
     cycle = endings.cycle._replace(time=jnp.where(is_faded, 0, endings.cycle.time))
     endings = endings._replace(code=jnp.where(is_faded, End.faded, endings.code), cycle=cycle)
     is_empty = field.system.diseased | (states < known.z.max() - th.EXTINCT)
-    endings = endings._replace(state=jnp.where(is_faded[:, None] & is_empty, th.EMPTY, states))
+    is_deep = (states < problem.data.scales.least - th.VANISHED) | ~field.system.diseased
+    is_gone = is_faded | ((endings.code == End.at_rest) & is_deep.all(axis=1))
+    endings = endings._replace(state=jnp.where(is_gone[:, None] & is_empty, th.EMPTY, states))
     known, endings = _polish(field, known, endings, problem.scheme.is_thorough)
     code = jnp.where(known.is_neutral & (endings.code == End.at_rest), End.endemic, endings.code)
     return found._replace(known=known, endings=endings._replace(code=code))

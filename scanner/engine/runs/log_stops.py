@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 
 from scanner import thresholds as th
-from scanner.coordinates.logarithms import LogField
+from scanner.coordinates.logarithms import Compartments, LogField
 from scanner.engine.contract import Run, Stops
 from scanner.engine.equilibria.by_invasion import LogData
 from scanner.engine.equilibria.by_season import SeasonData
@@ -65,7 +65,10 @@ class LogStops(Stops[LogField, LogData]):
             self.field, scales.least, run.watch, (z, u), recent, self.scheme.burst
         )
         trap = self.data.trap_around(self.field, recent)
-        is_still, has_vanished = self._stillness(z, stepper.notes.more)
+        is_settled, has_vanished = self._stillness(z, stepper.notes.more)
+        # At R0 = 1 an infection may sink so deep that only rounding moves it, while the hosts rest.
+        is_waiting = has_vanished & (jnp.abs(growth) < th.NEUTRAL * rate)
+        is_still, is_waiting = is_settled.all(), is_waiting & (is_settled | self.field.system.diseased).all()
         # A flow that does not end as its compartment empties is, per capita, faster than any bound.
         is_drained = (z < scales.least - th.GONE) & (velocity < -th.DRAINING * rate)
         is_drained &= velocity * jnp.exp(z - scales.least) < -th.LEAST_DRAIN * rate
@@ -75,13 +78,14 @@ class LogStops(Stops[LogField, LogData]):
         return fading, first_that_holds(
             ((trap != End.running) & (taken >= th.WINDOW), trap),
             (is_drained.any(), End.negative),
+            (is_waiting, End.at_rest),
             (has_faded | ((growth < 0) & has_vanished & is_still) | (u < th.BOTTOM), End.faded),
             (_is_vast(self.field, scales, z), jnp.where(growth < 0, End.faded, End.unbounded)),
             (is_still & ~has_vanished, End.at_rest),
             (~moves, self._failure(z, velocity)),
         )
 
-    def _stillness(self, z: Row, extents: Extents) -> tuple[Flag, Flag]:
+    def _stillness(self, z: Row, extents: Extents) -> tuple[Compartments, Flag]:
         """Whether each compartment has stopped or is leaving; and whether the infection has vanished."""
         (velocity, _, (low, high), taken), system = extents, self.field.system
         is_deep = z < self.data.scales.least - th.VANISHED
@@ -90,7 +94,7 @@ class LogStops(Stops[LogField, LogData]):
         has_stopped = (high - low < th.AT_REST * self.limits.tolerance) & (taken >= th.WINDOW)
         # What is fed by a vanishing siphon vanishes with it.
         is_unfed = is_deep & ~system.siphons.any(axis=0) & (velocity < th.NO_GROWTH * self.field.rate)
-        return (has_stopped | is_leaving | is_unfed).all(), (is_deep | ~system.diseased).all()
+        return has_stopped | is_leaving | is_unfed, (is_deep | ~system.diseased).all()
 
     def _failure(self, z: Row, velocity: Row) -> Count:
         """Why the steps have shrunk to nothing."""

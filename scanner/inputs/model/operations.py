@@ -6,9 +6,9 @@ from contextlib import contextmanager
 import numpy as np
 
 from scanner.inputs.place import Place
-from scanner.models.algebra import product_of
+from scanner.models.algebra import product_of, rewritten
 from scanner.models.evaluation import computed, is_whole_power
-from scanner.models.expressions import ONE, Expression, call, constant, negative
+from scanner.models.expressions import ONE, Expression, call, constant, names_in, negative
 
 _MINUS_ONE = constant(-1)
 
@@ -49,6 +49,13 @@ def apply(kind: str, *operands: Expression) -> Expression:
     if kind == "log" and (rest := _minus_one(operands[0])) is not None:
         return apply("log1p", rest)
     return negative(operands[0]) if kind == "negative" else node
+
+
+def folded(term: Expression) -> Expression:
+    """A number, if it has no names: Python's own numbers would raise where arrays overflow."""
+    if names_in(term):
+        return term
+    return rewritten(term, lambda node: apply(node.kind, *node.operands) if node.operands else node)
 
 
 def _minus_one(term: Expression) -> Expression | None:

@@ -6,7 +6,7 @@ from itertools import accumulate
 from typing import Protocol
 
 from scanner.errors import suggestion
-from scanner.inputs.model.operations import FormulaError, apply, finite_constant
+from scanner.inputs.model.operations import FormulaError, apply, finite_constant, folded
 from scanner.inputs.model.tokens import NAME, NUMBER
 from scanner.models.expressions import Expression
 
@@ -179,7 +179,7 @@ class _Parser:
         self.position = start
         result = self.scope.total(function, word, self.tokens[start : start + length], self.sum)
         self.expect(")")
-        return result
+        return folded(result)
 
     def call(self, name: str) -> Expression:
         if name not in CALLS:

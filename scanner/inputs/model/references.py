@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scanner.arrays import Mask
+from scanner.errors import InputError
 from scanner.inputs.model.indices import Bound, Indexing, range_of
 from scanner.inputs.model.keys import Cells
 from scanner.inputs.model.operations import FormulaError
@@ -75,8 +76,14 @@ class References:
         if name not in self.indexing.tables:
             if not subscripts:
                 raise FormulaError(f"{name} is data, and needs a subscript for each of its axes")
-            known = (self.bound.get(plain(words[0])) if words else None for words in subscripts)
-            self.indexing.bind_data(name, [each.over if each else None for each in known])
+            known = [self.bound.get(plain(words[0])) if words else None for words in subscripts]
+            try:
+                self.indexing.bind_data(name, [each.over if each else None for each in known])
+            except InputError as error:  # the fault may be in the formula
+                loose = [at for at in known if at and at.index != at.over and " needs " in str(error)]
+                own = " and ".join(f"{at.index.name.rstrip('*')} ranges over {at.over.name}" for at in loose)
+                where = f"; in the formula {own}, by where it stands on other names" * bool(own)
+                raise InputError(f"{error}{where}") from None
 
     def total(
         self, function: str, word: str, body: Sequence[str], read: Callable[[], Expression]

@@ -71,7 +71,7 @@ class Scope:
     def written_out(self, formula: Formula) -> Formula:
         """Once all names are declared."""
         kinds = {key: kind for key, (_, kind) in self.declared.items()}
-        indexed = {key for key, kind in kinds.items() if kind == "data" or self.indexing.axes.get(key)}
+        indexed = {*filter(self._is_indexed, kinds)}
         with faults_at(formula.place):
             return formula._replace(
                 tokens=Notation(kinds, indexed, self._products).written_out(formula.tokens)
@@ -95,8 +95,19 @@ class Scope:
         words = [word for word in words if plain(word) != "pi" or "pi" in self.declared]
         for word in words:
             if plain(word) not in self.declared:
-                raise formula.place.at(word).error(unknown_name(word, (n for n, _ in self.declared.values())))
+                raise formula.place.at(word).error(self._unknown(word))
         return [plain(word) for word in words]
+
+    def _unknown(self, word: str) -> str:
+        name, _, lowered = word.partition("_")
+        if name in ("Σ", "sum"):
+            return f"{word!r} is unknown; write a sum as sum({lowered or 'j'}, ...)"
+        if lowered and self._is_indexed(plain(name)):
+            return f"{word!r} is unknown; write a subscript in square brackets, as {name}[{lowered}]"
+        return unknown_name(word, (own for own, _ in self.declared.values()))
+
+    def _is_indexed(self, key: str) -> bool:
+        return self.declared.get(key, ("", ""))[1] == "data" or bool(self.indexing.axes.get(key))
 
     def add(
         self,

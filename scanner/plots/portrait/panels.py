@@ -119,7 +119,15 @@ def draw_by_group(ax: Axes, portrait: PhasePortrait) -> list[Artist]:
         ax.set(xlabel=f"degree {typeset('k')}", ylabel=f"prevalence {infected}")
     else:
         _label_groups(ax, index, model.groups.labels_of(index))
-        ax.set_ylabel(f"{typeset(model.level_name)} in each group")
+        own = (each for name in model.infected for each in model.groups.of(name))
+        others = ", ".join(
+            dict.fromkeys(
+                typeset(each.name) for each in own if each != index and each in model.groups.declared
+            )
+        )
+        ax.set_ylabel(
+            f"{typeset(model.level_name)} in each group" + f",\nsummed over {others}" * bool(others)
+        )
         ax.set_ylim(bottom=-0.04 * ax.get_ylim()[1])
     if all(at.kind == "free" for at in limit_sets.attractors):
         ax.set_ylim(-0.04, 1)

@@ -60,8 +60,14 @@ def judge(theory: EquilibriumTheory, values: Parameters, layers: Columns) -> Jud
     """`layers` has the map's layers, and as "derived" any of R0 and the transmission rate that is one."""
     equilibria = theory.equilibria(values)
     found = _judge_exactly(theory, values, equilibria, layers)
-    (doubtful,) = np.nonzero((found.fault > Fault.domain) & (found.fault < Fault.derived))
-    if len(doubtful):
+    if not theory.is_exhaustive and len(doubtful := _doubtful(found)):  # its search may have missed one
+        given, found = rows(values, doubtful), Judgement._make(map(np.array, found))
+        again = _judge_exactly(
+            theory, given, theory.equilibria(given, is_thorough=True), rows(layers, doubtful)
+        )
+        for whole, part in zip(found, again, strict=True):
+            whole[doubtful] = part
+    if len(doubtful := _doubtful(found)):
         given = rows(values, doubtful)
         if theory.is_exhaustive and theory.model.derives_r0 and theory.model.transmission:
             given["R0"] = equilibria.r0[doubtful]
@@ -71,6 +77,10 @@ def judge(theory: EquilibriumTheory, values: Parameters, layers: Columns) -> Jud
         found.is_near[excused] = True
         found.allowed[excused] |= 1 << layers["regime"][excused].astype(int)
     return found
+
+
+def _doubtful(found: Judgement) -> Integers:
+    return np.flatnonzero((found.fault > Fault.domain) & (found.fault < Fault.derived))
 
 
 def _agrees_nearby(theory: EquilibriumTheory, values: Parameters, layers: Columns) -> Mask:

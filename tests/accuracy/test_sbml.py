@@ -139,6 +139,7 @@ FEATURES = {
         assigned={"force": "piecewise(beta/2, and(on == 1, time > day), beta*(1 - cut), time > 9, beta)"},
         reactions={"infection": "S -> I; force*S*I"},
     ),
+    "a drug from the start": recovering("I*piecewise(gamma, time > day, xi)", parameters={"day": 0}),
     "seasons": recovering("gamma*I*(1 + 0.5*cos(2*pi*time/10))"),
     "names that a model file reads otherwise": dict(
         parameters={"k1": 1, "k_1": 2, "population": 3, "t": 0.5, "exp": 1, "lambda": 2},

@@ -108,7 +108,10 @@ class ReactionSystem:
 
         try:
             term = MathReader(self.model).read(holder.getMath(), symbol)
-            return rewritten(term, lambda part: self.held.get(part.name)) if self.held else term
+            held = (
+                {**self.held, TIME.name: ZERO} if isinstance(holder, libsbml.InitialAssignment) else self.held
+            )
+            return rewritten(term, lambda part: held.get(part.name)) if self.held else term
         except FormulaError as error:
             raise fault(owner, str(error)) from None
 

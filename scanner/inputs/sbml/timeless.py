@@ -10,15 +10,15 @@ from scanner.inputs.sbml.mathml import PI
 from scanner.inputs.sbml.system import ReactionSystem
 from scanner.models.algebra import rewritten
 from scanner.models.evaluation import Formulas
-from scanner.models.expressions import ZERO, Expression, depending_on, names_in
+from scanner.models.expressions import ONE, Expression, depending_on, names_in
 from scanner.models.values import Values
 
-TIMES = np.geomspace(1e-6, 1e15, 2000)
+TIMES = np.geomspace(1e-6, 1e15, 2000)  # without 0, where `time > 0` would differ for an instant
 ROUNDING = 1e-12
 
 
 def switches_of_time(system: ReactionSystem) -> dict[str, Expression]:
-    """The parameters that must keep their values for the time to drop out, with a 0 for the time.
+    """The parameters that must keep their values for the time to drop out, with a 1 for the time.
 
     Empty if the rates have no time, or do change with it.
     """
@@ -44,14 +44,14 @@ def switches_of_time(system: ReactionSystem) -> dict[str, Expression]:
 
     def is_timeless(values: dict[str, float | Floats]) -> bool:
         later, first = (
-            field([*state], Values(values | {TIME.name: t, PI.name: np.pi})) for t in (times, 0 * times)
+            field([*state], Values(values | {TIME.name: t, PI.name: np.pi})) for t in (times, times**0)
         )
         return np.allclose(later, first, rtol=ROUNDING, atol=0, equal_nan=True)
 
     with np.errstate(all="ignore"):
         if not is_timeless(values := dict[str, float | Floats](defaults)):
             return {}
-        held = {TIME.name: ZERO}
+        held = {TIME.name: ONE}
         # Those at 0 come last, so that they are the ones that are held where either would do.
         for name, value in sorted(defaults.items(), key=lambda entry: entry[1] == 0):
             moved = random.choice([0, 1, 2, value, value + 1, value / 3, 3 * value, 0.37], len(times))

@@ -98,7 +98,8 @@ class LogField:
         """About the size of the terms of each flow, which may cancel: its response to all that is in it."""
         uneven = {name: value * (1 + math.sqrt(k)) for k, (name, value) in enumerate(self.values.items())}
         change = jax.jvp(lambda values: self.system.rates(y, Values(values)), (self.values,), (uneven,))[1]
-        return jnp.abs(change) + self._own_response(y).sizes()
+        # A whole power of a negative base has no derivative by its exponent, nor has a root at zero.
+        return jnp.where(jnp.isfinite(change), jnp.abs(change), 0) + self._own_response(y).sizes()
 
     def is_beyond_ceiling(self, y: Row) -> Flag:
         """Past a total from which the flow leads back, so that no orbit from within gets there."""

@@ -184,7 +184,7 @@ def _notes(model: FileModel, zeros: list[str], signed: list[str], has_kinks: boo
     notes += ["The formulas hold where the hosts settle on this disease-free state."]
     notes += [f"These are held at 0, or there would be no R0: {', '.join(zeros)}."] * bool(zeros)
     notes += [
-        "Each min, max or step is on the side that it takes for few infected, near the values at hand."
+        "Each min, max, step or where is on the side that it takes for few infected, near the values at hand."
     ] * has_kinks
     notes += ["F and V act on the means over the ends of edges."] * bool(model.groups.degree)
     return [*notes, "Each formula agrees with the scanner's own numbers at random parameters."]

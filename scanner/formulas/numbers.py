@@ -43,6 +43,7 @@ class Numbers:
             else random.uniform(*FOR_ZERO, TRIED)
             for name, at in model.defaults.items()
         }
+        values |= {name: np.full(TRIED, model.defaults[name]) for name in values.keys() & model.form.switches}
         self.system = system_of(special_case(model, values))
         self.logs, self.classes = logs_of(self.system), classes_of(model.groups)
         free = self._free(values)

@@ -83,7 +83,15 @@ class Formulas:
         varying = depending_on(self.compartments, *self.results)
         return steps, [(places[node], node in varying) for node in self.results]
 
+    @cached_property
+    def _has_pieces(self) -> bool:
+        return any(step.node.kind == "where" for step in self._program[0])
+
     def __call__(self, y: Amounts, p: Values) -> Amounts:
+        """A piece that is not chosen may divide by zero, which is worth no warning."""
+        return np.errstate(all="ignore")(self._computed)(y, p) if self._has_pieces else self._computed(y, p)
+
+    def _computed(self, y: Amounts, p: Values) -> Amounts:
         given, (steps, results) = {**vars(p), **dict(zip(self.compartments, y, strict=False))}, self._program
         read = (given[step.node.name] for step in steps if step.node.name and step.constant is None)
         xp = array_library([*y, *read])

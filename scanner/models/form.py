@@ -18,7 +18,9 @@ from scanner.models.expressions import (
     depending_on,
     digest_of,
     named,
+    names_in,
     negative,
+    nodes_of,
 )
 from scanner.models.groups import Groups
 from scanner.models.values import Amount, Amounts, Field, Values, array_library
@@ -124,6 +126,13 @@ class Form:
         chosen = [flow for flow in self.flows if flow.is_infection] or infecting(self.flows, diseased)
         inflows = net_rates(self.rates, [flow._replace(source="") for flow in chosen])
         return Infections(self.field_of(inflows), ", ".join(dict.fromkeys(map(str, chosen))), inflows)
+
+    @cached_property
+    def switches(self) -> set[str]:
+        """The parameters that choose a piece of a formula: however little they move, it may be another."""
+        varying = depending_on(self.rates, *self.rates.values())
+        jumps = (node for node in nodes_of(*self.rates.values()) if node.kind in ("sign", "step"))
+        return {*names_in(*(node for node in jumps if node not in varying))}
 
     @property
     def ranks(self) -> list[int]:

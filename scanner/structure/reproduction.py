@@ -59,7 +59,8 @@ def _limit(deep: Matrix, middle: Matrix, shallow: Matrix) -> tuple[Matrix, Flag]
 
 def just_above_zero(model: Model, importing: Collection[str], p: Values) -> Values:
     """The limit of few infected comes before that of few beds, so R0 keeps its formula at b = 0."""
-    tiny = {name: 0 if name in importing else th.LEVEL_FLOOR**0.5 for name in model.parameters}
+    exact = {*importing, *model.form.switches}
+    tiny = {name: 0 if name in exact else th.LEVEL_FLOOR**0.5 for name in model.parameters}
     return Values(vars(p) | {name: jnp.where(p[name] == 0, least, p[name]) for name, least in tiny.items()})
 
 

@@ -37,14 +37,21 @@ class Trials:
             name: (name not in model.zeros) * self.near(name, at) for name, at in model.defaults.items()
         }
         # No value near a switch's default would take its piece.
-        tests = (node for node in nodes_of(*model.form.rates.values()) if node.kind == "sign")
-        for name in self.values.keys() & {*names_in(*tests)} - model.zeros:
+        for name in model.defaults.keys() & model.form.switches - model.zeros:
             is_kept = random_for(name + "=").random(count) < 0.5
             self.values[name] = np.where(is_kept, model.defaults[name], self.values[name])
         if model.forcing_period:
             self.values[model.clock] = model.period_of(self.values) * random_for(model.clock).random(count)
         shares = [random_for(name).uniform(0.02, 1, count) for name in model.compartments]
         self.states = 10 ** random_for("").uniform(-6, 12, count) * np.array(shares)
+        # A negative base has only whole powers.
+        powers = (node for node in nodes_of(*model.form.rates.values()) if node.kind == "power")
+        exponents = model.defaults.keys() & {*names_in(*(node.operands[1] for node in powers))} - model.zeros
+        if whole := [name for name in exponents if model.defaults[name] % 1 == 0]:
+            has_none = np.isnan(self.rates(self.states)).any(axis=0)
+            self.values |= {
+                name: np.where(has_none, model.defaults[name], self.values[name]) for name in whole
+            }
 
     @cached_property
     def ample(self) -> "Trials":

@@ -321,3 +321,23 @@ treated = "0.05/(1 + sum(j, I[j])/K)"
     assert (found.regime == scanner.Regime.endemic).all()
     np.testing.assert_allclose(*found.level.values, rtol=1e-5)
     assert scanner.point(model, R0=1, K=10).regime == "endemic"
+
+
+@pytest.mark.parametrize("cell", ["", "[a]"])
+def test_only_the_chosen_piece_counts_and_a_power_keeps_its_domain(cell):
+    text = f"""infected = "I"
+{"indices.a = 2" * bool(cell)}
+[parameters]
+beta = 0.5
+D = 0
+q = 1.5
+n = 2
+[flows]
+"S{cell} -> I{cell}" = "S{cell}*(1 - (1 - beta*I{cell})^n)"
+"I{cell} -> S{cell}" = "I{cell}*(0.4*(1 - (1 - q)^n) + where(D, 1/D, 0))"
+"""
+    found = scanner.scan(parse_model(text, "m.toml"), axes={"D": [0, 4]})
+    levels = [brentq(lambda x, g=g: (1 - x) * (1 - x / 4) - g, 0, 1) for g in (0.3, 0.55)]
+    np.testing.assert_allclose(found.level / (2 if cell else 1), levels, rtol=1e-7)
+    np.testing.assert_allclose(found.R0, [1 / 0.3, 1 / 0.55], rtol=1e-7)
+    assert scanner.compare(found, cycles=0).contradicted == 0

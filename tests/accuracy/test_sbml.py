@@ -201,6 +201,11 @@ def test_rules_that_state_a_number_can_be_scanned_and_so_can_their_switch(featur
     assert found.level.values == pytest.approx([50 / (1 + 0.3 / xi) for xi in (0.1, 1 / 60)])
 
 
+def test_formulas_are_those_of_the_piece_that_the_defaults_choose(featured):
+    model = import_sbml(featured["a piece that is not chosen divides by 0"][0], ["I"])
+    assert scanner.derive(model).R0 == "1000*beta/(10*gamma + 1)"
+
+
 def test_a_switch_is_probed_at_its_own_value(tmp_path):
     """At any value near it, nobody loses immunity, and the model has no long run."""
     waning = {"waning": "R -> S; piecewise(xi, wanes == 1, 0)*R"}

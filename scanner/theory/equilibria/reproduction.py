@@ -143,7 +143,8 @@ def new_infections(logs: LogSystem, values: dict[str, Scalar], y: Row) -> Row:
 def _next_generation(logs: LogSystem, values: dict[str, Scalar], free: Row) -> tuple[Matrix, Matrix]:
     """F at three tiny levels, from the least up; and V."""
     # Few infected come before few beds, as in the scan.
-    least = {name: NO_INFECTED**0.5 * (name not in logs.structure.importing) for name in values}
+    exact = {*logs.structure.importing, *logs.model.form.switches}
+    least = {name: NO_INFECTED**0.5 * (name not in exact) for name in values}
     values = {name: jnp.where(value == 0, least[name], value) for name, value in values.items()}
     diseased = np.flatnonzero(logs.diseased)
 

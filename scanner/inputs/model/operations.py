@@ -1,5 +1,6 @@
 """The operations of a formula, each in a form that keeps its digits when the infected level is tiny."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -39,7 +40,7 @@ def apply(kind: str, *operands: Expression) -> Expression:
     if all(operand.kind == "number" for operand in operands):
         with np.errstate(all="ignore"):
             return finite_constant(computed(node, {each: np.float64(each.value) for each in operands}, np))
-    if kind == "power" and operands[0] == constant(np.e):
+    if kind == "power" and operands[0] == constant(math.e):
         return call("exp", operands[1])
     if node.kind == "product" and node.indices:
         return product_of([node])

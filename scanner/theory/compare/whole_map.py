@@ -8,6 +8,7 @@ from collections import Counter, deque
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import asdict, dataclass, replace
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -145,6 +146,10 @@ def compare_map(
             own = rows(layers, row) | {"allowed": found.allowed[row]}
             note(index[row], own, explained(experiment, own, record_rows(found, row)))
     sample = reservoir.sample()
+    # Two threads that enter a package by different modules can deadlock, and both need SciPy and JAX.
+    if len(sample["index"]):
+        for module in ("scipy.integrate", "scipy.interpolate", "scanner.theory.compare.cycles"):
+            import_module(module)
     with ThreadPoolExecutor(1) as pool:  # tracing keeps only one core busy
         checking = pool.submit(_checked, experiment, sample)
         boundaries, untraced = measure_boundaries(experiment.model, plane, dataset) if plane else ((), ())

@@ -119,7 +119,7 @@ def branch(
     fixed = {name: value for name, value in subject.values.items() if name != varied}
     solver, labels = subject.solver_changes, labels_in(label)
     if y and (output := subject.outputs.get(y)):
-        y, labels = output if isinstance(output, str) else output["of"], {"y": y} | (labels)
+        y, labels = output if isinstance(output, str) else output["of"], {"y": y} | labels
     if is_data:
         from scanner.analysis.branches.data import diagram_content, diagram_rows, measures_of
         from scanner.analysis.branches.request import diagram_for

@@ -64,7 +64,7 @@ class Numbers:
     @cached_property
     def threshold(self) -> Floats:
         ones = np.ones(len(self.r0))
-        if self.model.transmission in ("R0", ""):
+        if not self.model.solves_for_r0:
             return ones
         return solved(self.system, self.values | {"R0": ones}).values[self.model.transmission]
 

@@ -234,14 +234,21 @@ class Model:
     def derives_r0(self) -> bool:
         return self.transmission != "R0"
 
+    @property
+    def solves_for_r0(self) -> bool:
+        """Whether R0 may be given in place of a transmission rate."""
+        return self.derives_r0 and bool(self.transmission)
+
     @cached_property
     def scaled(self) -> str:
         """The parameter that the method solves for, and by whose effect it sizes the growth of an invasion.
 
         Without a transmission R0 is never given, and any rate of the infected will do.
         """
+        if self.transmission:
+            return self.transmission
         own = names_in(*(self.form.rates.get(name, ZERO) for name in self.infected))
-        return self.transmission or next(name for name in (*own, *self.parameters) if name in self.parameters)
+        return next(name for name in (*own, *self.parameters) if name in self.parameters)
 
     def infections_among(self, diseased: Sequence[str]) -> Infections:
         """`new_infections`, where these compartments hold the infection, listed as infected or not."""

@@ -76,7 +76,7 @@ def template(model: str) -> str:
         "[axes]",
         "# Any parameters that are not fixed above, each as a range or as a list such as [0, 0.5, 2].",
         *[f"# R0 may stand in for {found.transmission}, which is then solved at each point."]
-        * (found.transmission not in ("R0", "")),
+        * found.solves_for_r0,
         *(f"{_key(name)} = {axis}{_remark(found, name)}" for name, axis in axes.items()),
     ]
     return (

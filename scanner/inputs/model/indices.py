@@ -164,8 +164,11 @@ class Indexing:
             )
         raise FormulaError(f"{label!r} is no label of {over.name}; {suggestion(label, labels)}")
 
-    def bind_data(self, name: str, ranges: Sequence[Index | None]) -> None:
-        """Reads it along these indices. Where none is known, it takes the first that has the right size."""
+    def bind_data(self, name: str, ranges: Sequence[Index | None], remark: str = "") -> None:
+        """Reads it along these indices. Where none is known, it takes the first that has the right size.
+
+        `remark` ends the message if its shape does not fit.
+        """
         source, known = self.sources[name], list(self.declared.values())
         found = read_data(
             source, [[each.size] if each else [index.size for index in known] for each in ranges]
@@ -179,6 +182,7 @@ class Indexing:
             raise source.place.error(
                 f"{name}[{subscripts}] needs {needed} values, but there are {' by '.join(map(str, shape))}"
                 + f" {found.reading.partition(', with')[0]}".rstrip()
+                + remark
             )
         values, axes, labels = found.values, [], list[Labels]()
         for axis, (given, own) in enumerate(zip(ranges, found.labels, strict=True)):

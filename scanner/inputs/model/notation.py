@@ -6,12 +6,12 @@ Whatever has two meanings is refused, with both.
 import math
 import unicodedata
 from collections.abc import Collection, Iterator, Mapping
-from itertools import accumulate, islice
+from itertools import accumulate
 from re import fullmatch
 
 from scanner.inputs.model.operations import FormulaError
 from scanner.inputs.model.parser import CALLS, FUNCTIONS, SUMS
-from scanner.inputs.model.tokens import CLOSING, NAME, NUMBER
+from scanner.inputs.model.tokens import CLOSING, NAME, NUMBER, two_readings
 from scanner.inputs.names import GREEK, plain
 
 LONGEST_PRODUCT = 60  # characters of names that are run together
@@ -78,18 +78,13 @@ class Notation:
         if self._kind(word) or is_meant or len(word) > LONGEST_PRODUCT or self._is_misspelt(word):
             return [word]
         last = {*CALLS} if after in CLOSING else {"e"} if after in POWERS else set()
-        readings = list(islice(self._splits(word, last), 2))
+        readings = self._splits(word, last)
         if len(readings) > 1:
-            raise FormulaError(
-                f"{word} may mean {' or '.join(map('*'.join, readings))}; write one of the two"
-            )
+            raise two_readings(word, *map("*".join, readings))
         if not readings or len(names := readings[0]) == 1:
             return [word]
         if _power_before(before) is not None:
-            first, *others = names
-            raise FormulaError(
-                f"^{word} may mean ^({'*'.join(names)}) or ^{first}*{'*'.join(others)}; write one of the two"
-            )
+            raise two_readings(f"^{word}", f"^({'*'.join(names)})", f"^{'*'.join(names)}")
         self.products[word] = "*".join(names)
         return names
 
@@ -97,7 +92,7 @@ class Notation:
         """As `Nh` is for `N_h`."""
         return any(name.replace("_", "") == plain(word).replace("_", "") for name in self.kinds)
 
-    def _splits(self, word: str, last: Collection[str]) -> Iterator[list[str]]:
+    def _splits(self, word: str, last: Collection[str]) -> list[list[str]]:
         """From the back, and at most two for each ending, so that the work stays small."""
         endings: dict[int, list[list[str]]] = {len(word): [[]]}
         for start in reversed(range(len(word))):
@@ -109,7 +104,7 @@ class Notation:
                 if self._kind(piece) or (stop == len(word) and piece in last)
                 for rest in endings[stop]
             ][:2]
-        return iter(endings[0])
+        return endings[0]
 
     def _without_time(self, tokens: list[str]) -> list[str]:
         """S(t) is S, but S(t - 1) is a delay."""

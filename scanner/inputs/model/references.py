@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from scanner.arrays import Mask
-from scanner.errors import InputError
 from scanner.inputs.model.indices import Bound, Indexing, range_of
 from scanner.inputs.model.keys import Cells
 from scanner.inputs.model.operations import FormulaError
@@ -77,13 +76,10 @@ class References:
             if not subscripts:
                 raise FormulaError(f"{name} is data, and needs a subscript for each of its axes")
             known = [self.bound.get(plain(words[0])) if words else None for words in subscripts]
-            try:
-                self.indexing.bind_data(name, [each.over if each else None for each in known])
-            except InputError as error:  # the fault may be in the formula
-                loose = [at for at in known if at and at.index != at.over and " needs " in str(error)]
-                own = " and ".join(f"{at.index.name.rstrip('*')} ranges over {at.over.name}" for at in loose)
-                where = f"; in the formula {own}, by where it stands on other names" * bool(own)
-                raise InputError(f"{error}{where}") from None
+            loose = (at for at in known if at and at.index != at.over)  # a misfit may be the formula's fault
+            own = " and ".join(f"{at.index.name.rstrip('*')} ranges over {at.over.name}" for at in loose)
+            remark = f"; in the formula {own}, by where it stands on other names" * bool(own)
+            self.indexing.bind_data(name, [each.over if each else None for each in known], remark)
 
     def total(
         self, function: str, word: str, body: Sequence[str], read: Callable[[], Expression]

@@ -28,11 +28,11 @@ def tokenize(text: str) -> list[str]:
         raise FormulaError(f"the formula is longer than {MAX_LENGTH:,} characters; split it into definitions")
     text = with_powers(text)
     if found := _FALLEN_EXPONENT.search(text):
-        raise _two_readings(f"10-{found[2]}", f"10^-{found[2]}", f'"10 - {found[2]}"')
+        raise two_readings(f"10-{found[2]}", f"10^-{found[2]}", f'"10 - {found[2]}"')
     if re.search(r"\\sqrt\s*\[", text):
         raise FormulaError("write a root as a power, as in x^(1/3)")
     if found := _RAISED_POINT.search(text):
-        raise _two_readings(found[0], f"{found[1]}.{found[3]}", f"{found[1]}*{found[3]}")
+        raise two_readings(found[0], f"{found[1]}.{found[3]}", f"{found[1]}*{found[3]}")
     matches = list(_TOKEN.finditer(without_latex(text).translate(_TYPOGRAPHY)))
     _refuse_decimal_commas(matches)
     return list(_with_quotients([match[0] for match in matches]))
@@ -44,7 +44,7 @@ def as_released(text: str) -> str:
     return re.sub(r"(?<![\w.])([0-9]+),(?=[0-9])", r"\1, ", text)
 
 
-def _two_readings(written: str, *readings: str) -> FormulaError:
+def two_readings(written: str, *readings: str) -> FormulaError:
     return FormulaError(f"{written} may mean {' or '.join(readings)}; write one of the two")
 
 
@@ -66,7 +66,7 @@ def _refuse_decimal_commas(matches: list[re.Match[str]]) -> None:
             if digits := call.between_digits:
                 has_zero = re.match("0[0-9]", digits[1]) and match[0] == ")"
                 if has_zero or (call.name in ("min", "max") and call.commas > 1):
-                    raise _two_readings(",".join(digits), ".".join(digits), f'"{", ".join(digits)}"')
+                    raise two_readings(",".join(digits), ".".join(digits), f'"{", ".join(digits)}"')
         elif match[0] == "," and before and after:
             calls[-1].commas += 1
             is_tight = before.end() + 1 == after.start()

@@ -30,7 +30,7 @@ def import_sbml(path: Path, infected: Sequence[str], transmission: str = "", per
         held = {}
         with silence(), suppress(RecursionError):  # the reader of model files names the circle
             held = {} if period else switches_of_time(ReactionSystem(system.model))
-        system = ReactionSystem(system.model, held)
+        system = ReactionSystem(system.model, held) if held else system
         draft = Draft(system, list(dict.fromkeys(chosen)), period and _period(period, system, path))
     except RecursionError:
         raise InputError(f"{path}: rules or functions refer to each other in a circle") from None

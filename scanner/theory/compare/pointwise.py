@@ -69,7 +69,7 @@ def judge(theory: EquilibriumTheory, values: Parameters, layers: Columns) -> Jud
             whole[doubtful] = part
     if len(doubtful := _doubtful(found)):
         given = rows(values, doubtful)
-        if theory.is_exhaustive and theory.model.derives_r0 and theory.model.transmission:
+        if theory.is_exhaustive and theory.model.solves_for_r0:
             given["R0"] = equilibria.r0[doubtful]
         excused = doubtful[_agrees_nearby(theory, given, rows(layers, doubtful))]
         found.verdict[excused] = Agreement.open

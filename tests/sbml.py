@@ -9,6 +9,11 @@ from tests.commands import run_python
 SPECIES = {"S": 90, "I": 10, "R": 0}
 PARAMETERS = {"beta": 0.006, "gamma": 0.2, "xi": 0.03}
 REACTIONS = {"infection": "S + I -> 2 I; beta*S*I", "recovery": "I -> R; gamma*I", "waning": "R -> S; xi*R"}
+formula = libsbml.parseL3Formula
+
+
+def recovering(rate, **others):
+    return dict(reactions={"recovery": f"I -> R; {rate}"}, **others)
 
 
 def write_sbml(
